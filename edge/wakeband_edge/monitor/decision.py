@@ -25,11 +25,14 @@ class Decision:
     reason
         In words, why no window was classified.
     faults
-        What is wrong with each electrode that failed the quality gate.
+        What is wrong with each electrode that failed the quality gate. With `ok` or `alert`, a
+        fallback model did without those electrodes.
     alert_level
         0 without an alert, then 1 to 3 as it escalates. Losing the signal does not lower it.
     acknowledged, muted
         Whether the wearer has acknowledged the standing alert, and whether alarms are silenced.
+    workarounds
+        What the monitor had to repair or do without for this verdict, as short phrases.
     """
 
     t: float
@@ -43,6 +46,7 @@ class Decision:
     alert_level: int = 0
     acknowledged: bool = False
     muted: bool = False
+    workarounds: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `wakeband run --json` prints."""
@@ -58,4 +62,5 @@ class Decision:
             "alert_level": self.alert_level,
             "acknowledged": self.acknowledged,
             "muted": self.muted,
+            "workarounds": list(self.workarounds),
         }

@@ -58,6 +58,11 @@ class Monitor:
     def mute(self, seconds: float) -> None:
         self.alerts.mute(seconds)
 
+    def recalibrate(self) -> None:
+        """Learn the baseline anew, from the next window on. Any thread may call it."""
+        if self.bundle.baseline_seconds:
+            self._calibration = Calibration(self.bundle)
+
     def handle(self, event: StreamEvent) -> list[Decision]:
         """The decisions that an event completes, oldest first."""
         if isinstance(event, Chunk):
