@@ -79,6 +79,13 @@ def parse_rate(text: str, decimal: str) -> float:
     return number
 
 
+def parse_flag(text: str, column: str) -> bool:
+    key = name_key(text)
+    if key not in ("yes", "true", "1", "no", "false", "0", ""):
+        raise InputError(f"{column} is {text!r}. Write yes or no, or leave it empty.")
+    return key in ("yes", "true", "1")
+
+
 def parse_channels(text: str) -> tuple[str, ...]:
     names = re.split("[,;|]", text) if re.search("[,;|]", text) else text.split()
     return tuple(filter(None, map(tidy, names)))

@@ -21,6 +21,7 @@ COLUMNS = (
     "channels",
     "unit",
     "annotation",
+    "thresholds_only",
 )
 REQUIRED = ("path", "label")
 
@@ -42,7 +43,9 @@ def find_columns(headings: Sequence[str]) -> dict[str, int]:
     keys = [_key(heading) for heading in headings]
     found = {}
     for column in COLUMNS:
-        if names := [name for name in (column, *_OTHER_NAMES.get(column, ())) if name in keys]:
+        if names := [
+            name for name in (_key(column), *_OTHER_NAMES.get(column, ())) if name in keys
+        ]:
             found[column] = keys.index(names[0])
     return found
 
@@ -59,7 +62,7 @@ def check_headings(headings: Sequence[str], source: Path, problems: Problems, *r
         stem = re.split(r" ?[(\[]", tidy(heading).casefold())[0]
         if key in taken:
             problems.add(f"the column {heading!r} occurs twice. Remove or rename one.", *rows)
-        elif close := difflib.get_close_matches(stem, absent, n=1, cutoff=0.8):
+        elif key != "thresholds" and (close := difflib.get_close_matches(stem, absent, 1, 0.8)):
             unit = " and give it in seconds" if close[0] in ("start", "end") else ""
             problems.add(
                 f"the column {heading!r} is not known. Name it {close[0]!r}{unit}, or, if it is "

@@ -16,6 +16,8 @@ class Span:
     start: float
     """Seconds of stream time, as is `end`."""
     end: float
+    thresholds_only: bool = False
+    """Calm signal that only sets the alert thresholds, and is never trained on."""
 
 
 @dataclass(frozen=True, eq=False)

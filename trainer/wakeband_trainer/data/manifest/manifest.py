@@ -30,11 +30,11 @@ class Manifest:
     path: Path
     """What messages call it."""
     labels: tuple[str, ...]
-    """In order of first appearance, without `baseline`."""
+    """In order of first appearance, without `baseline` and the rows for thresholds only."""
     last_label: str
-    """That of the last row that is no baseline."""
+    """That of the last row that is trained on."""
     channels: tuple[str, ...]
-    """The electrodes that every recording has."""
+    """The electrodes that every recording has, apart from those for thresholds only."""
     entries: tuple[Entry, ...] = dataclasses.field(repr=False)
     """One for each recording."""
 
@@ -106,11 +106,12 @@ def _assemble(source: Path, rows: Sequence[Row], problems: Problems, scoring: bo
     for row in rows:
         found = spans.get(row.number, [])
         spans[row.number] = [dataclasses.replace(s, label=spelling(s.label)) for s in found]
-        labels[row.number] = [span.label for span in spans[row.number]] or [spelling(row.label)]
+        if not row.thresholds_only:
+            labels[row.number] = [span.label for span in spans[row.number]] or [spelling(row.label)]
     classes = [
         label for own in labels.values() for label in dict.fromkeys(own) if label != BASELINE_LABEL
     ]
-    _check_labels(list(dict.fromkeys(classes)), len(rows), scoring, problems)
+    _check_labels(list(dict.fromkeys(classes)), rows, scoring, problems)
     entries = []
     for uses in groups:
         if check_one_subject(uses, problems):
@@ -118,9 +119,11 @@ def _assemble(source: Path, rows: Sequence[Row], problems: Problems, scoring: bo
             placed = [(use, span) for use in uses for span in spans[use.row.number]]
             if kept := without_rejected(apart(placed, problems), signal):
                 entries.append(Entry(signal.path, signal.recording, tuple(kept)))
-    channels = shared_channels([uses[0] for uses in groups], source, problems)
+    trained = [uses[0] for uses in groups if not all(use.row.thresholds_only for use in uses)]
+    channels = shared_channels(trained, source, problems)
     if not problems:
-        for label in sorted({*classes} - {s.label for entry in entries for s in entry.spans}):
+        left = {s.label for entry in entries for s in entry.spans if not s.thresholds_only}
+        for label in sorted({*classes} - left):
             problems.add(f"all of {label!r} is annotated as bad. Record more of it.")
     problems.raise_any()
     if unnamed and len(entries) > 1:
@@ -142,12 +145,17 @@ def _spans_by_row(groups: Sequence[Sequence[Use]], problems: Problems) -> dict[i
     return spans
 
 
-def _check_labels(labels: Sequence[str], n_rows: int, scoring: bool, problems: Problems) -> None:
-    if not n_rows:
+def _check_labels(
+    labels: Sequence[str], rows: Sequence[Row], scoring: bool, problems: Problems
+) -> None:
+    if not rows:
         if not problems:
             problems.add("there are no rows. Add one for each recording.")
     elif not labels:
-        problems.add(f"every row is a {BASELINE_LABEL}. Add rows with the labels to tell apart.")
+        also = " or for thresholds only" if any(row.thresholds_only for row in rows) else ""
+        problems.add(
+            f"every row is a {BASELINE_LABEL}{also}. Add rows with the labels to tell apart."
+        )
     elif len(labels) == 1 and not scoring and labels[0] not in ("", OWN_LABELS):
         problems.add(
             f"{labels[0]!r} is the only label. Training needs two or more, such as rest and load."

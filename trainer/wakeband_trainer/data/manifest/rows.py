@@ -30,6 +30,7 @@ class Row:
     """The start, and the end if one was given. None if they are faulty."""
     options: Mapping[str, object] | None
     """What the row says about reading its recording. None if that is faulty."""
+    thresholds_only: bool
 
 
 def parse_row(
@@ -48,8 +49,11 @@ def parse_row(
         times = _times(text["start"], text["end"], decimal)
     with problems.noting(number):
         options = _options(text, decimal)
-    label, subject, session = text["label"], text["subject"], text["session"]
-    return Row(number, source, text, label, subject, session, text["annotation"], times, options)
+    thresholds_only = False
+    with problems.noting(number):
+        thresholds_only = cells.parse_flag(text["thresholds_only"], "thresholds_only")
+    names = text["label"], text["subject"], text["session"], text["annotation"]
+    return Row(number, source, text, *names, times, options, thresholds_only)
 
 
 def _times(start: str, end: str, decimal: str) -> tuple[float, float | None]:

@@ -21,7 +21,7 @@ _log = logging.getLogger(__name__)
 
 def spans_of(row: Row, times: tuple[float, float | None], signal: Signal) -> list[Span]:
     start, end = _within(row, times, signal)
-    whole = Span(row.label, row.subject, row.session, start, end)
+    whole = Span(row.label, row.subject, row.session, start, end, row.thresholds_only)
     if row.label != OWN_LABELS and not row.annotation:
         return [whole]
     spans = [
