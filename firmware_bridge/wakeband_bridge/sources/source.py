@@ -2,9 +2,9 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 
-from wakeband_bridge.stream import StreamEvent
+from wakeband_bridge.stream import StreamEvent, StreamInfo
 
 Events = Generator[StreamEvent, None, None]
 Wanted = tuple[str, ...] | None
@@ -15,6 +15,8 @@ SILENT_AFTER = 1.0
 REPEAT_SILENCE = 0.5
 LONGEST_PACE = 0.25
 """Linux buffers 4 kB of a serial port's input, which a Cyton fills in twice this time."""
+LOW_BATTERY = 15.0
+"""Per cent at or below which the wearer is warned."""
 
 
 class Source(ABC):
@@ -22,9 +24,25 @@ class Source(ABC):
     """What messages call it."""
     live: bool
     """Whether it delivers in real time, rather than as fast as it is read."""
+    battery: float | None = None
+    """The headset's charge in per cent, while it reports one. Any thread may set it."""
 
     @abstractmethod
     def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events: ...
+
+    def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
+        """The electrodes and rates that it can deliver, as far as is known without the device.
+
+        Empty if only the device can tell. Raises InputError if none can have what is `wanted`.
+        """
+        return []
+
+    def diagnose(self) -> Iterable[str]:
+        """Check the way to the headset, such as a port or an adapter, and describe each part.
+
+        Raises Unavailable or InputError, with the cure, at the first part that fails.
+        """
+        return ()
 
 
 def stream_events(
