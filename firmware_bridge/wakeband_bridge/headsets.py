@@ -1,5 +1,6 @@
-"""The electrodes and rates of the headsets that a search can be confined to."""
+"""What each headset measures: its electrodes, reference, rate and bandwidth."""
 
+import math
 from dataclasses import dataclass
 
 from wakeband_bridge.errors import InputError
@@ -12,6 +13,10 @@ class Headset:
     """The lowest rate at which the model streams."""
     electrodes: tuple[str, ...]
     """In input order. For OpenBCI boards this is the standard wiring."""
+    reference: str | None = None
+    """The site that the electrodes are measured against. None is an earlobe, as in most labs."""
+    bandwidth: tuple[float, float] = (0.0, math.inf)
+    """The hertz that its maker says it passes. Without a stated limit, only the rate sets one."""
 
 
 MUSE_RAIL = 999.5
@@ -23,11 +28,12 @@ _EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F
 HEADSETS = {
     headset.name: headset
     for headset in (
-        Headset("muse", 256, ("TP9", "AF7", "AF8", "TP10")),
+        Headset("muse", 256, ("TP9", "AF7", "AF8", "TP10"), "Fpz"),
         Headset("cyton", 250, _CYTON),
         Headset("daisy", 125, (*_CYTON, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")),
-        Headset("epoc", 128, _EPOC),
-        Headset("insight", 128, ("AF3", "T7", "Pz", "T8", "AF4")),
+        # From the specifications in Emotiv's manuals. The Insight's reference is the left mastoid.
+        Headset("epoc", 128, _EPOC, "P3", (0.2, 45.0)),
+        Headset("insight", 128, ("AF3", "T7", "Pz", "T8", "AF4"), "TP9", (0.5, 43.0)),
     )
 }
 

@@ -1,0 +1,325 @@
+"""Derive a headset's channels, or bipolar pairs, from recordings with other electrodes."""
+
+import dataclasses
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeband_bridge.electrodes import electrode_name
+from wakeband_bridge.errors import InputError
+from wakeband_bridge.files import Recording
+from wakeband_bridge.headsets import Headset, find_headset
+from wakeband_bridge.stream import Samples
+from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.signal.settings import SignalSettings
+from wakeband_trainer.data.manifest import Entry, Manifest
+
+Weights = dict[str, float]
+"""A derived channel: the weight of each recorded electrode in it."""
+
+# Degrees of arc on a spherical head. Neighbours in the 10-10 system are 18 to 22.5 apart.
+_FARTHEST_SUBSTITUTE = 30.0
+_FARTHEST_REFERENCE = 15.0  # stricter, as an error in the reference reaches every channel
+_GATE = SignalSettings(window=2.0, hop=0.5)
+
+
+def derive_montage(
+    manifest: Manifest, *, headset: str | None = None, electrodes: Sequence[str] | None = None
+) -> tuple[Manifest, list[str]]:
+    """Make each recording yield the channels of a headset, or the named ones.
+
+    Parameters
+    ----------
+    manifest
+        Each recording is treated on its own. One that needs no change is kept as it is, and so
+        is one that has only the headset's electrodes, since it comes from that headset.
+    headset
+        Its electrodes are measured against its reference, and the nearest recorded sites stand
+        in for missing ones. A recording too sparse to cover all of them gives only those it has.
+    electrodes
+        The only channels wanted, each of which must be derivable. A name such as "Pz_Oz" is the
+        first site minus the second. With `headset`, sites that the headset lacks are left out.
+
+    Returns
+    -------
+    manifest : Manifest
+        Its `channels` are the wanted ones that every recording yields. A derived channel is NaN
+        wherever an electrode that it is made from fails the quality gate.
+    notes : list of str
+        Sentences that say what was substituted or left out.
+    """
+    if headset is None and electrodes is None:
+        return manifest, []
+    device = None if headset is None else find_headset(headset)
+    wanted = _wanted_channels(device, electrodes)
+    montages = [
+        _Montage(entry.recording, device, wanted, named=electrodes is not None)
+        for entry in manifest.entries
+    ]
+    shared = [name for name in wanted if all(name in montage.channels for montage in montages)]
+    missing = [name for name in wanted if name not in shared]
+    if not shared or (missing and electrodes is not None):
+        raise _refusal(manifest, device if electrodes is None else None, missing)
+    # Recorded order first, so that a manifest that needs no change trains the same model.
+    channels = tuple(dict.fromkeys([*(n for n in manifest.channels if n in shared), *shared]))
+    counts = Counter(note for montage in montages for note in montage.notes(channels))
+    notes = [
+        f"{note}." if count == len(montages) else f"{note} ({count} of {len(montages)} recordings)."
+        for note, count in counts.items()
+    ]
+    if listed := ", ".join(missing):
+        notes.append(f"Left out, as not every recording has them or a substitute: {listed}.")
+    entries = tuple(
+        _derived_entry(entry, {name: montage.channels[name] for name in channels})
+        for entry, montage in zip(manifest.entries, montages, strict=True)
+    )
+    return dataclasses.replace(manifest, channels=channels, entries=entries), notes
+
+
+def _wanted_channels(headset: Headset | None, electrodes: Sequence[str] | None) -> list[str]:
+    if electrodes is None:
+        return list(headset.electrodes if headset else ())
+    names = list(dict.fromkeys(electrode_name(name) or name for name in electrodes))
+    if headset is None or not names:
+        return names
+    measurable = {*headset.electrodes}
+    if kept := [name for name in names if {*name.split("_")} <= measurable]:
+        return kept
+    raise InputError(
+        f"{', '.join(names)}: none of the {headset.name} headset's electrodes. "
+        f"Give --electrodes some of {', '.join(headset.electrodes)}."
+    )
+
+
+def _refusal(manifest: Manifest, headset: Headset | None, missing: Sequence[str]) -> InputError:
+    recorded = ", ".join(manifest.channels)
+    if headset:
+        return InputError(
+            f"{manifest.path}: its recordings have none of the {headset.name} headset's "
+            f"electrodes ({', '.join(headset.electrodes)}) and too few near them, only "
+            f"{recorded}. Train on recordings from that headset."
+        )
+    return InputError(
+        f"{manifest.path}: not every recording has {', '.join(missing) or 'an electrode named'}. "
+        f"They share {recorded}. Name some of those or pairs of them, or use other recordings."
+    )
+
+
+class _Montage:
+    """The wanted channels that one recording can yield, and what each is made from."""
+
+    def __init__(
+        self, recording: Recording, headset: Headset | None, wanted: Sequence[str], *, named: bool
+    ) -> None:
+        self._recording = recording
+        self._recorded = recording.info.channels
+        own = {*headset.electrodes} if headset else set()
+        self._headset = None if {*self._recorded} <= own else headset
+        self._substitutes: dict[str, Weights] = {}
+        self._reference: Weights | None = None
+        if self._headset and self._headset.reference:
+            self._reference = self._nearest(self._headset.reference, _FARTHEST_REFERENCE)
+        found = {name: self._pair(name) if "_" in name else self._single(name) for name in wanted}
+        complete = all(found.values())
+        self.channels: dict[str, Weights] = {}
+        for name, weights in found.items():
+            if not weights:
+                continue
+            # A substitute made of what the other channels already hold adds nothing to a search.
+            redundant = weights in self.channels.values() or all(
+                site in own or site in (self._reference or ())
+                for site in self._substitutes.get(name, ())
+            )
+            if named or name in self._recorded or (complete and not redundant):
+                self.channels[name] = weights
+
+    def notes(self, channels: Sequence[str]) -> list[str]:
+        """What was done to get `channels`, as sentences without their full stop."""
+        pairs = [name for name in channels if "_" in name and name not in self._recorded]
+        sites = {site for name in channels for site in name.split("_")}
+        notes = [
+            f"{site} was not recorded, so {_describe(weights)} stands in for it"
+            for site, weights in self._substitutes.items()
+            if site in sites
+        ]
+        notes += [f"{name} is {name.replace('_', ' minus ')}" for name in pairs]
+        headset = self._headset
+        if headset and headset.reference and any("_" not in name for name in channels):
+            opening = f"The {headset.name} headset measures against {headset.reference}"
+            if self._reference:
+                notes.append(f"{opening}, so {_describe(self._reference)} was subtracted")
+            else:
+                notes.append(f"{opening}, which has no signal here, so the reference is unchanged")
+        return notes
+
+    def _single(self, name: str) -> Weights | None:
+        if self._headset is None:
+            return {name: 1.0} if name in self._recorded else None
+        site = self._site(name)
+        return site and _difference(site, self._reference or {})
+
+    def _pair(self, name: str) -> Weights | None:
+        first, _, second = name.partition("_")
+        for recorded, sign in ((name, 1.0), (f"{second}_{first}", -1.0)):
+            if recorded in self._recorded:
+                return {recorded: sign}
+        plus, minus = self._site(first), self._site(second)
+        return _difference(plus, minus) if plus and minus else None
+
+    def _site(self, name: str) -> Weights | None:
+        if name in self._recorded:
+            return {name: 1.0}
+        if weights := self._nearest(name, _FARTHEST_SUBSTITUTE):
+            self._substitutes[name] = weights
+        return weights
+
+    def _nearest(self, site: str, limit: float) -> Weights | None:
+        """The nearest working electrode, or the mean of two if their midpoint is nearer."""
+        target = _position(site)
+        if target is None:
+            return None
+        places = {name: at for name in self._recorded if (at := _position(name)) is not None}
+        distance = {name: _arc(target, at) for name, at in places.items()}
+        near = [
+            name
+            for name in sorted(places, key=lambda name: (distance[name], name))
+            if distance[name] <= _FARTHEST_SUBSTITUTE and _has_signal(self._recording, name)
+        ]
+        errors = {
+            sites: _arc(target, np.sum([places[name] for name in sites], axis=0))
+            for sites in (tuple(near[:1]), tuple(near[:2]))
+            if sites
+        }
+        best = min(errors, key=errors.__getitem__, default=None)
+        if best is None or errors[best] > limit:
+            return None
+        return dict.fromkeys(best, 1 / len(best))
+
+
+def _difference(plus: Weights, minus: Weights) -> Weights:
+    weights = {name: plus.get(name, 0.0) - minus.get(name, 0.0) for name in plus | minus}
+    return {name: weight for name, weight in weights.items() if weight}
+
+
+def _describe(weights: Weights) -> str:
+    names = " and ".join(weights)
+    return f"the mean of {names}" if len(weights) > 1 else names
+
+
+def _has_signal(recording: Recording, electrode: str) -> bool:
+    """Whether any window passes the quality gate, which usually the first one shows."""
+    extractor = Extractor([], _GATE, recording.info, electrodes=[electrode])
+    windows = (window for chunk in recording.chunks() for window in extractor.push(chunk))
+    return any(not window.faults for window in windows)
+
+
+# Rows of the 10-5 system, in steps of 10% of the way from the nasion to the inion, from Cz.
+_ROWS = {
+    "Fp": 4, "AFp": 3.5, "AF": 3, "AFF": 2.5, "F": 2, "FFC": 1.5, "FFT": 1.5, "FC": 1, "FT": 1,
+    "FCC": 0.5, "FTT": 0.5, "C": 0, "T": 0, "CCP": -0.5, "TTP": -0.5, "CP": -1, "TP": -1,
+    "CPP": -1.5, "TPP": -1.5, "P": -2, "PPO": -2.5, "PO": -3, "POO": -3.5, "O": -4,
+}  # fmt: skip
+_SITE = re.compile(r"([A-Za-z]+?)(?:z|(\d+)(h?))")
+_STEP = math.pi / 8
+
+
+def _position(site: str) -> NDArray[np.float64] | None:
+    """A site's direction from the centre of a spherical head: right, front, up."""
+    match = _SITE.fullmatch(site)
+    if not match or match[1] not in _ROWS or site in ("T1", "T2"):
+        return None
+    row, number = _ROWS[match[1]], int(match[2] or 0)
+    midline = np.array([0.0, math.sin(row * _STEP), math.cos(row * _STEP)])
+    # Each row runs from the midline to column 4 (T7, F7, Fp1) on the equator, and on below it.
+    column: float = 4 if abs(row) == 4 and number in (1, 2) else math.ceil(number / 2)
+    if match[3]:
+        column -= 2 if abs(row) == 4 else 0.5
+    azimuth = row * math.pi / 10
+    equator = np.array([math.cos(azimuth) * (-1 if number % 2 else 1), math.sin(azimuth), 0.0])
+    if column >= 4:
+        below = (column - 4) * _STEP
+        return np.array([*equator[:2] * math.cos(below), -math.sin(below)])
+    arc, share = math.acos(midline @ equator), column / 4
+    between = midline * math.sin((1 - share) * arc) + equator * math.sin(share * arc)
+    return np.asarray(between / math.sin(arc))
+
+
+def _arc(unit: NDArray[np.float64], other: NDArray[np.float64]) -> float:
+    """Degrees between two directions, rounded so that mirror images tie."""
+    cosine = float(unit @ other / np.linalg.norm(other))
+    return round(math.degrees(math.acos(min(max(cosine, -1.0), 1.0))), 3)
+
+
+def _derived_entry(entry: Entry, channels: Mapping[str, Weights]) -> Entry:
+    if all(weights == {name: 1.0} for name, weights in channels.items()):
+        return entry
+    recording, info = entry.recording, entry.recording.info
+    recorded_rails = dict(zip(info.channels, info.rails or (), strict=False))
+    rails = tuple(
+        recorded_rails[name] if info.rails and weights == {name: 1.0} else (-math.inf, math.inf)
+        for name, weights in channels.items()
+    )
+    derived = dataclasses.replace(
+        recording,
+        info=dataclasses.replace(info, channels=tuple(channels), rails=rails),
+        _blocks=_DerivedBlocks(recording, channels),
+    )
+    return dataclasses.replace(entry, recording=derived)
+
+
+@dataclasses.dataclass(frozen=True)
+class _DerivedBlocks:
+    """Reads a recording as weighted sums of its electrodes.
+
+    A sum hides a flat or railed electrode and halves a spike, so the electrodes are gated first,
+    and a derived channel is NaN wherever one of its own is faulty.
+    """
+
+    recording: Recording
+    channels: Mapping[str, Weights]
+
+    def __call__(self) -> Iterator[Samples]:
+        info = self.recording.info
+        for chunk in self.recording.chunks():
+            times = chunk.time + (np.arange(chunk.samples.shape[1]) + 0.5) / info.rate
+            recorded = dict(zip(info.channels, chunk.samples, strict=True))
+            gated = {
+                name: np.where(_passes(times, *ends), recorded[name], np.nan)
+                for name, ends in self._window_ends.items()
+            }
+            yield np.array([
+                recorded[name] if weights == {name: 1.0}
+                else sum(weight * gated[source] for source, weight in weights.items())
+                for name, weights in self.channels.items()
+            ])  # fmt: skip
+
+    @cached_property
+    def _window_ends(self) -> dict[str, tuple[Samples, Samples]]:
+        """Per electrode, the ends of the good windows, and of the first in each faulty run."""
+        sources = list(dict.fromkeys(name for each in self.channels.values() for name in each))
+        extractor = Extractor([], _GATE, self.recording.info, electrodes=sources)
+        ends, _, faults = extractor.extract(self.recording.chunks())
+        onsets = np.diff((faults != 0).astype(np.int8), axis=0, prepend=0) == 1
+        return {
+            name: (ends[faults[:, index] == 0], ends[onsets[:, index]])
+            for index, name in enumerate(sources)
+        }
+
+
+def _passes(
+    times: NDArray[np.floating], good_ends: Samples, onset_ends: Samples
+) -> NDArray[np.bool_]:
+    """Which samples to keep, so that the sum fails in the same windows as the electrode.
+
+    Those are the samples of good windows and of the hop after one, unless that hop spoils it.
+    """
+
+    def any_within(ends: Samples, before: float, after: float) -> NDArray[np.bool_]:
+        return np.searchsorted(ends, times - before) < np.searchsorted(ends, times + after)
+
+    return any_within(good_ends, _GATE.hop, _GATE.window) & ~any_within(onset_ends, 0, _GATE.hop)
