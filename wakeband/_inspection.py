@@ -10,6 +10,7 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording, from_array, from_mne, open_recording
+from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
@@ -86,7 +87,7 @@ def recording_facts(recording: Recording) -> dict[str, Any]:
 
 def _is_bundle(path: Path) -> bool:
     """A damaged bundle is known by its name alone, and must get a bundle's error."""
-    if path.suffix.lower() == ".wakeband":
+    if is_builtin(path) or path.suffix.lower() == ".wakeband":
         return True
     try:
         with zipfile.ZipFile(path) as archive:

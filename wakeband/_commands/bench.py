@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="a .wakeband file")
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="a file or builtin:NAME")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument(
         "--save-costs",
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from wakeband_edge.bundle.builtin import bundle_path
     from wakeband_edge.bundle.bundle import Bundle
     from wakeband_edge.cost.bench import bench_bundle
 
@@ -38,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     destination = arguments.save_costs
     if destination:
         check_writable(destination)
-        if destination.exists() and destination.samefile(arguments.bundle):
+        if destination.exists() and destination.samefile(bundle_path(arguments.bundle)):
             raise InputError(f"{destination}: is the bundle. Save the costs under another name.")
     _log.info("Timing this device...")
     bench, costs = bench_bundle(bundle)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="a .wakeband file")
+    parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="a file or builtin:NAME")
     parser.add_argument("manifest", type=Path, metavar="MANIFEST", help="a CSV of recordings")
     parser.add_argument("--json", action="store_true", help="print the scores as JSON")
 

@@ -13,6 +13,7 @@ from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.bundle import archive
+from wakeband_edge.bundle.builtin import bundle_path
 from wakeband_edge.bundle.fields import Fields, NewerFormatError
 from wakeband_edge.bundle.model import Model
 from wakeband_edge.bundle.selftest import SelfTest
@@ -123,9 +124,10 @@ class Bundle:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a bundle and replay its self-test. Raises `InputError` if either fails."""
+        """Read a file or `builtin:NAME`, and replay its self-test. Raises `InputError`."""
+        file = bundle_path(path)
         try:
-            return cls._from_bytes(archive.read_limited(Path(path), archive.MAX_FILE_BYTES))
+            return cls._from_bytes(archive.read_limited(file, archive.MAX_FILE_BYTES))
         except NewerFormatError as error:
             raise InputError(f"{path}: {error}. Upgrade wakeband on this machine.") from None
         except InputError as error:
