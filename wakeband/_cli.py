@@ -68,6 +68,9 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 when the input is wrong, 1 for anything else."""
     words = list(sys.argv[1:] if argv is None else argv)
+    for at in reversed(range(len(words) - 1)):  # argparse would take -,Fp2 for a flag
+        if words[at] == "--channels" and words[at + 1].startswith(("-,", "-;", "-|")):
+            words[at : at + 2] = ["=".join(words[at : at + 2])]
     arguments = build_parser(words[0] if words else None).parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")

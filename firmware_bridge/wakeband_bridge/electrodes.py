@@ -2,6 +2,8 @@
 
 import re
 
+LEAVE_OUT = "-"
+
 _ROWS = {
     "I N OI CB": (1, 2),
     "O": (1, 2, 9, 10),
@@ -44,7 +46,7 @@ def electrode_name(label: str) -> str | None:
     site, *others = re.split(r"[\s._:/+-]+", _PREFIX.sub("", text))
     if site not in _SITES:
         return None
-    others = [part for part in others if part not in ("eeg", "raw")]
+    others = [part for part in others if part not in ("eeg", "raw", "value")]
     if all(_REFERENCE.fullmatch(part) for part in others):
         return _SITES[site]
     if len(others) == 1 and others[0] in _SITES:
@@ -59,3 +61,14 @@ def numbered_name(number: int) -> str:
 
 def is_numbered(name: str) -> bool:
     return name.startswith("Ch")
+
+
+def parse_channels(text: str) -> tuple[str, ...]:
+    """Split a typed list of channels at commas, semicolons or bars, or else at spaces."""
+    names = re.split("[,;|]", text) if re.search("[,;|]", text) else text.split()
+    return tuple(name.strip() for name in names)
+
+
+def is_unused(label: str) -> bool:
+    """Whether an entry in a list of channels says to leave that input out."""
+    return label.strip().lower() in ("", LEAVE_OUT, "none")

@@ -2,9 +2,9 @@
 
 import argparse
 import dataclasses
-import re
 from pathlib import Path
 
+from wakeband_bridge.electrodes import parse_channels
 from wakeband_bridge.sources import Source, SourceOptions, open_source
 from wakeband_bridge.sources.registry import SOURCE_FORMS
 
@@ -16,7 +16,7 @@ def add_source_arguments(parser: argparse.ArgumentParser, required: bool = True)
     add("--realtime", action="store_true", help="play a recording at its own speed")
     add(
         "--channels",
-        type=electrode_list,
+        type=parse_channels,
         metavar="NAMES",
         help="the electrode on each input or in each column, such as Fp1,Fp2,none,C4",
     )
@@ -41,15 +41,9 @@ def source_from(arguments: argparse.Namespace) -> Source:
     return open_source(arguments.source, options)
 
 
-def electrode_list(text: str) -> tuple[str, ...]:
-    """Names between commas or semicolons or, if there are none of those, between spaces."""
-    names = re.split("[,;]", text) if re.search("[,;]", text) else text.split()
-    return tuple(name.strip() for name in names)
-
-
 def add_reading_arguments(parser: argparse.ArgumentParser, title: str) -> None:
     """For commands that take recordings and no other source."""
     add = parser.add_argument_group(title).add_argument
     add("--rate", type=float, metavar="HZ", help="samples a second")
-    add("--channels", type=electrode_list, metavar="NAMES", help="the electrode in each column")
+    add("--channels", type=parse_channels, metavar="NAMES", help="the electrode in each column")
     add("--unit", metavar="UNIT", help="uV, mV or V")

@@ -36,7 +36,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wakeband._commands._source_flags import electrode_list
+from wakeband_bridge.electrodes import parse_channels
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources import SourceOptions
@@ -57,7 +57,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("recordings", nargs="*", type=Path, metavar="RECORDING", help="what to play, in order")
     add("--port", metavar="PORT", help="a Cyton's path or Cortex's TCP port (default: a free one)")
     add("--fault", action="append", default=[], metavar="FAULT", help="see below; repeatable")
-    add("--channels", type=electrode_list, metavar="NAMES", help="the electrode on each input")
+    add("--channels", type=parse_channels, metavar="NAMES", help="the electrode on each input")
     add("--speed", type=float, default=1.0, metavar="X", help="play X times as fast as real time")
     add("--rate", type=float, metavar="HZ", help="the rate of recordings that do not say")
     add("--unit", metavar="UNIT", help="the unit of recordings that do not say: uV, mV or V")

@@ -4,12 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wakeband_bridge.electrodes import electrode_name, is_numbered, numbered_name
+from wakeband_bridge.electrodes import LEAVE_OUT, electrode_name, is_numbered, numbered_name
 from wakeband_bridge.files.limits import MAX_CHANNELS
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.text import listed
-
-LEAVE_OUT = "-"
 
 _NEVER_EEG = re.compile(
     r"(?<![a-z])(?:e[ckom]g|[hvlr]eog|aux|acc\w*|gyro\w*|mag\w*|ppg|gsr|eda|resp\w*|temp\w*|pol"
@@ -98,7 +96,7 @@ def _given_names(channels: Sequence[str], options: ReadOptions) -> list[str]:
     names = []
     for label in channels:
         name = electrode_name(label)
-        if name is None and label not in (LEAVE_OUT, "") and not is_never_eeg(label):
+        if name is None and label != LEAVE_OUT and not is_never_eeg(label):
             raise options.refuse(
                 f"{label!r} is not an electrode. With {setting('channels')}, give names such as "
                 f"Fp1, T7 or Ch1; write {LEAVE_OUT} to leave a channel out."

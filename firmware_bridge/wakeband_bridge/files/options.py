@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wakeband_bridge.electrodes import LEAVE_OUT, is_unused
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files.units import microvolts_per
 
@@ -26,7 +27,8 @@ def read_options(
 ) -> ReadOptions:
     if isinstance(channels, str):
         channels = re.split(r"[\s,;]+", channels.strip())
-    names = () if channels is None else tuple(str(channel).strip() for channel in channels)
+    given = () if channels is None else map(str, channels)
+    names = tuple(LEAVE_OUT if is_unused(name) else name.strip() for name in given)
     options = ReadOptions(name, None if rate is None else float(rate), names or None, unit or None)
     if rate is not None and not 0 < float(rate) < math.inf:
         raise options.refuse(f"{rate} is not a rate. Give samples a second with {setting('rate')}.")

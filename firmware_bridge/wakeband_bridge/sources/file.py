@@ -7,7 +7,6 @@ from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording, open_recording
-from wakeband_bridge.sources.montage import is_unused
 from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.replay import Replay
 from wakeband_bridge.sources.source import Wanted
@@ -25,8 +24,9 @@ def create(address: str, options: SourceOptions) -> "RecordingSource":
 
 
 def open_with_warnings(path: Path, options: SourceOptions) -> Recording:
-    channels = options.channels and ["-" if is_unused(name) else name for name in options.channels]
-    recording = open_recording(path, rate=options.rate, channels=channels, unit=options.unit)
+    recording = open_recording(
+        path, rate=options.rate, channels=options.channels, unit=options.unit
+    )
     for warning in recording.warnings:
         _log.warning("%s: %s", path, warning)
     return recording

@@ -2,16 +2,12 @@
 
 from collections.abc import Sequence
 
-from wakeband_bridge.electrodes import electrode_name
+from wakeband_bridge.electrodes import electrode_name, is_unused
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.source import Wanted
 
 Montage = tuple[str | None, ...]
 """An electrode for each input, or None where nothing is plugged in."""
-
-
-def is_unused(label: str) -> bool:
-    return label.strip().lower() in ("", "-", "none")
 
 
 def parse_montage(labels: Sequence[str]) -> Montage:

@@ -3,9 +3,9 @@
 import logging
 from typing import Any
 
-from wakeband_bridge.electrodes import numbered_name
+from wakeband_bridge.electrodes import LEAVE_OUT, numbered_name
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files.channels import LEAVE_OUT, select_channels
+from wakeband_bridge.files.channels import select_channels
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.scale import choose_scale
 from wakeband_bridge.files.units import microvolts_per

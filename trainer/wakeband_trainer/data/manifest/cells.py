@@ -86,11 +86,6 @@ def parse_flag(text: str, column: str) -> bool:
     return key in ("yes", "true", "1")
 
 
-def parse_channels(text: str) -> tuple[str, ...]:
-    names = re.split("[,;|]", text) if re.search("[,;|]", text) else text.split()
-    return tuple(filter(None, map(tidy, names)))
-
-
 def _number(text: str, column: str, decimal: str) -> float | None:
     if grouped := _GROUPED.fullmatch(text):
         return float(text.replace(grouped[1] or grouped[2], "").replace(",", "."))

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from wakeband_bridge.electrodes import parse_channels
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.data.manifest import cells
 from wakeband_trainer.data.manifest.problems import Problems
@@ -72,7 +73,7 @@ def _options(text: Mapping[str, str], decimal: str) -> dict[str, object]:
     if text["rate"]:
         options["rate"] = cells.parse_rate(text["rate"], decimal)
     if text["channels"]:
-        options["channels"] = cells.parse_channels(text["channels"])
+        options["channels"] = tuple(filter(None, parse_channels(text["channels"])))
     if text["unit"]:
         options["unit"] = text["unit"]
     return options
