@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 ARM := build/arm
 ARM_WHEELS ?= $(ARM)/wheel
-EXTRAS ?= gpio,mqtt
+EXTRAS ?= bluetooth,gpio,mqtt
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet

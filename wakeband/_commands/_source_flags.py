@@ -33,6 +33,9 @@ def add_source_arguments(parser: argparse.ArgumentParser, required: bool = True)
     add("--emotiv-ca", type=Path, metavar="PATH", help="Emotiv's rootCA.pem")
     add("--emotiv-credentials", type=Path, metavar="PATH", help="a file of client id and secret")
     add("--emotiv-url", metavar="URL", help="where Cortex listens (default wss://localhost:6868)")
+    add(
+        "--bluetooth-bus", type=Path, metavar="PATH", help="the bus of an emulated Muse or Ganglion"
+    )
 
 
 def source_from(arguments: argparse.Namespace) -> Source:

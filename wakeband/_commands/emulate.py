@@ -6,11 +6,17 @@ Ctrl-C.
 
 faults, as KIND, KIND@START or KIND@START+SECONDS, counted from the emulator's start:
   silence           nothing arrives, but the port stays open
-  off               the headset is switched off behind a live dongle or service
-  unplug            the port vanishes
+  off               the headset is switched off behind a live dongle, adapter or service
+  unplug            the port or the Bluetooth adapter vanishes
   garbage, cut      stray bytes, or a packet cut short, once a second
   drop              12 samples go missing, once a second
   loose[:NAME]      an electrode comes off; without a name, all do
+
+for muse and ganglion, which stream through an emulated Bluetooth service (no garbage):
+  blocked, denied   Bluetooth is switched off, or this user may not use it
+  crash             the Bluetooth service dies, and starts again when the fault ends
+  skip              a Muse before the Athena loses one of AF7's packets, once a second
+  battery           a Muse's battery is at 8%
 
 and for epoc and insight, which stream through an emulated Cortex service:
   interpolate       Cortex fills in 12 samples, once a second
@@ -20,6 +26,8 @@ and for epoc and insight, which stream through an emulated Cortex service:
   refuse, quota     the subscription is refused, or the licence has no sessions left
 
 examples:
+  wakeband emulate muse --model athena --fault off@30+5
+  wakeband emulate ganglion --channels Fp1,Fp2,O1,O2
   wakeband emulate cyton --port /tmp/cyton
   wakeband emulate daisy rest.edf task.edf --fault unplug@30+5 --fault loose:Fp1@60+10
   wakeband emulate epoc --fault hang@20+5
@@ -38,16 +46,21 @@ from typing import TYPE_CHECKING
 
 from wakeband_bridge.electrodes import parse_channels
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.headsets import HEADSETS, Headset
 from wakeband_bridge.sources import SourceOptions
 from wakeband_bridge.sources.montage import Montage, parse_montage
 from wakeband_bridge.stopping import stop_on_signals
 
 if TYPE_CHECKING:
+    from wakeband_bridge.emulators.bluetooth import BlueZEmulator
+    from wakeband_bridge.emulators.cortex import CortexEmulator
+    from wakeband_bridge.emulators.cyton import CytonEmulator
     from wakeband_bridge.emulators.faults import FaultSchedule
     from wakeband_bridge.emulators.performance import Performance
     from wakeband_bridge.files import Recording
 
+# A Ganglion has no standard wiring. With a Muse's, a Muse's bundles can rehearse on it.
+_HEADSETS = {**HEADSETS, "ganglion": Headset("ganglion", 200, HEADSETS["muse"].electrodes)}
 _log = logging.getLogger(__name__)
 
 
@@ -55,7 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("headset", choices=list(_EMULATORS), type=str.lower, help="what to emulate")
     add("recordings", nargs="*", type=Path, metavar="RECORDING", help="what to play, in order")
-    add("--port", metavar="PORT", help="a Cyton's path or Cortex's TCP port (default: a free one)")
+    add("--port", metavar="PORT", help="the path of a Cyton's port or a bus, or Cortex's TCP port")
+    add(
+        "--model",
+        type=str.lower,
+        help="a Muse's model: 2016, 2 (default), s, athena; a Ganglion's firmware: 2, 3 (default)",
+    )
     add("--fault", action="append", default=[], metavar="FAULT", help="see below; repeatable")
     add("--channels", type=parse_channels, metavar="NAMES", help="the electrode on each input")
     add("--speed", type=float, default=1.0, metavar="X", help="play X times as fast as real time")
@@ -67,6 +85,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if not 0.1 <= arguments.speed <= 100:
         raise InputError(f"--speed is {arguments.speed:g}. Give 0.1 to 100.")
+    if arguments.model and _EMULATORS[arguments.headset] is not _emulate_bluetooth:
+        raise InputError(f"--model is for muse and ganglion. Leave it out for {arguments.headset}.")
     with stop_on_signals() as stop:
         _EMULATORS[arguments.headset](arguments, _performance(arguments), stop)
 
@@ -83,8 +103,7 @@ def _emulate_cyton(
             if arguments.channels:
                 _log.info("A Cyton cannot tell its wiring: give its reader the same --channels.")
             _announce(arguments, f"cyton:{port}")
-            while emulator.running and not stop.wait(0.5):
-                pass
+            _wait(emulator, stop)
 
 
 def _emulate_cortex(
@@ -101,11 +120,45 @@ def _emulate_cortex(
     with CortexEmulator(performance, faults, port=int(port), speed=arguments.speed) as emulator:
         files = ["--emotiv-ca", emulator.ca_file, "--emotiv-credentials", emulator.credentials_file]
         _announce(arguments, shlex.join(["emotiv", "--emotiv-url", emulator.url, *map(str, files)]))
-        while emulator.running and not stop.wait(0.5):
-            pass
+        _wait(emulator, stop)
+
+
+def _emulate_bluetooth(
+    arguments: argparse.Namespace, performance: "Performance", stop: threading.Event
+) -> None:
+    from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
+
+    source = [arguments.headset]
+    if arguments.headset == "ganglion":
+        headset = emulated_ganglion(arguments.model or "3", performance)
+        source += ["--channels", ",".join(name or "none" for name in performance.electrodes)]
+    elif arguments.channels:
+        raise InputError("A Muse's electrodes are fixed. Leave out --channels.")
+    else:
+        headset = emulated_muse(arguments.model or "2", performance)
+    faults = _faults(arguments, headset.fault_kinds, performance)
+    path = Path(arguments.port) if arguments.port else None
+    with BlueZEmulator([headset], faults, path=path, speed=arguments.speed) as emulator:
+        _log.info(
+            "Other programs find %s (%s) with DBUS_SYSTEM_BUS_ADDRESS=%s",
+            headset.name,
+            headset.address,
+            emulator.address,
+        )
+        _announce(arguments, shlex.join([*source, "--bluetooth-bus", str(emulator.path)]))
+        _wait(emulator, stop)
+
+
+def _wait(
+    emulator: "BlueZEmulator | CortexEmulator | CytonEmulator", stop: threading.Event
+) -> None:
+    while emulator.running and not stop.wait(0.5):
+        pass
 
 
 _EMULATORS = {
+    "muse": _emulate_bluetooth,
+    "ganglion": _emulate_bluetooth,
     "cyton": _emulate_cyton,
     "daisy": _emulate_cyton,
     "epoc": _emulate_cortex,
@@ -117,7 +170,7 @@ def _performance(arguments: argparse.Namespace) -> "Performance":
     from wakeband_bridge.emulators.performance import Performance
 
     recordings = [_recording(path, arguments) for path in arguments.recordings]
-    rate = HEADSETS[arguments.headset].rate
+    rate = _HEADSETS[arguments.headset].rate
     return Performance(_montage(arguments), rate, recordings, wearer=arguments.wearer)
 
 
@@ -133,7 +186,7 @@ def _recording(path: Path, arguments: argparse.Namespace) -> "Recording":
 
 
 def _montage(arguments: argparse.Namespace) -> Montage:
-    standard = HEADSETS[arguments.headset].electrodes
+    standard = _HEADSETS[arguments.headset].electrodes
     if arguments.channels is None:
         return standard
     montage = parse_montage(arguments.channels)

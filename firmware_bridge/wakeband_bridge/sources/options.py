@@ -23,3 +23,5 @@ class SourceOptions:
     emotiv_ca: Path | None = None
     emotiv_credentials: Path | None = None
     emotiv_url: str | None = None
+    bluetooth_bus: Path | None = None
+    """The socket of an emulator's D-Bus, to use in place of the system's."""

@@ -14,6 +14,8 @@ from wakeband_bridge.sources.source import Source
 _FORMS = {
     "file": "file:PATH",
     "sim": "sim[:SECONDS]",
+    "muse": "muse[:ADDRESS or NAME]",
+    "ganglion": "ganglion[:ADDRESS or NAME]",
     "cyton": "cyton:PORT",
     "brainflow": "brainflow:BOARD[:PORT]",
     "emotiv": "emotiv[:HEADSET]",

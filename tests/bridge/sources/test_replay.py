@@ -99,7 +99,7 @@ def test_the_live_wearer_offers_every_headsets_electrodes_or_those_named():
 @pytest.mark.parametrize(
     ("spec", "complaint"),
     [
-        ("muse", "Choose from file:PATH"),
+        ("headband", "Choose from file:PATH"),
         ("", "Choose from"),
         ("drive.edf", "write file:drive.edf"),
         ("/dev/ttyUSB0", "write cyton:/dev/ttyUSB0"),

@@ -1,0 +1,62 @@
+"""What the stand-in for BlueZ needs of an emulated headset."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from wakeband_bridge.emulators.faults import FaultSchedule
+from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.stream import Samples
+
+Notification = tuple[str, bytes]
+"""A characteristic's UUID and its new value."""
+
+
+class Peripheral(ABC):
+    """An emulated headset's firmware. Its performance moves on only while it streams."""
+
+    name: str
+    address: str
+    address_type = "public"
+    advertised_services: tuple[str, ...] = ()
+    services: dict[str, dict[str, tuple[str, ...]]]
+    """Each service's characteristics and their flags, by UUID."""
+    rssi = -60
+    samples_per_packet: int
+    fault_kinds: tuple[str, ...] = (
+        *("silence", "off", "unplug", "blocked", "denied", "crash"),  # which BlueZ acts out
+        *("cut", "drop", "loose"),
+    )
+
+    def __init__(self, performance: Performance) -> None:
+        self.performance = performance
+        self.streaming = False
+        self.commands: list[str] = []
+        """The last hundred that it received."""
+        self._owed = 0.0
+
+    @abstractmethod
+    def write(self, uuid: str, data: bytes, faults: set[str]) -> list[Notification]:
+        """Obey a command, and reply."""
+
+    @abstractmethod
+    def packets(self, samples: Samples, faults: set[str]) -> list[Notification]:
+        """Encode `samples_per_packet` samples. An input that reads NaN is loose, and rails."""
+
+    def read(self, uuid: str) -> bytes:
+        return b""
+
+    def stream(self, seconds: float, faults: FaultSchedule, kinds: set[str]) -> list[Notification]:
+        """What it sends in that much more of its own time."""
+        size, performance = self.samples_per_packet, self.performance
+        self._owed += min(seconds, 10.0) * performance.rate
+        n_times = int(self._owed // size) * size
+        self._owed -= n_times
+        samples = performance.take(n_times).copy()
+        if "loose" in kinds:
+            samples[[faults.is_loose(name) for name in performance.electrodes]] = np.nan
+        parts = (samples[:, start : start + size] for start in range(0, n_times, size))
+        return [notification for part in parts for notification in self.packets(part, kinds)]
+
+    def _note(self, command: str) -> None:
+        self.commands = [*self.commands[-99:], command]

@@ -1,0 +1,259 @@
+"""`muse[:ADDRESS or NAME]`: a Muse 2016, 2, S or S Athena over the computer's own Bluetooth.
+
+Interaxon publishes no protocol. This one is what BrainFlow, muse-lsl, muse-js and OpenMuse share.
+"""
+
+import asyncio
+import itertools
+import re
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+
+from wakeband_bridge.errors import InputError
+from wakeband_bridge.headsets import HEADSETS, MUSE_RAIL
+from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
+from wakeband_bridge.sources.device import Block, Unavailable
+from wakeband_bridge.sources.losses import CounterLosses, Counting
+from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.source import Wanted
+from wakeband_bridge.stream import StreamInfo
+
+if TYPE_CHECKING:
+    from bleak import BleakClient
+
+OPTIONS = ("bluetooth_bus",)
+
+_MUSE = HEADSETS["muse"]
+_UUID = "273e{:04x}-4c4d-454d-96be-f03bac821358".format
+_CONTROL, _TELEMETRY, _PPG = _UUID(0x01), _UUID(0x0B), _UUID(0x0F)
+_EEG = {name: _UUID(0x03 + index) for index, name in enumerate(_MUSE.electrodes)}
+_ATHENA_DATA, _ATHENA_MORE_DATA = _UUID(0x13), _UUID(0x14)
+_ATHENA_RAIL = 724.8
+
+# Each command, and the seconds to wait after it. Preset p21 is the four electrodes alone, and
+# keeps an Athena's red light off.
+_START = (("h", 0.05), ("v1", 0.05), ("p21", 0.05), ("s", 0.05), ("d", 0.0))
+_ATHENA_START = (
+    *((command, 0.2) for command in ("v6", "s", "h", "p21", "s")),
+    *(("dc001", 0.05), ("dc001", 0.1), ("L1", 0.3), ("s", 0.0)),
+)
+
+
+def create(address: str, options: SourceOptions) -> "Muse":
+    return Muse(address, options.bluetooth_bus)
+
+
+def _framed(command: str) -> bytes:
+    return bytes([len(command) + 1]) + command.encode() + b"\n"
+
+
+class Muse(BluetoothDevice):
+    brand = "Muse"
+    name_prefixes = ("Muse",)
+    service = "fe8d"
+    stop_command = (_CONTROL, _framed("h"))
+
+    def layout(self, wanted: Wanted) -> StreamInfo:
+        if missing := [name for name in wanted or () if name not in _MUSE.electrodes]:
+            raise InputError(
+                f"{self.name}: lacks {', '.join(missing)}, which the model reads. It has "
+                f"{', '.join(_MUSE.electrodes)}. Train for it with --headset muse."
+            )
+        channels = tuple(name for name in _MUSE.electrodes if not wanted or name in wanted)
+        return StreamInfo(_MUSE.rate, channels, name=self.name)
+
+    async def start(
+        self, client: "BleakClient", name: str, info: StreamInfo
+    ) -> tuple[StreamInfo, NotificationDecoder]:
+        offered = {each.uuid: each.properties for each in client.services.characteristics.values()}
+        decoder: AthenaDecoder | MuseDecoder
+        if is_athena := _ATHENA_DATA in offered:
+            model, rail = "Muse S Athena", _ATHENA_RAIL
+            decoder = AthenaDecoder([_MUSE.electrodes.index(each) for each in info.channels])
+            receivers = {_ATHENA_DATA: decoder.receive}
+            if "notify" in offered.get(_ATHENA_MORE_DATA, ()):
+                receivers[_ATHENA_MORE_DATA] = decoder.receive
+        else:
+            model = "Muse S" if "MuseS" in name else "Muse 2" if _PPG in offered else "Muse 2016"
+            rail, decoder = MUSE_RAIL, MuseDecoder(len(info.channels))
+            # An electrode without a subscriber is not sent, which spares the radio and the CPU.
+            receivers = {
+                _EEG[each]: partial(decoder.receive, row) for row, each in enumerate(info.channels)
+            }
+            if _TELEMETRY in offered:
+                receivers[_TELEMETRY] = decoder.receive_telemetry
+        for uuid, receiver in {_CONTROL: decoder.receive_reply, **receivers}.items():
+            await client.start_notify(uuid, receiver)
+        for command, pause in _ATHENA_START if is_athena else _START:
+            await client.write_gatt_char(_CONTROL, _framed(command), response=False)
+            await asyncio.sleep(pause)
+        rails = ((-rail, rail),) * len(info.channels)
+        return replace(info, rails=rails, name=f"the {model} ({name})"), decoder
+
+
+class _StatusReader:
+    """Finds the battery level in the JSON with which every Muse answers the command `s`."""
+
+    _LEVEL = re.compile(rb'"bp"\s*:\s*(\d{1,3}(?:\.\d+)?)\s*[,}]')
+
+    def __init__(self) -> None:
+        self.battery: float | None = None
+        self._reply = b""
+
+    def receive_reply(self, _: object, data: bytearray) -> None:
+        """A length, and that many bytes of the text. The rest is left over from other replies."""
+        self._reply = self._reply[-32:] + (data[1 : 1 + data[0]] if data else b"")
+        if match := self._LEVEL.search(self._reply):
+            self._reply = b""
+            self._set_battery(float(match[1]))
+
+    def _set_battery(self, level: float) -> None:
+        self.battery = min(level, 100.0)
+
+
+class MuseDecoder(_StatusReader):
+    """Joins the electrodes of a Muse 2016, 2 or S, which each come in packets of their own.
+
+    A packet is a 16-bit number and twelve 12-bit samples. An electrode whose packet is lost reads
+    NaN for those samples, and so stays in step with the others.
+    """
+
+    _MODULUS = 2**16
+    _SAMPLES = 12
+    _MICROVOLTS = 125 / 256
+    _BIT_VALUES = 2.0 ** np.arange(11, -1, -1)
+    _PATIENCE = 4
+    """How many packets one electrode may lag behind another before its own count as lost."""
+    _LATEST = 40
+    """A number that lies further back than this is no straggler: the count has begun again."""
+
+    def __init__(self, n_channels: int) -> None:
+        super().__init__()
+        self._losses = CounterLosses(Counting(self._MODULUS, 1, self._SAMPLES), _MUSE.rate)
+        self._waiting: dict[int, list[bytearray | None]] = {}
+        """Each channel's payload, by packet numbers that do not wrap."""
+        self._heard = [-1] * n_channels
+        self._newest = self._taken = -1
+
+    def receive(self, row: int, _: object, data: bytearray) -> None:
+        if len(data) != 20:
+            return
+        number = data[0] << 8 | data[1]
+        if self._newest < 0:
+            self._newest = number + self._MODULUS
+        step = (number - self._newest + self._LATEST) % self._MODULUS - self._LATEST
+        index = self._newest + step
+        if index > self._taken:
+            self._waiting.setdefault(index, [None] * len(self._heard))[row] = data[2:]
+            self._heard[row], self._newest = index, max(index, self._newest)
+
+    def receive_telemetry(self, _: object, data: bytearray) -> None:
+        if len(data) >= 4:
+            self._set_battery(int.from_bytes(data[2:4], "big") / 512)
+
+    def take(self) -> list[Block]:
+        complete = max(min(self._heard), self._newest - self._PATIENCE)
+        indices = sorted(index for index in self._waiting if index <= complete)
+        if not indices:
+            return []
+        self._taken = indices[-1]
+        packets = [self._waiting.pop(index) for index in indices]
+        payloads = [payload for channel in zip(*packets, strict=True) for payload in channel]
+        joined = b"".join(payload or bytes(18) for payload in payloads)
+        counts = np.unpackbits(np.frombuffer(joined, np.uint8)).reshape(-1, 12) @ self._BIT_VALUES
+        samples = ((counts - 2048) * self._MICROVOLTS).reshape(-1, self._SAMPLES)
+        if None in payloads:
+            samples[[payload is None for payload in payloads]] = np.nan
+        numbers = np.array(indices, np.float64).repeat(self._SAMPLES)
+        return self._losses.split(samples.reshape(len(self._heard), -1), numbers)
+
+
+class AthenaDecoder(_StatusReader):
+    """Picks the EEG and the battery level out of an Athena's packets, which carry every sensor.
+
+    A packet is its own length, eight more bytes of header, and blocks. A block is a tag, that
+    sensor's 8-bit counter, three more bytes and a payload.
+    """
+
+    _PAYLOAD_BYTES: ClassVar = {
+        0x11: 28,
+        0x12: 28,
+        0x34: 30,
+        0x35: 40,
+        0x36: 40,
+        0x47: 36,
+        0x53: 24,
+        0x88: 20,
+        0x98: 20,
+    }
+    _EEG_CHANNELS: ClassVar = {0x11: 4, 0x12: 8}
+    _BATTERY_TAGS = (0x88, 0x98)
+    _MICROVOLTS = 1450 / 16383
+    _BIT_VALUES = 2.0 ** np.arange(14)
+    _MOST_CUT = 20
+
+    def __init__(self, inputs: list[int]) -> None:
+        super().__init__()
+        self._inputs = inputs
+        self._eeg: list[bytearray] = []
+        self._losses: dict[int, CounterLosses] = {}
+        self._counts_per_cent: int | None = None
+        self._cut_sizes: list[int] = []
+        """Of the notifications since the last whole one."""
+
+    def receive(self, _: object, data: bytearray) -> None:
+        while data and 9 <= data[0] <= len(data):
+            self._cut_sizes.clear()
+            self._read_packet(data[: data[0]])
+            data = data[data[0] :]
+        if data:
+            self._cut_sizes.append(len(data))
+
+    def take(self) -> list[Block]:
+        if len(self._cut_sizes) >= self._MOST_CUT:
+            raise Unavailable(
+                f"The Athena's packets arrive cut to {self._cut_sizes[-1]} bytes. It needs "
+                "Bluetooth to allow an MTU of 247: check ExchangeMTU in /etc/bluetooth/main.conf, "
+                "or try another adapter."
+            )
+        eeg, self._eeg = self._eeg, []
+        by_tag = itertools.groupby(eeg, key=lambda block: block[0])
+        return [part for tag, blocks in by_tag for part in self._decode(tag, list(blocks))]
+
+    def _read_packet(self, packet: bytearray) -> None:
+        blocks, start = [], 9
+        while start < len(packet) and (size := self._PAYLOAD_BYTES.get(packet[start])):
+            if start + 5 + size > len(packet):
+                break
+            blocks.append(packet[start : start + 5 + size])
+            start += 5 + size
+        for block in blocks:
+            if block[0] in self._EEG_CHANNELS:
+                self._eeg.append(block)
+            elif block[0] in self._BATTERY_TAGS:
+                self._read_battery(int.from_bytes(block[5:7], "little"))
+            # Some firmware is said to send a longer 0x88, whose tail must not pass for samples.
+            if block[0] == 0x88 and start != len(packet):
+                return
+
+    def _read_battery(self, count: int) -> None:
+        """Other drivers disagree on the scale, so the level that `s` reported settles it."""
+        if self._counts_per_cent is None:
+            reported = self.battery
+            halved = reported and abs(count / 512 - reported) < abs(count / 256 - reported)
+            self._counts_per_cent = 512 if halved else 256
+        self._set_battery(count / self._counts_per_cent)
+
+    def _decode(self, tag: int, blocks: list[bytearray]) -> list[Block]:
+        """A payload is sixteen 14-bit values, low bits first, sample after sample."""
+        n_channels = self._EEG_CHANNELS[tag]
+        n_times = 16 // n_channels
+        table = np.frombuffer(b"".join(blocks), np.uint8).reshape(len(blocks), -1)
+        counts = np.unpackbits(table[:, 5:], bitorder="little").reshape(-1, 14) @ self._BIT_VALUES
+        samples = (counts.reshape(-1, n_channels).T[self._inputs] - 8192) * self._MICROVOLTS
+        if tag not in self._losses:
+            self._losses = {tag: CounterLosses(Counting(256, 1, n_times), _MUSE.rate)}
+        return self._losses[tag].split(samples, table[:, 1].astype(np.float64).repeat(n_times))
