@@ -105,6 +105,7 @@ def run(
         spec = source if isinstance(source, str) else f"file:{os.fspath(source)}"
         montage = None if channels is None else tuple(channels)
         opened = open_source(spec, SourceOptions(rate=rate, channels=montage, unit=unit, **options))
+        opened.act_out(loaded.labels, loaded.training.get("headset"))
         events = stream_events(opened, wanted=loaded.channels, pace=loaded.signal.hop)
     elif options:
         raise InputError(f"A recording in memory takes no {', '.join(options)}. Leave it out.")

@@ -47,8 +47,8 @@ def _play(folder: Path, *, keep: bool) -> None:
     from wakeband._api import train
     from wakeband._commands._summaries import bundle_summary
     from wakeband_bridge.simulation import write_study
+    from wakeband_bridge.simulation.wearer import CALM_SECONDS, OVERLOADED_SECONDS
     from wakeband_bridge.sources import SourceOptions, open_source
-    from wakeband_bridge.sources.sim import CALM_SECONDS, OVERLOADED_SECONDS
     from wakeband_edge.runtime.loop import run_monitor
     from wakeband_edge.runtime.settings import RunSettings
 

@@ -1,8 +1,8 @@
 """Stand in for a headset, to rehearse without hardware.
 
-It plays the recordings over and over or, without any, a simulated wearer who is calm for 60 s and
-overloaded for 40 s. It prints the source to give to `run`, `check` or `record`, and goes on until
-Ctrl-C.
+It plays the recordings over and over or, without any, a simulated wearer who closes their eyes
+from 45 to 65 s of every 90 s. It prints the source to give to `run`, `check` or `record`, and
+goes on until Ctrl-C.
 
 faults, as KIND, KIND@START or KIND@START+SECONDS, counted from the emulator's start:
   silence           nothing arrives, but the port stays open
@@ -80,6 +80,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=float, metavar="HZ", help="the rate of recordings that do not say")
     add("--unit", metavar="UNIT", help="the unit of recordings that do not say: uV, mV or V")
     add("--wearer", type=int, default=0, metavar="N", help="which simulated person (default 0)")
+    add("--overloaded", action="store_true", help="they become overloaded instead of nodding off")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -171,7 +172,10 @@ def _performance(arguments: argparse.Namespace) -> "Performance":
 
     recordings = [_recording(path, arguments) for path in arguments.recordings]
     rate = _HEADSETS[arguments.headset].rate
-    return Performance(_montage(arguments), rate, recordings, wearer=arguments.wearer)
+    nodding = not arguments.overloaded
+    return Performance(
+        _montage(arguments), rate, recordings, wearer=arguments.wearer, nodding=nodding
+    )
 
 
 def _recording(path: Path, arguments: argparse.Namespace) -> "Recording":

@@ -73,6 +73,7 @@ def run(arguments: argparse.Namespace) -> None:
     labels = _labels(arguments.label or ["rest", "load"])
     names = [name for name, _ in labels]
     source = source_from(arguments)
+    source.act_out(names)
     rows = SessionRows(arguments.manifest, arguments.subject, arguments.session, names)
     baseline = rows.settle_baseline(arguments.baseline)
     blocks = plan_blocks(
@@ -87,7 +88,7 @@ def run(arguments: argparse.Namespace) -> None:
         clock(sum(LEAD_IN + block.seconds for block in blocks)),
     )
     with stop_on_signals() as stop, closing(stream_events(source, pace=_PACE, stop=stop)) as events:
-        record(session, _acted_out(events, source, session, names), saver, rows.list_spans)
+        record(session, _acted_out(events, source, session), saver, rows.list_spans)
     if not rows.listed and not stop.is_set():
         raise InputError(
             f"{source.name}: ended before there was enough good signal to add to {rows.manifest}. "
@@ -127,16 +128,12 @@ def _labels(given: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def _acted_out(
-    events: Iterable["StreamEvent"], source: "Source", session: "Session", labels: list[str]
+    events: Iterable["StreamEvent"], source: "Source", session: "Session"
 ) -> Iterator["StreamEvent"]:
-    """Has a simulated wearer obey the prompts: the later the label, the greater the load."""
-    from wakeband_bridge.sources.sim import SimulatedHeadset, SimulatedRecording
-
-    loads = {label: index / max(len(labels) - 1, 1) for index, label in enumerate(labels)}
+    """Has a simulated wearer obey the prompts."""
     for event in events:
         yield event
-        if isinstance(source, SimulatedHeadset | SimulatedRecording):
-            source.load = loads.get(session.block.label, 0.0)
+        source.prompt(session.block.label)
 
 
 def _report(session: "Session", rows: "SessionRows", files: list[Path], last_label: str) -> None:

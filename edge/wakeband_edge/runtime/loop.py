@@ -73,6 +73,8 @@ def _events(
     rate = 1.0
     while True:
         wanted, pace = succession.wanted, succession.watch.hop
+        bundle = succession.monitor.bundle
+        source.act_out(bundle.labels, bundle.training.get("headset"))
         left_at = None
         try:
             with closing(stream_events(source, wanted=wanted, pace=pace, stop=stop)) as events:

@@ -9,8 +9,8 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording
-from wakeband_bridge.simulation import Wearer
-from wakeband_bridge.sources.sim import scripted_load
+from wakeband_bridge.headsets import reference_of
+from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
 from wakeband_bridge.stream import Samples
 
 _BLOCK_SAMPLES = 128
@@ -28,16 +28,20 @@ class Performance:
         recordings: Sequence[Recording] = (),
         *,
         wearer: int = 0,
+        nodding: bool = False,
     ) -> None:
         self.electrodes, self.rate = tuple(electrodes), rate
         self._wired = [name for name in electrodes if name]
         for recording in recordings:
             self._check(recording)
-        self._blocks = (
-            self._recorded(recordings)
-            if recordings
-            else self._simulated(Wearer(wearer, rate=rate, channels=self._wired))
-        )
+        if recordings:
+            self._blocks = self._recorded(recordings)
+        elif nodding:
+            reference = reference_of(electrodes)
+            person = NoddingWearer(wearer, rate=rate, channels=self._wired, reference=reference)
+            self._blocks = self._simulated(person)
+        else:
+            self._blocks = self._simulated(Wearer(wearer, rate=rate, channels=self._wired))
         self._rest: Samples = np.empty((len(electrodes), 0))
 
     def take(self, n_times: int) -> Samples:
@@ -61,11 +65,9 @@ class Performance:
         if missing:
             _log.warning("%s lacks %s, which will seem loose.", info.name, ", ".join(missing))
 
-    def _simulated(self, wearer: Wearer) -> Iterator[Samples]:
-        seconds = _BLOCK_SAMPLES / self.rate
-        for step in itertools.count():
-            samples = wearer.samples(seconds, scripted_load(step * seconds))
-            yield self._on_inputs(samples, wearer.channels)
+    def _simulated(self, wearer: SimulatedPerson) -> Iterator[Samples]:
+        while True:
+            yield self._on_inputs(wearer.samples(_BLOCK_SAMPLES / self.rate), wearer.channels)
 
     def _recorded(self, recordings: Sequence[Recording]) -> Iterator[Samples]:
         for recording in itertools.cycle(recordings):

@@ -1,6 +1,8 @@
-"""One simulated person under a headset."""
+"""Simulated people under a headset: how their EEG is streamed, and one who becomes overloaded."""
 
 import math
+import re
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +10,9 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
-from wakeband_bridge.simulation.scalp import blink_weights, frontness, rhythm_weights
 from wakeband_bridge.stream import Samples
 
+CALM_SECONDS, OVERLOADED_SECONDS = 60.0, 40.0
 _BLOCK_SECONDS = 2.0
 # For background, theta, alpha and beta:
 _MICROVOLTS = np.array([11.0, 4.5, 11.0, 3.0])  # RMS when calm, where the rhythm is strongest
@@ -21,18 +23,25 @@ _SHARED_POWER = np.array([0.3, 0.5, 0.55, 0.2])  # the share that all electrodes
 _WANDER_MEMORY = 0.6  # from one block to the next
 _AMPLIFIER_NOISE = 0.12  # microvolts per root hertz
 _MAINS_HERTZ = 50.0
-_BLINK_SECONDS = 0.4
+BLINK_SECONDS = 0.4
+# The rows of the 10-10 system, from the forehead (1) to the back of the head (-1).
+_ROWS = {
+    "N": 1.0, "FP": 1.0, "AF": 0.8, "F": 0.5, "FC": 0.25, "FT": 0.25, "C": 0.0, "T": 0.0,
+    "CP": -0.25, "TP": -0.35, "P": -0.5, "PO": -0.8, "O": -1.0, "I": -1.0,
+}  # fmt: skip
+_ROW_NAME = re.compile(r"FP|[A-Z]*?(?=Z|[^A-Z]|$)")
 
 
-class Wearer:
-    """EEG with a 1/f background, theta, alpha and beta that wax and wane, blinks and mains.
+class SimulatedPerson(ABC):
+    """Streams a sum of sources, whose strengths follow a level from 0 to 1.
 
     The seed picks the person. How the time is cut into calls never changes the signal.
     """
 
-    def __init__(
-        self, seed: int, *, rate: float = 256, channels: Sequence[str] = HEADSETS["muse"].electrodes
-    ) -> None:
+    _wander: NDArray[np.float64]
+    _block: NDArray[np.float64]
+
+    def __init__(self, seed: int, rate: float, channels: Sequence[str]) -> None:
         if not 1 <= rate < math.inf or not channels or seed < 0:
             raise InputError(
                 "A simulated wearer needs a seed of 0 or more, a rate of 1 Hz or more and an "
@@ -40,84 +49,157 @@ class Wearer:
             )
         self.rate = rate
         self.channels = tuple(channels)
-        self._random = random = np.random.default_rng(seed)
+        self._random = np.random.default_rng(seed)
         self._length = round(_BLOCK_SECONDS * rate)
+        self._hertz = np.fft.rfftfreq(2 * self._length, 1 / rate).astype(np.float64)
+        self._taper = np.sin(np.pi * (np.arange(2 * self._length) + 0.5) / (2 * self._length))
+        self._n_blocks = self._n_given = 0
+        self._seconds = 0.0
 
-        self._spectra = _spectra(random, 2 * self._length, rate)
+    def samples(self, seconds: float, level: float | None = None) -> Samples:
+        """The next microvolts, shape (n_channels, n_times). Without a level, as scripted."""
+        if level is None:
+            level = self.scripted_level(self._seconds)
+        self._seconds += seconds
+        samples = np.empty((len(self.channels), round(self._seconds * self.rate) - self._n_given))
+        self._n_given += samples.shape[1]
+        filled = 0
+        while filled < samples.shape[1]:
+            if not self._block.size:
+                self._block = self._next_block()
+            count = min(samples.shape[1] - filled, self._block.shape[-1])
+            sources = self._gains(level, count) * self._block[..., :count]
+            samples[:, filled : filled + count] = sources.sum(axis=0)
+            self._block = self._block[..., count:]
+            filled += count
+        return samples
+
+    @abstractmethod
+    def scripted_level(self, seconds: float) -> float:
+        """The level at a time, when nobody prompts this person. It repeats without end."""
+
+    @abstractmethod
+    def _gains(self, level: float, n_times: int) -> NDArray[np.float64]:
+        """Of each source over the next samples, shape (n_sources, 1, n_times or 1)."""
+
+    @abstractmethod
+    def _noise(self) -> NDArray[np.float64]:
+        """A tapered frame of each source, shape (n_sources, n_channels, n_times)."""
+
+    @abstractmethod
+    def _add_events(self, frame: NDArray[np.float64], times: NDArray[np.float64]) -> None:
+        """Add what is not noise, such as the blinks that begin in the frame's first half."""
+
+    def _start(self) -> None:
+        """Draw the first frame, once a subclass has drawn the person."""
+        self._tail = self._noise()[..., self._length :]
+        self._block = self._tail[..., :0]
+
+    def _next_block(self) -> NDArray[np.float64]:
+        """Each source apart, since the level is not known yet. Frames overlap by half."""
+        length = self._length
+        frame = self._noise()
+        self._add_events(frame, (self._n_blocks * length + np.arange(2.0 * length)) / self.rate)
+        block = self._tail + frame[..., :length]
+        self._tail = frame[..., length:]
+        self._n_blocks += 1
+        return block
+
+    def _wandered(self) -> NDArray[np.float64]:
+        """A standard normal value for each source, which changes slowly from frame to frame."""
+        fresh = math.sqrt(1 - _WANDER_MEMORY**2) * self._random.standard_normal(len(self._wander))
+        self._wander = _WANDER_MEMORY * self._wander + fresh
+        return self._wander
+
+    def _amplitude_spectra(self, densities: NDArray[np.float64]) -> NDArray[np.float64]:
+        """The factors that turn complex white noise into frames of these powers per hertz."""
+        return np.asarray(np.sqrt(densities * self.rate / (2 * self._length)) * self._length)
+
+
+class Wearer(SimulatedPerson):
+    """EEG at a mental load from 0 (calm) to 1 (overloaded).
+
+    It has a 1/f background, theta, alpha and beta that wax and wane, blinks and mains.
+    """
+
+    def __init__(
+        self, seed: int, *, rate: float = 256, channels: Sequence[str] = HEADSETS["muse"].electrodes
+    ) -> None:
+        super().__init__(seed, rate, channels)
+        random = self._random
+        self._spectra = self._amplitude_spectra(_densities(random, self._hertz))
         amplitudes = (
             _MICROVOLTS * random.lognormal(0, _SPREAD_OF_PEOPLE) * random.lognormal(0, 0.07)
         )
         self._load_gain = _LOAD_GAIN ** random.uniform(0.8, 1.2, 4)
         self._blink_interval = random.uniform(3, 7)
         blink_height = random.uniform(90, 160)
-        front = frontness(channels)
+        front = _frontness(channels)
         contact = random.lognormal(0, 0.06, len(front))
-        self._amplitudes = amplitudes[:, None] * rhythm_weights(front) * contact
-        self._blinks = blink_height * blink_weights(front)[:, None]
+        self._amplitudes = amplitudes[:, None] * _rhythm_weights(front) * contact
+        self._blinks = blink_height * np.exp(2.2 * (front - 1))[:, None]
         self._hum = random.uniform(2, 9, (len(front), 1)) * (rate > 2 * _MAINS_HERTZ)
-
-        self._taper = np.sin(np.pi * (np.arange(2 * self._length) + 0.5) / (2 * self._length))
         self._wander = random.standard_normal(4)
         self._next_blink = random.uniform(0, self._blink_interval)
-        self._tail = self._noise()[..., self._length :]
-        self._block = self._tail[..., :0]
-        self._n_blocks = self._n_given = 0
-        self._seconds = 0.0
+        self._start()
 
-    def samples(self, seconds: float, load: float) -> Samples:
-        """The next microvolts, shape (n_channels, n_times), at a load from 0 (calm) to 1."""
-        self._seconds += seconds
-        samples = np.empty((len(self.channels), round(self._seconds * self.rate) - self._n_given))
-        self._n_given += samples.shape[1]
-        gains = (self._load_gain**load)[:, None, None]
-        filled = 0
-        while filled < samples.shape[1]:
-            if not self._block.size:
-                self._block = self._next_block()
-            count = min(samples.shape[1] - filled, self._block.shape[-1])
-            samples[:, filled : filled + count] = (gains * self._block[..., :count]).sum(axis=0)
-            self._block = self._block[..., count:]
-            filled += count
-        return samples
+    def scripted_level(self, seconds: float) -> float:
+        return float(seconds % (CALM_SECONDS + OVERLOADED_SECONDS) >= CALM_SECONDS)
 
-    def _next_block(self) -> NDArray[np.float64]:
-        """Each rhythm apart, since the load is not known yet. Frames overlap by half."""
-        length = self._length
-        frame = self._noise()
-        times = (self._n_blocks * length + np.arange(2 * length)) / self.rate
-        while self._next_blink < times[length]:
-            phase = np.clip((times - self._next_blink) / _BLINK_SECONDS, 0, 1)
-            lid = np.sin(np.pi * phase**0.7) ** 2  # closes faster than it opens
-            frame[0] += self._blinks * self._random.uniform(0.7, 1.3) * lid
-            self._next_blink += _BLINK_SECONDS + self._random.gamma(2, self._blink_interval / 2)
-        block = self._tail + frame[..., :length]
-        block[0] += self._hum * np.sin(2 * np.pi * _MAINS_HERTZ * times[:length])
-        self._tail = frame[..., length:]
-        self._n_blocks += 1
-        return block
+    def _gains(self, level: float, n_times: int) -> NDArray[np.float64]:
+        return np.asarray(self._load_gain**level)[:, None, None]
 
     def _noise(self) -> NDArray[np.float64]:
-        """A tapered frame of each rhythm, shape (4, n_channels, n_times)."""
-        random = self._random
-        fresh = math.sqrt(1 - _WANDER_MEMORY**2) * random.standard_normal(4)
-        self._wander = _WANDER_MEMORY * self._wander + fresh
-        shape = (4, len(self.channels) + 1, 2 * self._spectra.shape[1])
-        white = random.standard_normal(shape).view(np.complex128)
+        amplitudes = self._amplitudes * np.exp(_SPREAD_IN_TIME * self._wandered())[:, None]
+        shape = (4, len(self.channels) + 1, 2 * len(self._hertz))
+        white = self._random.standard_normal(shape).view(np.complex128)
         shared = _SHARED_POWER[:, None, None]
         mixed = np.sqrt(shared) * white[:, :1] + np.sqrt(1 - shared) * white[:, 1:]
-        amplitudes = self._amplitudes * np.exp(_SPREAD_IN_TIME * self._wander)[:, None]
         return np.fft.irfft(mixed * self._spectra[:, None]) * self._taper * amplitudes[..., None]
 
+    def _add_events(self, frame: NDArray[np.float64], times: NDArray[np.float64]) -> None:
+        length = self._length
+        while self._next_blink < times[length]:
+            height = self._random.uniform(0.7, 1.3)
+            frame[0] += self._blinks * height * blink_shape(times - self._next_blink)
+            self._next_blink += BLINK_SECONDS + self._random.gamma(2, self._blink_interval / 2)
+        frame[0, :, :length] += self._hum * np.sin(2 * np.pi * _MAINS_HERTZ * times[:length])
 
-def _spectra(random: np.random.Generator, length: int, rate: float) -> NDArray[np.float64]:
-    """One person's amplitude spectra, which turn complex white noise into rhythms of unit RMS."""
-    hertz = np.fft.rfftfreq(length, 1 / rate)
-    step = rate / length
+
+def blink_shape(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A blink of height 1, at these times after it begins. Lids close faster than they open."""
+    return np.sin(np.pi * np.clip(seconds / BLINK_SECONDS, 0, 1) ** 0.7) ** 2
+
+
+def peak_density(hertz: NDArray[np.float64], centre: float, width: float) -> NDArray[np.float64]:
+    """A rhythm's power per hertz, with an area of 1."""
+    return np.exp(-(((hertz - centre) / width) ** 2) / 2) / (width * math.sqrt(2 * math.pi))
+
+
+def _densities(random: np.random.Generator, hertz: NDArray[np.float64]) -> NDArray[np.float64]:
+    """One person's power per hertz in each rhythm, with an area of 1."""
     slope = random.uniform(1.35, 1.6)
-    # Power per hertz. The area under 1 / (1 + f^slope) has a closed form.
+    # The area under 1 / (1 + f^slope) has a closed form.
     background = math.sin(math.pi / slope) * slope / math.pi / (1 + hertz**slope)
     densities = [background + (_AMPLIFIER_NOISE / _MICROVOLTS[0]) ** 2]
     for lowest, highest, width in [(5.5, 6.5, 0.9), (9.3, 11.2, 0.6), (18, 22, 4.0)]:
-        distance = (hertz - random.uniform(lowest, highest)) / width
-        densities.append(np.exp(-(distance**2) / 2) / (width * math.sqrt(2 * math.pi)))
-    return np.asarray(np.sqrt(np.array(densities) * step) * length / 2)
+        densities.append(peak_density(hertz, random.uniform(lowest, highest), width))
+    return np.array(densities)
+
+
+def _frontness(channels: Sequence[str]) -> NDArray[np.float64]:
+    """From 1 at the forehead to -1 at the back. A name that tells nothing is placed midway."""
+    rows = (_ROW_NAME.match(name.upper()) for name in channels)
+    return np.array([_ROWS.get(row[0] if row else "", 0.0) for row in rows])
+
+
+def _rhythm_weights(front: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Relative amplitudes of background, theta, alpha and beta, shape (4, n_channels)."""
+    return np.stack(
+        [
+            np.ones_like(front),
+            0.45 + 0.55 * np.exp(-(((front - 0.6) / 0.6) ** 2)),
+            0.7 - 0.35 * front,
+            0.85 + 0.15 * front,
+        ]
+    )

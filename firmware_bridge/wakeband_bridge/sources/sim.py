@@ -1,12 +1,13 @@
 """`sim`: a simulated wearer, live and endless. `sim:SECONDS` is a recording of one."""
 
 import math
+import re
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import HEADSETS
-from wakeband_bridge.simulation import Wearer
+from wakeband_bridge.headsets import HEADSETS, reference_of
+from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
 from wakeband_bridge.sources.device import Block, Device
 from wakeband_bridge.sources.montage import choose_inputs, parse_montage
 from wakeband_bridge.sources.options import SourceOptions
@@ -16,20 +17,16 @@ from wakeband_bridge.sources.timeline import now
 from wakeband_bridge.stream import Chunk, StreamInfo
 
 OPTIONS = ("realtime", "channels", "wearer")
-CALM_SECONDS = 60.0
-OVERLOADED_SECONDS = 40.0
 _NAME = "the simulated wearer"
 _RATE = 256.0
 _STEP_SECONDS = 0.5
 _LONGEST_READ = 5.0
 _EVERY_ELECTRODE = tuple(
-    dict.fromkeys(name for headset in HEADSETS.values() for name in headset.electrodes)
+    dict.fromkeys(
+        name for each in HEADSETS.values() for name in (*each.electrodes, each.reference) if name
+    )
 )
-
-
-def scripted_load(seconds: float) -> float:
-    """Calm, then overloaded, over and over."""
-    return float(seconds % (CALM_SECONDS + OVERLOADED_SECONDS) >= CALM_SECONDS)
+_EYES_LABEL = re.compile(r"(eyes?[ _-]?)?(open|closed)", re.IGNORECASE)
 
 
 def create(address: str, options: SourceOptions) -> Source:
@@ -49,34 +46,53 @@ class SimulatedHeadset(Device):
     name = _NAME
 
     def __init__(self, options: SourceOptions) -> None:
-        self.load: float | None = None
-        """From 0 (calm) to 1, at any time. None follows the script."""
+        self.level: float | None = None
+        """From 0 (calm, eyes open) to 1, once a prompt has set it. None follows the script."""
+        self._labels: Sequence[str] = ()
+        self._reference: str | None = None
         self._seed = options.wearer or 0
         self._montage = None if options.channels is None else parse_montage(options.channels)
         if self._seed < 0:
             raise InputError(f"--wearer is {self._seed}. Give 0 or more.")
 
-    def wearer(self, wanted: Wanted) -> Wearer:
+    def act_out(self, labels: Sequence[str], headset: str | None = None) -> None:
+        self._labels = labels
+        if known := HEADSETS.get(str(headset).strip().lower()):
+            self._reference = known.reference
+
+    def prompt(self, label: str) -> None:
+        if self._nods:
+            self.level = float(label.lower().endswith("closed"))
+        else:  # the later the label, the greater the load
+            index = self._labels.index(label) if label in self._labels else 0
+            self.level = index / max(len(self._labels) - 1, 1)
+
+    @property
+    def _nods(self) -> bool:
+        return any(map(_EYES_LABEL.fullmatch, self._labels))
+
+    def wearer(self, wanted: Wanted) -> SimulatedPerson:
         montage = self._montage or wanted or _EVERY_ELECTRODE
         electrodes = tuple(choose_inputs(montage, wanted, _NAME).values())
-        return Wearer(self._seed, rate=_RATE, channels=electrodes)
+        if not self._nods:
+            return Wearer(self._seed, rate=_RATE, channels=electrodes)
+        reference = self._reference or reference_of(self._montage or ())
+        return NoddingWearer(self._seed, rate=_RATE, channels=electrodes, reference=reference)
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> "_Wearing":
         return _Wearing(self, self.wearer(wanted))
 
 
 class _Wearing:
-    def __init__(self, headset: SimulatedHeadset, wearer: Wearer) -> None:
+    def __init__(self, headset: SimulatedHeadset, wearer: SimulatedPerson) -> None:
         self.info = StreamInfo(wearer.rate, wearer.channels, name=_NAME)
         self._headset, self._wearer = headset, wearer
-        self._started_at = self._read_at = now()
+        self._read_at = now()
 
     def read(self) -> list[Block]:
         since, self._read_at = self._read_at, now()
-        load = self._headset.load
-        if load is None:
-            load = scripted_load(since - self._started_at)
-        return [Block(self._wearer.samples(min(self._read_at - since, _LONGEST_READ), load))]
+        seconds = min(self._read_at - since, _LONGEST_READ)
+        return [Block(self._wearer.samples(seconds, self._headset.level))]
 
     def close(self) -> None:
         """There is nothing to release."""
@@ -87,17 +103,20 @@ class SimulatedRecording(Replay):
 
     def __init__(self, headset: SimulatedHeadset, seconds: float, *, realtime: bool) -> None:
         self.live = realtime
-        self.load: float | None = None
-        """As a SimulatedHeadset's."""
         self._headset, self._seconds = headset, seconds
+
+    def act_out(self, labels: Sequence[str], headset: str | None = None) -> None:
+        self._headset.act_out(labels, headset)
+
+    def prompt(self, label: str) -> None:
+        self._headset.prompt(label)
 
     def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]:
         wearer = self._headset.wearer(wanted)
         return StreamInfo(wearer.rate, wearer.channels, name=_NAME), self._chunks(wearer)
 
-    def _chunks(self, wearer: Wearer) -> Iterator[Chunk]:
+    def _chunks(self, wearer: SimulatedPerson) -> Iterator[Chunk]:
         for step in range(math.ceil(self._seconds / _STEP_SECONDS)):
             start = step * _STEP_SECONDS
             seconds = min(_STEP_SECONDS, self._seconds - start)
-            load = scripted_load(start) if self.load is None else self.load
-            yield Chunk(wearer.samples(seconds, load), start)
+            yield Chunk(wearer.samples(seconds, self._headset.level), start)

@@ -30,6 +30,12 @@ class Source(ABC):
     @abstractmethod
     def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events: ...
 
+    def act_out(self, labels: Sequence[str], headset: str | None = None) -> None:  # noqa: B027
+        """Tell a simulated wearer which labels and headset it is for. Real ones ignore this."""
+
+    def prompt(self, label: str) -> None:  # noqa: B027
+        """Have a simulated wearer do what a recording asks for, in place of its script."""
+
     def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
         """The electrodes and rates that it can deliver, as far as is known without the device.
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.headsets import HEADSETS
-from wakeband_bridge.simulation import Wearer, write_study
+from wakeband_bridge.simulation import NoddingWearer, Wearer, write_study
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
@@ -18,12 +18,13 @@ def extract(wearer, names, load, seconds=60):
     return extractor.extract([Chunk(wearer.samples(seconds, load), 0.0)])[1:]
 
 
+@pytest.mark.parametrize("kind", [Wearer, NoddingWearer])
 @given(st.lists(st.floats(0, 3), max_size=8), st.sampled_from([125, 173.61, 256]))
-def test_the_signal_does_not_depend_on_how_time_is_cut(cuts, rate):
-    wearer = Wearer(1, rate=rate)
+def test_the_signal_does_not_depend_on_how_time_is_cut(kind, cuts, rate):
+    wearer = kind(1, rate=rate)
     pieces = np.hstack([wearer.samples(seconds, 0.5) for seconds in [*cuts, 1]])
     assert abs(pieces.shape[1] - (sum(cuts) + 1) * rate) < 0.51
-    whole = Wearer(1, rate=rate).samples(30, 0.5)
+    whole = kind(1, rate=rate).samples(30, 0.5)
     np.testing.assert_allclose(pieces, whole[:, : pieces.shape[1]], atol=1e-9)
 
 

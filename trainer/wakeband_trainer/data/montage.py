@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording
-from wakeband_bridge.headsets import Headset, find_headset
+from wakeband_bridge.headsets import Headset, find_headset, site_position
 from wakeband_bridge.stream import Samples
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
@@ -180,10 +179,10 @@ class _Montage:
 
     def _nearest(self, site: str, limit: float) -> Weights | None:
         """The nearest working electrode, or the mean of two if their midpoint is nearer."""
-        target = _position(site)
+        target = site_position(site)
         if target is None:
             return None
-        places = {name: at for name in self._recorded if (at := _position(name)) is not None}
+        places = {name: at for name in self._recorded if (at := site_position(name)) is not None}
         distance = {name: _arc(target, at) for name, at in places.items()}
         near = [
             name
@@ -216,37 +215,6 @@ def _has_signal(recording: Recording, electrode: str) -> bool:
     extractor = Extractor([], _GATE, recording.info, electrodes=[electrode])
     windows = (window for chunk in recording.chunks() for window in extractor.push(chunk))
     return any(not window.faults for window in windows)
-
-
-# Rows of the 10-5 system, in steps of 10% of the way from the nasion to the inion, from Cz.
-_ROWS = {
-    "Fp": 4, "AFp": 3.5, "AF": 3, "AFF": 2.5, "F": 2, "FFC": 1.5, "FFT": 1.5, "FC": 1, "FT": 1,
-    "FCC": 0.5, "FTT": 0.5, "C": 0, "T": 0, "CCP": -0.5, "TTP": -0.5, "CP": -1, "TP": -1,
-    "CPP": -1.5, "TPP": -1.5, "P": -2, "PPO": -2.5, "PO": -3, "POO": -3.5, "O": -4,
-}  # fmt: skip
-_SITE = re.compile(r"([A-Za-z]+?)(?:z|(\d+)(h?))")
-_STEP = math.pi / 8
-
-
-def _position(site: str) -> NDArray[np.float64] | None:
-    """A site's direction from the centre of a spherical head: right, front, up."""
-    match = _SITE.fullmatch(site)
-    if not match or match[1] not in _ROWS or site in ("T1", "T2"):
-        return None
-    row, number = _ROWS[match[1]], int(match[2] or 0)
-    midline = np.array([0.0, math.sin(row * _STEP), math.cos(row * _STEP)])
-    # Each row runs from the midline to column 4 (T7, F7, Fp1) on the equator, and on below it.
-    column: float = 4 if abs(row) == 4 and number in (1, 2) else math.ceil(number / 2)
-    if match[3]:
-        column -= 2 if abs(row) == 4 else 0.5
-    azimuth = row * math.pi / 10
-    equator = np.array([math.cos(azimuth) * (-1 if number % 2 else 1), math.sin(azimuth), 0.0])
-    if column >= 4:
-        below = (column - 4) * _STEP
-        return np.array([*equator[:2] * math.cos(below), -math.sin(below)])
-    arc, share = math.acos(midline @ equator), column / 4
-    between = midline * math.sin((1 - share) * arc) + equator * math.sin(share * arc)
-    return np.asarray(between / math.sin(arc))
 
 
 def _arc(unit: NDArray[np.float64], other: NDArray[np.float64]) -> float:
