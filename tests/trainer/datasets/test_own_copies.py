@@ -9,7 +9,7 @@ import scipy.io
 from tests.support.manifests import noise, spans
 from wakeband._cli import main
 from wakeband_trainer.data.manifest import load_manifest
-from wakeband_trainer.datasets.deap import label_of
+from wakeband_trainer.datasets.own_copies import deap_label
 
 STRESS, CALM, NEITHER = [2, 8, 5, 5], [5, 2, 5, 5], [8, 8, 5, 5]
 SEED_EMOTIONS = [1, 0, -1, -1, 0, 1, -1, 0, 1, 1, 0, -1, 0, 1, -1]
@@ -66,12 +66,12 @@ def test_deap_keeps_the_people_who_were_both_calm_and_stressed(copy, tmp_path, c
 
 
 def test_deaps_bounds_are_exclusive():
-    assert [label_of(4.01, 3.99), label_of(5.99, 1), label_of(2.99, 5.01)] == [
+    assert [deap_label(4.01, 3.99), deap_label(5.99, 1), deap_label(2.99, 5.01)] == [
         "calm",
         "calm",
         "stress",
     ]
-    assert {label_of(*ratings) for ratings in [(4, 2), (6, 2), (5, 4), (3, 8), (2, 5)]} == {None}
+    assert {deap_label(*ratings) for ratings in [(4, 2), (6, 2), (5, 4), (3, 8), (2, 5)]} == {None}
 
 
 def test_deap_of_another_layout_is_refused(copy, capsys):

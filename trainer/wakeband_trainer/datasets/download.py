@@ -1,102 +1,161 @@
-"""Downloads that resume where they broke off, and count only once their checksum is right."""
+"""Download a data set's files from PhysioNet with pooch, and check them against its checksums."""
 
-import hashlib
-import http.client
 import logging
 import re
 import time
-import urllib.error
-import urllib.request
-from pathlib import Path
+from collections.abc import Iterable
+from http import HTTPStatus
+from pathlib import Path, PurePosixPath
+from urllib.parse import urlsplit
+
+import pooch
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.text import unreadable
+from wakeband_bridge.text import read_text, unreadable
+from wakeband_trainer.datasets.folders import find_files, make_folder
 
-MAX_BYTES = 64 * 2**20
+MAX_BYTES = 128 * 2**20
 PAUSES = (1.0, 3.0, 10.0)
-"""Seconds before each further try. A try that gets further than any before does not count."""
+"""Seconds before each further try. Pooch's own retries would also repeat a lasting refusal."""
 
-_TIMEOUT = 30.0
-_BLOCK = 2**16
+_CHECKSUMS = "SHA256SUMS.txt"
+# At most one folder, and not "..", so that a server cannot choose where a file is written.
+_CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64}) +\*?(?:\./)?((?:[\w-]+/)?[\w.-]+) *$", re.MULTILINE)
 _PASSING = (408, 429, 500, 502, 503, 504)
-_CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64}) +\*?(?:\./)?(\S+) *$", re.MULTILINE)
 _log = logging.getLogger(__name__)
 
 
-def parse_checksums(text: str) -> dict[str, str]:
-    """By file name, from lines as `sha256sum` writes them."""
-    return {name: checksum for checksum, name in _CHECKSUM_LINE.findall(text)}
+def gather(folder: Path, pattern: re.Pattern[str], url: str, people: int | None) -> list[Path]:
+    """The data set's files in `folder`, in order of name, after downloading any that it lacks.
+
+    `pattern` matches the wanted files' names, and its group `person` says whose each is.
+    `people` keeps only that many of the first. A copy without checksums is used as it is.
+    """
+    present = {path.name: path for path in find_files(folder, pattern)}
+    home = folder
+    if present:
+        first = next(iter(present.values()))
+        near = [path for path in first.parents[:2] if path.is_relative_to(folder)]
+        homes = [path for path in near if (path / _CHECKSUMS).exists()]
+        if not homes:
+            _log.info(
+                "Using the %d files in %s as they are: there is no %s to check them by. "
+                "To download the whole set, name an empty folder.",
+                len(present),
+                folder,
+                _CHECKSUMS,
+            )
+            return [present[name] for name in _first_people(present, pattern, people)]
+        home = homes[0]
+    if urlsplit(url).scheme not in ("http", "https"):
+        raise InputError(f"{url} is not a web address. Give one that begins with https://.")
+    url = url.removesuffix("/")
+    listed = _checksums(home, url, pattern)
+    names = _first_people(listed, pattern, people)
+    if wrong := [n for n in names if n in present and _checksum_of(present[n]) != listed[n][1]]:
+        raise InputError(
+            f"{home}: the published checksum does not match {', '.join(wrong)}. Move or delete "
+            "what is listed, and run this again to download it."
+        )
+    missing = [name for name in names if name not in present]
+    for number, name in enumerate(missing, start=1):
+        _log.info("Downloading %s (%d of %d)", name, number, len(missing))
+        place, checksum = listed[name]
+        present[name] = home / place
+        _download(f"{url}/{place}", present[name], checksum)
+    return [present[name] for name in names]
 
 
-def checksum_of(path: Path) -> str:
+def _first_people(names: Iterable[str], pattern: re.Pattern[str], count: int | None) -> list[str]:
+    owners = {name: found["person"] for name in names if (found := pattern.fullmatch(name))}
+    kept = sorted({*owners.values()})[:count]
+    return sorted(name for name, owner in owners.items() if owner in kept)
+
+
+def _checksums(folder: Path, url: str, pattern: re.Pattern[str]) -> dict[str, tuple[str, str]]:
+    """By each wanted file's name, its path in the data set and its checksum."""
+    path = folder / _CHECKSUMS
+    if fresh := not path.exists():
+        _log.info("Downloading from %s", url)
+        _download(f"{url}/{_CHECKSUMS}", path, None)
+    text = path.read_text("ascii", "replace") if fresh else read_text(path)
+    if listed := {
+        name: (place, checksum)
+        for checksum, place in _CHECKSUM_LINE.findall(text)
+        if pattern.fullmatch(name := PurePosixPath(place).name)
+    }:
+        return listed
+    if not fresh:
+        raise InputError(f"{path} lists none of this data set's recordings. Name another folder.")
+    path.unlink()
+    raise InputError(
+        f"{url}/{_CHECKSUMS} lists none of this data set's recordings. Check the address, and "
+        "whether this network wants you to sign in first."
+    )
+
+
+def _checksum_of(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return str(pooch.file_hash(str(path)))
     except OSError as error:
         raise unreadable(path, error) from error
 
 
-def download(url: str, path: Path, checksum: str | None) -> None:
-    """Fetch into `path`, by way of `path.part`. Only a checksum can vouch for an earlier part."""
-    part = path.with_name(f"{path.name}.part")
-    if checksum is None:
-        part.unlink(missing_ok=True)
-    for _ in range(2):  # the second time from scratch, in case the earlier part was at fault
-        _complete(url, part)
-        if checksum in (None, checksum_of(part)):
-            part.replace(path)
-            return
-        part.unlink()
-    raise InputError(
-        f"{url} does not match its published checksum, so it was not kept. Try again later, "
-        "or on a network that does not alter downloads."
-    )
-
-
-def _complete(url: str, part: Path) -> None:
-    pauses, furthest = iter(PAUSES), _size(part)
-    while True:
+def _download(url: str, path: Path, checksum: str | None) -> None:
+    """Pooch puts a file in place only once it is whole and its checksum is right."""
+    make_folder(path.parent)
+    pooch.get_logger().setLevel(logging.WARNING)
+    for pause in (*PAUSES, None):
+        downloader = pooch.HTTPDownloader(progressbar=_SizeLimit(url), chunk_size=2**16)
         try:
-            return _fetch_rest(url, part)
-        except (OSError, http.client.HTTPException) as error:
-            cause = getattr(error, "reason", None) or error
-            lasting = isinstance(error, urllib.error.HTTPError) and error.code not in _PASSING
-            if not lasting and _size(part) > furthest:
-                pauses, furthest = iter(PAUSES), _size(part)
-            if lasting or (pause := next(pauses, None)) is None:
+            pooch.retrieve(url, checksum, path.name, path.parent, downloader=downloader)
+            path.chmod(path.parent.stat().st_mode & 0o666)  # pooch leaves it private
+            return
+        except InputError:
+            raise
+        except OSError as error:  # as all errors of the connection are
+            status = getattr(getattr(error, "response", None), "status_code", None)
+            cause = _cause(error, status)
+            if pause is None or status not in (None, *_PASSING):
                 raise InputError(
-                    f"Cannot download {url} to {part.parent}: {cause}. Check the connection and "
+                    f"Cannot download {url} to {path.parent}: {cause}. Check the connection and "
                     "the free space, then run the same command again: it goes on from here."
                 ) from error
             _log.info("%s: %s. Trying again...", url, cause)
             time.sleep(pause)
+        except ValueError as error:
+            raise InputError(
+                f"{url} does not match its published checksum, so it was not kept. Try again "
+                "later, or on a network that does not alter downloads."
+            ) from error
 
 
-def _fetch_rest(url: str, part: Path) -> None:
-    held = _size(part)
-    headers = {"User-Agent": "wakeband"} | ({"Range": f"bytes={held}-"} if held else {})
-    try:
-        response = urllib.request.urlopen(
-            urllib.request.Request(url, headers=headers), timeout=_TIMEOUT
-        )
-    except urllib.error.HTTPError as error:
-        error.close()
-        if held and error.code == http.HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-            return
-        raise
-    resumed = response.status == http.HTTPStatus.PARTIAL_CONTENT
-    with response, part.open("ab" if resumed else "wb") as file:
-        while block := response.read1(_BLOCK):
-            if file.tell() + len(block) > MAX_BYTES:
-                file.truncate(0)
-                raise InputError(
-                    f"{url} is larger than {MAX_BYTES // 2**20} MB, so it is not the file "
-                    "expected. Check the address."
-                )
-            file.write(block)
-        if response.length:
-            raise ConnectionError("the connection closed early")
+def _cause(error: BaseException, status: int | None) -> str:
+    """The innermost reason, without the layers that the HTTP libraries wrap around it."""
+    if status is not None:
+        return next((each.phrase for each in HTTPStatus if each == status), f"status {status}")
+    while inner := error.__cause__ or error.__context__:
+        error = inner
+    return str(getattr(error, "strerror", None) or error)
 
 
-def _size(part: Path) -> int:
-    return part.stat().st_size if part.exists() else 0
+class _SizeLimit:
+    """Stops an endless download. Pooch takes it for a progress bar, and tells it of each block."""
+
+    total = 0
+
+    def __init__(self, url: str) -> None:
+        self._url, self._size = url, 0
+
+    def update(self, n_bytes: int) -> None:
+        self._size += n_bytes
+        if self._size > MAX_BYTES:
+            raise InputError(
+                f"{self._url} is larger than {MAX_BYTES // 2**20} MB, so it is not the file "
+                "expected. Check the address."
+            )
+
+    def reset(self) -> None:
+        self._size = 0
+
+    close = reset

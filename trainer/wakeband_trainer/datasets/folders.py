@@ -14,7 +14,7 @@ from wakeband_trainer.data.manifest.writing import manifest_bytes
 
 Row = Mapping[str, object]
 
-_MAX_DEPTH = 3
+_MAX_DEPTH = 5  # as wget leaves them, in physionet.org/files/eegmmidb/1.0.0/S001
 _log = logging.getLogger(__name__)
 
 
@@ -61,9 +61,9 @@ def relative(path: Path, folder: Path) -> Path:
         return path.resolve()
 
 
-def save_manifest(path: Path, rows: Sequence[Row]) -> Path:
+def save_manifest(path: Path, rows: Sequence[Row], notes: Sequence[str] = ()) -> Path:
     """A different manifest of that name may hold the user's edits, so a copy of it is kept."""
-    content = manifest_bytes(rows)
+    content = manifest_bytes(rows, notes)
     if path.exists():
         if (earlier := read_bytes(path)) == content:
             return path

@@ -15,9 +15,9 @@ from wakeband_trainer.data.manifest.sheet import Sheet, read_sheet
 Cells = Mapping[str, object]
 
 
-def manifest_bytes(rows: Sequence[Cells]) -> bytes:
-    """A whole manifest, with the columns that `rows` fill."""
-    columns = _filled_columns(rows)
+def manifest_bytes(rows: Sequence[Cells], notes: Sequence[str] = ()) -> bytes:
+    """A whole manifest, with the columns that `rows` fill, and then those named in `notes`."""
+    columns = [*_filled_columns([{k: row[k] for k in row.keys() - notes} for row in rows]), *notes]
     body = [[row.get(column) for column in columns] for row in rows]
     return _lines([columns, *body], ",", ".").encode()
 

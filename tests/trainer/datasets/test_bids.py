@@ -1,0 +1,120 @@
+import pytest
+
+from tests.support.manifests import spans, timeline, write_edf
+from wakeband._cli import main
+from wakeband_bridge.errors import InputError
+from wakeband_bridge.files import Annotation
+from wakeband_trainer.data.manifest import load_manifest
+from wakeband_trainer.datasets.bids import read_events
+
+HEADER = "onset duration trial_type\n"
+BLOCKS = HEADER + "-2 32 rest\n30 200 drive\n"
+
+
+def add(root, name="sub-01_task-drive", events=None):
+    """A recording of 100 s. Spaces in `events` stand for tabs."""
+    folder = root.joinpath(*(p for p in name.split("_") if p.startswith(("sub", "ses"))), "eeg")
+    folder.mkdir(parents=True, exist_ok=True)
+    write_edf(folder / f"{name}_eeg.edf", list(name.encode()))
+    if events is not None:
+        (folder / f"{name}_events.tsv").write_text(events.replace(" ", "\t"))
+
+
+def manifest_of(root, *flags):
+    assert main(["dataset", "bids", str(root), *flags]) == 0
+    return load_manifest(root / "manifest.csv")
+
+
+def test_people_sessions_and_the_nearest_events_make_the_rows(tmp_path):
+    add(tmp_path, "sub-01_ses-am_task-drive", HEADER + "0 10 drive\n10 10 rest\n")
+    add(tmp_path, "sub-02_ses-pm_task-drive")
+    add(tmp_path, "sub-02_ses-pm_task-other")
+    add(tmp_path / "derivatives", "sub-03_task-drive", BLOCKS)
+    (tmp_path / "task-drive_events.tsv").write_text(BLOCKS.replace(" ", "\t"))
+    assert sorted(span[1:] for span in spans(manifest_of(tmp_path))) == [
+        ("01", "am", "drive", 0, 10),
+        ("01", "am", "rest", 10, 20),
+        ("02", "pm", "drive", 30, 100),
+        ("02", "pm", "rest", 0, 30),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("events", "flags", "expected"),
+    [
+        pytest.param("5 n/a a\n40 0 b\n", [], [("a", 5, 40), ("b", 40, 100)], id="markers"),
+        pytest.param(
+            "0 30 a\n5 0 press\n9 2 n/a\nn/a 4 b\n30 30 b\n40 500 boundary\n",
+            [],
+            [("a", 0, 30), ("b", 30, 60)],
+            id="impulses among blocks",
+        ),
+        pytest.param(
+            "0 30 a\n20 30 b\n5 2 BAD_blink\n50.01 9.99 b\n",
+            [],
+            [("a", 0, 5), ("a", 7, 20), ("b", 30, 60)],
+            id="overlaps and bad signal",
+        ),
+        pytest.param(
+            "0 0 1\n9 0 tone\n20 0 pause\n50 0 2\n",
+            ["--label=2=calm", "--label=tone=", "--label=1=tired"],
+            [("tired", 0, 20), ("calm", 50, 100)],
+            id="chosen, renamed and ignored",
+        ),
+    ],
+)
+def test_events_become_spans(tmp_path, events, flags, expected):
+    add(tmp_path, events=HEADER + events)
+    manifest = manifest_of(tmp_path, *flags)
+    assert timeline(manifest) == expected
+    assert manifest.last_label == ("tired" if flags else "b")
+
+
+def test_labels_can_come_from_another_column_or_from_the_files_names(tmp_path):
+    add(tmp_path, events="onset duration trial_type value state\n0 9 n/a 1 x\n9 9 n/a 2 y\n")
+    add(tmp_path, "sub-01_task-rest")
+    assert manifest_of(tmp_path).labels == ("1", "2")
+    assert manifest_of(tmp_path, "--column=state", "--task=drive").labels == ("x", "y")
+    whole = manifest_of(tmp_path, "--column=task")
+    assert timeline(whole) == [("drive", 0, 100), ("rest", 0, 100)]
+
+
+@pytest.mark.parametrize(
+    ("events", "flags", "complaint"),
+    [
+        (None, [], "--column task"),
+        (HEADER + "0 0.2 a\n1 0.2 b\n", [], "Its events are 'a' (1), 'b' (1)"),
+        (BLOCKS, ["--label=rset", "--label=drive"], "no event 'rset'"),
+        (BLOCKS, ["--label=rest", "--label=Rest=x"], "name each event once"),
+        (BLOCKS, ["--column=state"], "has no column state"),
+        (BLOCKS, ["--task=fly"], "Give --task one of drive"),
+        (BLOCKS, ["--people=2"], "Leave out --people"),
+        ("0 5 a\n", [], "headings 'onset' and 'duration'"),
+        (HEADER + "0 5\n", [], "line 2 does not have a cell for each"),
+        (HEADER + "0 -5 a\n", [], "line 2: duration is '-5'"),
+        (HEADER + "#REF! 5 a\n", [], "line 2: onset is '#REF!'"),
+        (HEADER + "1,200 5 a\n", [], "line 2: onset is '1,200'"),
+    ],
+)
+def test_what_gives_no_manifest_is_explained(tmp_path, capsys, events, flags, complaint):
+    add(tmp_path, events=events)
+    assert main(["dataset", "bids", str(tmp_path), *flags]) == 2
+    assert complaint in capsys.readouterr().err
+    assert not (tmp_path / "manifest.csv").exists()
+
+
+def test_recordings_that_were_not_fetched_are_left_out(tmp_path, capsys):
+    add(tmp_path, events=BLOCKS)
+    (tmp_path / "sub-01/eeg/sub-01_task-more_eeg.edf").symlink_to("annex")
+    assert len(manifest_of(tmp_path).entries) == 1
+    assert "only links" in capsys.readouterr().err
+
+
+def test_events_saved_by_a_spreadsheet_are_read_alike(tmp_path):
+    path = tmp_path / "events.tsv"
+    text = 'Drive 1;;\r\nOnset;Duration;Trial Type\r\n0,5;2;"müde; sehr"\r\n;;\r\n'
+    path.write_bytes(text.encode("utf-16"))
+    assert read_events(path) == [Annotation("müde; sehr", 0.5, 2.5)]
+    path.write_text("onset\tduration\tvalue\tvalue\n")
+    with pytest.raises(InputError, match="two columns 'value'"):
+        read_events(path)
