@@ -1,10 +1,11 @@
 """Training, scoring and monitoring from Python."""
 
+import dataclasses
 import os
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import Any, Never
 
 from wakeband._inspection import as_recording
 from wakeband_bridge.errors import InputError
@@ -18,50 +19,166 @@ from wakeband_trainer.data.manifest import Manifest, load_manifest
 from wakeband_trainer.evaluation.assessment import evaluate_bundle
 
 PathLike = str | os.PathLike[str]
+_NOT_IN_RECIPE = (
+    "manifest", "out", "shuffled", "report", "front", "jobs", "cluster", "cache", "progress",
+    "unknown",
+)  # fmt: skip
 
 
 def train(
     manifest: Manifest | PathLike,
     out: PathLike | None = None,
     *,
+    preset: str | None = None,
+    search: str | None = None,
+    classifier: str | None = None,
+    classifier_settings: Mapping[str, float] | None = None,
+    headset: str | None = None,
+    electrodes: Sequence[str] | None = None,
+    features: Sequence[str] | None = None,
+    bands: Mapping[str, tuple[float, float]] | None = None,
+    passband: tuple[float, float] | None = None,
+    window: float | None = None,
+    hop: float | None = None,
+    reference: str | None = None,
+    blinks: str | None = None,
+    max_channels: int | None = None,
+    max_features: int | None = None,
+    max_cost: float | None = None,
+    cost_weight: float | None = None,
+    costs: PathLike | None = None,
+    alert_on: str | None = None,
+    false_alerts_per_hour: float | None = None,
+    smoothing: float | None = None,
+    protocol: str | None = None,
+    seed: int | None = None,
+    shuffled: bool = False,
     report: PathLike | None = None,
     front: PathLike | None = None,
-    shuffled: bool = False,
     jobs: int | None = None,
     cluster: str | None = None,
     cache: bool = True,
     progress: bool = False,
-    **options: Any,
+    **unknown: Never,
 ) -> Bundle:
-    """Search, evaluate and export, as `wakeband train` does. Needs the `train` extra.
+    """Train a model, score it on held-out data and export it, as `wakeband train` does.
+
+    It needs the `train` extra. An option that is None takes the preset's value, or else the
+    default that `wakeband train --help` shows.
 
     Parameters
     ----------
     manifest
         A manifest's path, or the result of `Manifest.from_recordings`.
-    out, report, front
-        Where to write the bundle, its HTML report, and the bundles of tighter limits.
-    **options
-        The command's other flags, with `_` for `-`, such as `search="ga"`, `max_channels=2`,
-        `features=["bands", "plv"]` or `bands={"alpha": (8, 13)}`.
+    out
+        Where to save the bundle. Without it, nothing is saved.
+    preset
+        A paper's whole method, such as "hag". The other options change parts of it.
+    search
+        How electrodes and features are chosen, such as "beam", "ga" or "mrmr-pso".
+    classifier
+        Such as "rbf-svm", "knn" or "logistic".
+    classifier_settings
+        Such as `{"C": 1, "gamma": 0.02}`.
+    headset
+        Train for "muse", "cyton", "daisy", "epoc" or "insight". Its electrodes and reference are
+        derived from recordings that have others.
+    electrodes
+        The only electrodes to choose from. A name such as "Pz_Oz" is a bipolar pair.
+    features
+        The sets of features to choose from, such as `["bands", "plv"]`.
+    bands
+        Your own frequency bands in hertz, such as `{"alpha": (8, 13)}`.
+    passband
+        The lowest and highest frequency to keep, in hertz.
+    window
+        Seconds of signal behind each decision.
+    hop
+        Seconds between decisions.
+    reference
+        "recorded", or "average", which makes the model read every electrode.
+    blinks
+        "keep", or "remove" by independent component analysis, which reads every electrode too.
+    max_channels
+        The most electrodes that the model may read.
+    max_features
+        The most features that the model may use.
+    max_cost
+        The most CPU time that its features may take, in microseconds a hop.
+    cost_weight
+        How much accuracy to trade for cheaper features: 0.005 is mild and 0.05 is strong.
+    costs
+        A device's table of costs, from `wakeband bench --save-costs`.
+    alert_on
+        The label that raises alerts. By default it is that of the manifest's last row.
+    false_alerts_per_hour
+        The budget of false alerts, which sets the thresholds.
+    smoothing
+        The time constant of the alert's score, in seconds.
+    protocol
+        What the folds hold out, such as "people", "sessions" or "blocks".
+    seed
+        Runs with the same seed repeat exactly.
+    shuffled
+        Also score folds of shuffled windows. That score is leaky, and only for comparison.
+    report
+        Where to write an HTML report.
+    front
+        A folder for bundles with fewer electrodes and features, to compare with this one.
+    jobs
+        The number of processes. By default there is one for each core.
+    cluster
+        The address of a Dask scheduler to run on, as "tcp://HOST:PORT".
+    cache
+        Whether to reuse and keep features and results on disk.
+    progress
+        Whether to show progress on standard error.
+    **unknown
+        Any other keyword is refused, with the list of valid ones.
 
     Returns
     -------
     Bundle
-        Its `scores` come from nested folds.
+        The model, fitted to all the data. Its `scores` come from the held-out folds.
+
+    Raises
+    ------
+    InputError
+        If an option, the manifest or a recording is wrong, or the extra is missing.
     """
+    options = {name: value for name, value in locals().items() if name not in _NOT_IN_RECIPE}
+    options |= unknown
+
     from wakeband._training import Destinations, require_trainer, train_and_write
     from wakeband_trainer.compute.workshop import open_workshop
 
     require_trainer()
-    paths = Destinations(*(None if path is None else Path(path) for path in (out, report, front)))
+    paths = Destinations(*map(_as_path, (out, report, front)))
     source = manifest if isinstance(manifest, Manifest) else Path(manifest)
     with open_workshop(jobs=jobs, cluster=cluster, cache=cache, progress=progress) as workshop:
         return train_and_write(source, paths, options, workshop, shuffled=shuffled)[0]
 
 
 def evaluate(bundle: Bundle | PathLike, manifest: Manifest | PathLike) -> dict[str, Any]:
-    """Score a bundle on other recordings. Returns what `wakeband evaluate --json` prints."""
+    """Score a bundle on other recordings, as `wakeband evaluate` does.
+
+    Parameters
+    ----------
+    bundle
+        A bundle, its path, or a name such as "builtin:eyes-muse".
+    manifest
+        A manifest's path, or the result of `Manifest.from_recordings`. One label is enough.
+
+    Returns
+    -------
+    dict
+        What `wakeband evaluate --json` prints, such as "balanced_accuracy" and "coverage".
+
+    Raises
+    ------
+    InputError
+        If a file is wrong, or the recordings lack what the bundle reads.
+    """
     loaded = _as_bundle(bundle)
     if not isinstance(manifest, Manifest):
         manifest = load_manifest(Path(manifest), scoring=True)
@@ -77,22 +194,73 @@ def run(
     rate: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
-    **options: Any,
+    realtime: bool = False,
+    gain: int | None = None,
+    wearer: int | None = None,
+    brainflow: Sequence[str] | None = None,
+    emotiv_ca: PathLike | None = None,
+    emotiv_credentials: PathLike | None = None,
+    emotiv_url: str | None = None,
+    bluetooth_bus: PathLike | None = None,
 ) -> Generator[Decision, None, None]:
-    """Yield a decision for each hop and each change of state, as `wakeband run --json` prints.
+    """Monitor a headset or a recording, as `wakeband run` does, but without any outputs.
 
     Parameters
     ----------
+    bundle
+        A bundle, its path, or a name such as "builtin:eyes-muse".
     source
         Text as for `--source`, such as "cyton:/dev/ttyUSB0"; a `Path` of a recording; an MNE Raw
         object; or an array of shape (n_channels, n_times), which needs `rate` and `channels`.
-    profile, save_profile
-        A baseline to use instead of calibrating, and where to save the one that is learnt.
-    **options
-        The source's other flags, with `_` for `-`, such as `realtime=True`.
+    profile
+        A saved baseline or its path, to use instead of calibrating.
+    save_profile
+        Where to save the baseline once it is learnt.
+    rate
+        Samples a second, for an array or a file that does not say.
+    channels
+        The electrode on each of a board's inputs, in each of a file's columns or in each of an
+        array's rows. "none" leaves one out.
+    unit
+        "uV", "mV" or "V", for an array or a file that does not say.
+    realtime
+        Play a recording at its own speed, rather than as fast as possible.
+    gain
+        A Cyton's gain: 1, 2, 4, 6, 8, 12 or 24.
+    wearer
+        Which simulated person wears the source "sim".
+    brainflow
+        BrainFlow's input parameters, such as `["timeout=15"]`.
+    emotiv_ca
+        The certificate against which Emotiv's Cortex service is verified.
+    emotiv_credentials
+        A file with the client id and secret for Cortex.
+    emotiv_url
+        Where Cortex listens.
+    bluetooth_bus
+        The socket of an emulated Muse's or Ganglion's bus, as `wakeband emulate` prints it.
 
-    A live source never ends. Close the generator to release the device.
+    Returns
+    -------
+    Generator of Decision
+        One for each hop and each change of state. A live source never ends, so close the
+        generator to release the device.
+
+    Raises
+    ------
+    InputError
+        If a file or an option is wrong, or the source lacks what the bundle reads.
     """
+    options = SourceOptions(
+        realtime=realtime,
+        gain=gain,
+        wearer=wearer,
+        brainflow=None if brainflow is None else tuple(brainflow),
+        emotiv_ca=_as_path(emotiv_ca),
+        emotiv_credentials=_as_path(emotiv_credentials),
+        emotiv_url=emotiv_url,
+        bluetooth_bus=_as_path(bluetooth_bus),
+    )
     loaded = _as_bundle(bundle)
     if not (profile is None or isinstance(profile, Profile)):
         profile = Profile.load(profile)
@@ -104,11 +272,12 @@ def run(
     if isinstance(source, str | os.PathLike):
         spec = source if isinstance(source, str) else f"file:{os.fspath(source)}"
         montage = None if channels is None else tuple(channels)
-        opened = open_source(spec, SourceOptions(rate=rate, channels=montage, unit=unit, **options))
+        options = dataclasses.replace(options, rate=rate, channels=montage, unit=unit)
+        opened = open_source(spec, options)
         opened.act_out(loaded.labels, loaded.training.get("headset"))
         events = stream_events(opened, wanted=loaded.channels, pace=loaded.signal.hop)
-    elif options:
-        raise InputError(f"A recording in memory takes no {', '.join(options)}. Leave it out.")
+    elif given := [name for name, value in vars(options).items() if value not in (None, False)]:
+        raise InputError(f"A recording in memory takes no {', '.join(given)}. Leave it out.")
     else:
         recording = as_recording(source, rate=rate, channels=channels, unit=unit)
         events = (event for part in ([recording.info], recording.chunks()) for event in part)
@@ -134,3 +303,7 @@ def _decisions(
 
 def _as_bundle(bundle: Bundle | PathLike) -> Bundle:
     return bundle if isinstance(bundle, Bundle) else Bundle.load(bundle)
+
+
+def _as_path(path: PathLike | None) -> Path | None:
+    return None if path is None else Path(path)

@@ -13,6 +13,8 @@ from wakeband_bridge.errors import InputError
 
 @dataclass(frozen=True)
 class Headset:
+    """The fixed facts of one model of headset."""
+
     name: str
     rate: float
     """The lowest rate at which the model streams."""

@@ -1,18 +1,23 @@
-"""Simulated people under a headset: how their EEG is streamed, and one who becomes overloaded."""
+"""Simulated people under a headset: the base class, and one who becomes overloaded."""
 
 import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.stream import Samples
 
 CALM_SECONDS, OVERLOADED_SECONDS = 60.0, 40.0
+_LOADS = {"calm": 0.0, "overloaded": 1.0}
+# Far from the seeds that people type, so that a small seed is always someone new to a model.
+_FIRST_PERSON = 1_000_000
 _BLOCK_SECONDS = 2.0
 # For background, theta, alpha and beta:
 _MICROVOLTS = np.array([11.0, 4.5, 11.0, 3.0])  # RMS when calm, where the rhythm is strongest
@@ -164,6 +169,36 @@ class Wearer(SimulatedPerson):
             frame[0] += self._blinks * height * blink_shape(times - self._next_blink)
             self._next_blink += BLINK_SECONDS + self._random.gamma(2, self._blink_interval / 2)
         frame[0, :, :length] += self._hum * np.sin(2 * np.pi * _MAINS_HERTZ * times[:length])
+
+
+def write_study(folder: Path, *, people: int, seconds: float, seed: int) -> Path:
+    """Write `seconds` of each label for each person, a file each. Returns the manifest's path."""
+    import edfio  # the `sim` source imports this package, and must start quickly
+
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = ["path,subject,label"]
+    for person in range(people):
+        subject = f"person{person + 1:02}"
+        wearer = Wearer(_FIRST_PERSON * (seed + 1) + person)
+        for label, load in _LOADS.items():
+            samples = wearer.samples(math.ceil(seconds), load)
+            signals = [
+                edfio.EdfSignal(
+                    row,
+                    wearer.rate,
+                    label=f"EEG {name}",
+                    transducer_type="simulated",
+                    physical_dimension="uV",
+                    physical_range=(-1000, 1000),
+                )
+                for name, row in zip(wearer.channels, samples, strict=True)
+            ]
+            name = f"{subject}-{label}.edf"
+            write_atomically(folder / name, edfio.Edf(signals).to_bytes())
+            rows.append(f"{name},{subject},{label}")
+    manifest = folder / "manifest.csv"
+    write_atomically(manifest, "\n".join([*rows, ""]).encode())
+    return manifest
 
 
 def blink_shape(seconds: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -43,6 +43,8 @@ def create(address: str, options: SourceOptions) -> Source:
 
 
 class SimulatedHeadset(Device):
+    """Streams a simulated wearer in real time."""
+
     name = _NAME
 
     def __init__(self, options: SourceOptions) -> None:
@@ -79,11 +81,11 @@ class SimulatedHeadset(Device):
         reference = self._reference or reference_of(self._montage or ())
         return NoddingWearer(self._seed, rate=_RATE, channels=electrodes, reference=reference)
 
-    def connect(self, wanted: Wanted, cancel: threading.Event) -> "_Wearing":
-        return _Wearing(self, self.wearer(wanted))
+    def connect(self, wanted: Wanted, cancel: threading.Event) -> "_SimulatedConnection":
+        return _SimulatedConnection(self, self.wearer(wanted))
 
 
-class _Wearing:
+class _SimulatedConnection:
     def __init__(self, headset: SimulatedHeadset, wearer: SimulatedPerson) -> None:
         self.info = StreamInfo(wearer.rate, wearer.channels, name=_NAME)
         self._headset, self._wearer = headset, wearer
@@ -99,6 +101,8 @@ class _Wearing:
 
 
 class SimulatedRecording(Replay):
+    """Plays a fixed number of seconds of a simulated wearer."""
+
     name = _NAME
 
     def __init__(self, headset: SimulatedHeadset, seconds: float, *, realtime: bool) -> None:

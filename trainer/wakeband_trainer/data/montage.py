@@ -57,7 +57,7 @@ def derive_montage(
     device = None if headset is None else find_headset(headset)
     wanted = _wanted_channels(device, electrodes)
     montages = [
-        _Montage(entry.recording, device, wanted, named=electrodes is not None)
+        _Derivation(entry.recording, device, wanted, named=electrodes is not None)
         for entry in manifest.entries
     ]
     shared = [name for name in wanted if all(name in montage.channels for montage in montages)]
@@ -109,7 +109,7 @@ def _refusal(manifest: Manifest, headset: Headset | None, missing: Sequence[str]
     )
 
 
-class _Montage:
+class _Derivation:
     """The wanted channels that one recording can yield, and what each is made from."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Reading arrays from other programs' files, and saving trials as EDF."""
+"""Read MATLAB files, and save a data set's trials as EDF."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -20,6 +20,8 @@ _MIN_REACH, _MAX_REACH = 500, 16_000
 
 @dataclass(frozen=True)
 class Trial:
+    """One labelled recording of a data set, in memory."""
+
     name: str
     source: Path
     subject: str

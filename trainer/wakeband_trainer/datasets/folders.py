@@ -1,4 +1,4 @@
-"""Finding a data set's files, and saving manifests beside them without losing anything."""
+"""Find a data set's files, and save manifests beside them."""
 
 import itertools
 import logging
@@ -19,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 
 def find_files(folder: Path, name: re.Pattern[str], *, skip: str | None = None) -> list[Path]:
-    """Files of that name, also where an archive unpacked them a few folders down."""
+    """Find the files whose names match, also where an archive put them a few folders down."""
     found: dict[str, Path] = {}
     for parent, folders, files in os.walk(folder):
         deep = len(Path(parent).relative_to(folder).parts) >= _MAX_DEPTH
@@ -62,7 +62,7 @@ def relative(path: Path, folder: Path) -> Path:
 
 
 def save_manifest(path: Path, rows: Sequence[Row], notes: Sequence[str] = ()) -> Path:
-    """A different manifest of that name may hold the user's edits, so a copy of it is kept."""
+    """Write a manifest. A different one of that name is kept, as it may hold the user's edits."""
     content = manifest_bytes(rows, notes)
     if path.exists():
         if (earlier := read_bytes(path)) == content:

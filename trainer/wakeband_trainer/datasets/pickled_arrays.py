@@ -1,4 +1,4 @@
-"""Reading a pickled dict of arrays without running anything that the pickle names.
+"""Read a pickled dict of arrays without running anything that the pickle names.
 
 Not even NumPy's own constructors are called: they would build arrays of object pointers from
 the file's bytes. Stand-ins collect the arguments, and only plain numbers become arrays.
@@ -17,7 +17,7 @@ from wakeband_bridge.text import unreadable
 
 
 class _Call:
-    """Stands for a call, and keeps what it was given."""
+    """Records the arguments of a call that the pickle asks for, without making it."""
 
     arguments: tuple[Any, ...] = ()
     state: Any = None
