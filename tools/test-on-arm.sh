@@ -24,6 +24,11 @@ set -- "$@" \
     --deselect tests/edge/runtime/test_soak.py::test_a_lax_gate_fails \
     --deselect tests/edge/runtime/test_soak.py::test_leaks_fail
 
+# Left out for time: the Bluetooth tests that mostly wait. Every model is still read and stopped.
+for name in it_ the_battery a_headset_that diagnosis what_waiting; do
+    set -- "$@" --deselect "tests/bridge/sources/test_bluetooth.py::test_$name"
+done
+
 export PYTHONPATH="$arm/test-libraries" PYTHONDONTWRITEBYTECODE=
 exec "$arm/env/bin/python" -m pytest -n auto --dist worksteal -p no:cacheprovider \
     tests/kernels tests/edge tests/bridge "$@"

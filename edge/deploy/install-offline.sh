@@ -30,4 +30,5 @@ set -- "$pack"/wheels/pip-*.whl
     --force-reinstall pip --requirement "$pack/requirements.txt"
 version=$("$environment/bin/wakeband" --version)
 echo "Installed $version. Next:"
-echo "  sudo $environment/bin/wakeband service install model.wakeband --source cyton:/dev/cyton"
+echo "  $environment/bin/wakeband check --source muse    # or ganglion, or cyton:/dev/ttyUSB0"
+echo "  sudo $environment/bin/wakeband service install model.wakeband --source muse"

@@ -60,9 +60,9 @@ class Run:
 
 
 @contextmanager
-def running(bundle, *source):
+def running(bundle, *source, python=(sys.executable,)):
     """`wakeband run --json`, which SIGINT must then end cleanly."""
-    command = [sys.executable, "-m", "wakeband", "run", bundle, "--json", "--source", *source]
+    command = [*python, "-m", "wakeband", "run", bundle, "--json", "--source", *source]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(list(map(str, command)), text=True, **pipes) as process:
         try:

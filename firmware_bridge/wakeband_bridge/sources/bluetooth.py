@@ -7,6 +7,7 @@ bleak's event loop has no thread of its own. It runs while a headset connects, a
 import asyncio
 import logging
 import os
+import re
 import selectors
 import threading
 import time
@@ -95,10 +96,17 @@ class BluetoothDevice(Device):
     brand: str
     name_prefixes: tuple[str, ...]
     service: str
+    brainflow_board: str
     stop_command: tuple[str, bytes]
     """A characteristic's UUID, and what to write to it."""
 
     def __init__(self, target: str, bus: Path | None) -> None:
+        if re.fullmatch(r"/dev/.*|COM\d+", target, re.IGNORECASE):
+            raise InputError(
+                f"{target} is a serial port. For a BLED112 dongle, write "
+                f"brainflow:{self.brainflow_board}:{target}. For the computer's own Bluetooth, "
+                f"write {self.brand.lower()}."
+            )
         require("bleak", extra="bluetooth", purpose=f"A {self.brand}")
         self._target, self._bus = target.strip(), bus
         self.name = f"the {self.brand} {self._target}".strip()

@@ -42,11 +42,6 @@ _COMMAND_SECONDS = 0.1
 
 
 def create(address: str, options: SourceOptions) -> "Ganglion":
-    if address.startswith("/dev/"):
-        raise InputError(
-            f"{address} is a serial port. For a Ganglion's dongle, write "
-            f"brainflow:ganglion:{address}. For the computer's own Bluetooth, write ganglion."
-        )
     montage: Montage = tuple(numbered_name(index + 1) for index in range(INPUTS))
     if options.channels is not None:
         montage = parse_montage(options.channels)
@@ -59,6 +54,7 @@ class Ganglion(BluetoothDevice):
     brand = "Ganglion"
     name_prefixes = ("Ganglion", "Simblee")
     service = "fe84"
+    brainflow_board = "ganglion"
     stop_command = (_COMMANDS, b"s")
 
     def __init__(self, target: str, bus: Path | None, montage: Montage) -> None:

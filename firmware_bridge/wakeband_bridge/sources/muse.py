@@ -54,6 +54,7 @@ class Muse(BluetoothDevice):
     brand = "Muse"
     name_prefixes = ("Muse",)
     service = "fe8d"
+    brainflow_board = "muse_2"
     stop_command = (_CONTROL, _framed("h"))
 
     def layout(self, wanted: Wanted) -> StreamInfo:

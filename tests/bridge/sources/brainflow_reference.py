@@ -18,7 +18,12 @@ if __name__ == "__main__":
     parameters.other_info, parameters.timeout = other_info, 30
     board = brainflow.BoardShim(brainflow.BoardIds[name], parameters)
     board.prepare_session()
-    board.start_stream()
+    try:
+        board.start_stream()
+    except brainflow.BrainFlowError:  # on a busy machine it can list the services too early
+        board.release_session()
+        board.prepare_session()
+        board.start_stream()
     while board.get_board_data_count() < int(n_times):
         time.sleep(0.05)
     np.save(out, board.get_board_data(int(n_times))[board.get_eeg_channels(board.board_id)])

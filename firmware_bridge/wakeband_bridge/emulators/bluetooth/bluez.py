@@ -15,6 +15,9 @@ Properties = dict[str, tuple[str, Any]]
 """Each D-Bus property's signature and value."""
 
 _ADVERTISING_SECONDS = 0.2
+_RESOLVING_SECONDS = 0.1
+_MOST_UNREAD = 80
+"""Signals that the daemon may have yet to read. dbus-fast hangs up if its socket is full."""
 _ADAPTER_PATH = "/org/bluez/hci0"
 _ADAPTER, _DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _SERVICE, _CHARACTERISTIC = "org.bluez.GattService1", "org.bluez.GattCharacteristic1"
@@ -43,7 +46,7 @@ class BlueZ:
         """The path of each notifying characteristic, by its device's path and its UUID."""
         self._advertised_at = 0.0
         self._kinds: set[str] = set()
-        self._sending: asyncio.Future[None] | None = None
+        self._n_unread = 0
         self._follow_faults()
         bus.add_message_handler(self._answer)
 
@@ -56,9 +59,15 @@ class BlueZ:
                 self._advertise(path, headset)
         for path, headset in self._headsets.items():
             if headset.streaming:
-                self._notify(path, headset.stream(seconds, self._faults, self._kinds))
-        if self._sending:
-            await self._sending
+                for notification in headset.stream(seconds, self._faults, self._kinds):
+                    self._notify(path, [notification])
+                    if self._n_unread > _MOST_UNREAD:
+                        await self._wait_for_daemon()
+
+    async def _wait_for_daemon(self) -> None:
+        self._n_unread = 0
+        daemon = "org.freedesktop.DBus"
+        await self._bus.call(Message(daemon, "/org/freedesktop/DBus", daemon, "GetId"))
 
     def _follow_faults(self) -> None:
         self._kinds = kinds = {fault.kind for fault in self._faults.current()}
@@ -117,7 +126,11 @@ class BlueZ:
                     "MTU": ("q", 247),
                 }
                 self._add(f"{service}/char{handle:04x}", _CHARACTERISTIC, characteristic)
-        self._set(path, UUIDs=list(services), ServicesResolved=True)
+        asyncio.get_running_loop().call_later(_RESOLVING_SECONDS, self._resolve, path)
+
+    def _resolve(self, path: str) -> None:
+        if self._bus.connected and self._get(path, "Connected"):
+            self._set(path, UUIDs=list(self._headsets[path].services), ServicesResolved=True)
 
     def _disconnect(self, path: str) -> None:
         if self._get(path, "Connected"):
@@ -219,7 +232,8 @@ class BlueZ:
     def _signal(
         self, path: str, interface: str, name: str, signature: str, body: list[Any]
     ) -> None:
-        self._sending = self._bus.send(Message.new_signal(path, interface, name, signature, body))
+        self._n_unread += 1
+        self._bus.send(Message.new_signal(path, interface, name, signature, body))
 
 
 def _variants(properties: Properties) -> dict[str, Any]:
