@@ -13,6 +13,9 @@ from wakeband_bridge.errors import InputError
 MAX_TEXT_BYTES = 32 * 2**20
 DELIMITERS = "\t;|,"
 """Commas come last, as they also occur in the numbers and names of tables that use the others."""
+LEGACY_WARNING = (
+    "is not UTF-8, so it was read as Windows-1252. If letters look wrong, save it as UTF-8."
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,11 +42,7 @@ def read_text(path: Path | str) -> str:
             "as plain text."
         )
     if encoding == _LEGACY:
-        _log.warning(
-            "%s is not UTF-8, so it was read as Windows-1252. If letters look wrong, "
-            "save it as UTF-8.",
-            path,
-        )
+        _log.warning("%s %s", path, LEGACY_WARNING)
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
 
 

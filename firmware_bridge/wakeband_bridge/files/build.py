@@ -7,7 +7,6 @@ import numpy as np
 
 from wakeband_bridge.files.annotations import spans_within
 from wakeband_bridge.files.contents import Contents
-from wakeband_bridge.files.limits import MAX_ANNOTATIONS
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.recording import Blocks, Recording
 from wakeband_bridge.files.scale import choose_scale, railed_warnings
@@ -38,15 +37,12 @@ def build_recording(contents: Contents, options: ReadOptions) -> Recording:
             ends = np.array(contents.rails) * factors[:, np.newaxis]
             rails = tuple(map(tuple, ends.tolist()))
             warnings += railed_warnings((probe <= low) | (probe >= high), names, timeline.rate)
-    annotations = contents.annotations
-    if len(annotations) > MAX_ANNOTATIONS:
-        annotations = ()
-        warnings.append(f"Its labels are ignored: there are more than {MAX_ANNOTATIONS:,}.")
+    annotations, event_warnings = spans_within(contents.events, timeline.duration)
     return Recording(
         StreamInfo(timeline.rate, names, rails, options.name),
         contents.format,
-        tuple(warnings),
-        spans_within(annotations, timeline.duration),
+        (*warnings, *event_warnings),
+        annotations,
         timeline,
         partial(_scaled, contents.blocks, factors),
     )

@@ -75,9 +75,8 @@ def quoted(labels: Sequence[str]) -> str:
 
 def _recognised(labels: Sequence[str]) -> dict[int, str]:
     lettered = {i: match for i, label in enumerate(labels) if (match := _LETTERED.fullmatch(label))}
-    if any(
-        int(match[2]) >= _PAST_THE_SITES and match[1] in "CFPcfp" for match in lettered.values()
-    ):
+    sockets = {(match[1].upper(), int(match[2])) for match in lettered.values()}
+    if any({(bank, _PAST_THE_SITES - 1), (bank, _PAST_THE_SITES)} <= sockets for bank in "CFP"):
         # Banks such as BioSemi's A1 to D32, where C3 is a socket and not the site of that name.
         return {index: numbered_name(number + 1) for number, index in enumerate(lettered)}
     names = {index: name for index, label in enumerate(labels) if (name := electrode_name(label))}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wakeband_bridge.files.annotations import Annotation
+from wakeband_bridge.files.annotations import EventSource
 from wakeband_bridge.files.channels import Selection
 from wakeband_bridge.files.recording import Blocks
 from wakeband_bridge.files.timing.timeline import Timeline
@@ -20,5 +20,5 @@ class Contents:
     """For each selected channel, the unit that the file states, or ""."""
     rails: Sequence[tuple[float, float]] = ()
     """For each selected channel, where the device clips, in the file's own units."""
-    annotations: Sequence[Annotation] = ()
+    events: Sequence[EventSource] = ()
     warnings: Sequence[str] = ()

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from wakeband_bridge.files.annotations import Annotation, LabelRuns
+from wakeband_bridge.files.annotations import Annotation, EventSource, LabelRuns
 from wakeband_bridge.files.channels import Selection, quoted, select_channels
 from wakeband_bridge.files.container import Container
 from wakeband_bridge.files.contents import Contents
@@ -41,7 +41,7 @@ def read(container: Container, options: ReadOptions) -> Contents:
     rate = stated_rate(float(f"{eeg[0].per_record / header.record_seconds:.10g}"), options)
     check_rate(rate, options)
     count, warnings = _whole_records(container, header)
-    timeline, annotations = _scan(container, header, count, eeg[0].per_record, rate, options)
+    timeline, events = _scan(container, header, count, eeg[0].per_record, rate, options, warnings)
     return Contents(
         header.format,
         selection,
@@ -49,7 +49,7 @@ def read(container: Container, options: ReadOptions) -> Contents:
         partial(_blocks, container, header, count, eeg),
         [signal.unit for signal in eeg],
         _rails(eeg),
-        annotations,
+        events,
         warnings,
     )
 
@@ -98,7 +98,8 @@ def _scan(
     per_record: int,
     rate: float,
     options: ReadOptions,
-) -> tuple[Timeline, list[Annotation]]:
+    warnings: list[str],
+) -> tuple[Timeline, list[EventSource]]:
     """Gaps and labels, from annotations, Emotiv's counter and a channel of triggers."""
     notes = [signal for signal in header.signals if signal.holds_annotations]
     beside = {s.label.lower(): s for s in header.signals if s.per_record == per_record}
@@ -106,7 +107,7 @@ def _scan(
     triggers = next((beside[n] for n in ("status", "trigger", "marker") if n in beside), None)
     log = EventLog(header, notes, per_record, options)
     survey = Survey(replace(options, rate=None), Rates(stated=rate))
-    runs = LabelRuns(markers=True)
+    runs = LabelRuns(f"the signal {triggers and triggers.label!r}", markers=True)
     for records in read_records(container, header, count) if notes or counter or triggers else ():
         log.add(records)
         if counter:
@@ -121,7 +122,10 @@ def _scan(
     else:
         timeline = build_timeline(rate, count * per_record, log.breaks, options)
         annotations = log.annotations
-    return timeline, annotations + ([] if runs.overflowed else runs.annotations(timeline))
+    if log.is_legacy:
+        warnings.append("Its annotations are not UTF-8, so they were read as Latin-1.")
+    events = [EventSource("its annotations", annotations)]
+    return timeline, [*events, runs.events(timeline)] if triggers else events
 
 
 def _across_gaps(annotation: Annotation, timeline: Timeline) -> Annotation:

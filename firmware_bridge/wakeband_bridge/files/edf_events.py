@@ -20,6 +20,7 @@ class EventLog:
     ) -> None:
         self.annotations: list[Annotation] = []
         self.breaks: list[tuple[int, float]] = []
+        self.is_legacy = False
         self._header, self._signals, self._options = header, signals, options
         self._per_record = per_record
         self._count = 0
@@ -71,6 +72,7 @@ class EventLog:
                 timing = next_timing
             elif text and timing and len(self.annotations) <= MAX_ANNOTATIONS:
                 start = float(timing[1]) - self._origin
+                self.is_legacy |= text.decode(errors="ignore").encode() != text
                 self.annotations.append(
                     Annotation(decode(text), start, start + float(timing[2] or 0))
                 )

@@ -5,12 +5,13 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from wakeband_bridge.electrodes import electrode_name, numbered_name
 from wakeband_bridge.errors import InputError, require
-from wakeband_bridge.files.annotations import Annotation
+from wakeband_bridge.files.annotations import Annotation, EventSource
 from wakeband_bridge.files.arrays import BLOCK_VALUES
 from wakeband_bridge.files.build import build_recording
 from wakeband_bridge.files.channels import is_never_eeg, select_channels
@@ -61,9 +62,13 @@ def read(container: Container, options: ReadOptions) -> Contents:
             "Export it as EDF."
         )
     mne = require("mne", extra="mne", purpose=f"Reading {options.name} ({kind})")
-    with _mne_errors(kind, options):
-        raw = getattr(mne.io, _READERS[kind])(container.path, verbose="error")
-    return _contents(raw, kind, options)
+    if container.start.startswith(b"MATLAB 7.3"):
+        require("pymatreader", extra="mne", purpose=f"Reading {options.name} (MATLAB 7.3)")
+    with _mne_errors(kind, options) as caught:
+        raw = getattr(mne.io, _READERS[kind])(container.path, verbose="warning")
+    contents = _contents(raw, kind, options)
+    outside = [f"MNE says: {w.message}" for w in caught if "data range" in str(w.message)]
+    return replace(contents, warnings=[*contents.warnings, *outside])
 
 
 def _format(container: Container) -> str | None:
@@ -98,14 +103,19 @@ def _contents(raw: Any, kind: str, options: ReadOptions) -> Contents:
         labels = [numbered_name(number + 1) for number in range(len(labels))]
     selection = select_channels(labels, options)
     rate = stated_rate(float(raw.info["sfreq"]), options)
-    annotations, joins = [], set()
+    sources: dict[str, list[Annotation]] = {}
+    joins = set()
     for note in raw.annotations:
         label, start = str(note["description"]), float(note["onset"] - raw.first_time)
         if _JOIN.fullmatch(label):
             joins.add(round(start * rate))
         else:
             length = float(note["duration"])  # BrainVision gives a marker the length of a sample
-            annotations.append(Annotation(label, start, start + length * (length * rate > 1.5)))
+            # Its stimuli, responses and comments are separate sources.
+            source = f"its {label.partition('/')[0]} markers" if kind == "BrainVision" else ""
+            sources.setdefault(source or "its annotations", []).append(
+                Annotation(label, start, start + length * (length * rate > 1.5))
+            )
     breaks = [(index, 0.0) for index in sorted(joins) if 0 < index < raw.n_times]
     return Contents(
         kind,
@@ -113,7 +123,7 @@ def _contents(raw: Any, kind: str, options: ReadOptions) -> Contents:
         build_timeline(rate, int(raw.n_times), breaks, options),
         partial(_blocks, raw, [picks[index] for index in selection.indices], kind, options),
         ["V"] * len(selection.names),
-        annotations=annotations,
+        events=[EventSource(*source) for source in sources.items()],
         warnings=[f"Left out, as marked bad: {', '.join(bad)}."] if bad else [],
     )
 
@@ -127,12 +137,16 @@ def _blocks(raw: Any, picks: list[int], kind: str, options: ReadOptions) -> Iter
 
 
 @contextmanager
-def _mne_errors(kind: str, options: ReadOptions) -> Iterator[None]:
+def _mne_errors(kind: str, options: ReadOptions) -> Iterator[list[warnings.WarningMessage]]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            yield caught
     except Exception as error:  # MNE has no error type of its own for a bad file
+        if kind == "EEGLAB" and isinstance(error, AttributeError | KeyError):
+            raise options.refuse(
+                "it is a MATLAB file, but no EEGLAB data set. Export its samples as EDF, or as CSV "
+                "with a column for each electrode; or load it in Python and give the array."
+            ) from error
         cause = str(error)[:300] or type(error).__name__
         raise options.refuse(
             f"MNE cannot read it as continuous {kind} ({cause}). "

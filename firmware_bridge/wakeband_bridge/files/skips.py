@@ -17,7 +17,8 @@ def without_skips(contents: Contents, options: ReadOptions) -> Contents:
     old = contents.timeline
     skips = sorted(
         (old.index_at(annotation.start), old.index_at(annotation.end))
-        for annotation in contents.annotations
+        for source in contents.events
+        for annotation in source.annotations
         if annotation.label.upper() == FILLING
     )
     skips = [(start, stop) for start, stop in skips if stop > start]
@@ -39,7 +40,12 @@ def without_skips(contents: Contents, options: ReadOptions) -> Contents:
         contents,
         timeline=build_timeline(old.rate, count, breaks, options, old.rate_warnings),
         blocks=partial(_kept_blocks, contents.blocks, kept),
-        annotations=[note for note in contents.annotations if note.label.upper() != FILLING],
+        events=[
+            replace(
+                source, annotations=[a for a in source.annotations if a.label.upper() != FILLING]
+            )
+            for source in contents.events
+        ],
     )
 
 

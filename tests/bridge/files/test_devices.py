@@ -152,3 +152,101 @@ def test_a_dump_is_read_as_brainflow_describes_its_board(tmp_path, name):
     assert (recording.info.rate, gaps_of(recording)) == (rate, [(600, pytest.approx(624 / rate))])
     assert ",".join(recording.info.channels) == board.get("eeg_names", "Ch1,Ch2,Ch3,Ch4")
     np.testing.assert_allclose(samples_of(recording), table[rows])
+
+
+def test_mind_monitors_markers_are_labels_and_its_other_events_are_not(tmp_path):
+    events = {
+        0: "/Marker/3",
+        256: "/Marker/1",
+        300: "/muse/event/connected Muse-1",
+        512: "/Marker/2",
+    }
+    lines = ["TimeStamp,RAW_TP9,RAW_AF7,RAW_AF8,RAW_TP10,HeadBandOn,Elements"]
+    for index, row in enumerate(eeg(4, 1024).T + 800):
+        stamp = f"2024-01-02 10:00:{index / 256:06.3f}"
+        if index in events:
+            lines += [f"{stamp},,,,,,{events[index]}", f"{stamp},,,,,,/muse/elements/blink"]
+        lines.append(f"{stamp},{','.join(map('{:.3f}'.format, row))},1")
+    recording = open_recording(saved(tmp_path, "\n".join(lines)))
+    assert spans_of(recording) == [("/Marker/3", 0, 1), ("/Marker/1", 1, 2), ("/Marker/2", 2, 4)]
+
+
+MUSE_LOGS = {
+    "Muse Direct in columns": (
+        "timestamps,eeg_1,eeg_2,eeg_3,eeg_4,eeg_5,eeg_6,acc_1,blink\n",
+        "{t:.4f},{values},NaN,NaN,,\n",
+        "{t:.4f},,,,,,,0.98,\n",
+    ),
+    "Muse Direct in packets": (
+        "Timestamp,PacketType,Data\n",
+        '{us:.0f},EEG,"{values}"\n',
+        '{us:.0f},HSI_PRECISION,"1,1,1,1"\n',
+    ),
+    "muse-player": (
+        '1700000000.0, /muse/config, \'{"a": 1, "b": 2}\'\n',
+        "{t:.6f}, /muse/eeg, {values}, 1.5, nan\n",
+        "{t:.6f}, /muse/eeg/quantization, 1, 1, 1, 1\n{t:.6f}, /muse/acc, 1.0, 980.0, 2.0\n",
+    ),
+}
+
+
+def muse_log(kind, samples):
+    text, own, other = MUSE_LOGS[kind]
+    for index, row in enumerate(samples.T):
+        time = EPOCH + index / 256
+        line = own + other * (index % 3 == 0)
+        text += line.format(t=time, us=time * 1e6, values=",".join(map(str, row)))
+    return text
+
+
+@pytest.mark.parametrize("channels", [None, MUSE])
+@pytest.mark.parametrize("kind", MUSE_LOGS)
+def test_only_the_eeg_rows_of_a_muses_log_are_samples(tmp_path, kind, channels):
+    recording = open_recording(saved(tmp_path, muse_log(kind, eeg())), channels=channels)
+    assert kind.startswith(recording.format)
+    assert (recording.info.channels, recording.info.rate, recording.warnings) == (MUSE, 256, ())
+    np.testing.assert_array_equal(samples_of(recording), eeg())
+
+
+@pytest.mark.parametrize("channels", ["time - TP9 - AF8 TP10 - -", "TP9 - AF8 TP10 - -"])
+def test_muse_players_columns_may_be_named_and_its_markers_are_labels(tmp_path, channels):
+    marker = f"{EPOCH + 1:.6f}, /Marker/1, 1\n{EPOCH + 1:.6f}, /muse/eeg,"
+    text = muse_log("muse-player", eeg()).replace(f"{EPOCH + 1:.6f}, /muse/eeg,", marker)
+    recording = open_recording(saved(tmp_path, text), channels=channels)
+    np.testing.assert_array_equal(samples_of(recording), eeg()[[0, 2, 3]])
+    assert spans_of(recording) == [("/Marker/1", 1, 4)]
+
+
+def test_numbered_columns_of_another_device_are_not_a_muses(tmp_path):
+    columns = {f"eeg_{number}": row for number, row in enumerate(eeg(6, 1200), 1)}
+    text = table_text({"timestamps": EPOCH + INDEX / 250} | columns)
+    assert open_recording(saved(tmp_path, text)).info.channels[-1] == "Ch6"
+
+
+def test_emokit_pairs_each_value_with_a_quality(tmp_path):
+    samples = eeg(2, 1200).round()
+    columns = {"Timestamp": [f"2017-03-01 10:00:{n / 128:09.6f}" for n in INDEX]}
+    for name, row in zip(("F3", "O1"), samples, strict=True):
+        columns |= {f"{name} Value": row.astype(int), f"{name} Quality": INDEX * 0 + 8}
+    columns |= {"X Value": INDEX // 600, "Y Value": INDEX // 600, "Z Value": "?" * 1200}
+    recording = open_recording(saved(tmp_path, table_text(columns)))
+    assert (recording.info.channels, recording.info.rate) == (("F3", "O1"), 128)
+    assert (recording.annotations, recording.warnings) == ((), ())
+    np.testing.assert_array_equal(samples_of(recording), samples)
+
+
+@pytest.mark.parametrize("erased", [b"\0", b"\xff"])
+@pytest.mark.parametrize("n_channels", [8, 16])
+def test_a_cytons_sd_card_holds_hexadecimal_counts(tmp_path, n_channels, erased):
+    counts = np.random.default_rng(0).integers(-2000, 2000, (n_channels, 700))
+    counts[0, :2] = 2**23 - 1, -(2**23)
+    text = "%STOP AT\n0000A1B2\n"
+    for index, row in enumerate(counts.T):
+        text += "%START AT\n0000B000\n%STOP AT\n0000C000\n" * (index == 300)
+        text += f"{(index if index < 300 else index - 300) % 256:02X},"
+        text += ",".join(f"{value & 0xFFFFFF:06X}" for value in row)
+        text += ",FFF0,0010,1F40\n" if index % 10 == 0 else "\n"
+    text += "90,0001\n%Total time mS:\n00001234\n%block, uS\n00000012,00000C00\n"
+    recording = open_recording(saved(tmp_path, text.encode() + erased * 300_000, "OBCI_01.TXT"))
+    assert (recording.info.rate, gaps_of(recording)) == (250, [(300, 1.2)])
+    np.testing.assert_allclose(samples_of(recording), counts * 187_500 / (2**23 - 1), atol=1e-6)

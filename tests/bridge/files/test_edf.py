@@ -133,3 +133,21 @@ def test_a_given_rate_must_agree_with_the_header(tmp_path):
     assert opened(tmp_path, edf_bytes(), rate=128).info.rate == 128
     with pytest.raises(InputError, match="states a rate of 128 Hz, not the 256 Hz given"):
         opened(tmp_path, edf_bytes(), rate=256)
+
+
+def test_an_analogue_trigger_is_no_source_of_events(tmp_path):
+    notes = [(0, None, "rest"), (5, None, "load")]
+    recording = opened(tmp_path, edf_bytes(signal("Trigger", SAMPLES[0]), annotations=notes))
+    assert spans_of(recording) == [("rest", 0, 5), ("load", 5, 10)]
+    assert "No labels are taken from the signal 'Trigger'" in said(recording)
+
+
+def test_triggers_do_not_end_annotations(tmp_path):
+    trigger = signal("Trigger", 7.0 * (np.arange(1280) == 256))
+    recording = opened(tmp_path, edf_bytes(trigger, annotations=[(0, None, "rest")]))
+    assert spans_of(recording) == [("rest", 0, 10), ("7", 2, 10)]
+
+
+def test_annotations_past_the_end_are_named(tmp_path):
+    recording = opened(tmp_path, edf_bytes(annotations=[(8, 100, "long"), (30, 1, "late")]))
+    assert "'long' at 8.0 s, 'late' at 30.0 s" in said(recording)

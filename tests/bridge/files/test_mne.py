@@ -86,6 +86,10 @@ def test_brainvision(tmp_path):
     recording = open_recording(header)
     np.testing.assert_allclose(samples_of(recording), SAMPLES[:3], rtol=1e-6)
     assert spans_of(recording) == [("Stimulus/S  1", 1, 4)]
+    saved(tmp_path, f"{markers}Mk3=Response,R  1,501,1,0\nMk4=Stimulus,S  2,9000,1,0\n", "a.vmrk")
+    recording = open_recording(header)
+    assert spans_of(recording) == [("Stimulus/S  1", 1, 4), ("Response/R  1", 2, 4)]
+    assert "1 annotation(s) that were outside data range" in said(recording)
     for part in parts:
         with pytest.raises(InputError, match=r"Name the .vhdr"):
             open_recording(part)
@@ -109,3 +113,41 @@ def test_eeglab(tmp_path):
     }
     scipy_io.savemat(tmp_path / "a.set", {"EEG": fields}, appendmat=False)
     assert_is_the_original(open_recording(tmp_path / "a.set"))
+
+
+def test_eeglab_saved_as_matlab_7_3(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    pytest.importorskip("pymatreader")
+
+    def store(group, name, value):
+        """As MATLAB does: transposed, text as UTF-16, and an array of structs by reference."""
+        if isinstance(value, list):
+            parts = [
+                store(file.require_group("#refs#"), f"{name}{n}", v) for n, v in enumerate(value)
+            ]
+            return group.create_dataset(name, data=[[p.ref] for p in parts], dtype=h5py.ref_dtype)
+        if isinstance(value, dict):
+            item, kind = group.create_group(name), "struct"
+            for field in value:
+                store(item, field, value[field])
+        else:
+            kind = "char" if isinstance(value, str) else "double"
+            array = np.uint16(list(map(ord, value))) if kind == "char" else np.float64(value)
+            item = group.create_dataset(name, data=np.atleast_2d(array).T)
+        item.attrs["MATLAB_class"] = np.bytes_(kind)
+        return item
+
+    fields = {"data": SAMPLES, "srate": 250, "nbchan": 4, "pnts": 1000, "trials": 1, "xmin": 0}
+    events = {"type": ["calm", "task"], "latency": [251, 501], "duration": [0, 250]}
+    with h5py.File(tmp_path / "a.set", "w", userblock_size=512) as file:
+        store(file, "EEG", fields | {"chanlocs": {"labels": NAMES}, "event": events})
+    with (tmp_path / "a.set").open("r+b") as start:
+        start.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    assert_is_the_original(open_recording(tmp_path / "a.set"))
+
+
+@pytest.mark.parametrize("fields", [{"data": SAMPLES, "fs": 250}, {"x": SAMPLES}, {"EEG": SAMPLES}])
+def test_a_matlab_file_that_is_not_eeglabs_says_so(tmp_path, fields):
+    pytest.importorskip("scipy.io").savemat(tmp_path / "a.mat", fields)
+    with pytest.raises(InputError, match=r"MATLAB file, but no EEGLAB data set.*CSV"):
+        open_recording(tmp_path / "a.mat")

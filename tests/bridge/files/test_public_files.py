@@ -134,3 +134,27 @@ def test_samples_agree_with_edfio(data, name, n_channels):
     reference = (edfio.read_bdf if name.endswith("bdf") else edfio.read_edf)(data / name)
     expected = [signal.data for signal in reference.signals[:n_channels]]
     np.testing.assert_allclose(samples_of(open_recording(data / name)), expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate", "n_channels", "labels", "warning"),
+    [
+        ("muse-late-marker.csv", 256, 4, {"1": 1, "2": 3.5}, "does not name"),
+        ("markers-on-another-clock.xdf", 256, 4, {}, "Unix time"),
+        ("gyro-y-beats-label.csv", 128, 4, {"rest": 0, "load": 5}, ""),
+        ("noisy-trigger.bdf", 256, 4, {"rest": 0, "load": 5}, "'Trigger'"),
+        ("emotiv-marker-stream.xdf", 256, 4, {"1": 1, "2": 5}, ""),
+        ("cyton-short-trial.txt", 250, 8, {}, "a break of unknown length"),
+        ("marker-value-column.csv", 256, 8, {"rest": 0.4, "load": 2.7}, ""),
+        ("mind-monitor-markers.csv", 256, 4, {"/Marker/1": 0.4, "/Marker/2": 1.6}, ""),
+        ("cyton-sd-card.TXT", 250, 8, {}, "gain"),
+        ("muse-direct.csv", 256, 4, {}, ""),
+        ("muse-player.csv", 256, 4, {}, ""),
+        ("emokit.csv", 128, 4, {}, ""),
+    ],
+)
+def test_files_that_invite_a_misreading(data, name, rate, n_channels, labels, warning):
+    recording = open_recording(data / "faults" / name)
+    assert (recording.info.rate, len(recording.info.channels)) == (rate, n_channels)
+    assert {span.label: round(span.start, 1) for span in recording.annotations} == labels
+    assert warning in said(recording) if warning else not recording.warnings

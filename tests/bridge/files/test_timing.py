@@ -2,7 +2,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from tests.support.recordings import EPOCH, eeg, gaps_of, said, saved, table_text
@@ -155,6 +155,7 @@ def test_a_counter_shows_each_loss(step, repeat, modulus, start, place, lost):
     packets = np.arange(1000)
     packets[place:] += lost
     counts = np.repeat((start + packets) * step % modulus, repeat)
+    assume(counts[place * repeat] or lost <= 8)  # or it is a restart
     (gap,) = surveyed(counts=counts, rate=256).gaps
     assert (gap.index, gap.seconds * 256) == (place * repeat, lost * repeat)
 
@@ -193,3 +194,22 @@ def test_frequent_gaps_among_bursts_are_found_at_the_stated_rate():
     timeline = surveyed(in_bursts(EPOCH + samples / 250, 12, 0.003), rate=250)
     assert [gap.index for gap in timeline.gaps] == list(range(300, len(samples), 300))
     assert timeline.rate_warnings == ()
+
+
+@pytest.mark.parametrize("pause", [None, 0, 0.2, 3])
+def test_a_counter_that_restarts_loses_only_the_time_that_the_clock_shows(pause):
+    times = (
+        None if pause is None else EPOCH + np.arange(2000) / 250 + pause * (np.arange(2000) >= 560)
+    )
+    (gap,) = surveyed(times, np.r_[0:560, 0:1440] % 256, rate=250).gaps
+    assert (gap.index, gap.seconds) == (560, pytest.approx(pause or 0, abs=0.005))
+
+
+@pytest.mark.parametrize("size", [1, 12, 120])
+@pytest.mark.parametrize("n_samples", [380, 500, 1200])
+def test_a_short_files_stated_rate_beats_a_noisy_estimate(size, n_samples):
+    times = EPOCH + in_bursts(np.arange(n_samples) / 250, size, 0.01)
+    times = np.r_[times[0] - 0.1 + np.arange(124) * 0.0008, times]  # a dongle's old samples
+    survey = Survey(ReadOptions("test"), Rates(stated=250))
+    survey.add(len(times), times)
+    assert survey.finish().rate == 250

@@ -1,7 +1,6 @@
 """What OpenBCI's boards have in common in the files of its GUI and of BrainFlow."""
 
 from wakeband_bridge.electrodes import numbered_name
-from wakeband_bridge.files.tables.head import Head
 from wakeband_bridge.headsets import HEADSETS
 
 CYTON_RAILS = (-168_750.0, 168_750.0)
@@ -15,9 +14,3 @@ def wiring(n_inputs: int) -> tuple[str, ...]:
         if len(headset.electrodes) == n_inputs:
             return headset.electrodes
     return tuple(numbered_name(number + 1) for number in range(n_inputs))
-
-
-def holds_dates(head: Head, column: int) -> bool:
-    """Whether a column holds Unix times, in seconds or milliseconds."""
-    values = sorted(head.values(column))
-    return bool(values) and any(1e9 <= values[len(values) // 2] / unit < 4e9 for unit in (1, 1e3))

@@ -9,7 +9,7 @@ from wakeband_bridge.files.channels import select_channels, select_inputs
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.tables import boards, muse
 from wakeband_bridge.files.tables.head import Head
-from wakeband_bridge.files.tables.layout import Layout, in_columns
+from wakeband_bridge.files.tables.layout import EventColumn, Layout, Role, in_columns
 from wakeband_bridge.files.timing.rate import Rates
 from wakeband_bridge.headsets import HEADSETS
 
@@ -76,7 +76,7 @@ def layout(head: Head, options: ReadOptions) -> Layout | None:
         time=board.time,
         counter=0 if board.counts_evenly else None,
         counter_modulus=boards.GANGLION_MODULUS if board is _GANGLION else None,
-        markers=(board.time + 1,) if head.column(board.time + 1) else (),
+        events=[EventColumn(board.time + 1, "marker", Role.MARKER)],
         units=["uV"] * len(selection.names),
         rails=board.rails,
     )
@@ -92,7 +92,7 @@ def _board(head: Head) -> _Board | None:
     last = max((i for i in range(head.width) if head.column(i)), default=0)
     for board in _BOARDS:
         # Dumps from before BrainFlow had markers end with the timestamp.
-        if last - board.time in (0, 1) and boards.holds_dates(head, board.time):
+        if last - board.time in (0, 1) and head.holds_dates(board.time):
             if board.electrodes is _MUSE and median(steps) != 0 and board.counts_evenly:
                 return None
             return _SYNTHETIC if board is _DAISY and _is_synthetic(head, steps) else board

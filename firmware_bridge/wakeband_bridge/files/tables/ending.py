@@ -27,10 +27,10 @@ class Ending:
         return characters < self.characters or decimals < self.decimals
 
 
-def usual_ending(head: Head, label: int | None) -> Ending:
+def usual_ending(head: Head, labels: Sequence[int]) -> Ending:
     sizes = [_size(row[-1]) for row in head.rows[:-1] if len(row) == head.width] or [(0, 0)]
     characters, decimals = map(min, zip(*sizes, strict=True))
-    return Ending(head.width, characters, decimals, label == head.width - 1)
+    return Ending(head.width, characters, decimals, head.width - 1 in labels)
 
 
 def _size(cell: str) -> tuple[int, int]:

@@ -4,10 +4,12 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
+from statistics import median
+
+import numpy as np
 
 from wakeband_bridge.electrodes import electrode_name
-from wakeband_bridge.files.container import Container
 from wakeband_bridge.files.limits import MAX_COLUMNS
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.tables.cells import (
@@ -18,12 +20,14 @@ from wakeband_bridge.files.tables.cells import (
     number_style,
     time_of_day,
 )
-from wakeband_bridge.files.tables.lines import line_batches
+from wakeband_bridge.files.tables.lines import TextFile
+from wakeband_bridge.files.timing.counter import learn_counting
 from wakeband_bridge.files.units import microvolts_per
 from wakeband_bridge.text import detect_delimiter, split_cells
 
 _LINES = 300
 _BATCHES = 8
+_LARGEST_PACKET = 32
 _STATED_RATE = re.compile(
     r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|srate|sfreq|fs)"
     r"(?:[ _]?[(\[]?hz[)\]]?)?[\s\"]*[:=,;\t][\s\",;]*(?:eeg_)?"
@@ -62,6 +66,33 @@ class Head:
         cells = self.column(index)
         return 2 * sum(not math.isnan(time_of_day(cell)) for cell in cells) > len(cells)
 
+    def holds_dates(self, index: int) -> bool:
+        """Whether a column holds Unix times, in seconds or milliseconds."""
+        values = self.values(index)
+        return bool(values) and any(1e9 <= median(values) / unit < 4e9 for unit in (1, 1e3))
+
+    def rises(self, index: int) -> bool:
+        values = self.values(index)
+        return len(values) > 2 and values[-1] > values[0] and values == sorted(values)
+
+    def counts(self, index: int) -> bool:
+        """Whether a column counts samples or packets, and not trials."""
+        counting = learn_counting(np.array(self.values(index)))
+        return counting is not None and counting.repeat <= _LARGEST_PACKET
+
+    def is_clock(self, index: int) -> bool:
+        """Whether a column runs like a clock, which may be coarse or jitter a little."""
+        if self.holds_dates(index) or self.holds_times_of_day(index):
+            return True
+        values = np.array(self.values(index))
+        lag = max(len(values) // 4, 1)
+        onward = (np.diff(values) >= 0).mean() if len(set(values)) > 3 else 0
+        return bool(onward > 0.85 and (values[lag:] >= values[:-lag]).mean() > 0.85)
+
+    def is_steady(self, index: int) -> bool:
+        """Whether a column changes seldom enough to hold labels or markers."""
+        return sum(a != b for a, b in pairwise(self.column(index))) <= len(self.rows) / 10 + 1
+
     @property
     def stated_rate(self) -> float | None:
         found = _STATED_RATE.search(self.title)
@@ -70,9 +101,20 @@ class Head:
         return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) or None
 
 
-def read_head(container: Container, options: ReadOptions) -> Head:
-    batches = islice(line_batches(container), _BATCHES)
-    lines = list(islice(chain.from_iterable(batch for batch, _ in batches), _LINES))
+def first_lines(text: TextFile) -> list[str]:
+    batches = islice(text.batches(), _BATCHES)
+    return list(islice(chain.from_iterable(batch for batch, _ in batches), _LINES))
+
+
+def rewritten_head(text: TextFile, header: list[str]) -> Head:
+    """The head of a file whose lines were rewritten with tabs between their cells."""
+    rows = [line.split("\t") for line in first_lines(text) if line]
+    numbers = number_style(chain.from_iterable(rows))
+    return Head("\t", numbers, "", header, [], rows, 0, _usual_width(rows))
+
+
+def read_head(text: TextFile, options: ReadOptions) -> Head:
+    lines = first_lines(text)
     delimiter = _delimiter(lines)
     rows = [split_row(line, delimiter) for line in lines]
     if max(map(len, rows), default=0) > MAX_COLUMNS:
@@ -90,17 +132,26 @@ def read_head(container: Container, options: ReadOptions) -> Head:
     if not header and first < len(rows) and _is_numbering(rows[first]):
         first += 1
     samples = [row for row in rows[first:] if any(map(is_numeric, row)) and not is_comment(row[0])]
-    widths = Counter(map(len, samples))
+    title = "\n".join(lines[:first])
+    if electrodes := [index for index, name in enumerate(header) if electrode_name(name)]:
+        # Rows of events may come before the first sample.
+        while not any(cell for at in electrodes for cell in rows[first - 1][at : at + 1]):
+            first -= 1
     return Head(
         delimiter,
         number_style(chain.from_iterable(row[:64] for row in samples)),
-        "\n".join(lines[:first]),
+        title,
         [cell.lstrip("#% ") for cell in header],
         units,
         samples,
         first,
-        max(widths, key=lambda width: (widths[width], width), default=0),
+        _usual_width(samples),
     )
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    widths = Counter(map(len, rows))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
 def split_row(line: str, delimiter: str | None) -> list[str]:
@@ -114,7 +165,15 @@ def _delimiter(lines: list[str]) -> str | None:
     if any(_COMMA_AND_SPACE.match(line) for line in lines):
         return ", "
     body = [line for line in lines if not is_comment(line)]
-    return detect_delimiter(body if len(body) < 100 else body[-len(body) // 2 :])
+    body = body if len(body) < 100 else body[-len(body) // 2 :]
+    if (found := detect_delimiter(body)) in (None, ","):
+        return found
+
+    def digits(delimiter: str | None) -> int:
+        cells = (cell for line in body[-20:] for cell in split_cells(line, delimiter))
+        return sum(len(cell) for cell in cells if is_numeric(cell))
+
+    return max(found, ",", key=digits)  # every row may have a semicolon in a note
 
 
 def _first_sample(rows: list[list[str]]) -> int:

@@ -2,9 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 
 from wakeband_bridge.files.channels import Selection
 from wakeband_bridge.files.timing.rate import Rates
+
+
+class Role(IntEnum):
+    """Why a column may hold events. Of those after MARKER, only the best gives the labels."""
+
+    MARKER = 0
+    LABEL = 1
+    """It is called `label`."""
+    SYNONYM = 2
+    """It is called `class`, `condition` or the like."""
+    POSSIBLE = 3
+    """It is called `state`, `task` or the like."""
+    GUESS = 4
+    """Only its cells look like labels."""
+    UNNAMED = 5
+    """The rows have a cell more than the header."""
+
+
+@dataclass(frozen=True)
+class EventColumn:
+    index: int
+    name: str
+    role: Role
 
 
 @dataclass(frozen=True)
@@ -19,8 +43,7 @@ class Layout:
     counter: int | None = None
     counter_modulus: int | None = None
     """Counts that differ by this much are the same count."""
-    label: int | None = None
-    markers: tuple[int, ...] = ()
+    events: Sequence[EventColumn] = ()
     units: Sequence[str] = ()
     rails: tuple[float, float] | None = None
     skipped_rows: int = 0

@@ -1,13 +1,17 @@
-"""The Muse's tables: muse-lsl, BlueMuse and Mind Monitor."""
+"""The Muse's tables: muse-lsl, BlueMuse, Mind Monitor, Muse Direct and muse-player."""
 
+import re
 from dataclasses import replace
+from functools import partial
 
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.tables import plain
-from wakeband_bridge.files.tables.head import Head
+from wakeband_bridge.files.tables.head import Head, first_lines, rewritten_head
 from wakeband_bridge.files.tables.layout import Layout
+from wakeband_bridge.files.tables.lines import TextFile
 from wakeband_bridge.files.timing.rate import Rates
 from wakeband_bridge.headsets import HEADSETS, MUSE_RAIL
+from wakeband_bridge.text import split_cells
 
 RAILS = (-MUSE_RAIL, MUSE_RAIL)
 
@@ -16,6 +20,9 @@ _MIND_MONITOR_RAILS = (0.1, 1649.9)
 _MIND_MONITOR_CURE = (
     "In Mind Monitor's settings, change the Recording Interval to Constant and record again."
 )
+_EEG_PACKET = re.compile(r'\d"? *([,;\t])[ "]*(\S*/eeg|EEG)[ "]*\1')
+_PACKET_HEADER = re.compile(r"timestamp\W+packettype\W+data", re.IGNORECASE)
+_DIRECT_COLUMNS = {"acc_1", "gyro_1", "ppg_1", "hsi_1", "alpha_absolute_1", "drlref_1"}
 
 
 def layout(head: Head, options: ReadOptions) -> Layout | None:
@@ -26,7 +33,6 @@ def layout(head: Head, options: ReadOptions) -> Layout | None:
             plain.layout(head, options),
             format="Mind Monitor",
             rates=Rates(usual=_MUSE.rate, cure=_MIND_MONITOR_CURE),
-            label=None,
             rails=_MIND_MONITOR_RAILS,
         )
     if {"timestamp", "alpha_tp9"} <= names:
@@ -38,4 +44,49 @@ def layout(head: Head, options: ReadOptions) -> Layout | None:
         found = plain.layout(head, options)
         rails = None if any(found.units) else RAILS
         return replace(found, format="muse-lsl", rates=Rates(usual=_MUSE.rate), rails=rails)
+    inputs = [at for at, name in enumerate(head.header) if re.fullmatch(r"eeg_\d+", name.lower())]
+    if "timestamps" in names and 4 <= len(inputs) <= 8:
+        spare_are_empty = len(inputs) == 6 and not any(map(head.values, inputs[4:]))
+        if spare_are_empty or names & _DIRECT_COLUMNS:
+            return _named_inputs("Muse Direct", head, inputs, options)
     return None
+
+
+def packet_log(text: TextFile, options: ReadOptions) -> tuple[Head, Layout] | None:
+    """A row for each packet of any sensor: a time, the packet's kind, and its values."""
+    lines = first_lines(text)
+    found = next(filter(None, map(_EEG_PACKET.search, lines)), None)
+    direct = any(map(_PACKET_HEADER.search, lines))
+    if not found or (found[2] == "EEG" and not direct):
+        return None
+    text.rewrite = partial(_packet_row, found[1], found[2])
+    head = rewritten_head(text, [])
+    if head.width < 2 + len(_MUSE.electrodes):
+        text.rewrite = None
+        return None
+    head = replace(head, header=["timestamps", "marker", *["aux"] * (head.width - 2)])
+    if options.channels and len(options.channels) == head.width:  # every column is named
+        options = replace(options, channels=options.channels[2:])
+    kind = "Muse Direct" if direct else "muse-player"
+    return head, _named_inputs(kind, head, list(range(2, head.width)), options)
+
+
+def _packet_row(delimiter: str, eeg: str, line: str) -> str:
+    time, kind, *values = [*split_cells(line, delimiter), "", ""]
+    if kind == "EEG" and not values[1]:
+        values = values[0].split(",")
+    if kind == eeg:
+        return "\t".join([time, "", *values]).rstrip("\t")
+    if kind.endswith("/annotation"):
+        return f"{time}\t" + values[0].strip("'")
+    return f"{time}\t{kind}" if kind.startswith("/Marker/") else ""
+
+
+def _named_inputs(kind: str, head: Head, inputs: list[int], options: ReadOptions) -> Layout:
+    """A Muse's first four inputs are its electrodes, unless the user names every input."""
+    names = [*_MUSE.electrodes, *["aux"] * (len(inputs) - 4)]
+    if options.channels and len(options.channels) == len(inputs) > 4:
+        names = [f"Ch{number + 1}" for number in range(len(inputs))]
+    renamed = dict(enumerate(head.header)) | dict(zip(inputs, names, strict=True))
+    found = plain.layout(replace(head, header=list(renamed.values())), options)
+    return replace(found, format=kind, rates=Rates(usual=_MUSE.rate))

@@ -9,7 +9,7 @@ from wakeband_bridge.electrodes import electrode_name, numbered_name
 from wakeband_bridge.files.channels import is_never_eeg, select_channels
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.tables.head import Head
-from wakeband_bridge.files.tables.layout import Layout, in_columns
+from wakeband_bridge.files.tables.layout import EventColumn, Layout, Role, in_columns
 from wakeband_bridge.files.timing.rate import Rates
 from wakeband_bridge.files.units import microvolts_per, unit_in_label
 
@@ -27,16 +27,24 @@ _COUNTER = re.compile(
     r"(?:eeg )?(?:counter|count|index|idx|n|seq|sequence|(?:sample|packet|package)s? ?"
     r"(?:index|idx|counter|count|num|number|no|id)?|unnamed 0|)"
 )
-_LABEL = re.compile(
-    r"(?:\w+ )?(?:labels?|class|target|state|condition|stage|task|category)|y|eye ?detection"
+_PLAIN_TIME = re.compile(
+    r"(?:time|.*time ?stamps?|zeit|temps|tiempo|t|ts|elapsed)(?: \w{1,3}| \w*seconds?)?"
 )
-_MARKER = re.compile(
-    r"markers? ?(?:\d*|channel)|marker ?value ?int|events?(?: id)?|triggers?|stim|annotations?"
+_ROLES = {
+    Role.MARKER: r"(?:marker|event|trigger|stim|stimulus|annotation)s? ?"
+    r"(?:\d*|channel|column|id|code|name|type|value(?: ?int)?)|elements",
+    Role.LABEL: r"labels?",
+    Role.SYNONYM: r"(?:\w+ )?(?:labels?|class|target|condition)|(?:label|class) ?(?:name|id)",
+    Role.POSSIBLE: r"(?:\w+ )?(?:state|stage|task|category)|y|eye ?detection",
+}
+_NEVER_LABEL = re.compile(
+    r"conn|link|bluetooth|\bble\b|batt|charg|device|head ?(?:band|set)|contact|sensor|signal|touch"
+    r"|quality|imped|packet|lost|drop|motion|gyro|\bacc|count|index|sync|blink|jaw|marker ?type"
 )
-_NOT_A_LABEL = re.compile(
-    r"subject|participant|session|trial|epoch|run|\bid\b|user|elements|file|note|comment"
+_NO_GUESS = re.compile(
+    r"subject|participant|session|trial|epoch|run|block|\bid\b|user|file|note|comment|rate"
+    r"|^[xyz]\b|^$"
 )
-_MOST_LABELS = 20
 
 
 def layout(head: Head, options: ReadOptions) -> Layout:
@@ -49,14 +57,21 @@ def named_layout(head: Head, header: Sequence[str], options: ReadOptions) -> Lay
     """The layout of a table whose columns have these names."""
     words = list(map(_words, header))
     time = _time_column(head, words)
-    counters = [i for i, name in enumerate(words) if _COUNTER.fullmatch(name) and head.values(i)]
+    numbering = [i for i, name in enumerate(words) if _COUNTER.fullmatch(name) and head.values(i)]
+    counters = filter(head.counts, numbering)
     counter = max(counters, key=lambda i: ("count" in words[i], bool(words[i])), default=None)
-    label, markers = label_column(header), marker_columns(header)
-    rest = [i for i in range(len(header)) if i not in (time, label, *counters, *markers)]
+    events = event_columns(head, header)
+    explained = {time, *numbering, *(column.index for column in events)}
+    rest = [i for i in range(len(header)) if i not in explained]
     selection = in_columns(select_channels([header[i] for i in rest], options), rest)
     unexplained = [i for i in rest if i not in selection.indices and head.column(i)]
-    if label is None and not markers and len(unexplained) == 1:
-        label = next((i for i in unexplained if _holds_labels(head, i, words[i])), None)
+    events += [
+        EventColumn(i, header[i], Role.GUESS)
+        for i in unexplained
+        # Whole numbers among many unknown columns are a device's own measures.
+        if (len(unexplained) <= 2 or not head.values(i)) and _looks_like_labels(head, i, header[i])
+    ]
+    events.append(EventColumn(len(header), "", Role.UNNAMED))
     units = [*head.units, *[""] * len(header)]
     openvibe = _OPENVIBE_RATE.fullmatch(header[0])
     return Layout(
@@ -66,8 +81,7 @@ def named_layout(head: Head, header: Sequence[str], options: ReadOptions) -> Lay
         time,
         None if time is None else _tick(f"{words[time]} {units[time].strip('()[]')}"),
         counter,
-        label=label,
-        markers=markers,
+        events=events,
         units=[
             units[i] if microvolts_per(units[i]) else unit_in_label(header[i])
             for i in selection.indices
@@ -75,12 +89,21 @@ def named_layout(head: Head, header: Sequence[str], options: ReadOptions) -> Lay
     )
 
 
-def label_column(header: Sequence[str]) -> int | None:
-    return next((i for i, name in enumerate(header) if _LABEL.fullmatch(_words(name))), None)
+def event_columns(head: Head, header: Sequence[str]) -> list[EventColumn]:
+    """The columns that are named as labels or markers."""
+    words = list(map(_words, header))
+    has_axes = any(name in ("x", "z") and not head.counts(i) for i, name in enumerate(words))
+    return [
+        EventColumn(index, header[index], role)
+        for index, name in enumerate(words)
+        if (role := _role(name)) is not None and not (name == "y" and has_axes)
+    ]
 
 
-def marker_columns(header: Sequence[str]) -> tuple[int, ...]:
-    return tuple(i for i, name in enumerate(header) if _MARKER.fullmatch(_words(name)))
+def _role(name: str) -> Role | None:
+    roles = (role for role, names in _ROLES.items() if re.fullmatch(names, name))
+    # "blink label" says that it is one; "connection state" does not.
+    return next(roles, None) if "label" in name or not _NEVER_LABEL.search(name) else None
 
 
 def _words(name: str) -> str:
@@ -88,24 +111,63 @@ def _words(name: str) -> str:
 
 
 def _header_for_rows(head: Head, options: ReadOptions) -> list[str]:
+    """The header, lined up with the rows: only its first column can lack a name and shift it."""
     header = list(head.header)
+    while len(header) > 1 and not header[-1]:
+        header.pop()
     filled = sorted(max(i for i, cell in enumerate(row) if cell) + 1 for row in head.rows)
     width = filled[len(filled) // 2] if filled else 0
-    while len(header) > max(width, 1) and not header[-1]:
-        header.pop()
-    if width == len(header) + 1 and _rises(head.values(0)):
-        return ["", *header]  # R writes no name above its row numbers
     if head.delimiter is None and width < len(header):
         raise options.refuse(
             f"its header has {len(header)} words, but its rows have {width} cells. "
             "Take the spaces out of its names, or save it with commas between the cells."
         )
-    if width > len(header):
+    if head.width <= len(header):
+        if electrode_name(header[0]) and _is_ramp(head, 0):
+            raise options.refuse(
+                f"its first column is headed {header[0]}, but is a counter or a clock. In the "
+                "file, give each column a name."
+            )
+        return header
+    misfit, shifted = _misfit(head, header), _misfit(head, ["", *header])
+    may_shift = width <= len(header) + 1 and head.rises(0)
+    if may_shift and shifted < misfit:
+        return ["", *header]  # R writes no name above its row numbers
+    if width <= len(header):
+        return header
+    signals = [index for index in range(width) if not head.is_steady(index)]
+    whole = all(v.is_integer() for i in signals if not head.is_clock(i) for v in head.values(i))
+    split_numbers = whole and max(signals, default=0) >= len(header)
+    in_doubt = misfit >= 1 or (may_shift and shifted == misfit) or split_numbers
+    if in_doubt and (width > len(head.header) or (split_numbers and width > len(header) + 1)):
+        cure = "If its numbers have decimal commas, save it with semicolons between the cells; else"
         raise options.refuse(
-            f"its header names {len(header)} columns, but its rows have {width}. If its numbers "
-            "have decimal commas, save it with semicolons between the cells; else name each column."
+            f"its header names {len(header)} columns, but its rows have {width}, and it is unclear "
+            f"which is which. {cure if whole else 'In the file,'} give each column a name."
         )
     return header
+
+
+def _is_ramp(head: Head, index: int) -> bool:
+    return (
+        len(head.rows) > 20
+        and head.rises(index)
+        and (head.counts(index) or head.holds_dates(index))
+    )
+
+
+def _misfit(head: Head, header: Sequence[str]) -> float:
+    """How many columns do not behave as their names say. A flat electrode counts for little."""
+    total = 0.0
+    for index, name in enumerate(header):
+        words, runs = _words(name), head.is_clock(index) or head.counts(index)
+        if electrode_name(name):
+            total += 1 if runs or not head.values(index) else 0.01 * head.is_steady(index)
+        elif _TIME.search(words) or (words and _COUNTER.fullmatch(words)):
+            total += not (runs or head.is_steady(index))
+        elif _role(words) is not None:
+            total += not head.is_steady(index)
+    return total
 
 
 def _given_header(head: Head, options: ReadOptions) -> list[str]:
@@ -115,7 +177,7 @@ def _given_header(head: Head, options: ReadOptions) -> list[str]:
             "it has a row for each electrode. A table needs a column for each: transpose it."
         )
     columns = [index for index in range(head.width) if head.column(index)]
-    signals = [i for i in columns if head.values(i) and not _rises(head.values(i))]
+    signals = [i for i in columns if head.values(i) and not head.rises(i)]
     names = options.channels or ()
     if len(names) == len(columns):
         signals = columns
@@ -126,42 +188,44 @@ def _given_header(head: Head, options: ReadOptions) -> list[str]:
             f"{setting('channels')}: an electrode, time, label, or - to leave one out. If it has "
             f"no timestamps, also give {setting('rate')}."
         )
-    others = [
-        name for name in names if not (_TIME.search(name.lower()) or _LABEL.fullmatch(name.lower()))
-    ]
+    others = [n for n in names if not _TIME.search(n.lower()) and _role(_words(n)) is None]
     select_channels(
         [numbered_name(n + 1) for n in range(len(others))], replace(options, channels=tuple(others))
     )
     header = ["aux"] * head.width
     for index in columns:
-        if head.holds_times_of_day(index) or _rises(head.values(index)):
+        if head.holds_times_of_day(index) or head.rises(index):
             steps = {b - a for a, b in pairwise(head.values(index))}
             header[index] = "counter" if steps == {1} else "time"
     for index, name in zip(signals, names, strict=True):
-        header[index] = "aux" if name in ("-", "") else name
+        if electrode_name(name) and _is_ramp(head, index):
+            raise options.refuse(
+                f"its column {index + 1} is a counter or a clock, and cannot be {name}. With "
+                f"{setting('channels')}, name that column time, or write - to leave it out."
+            )
+        header[index] = "aux" if name == "-" else name
     return header
 
 
-def _rises(values: Sequence[float]) -> bool:
-    return len(values) > 2 and values[-1] > values[0] and all(a <= b for a, b in pairwise(values))
-
-
 def _time_column(head: Head, words: Sequence[str]) -> int | None:
-    """Of the columns named as times, the first that moves on, or else the first."""
+    """The column that is named as a time and runs like a clock, if any does.
+
+    One that is plainly called `time` counts even if it does not, so that its fault is reported.
+    """
     named = [
         index
         for index, name in enumerate(words)
         if (_TIME.search(name) or (_tick(name) and len(name.split()) == 1))
         and (head.values(index) or head.holds_times_of_day(index))
     ]
-    if not named and head.holds_times_of_day(0):
-        return 0
-    if not named and not words[0] and not all(value.is_integer() for value in head.values(0)):
-        return 0  # an unnamed index of times, as pandas writes it
-    moving = (
-        index for index in named if _rises(head.values(index)) or head.holds_times_of_day(index)
-    )
-    return next(moving, named[0] if named else None)
+    plain = [index for index in named if _PLAIN_TIME.fullmatch(words[index])]
+    if clocks := [index for index in (*plain, *named) if head.is_clock(index)]:
+        return next((i for i in clocks if head.rises(i) or head.holds_times_of_day(i)), clocks[0])
+    if plain:
+        return plain[0]
+    # pandas writes an index of times without a name.
+    unnamed = not words[0] and head.is_clock(0) and not all(map(float.is_integer, head.values(0)))
+    return 0 if unnamed or head.holds_times_of_day(0) else None
 
 
 def _tick(words: str) -> float | None:
@@ -169,10 +233,10 @@ def _tick(words: str) -> float | None:
     return next((tick for tick, names in _TICKS.items() if re.fullmatch(names, last)), None)
 
 
-def _holds_labels(head: Head, index: int, name: str) -> bool:
-    if is_never_eeg(name) or _NOT_A_LABEL.search(name):
+def _looks_like_labels(head: Head, index: int, name: str) -> bool:
+    words = _words(name)
+    if is_never_eeg(name) or _NEVER_LABEL.search(words) or _NO_GUESS.search(words):
         return False
-    cells = head.column(index)
     whole = all(value.is_integer() for value in head.values(index))
-    changes = sum(a != b for a, b in pairwise(cells))
-    return whole and len(cells) == len(head.rows) and changes <= _MOST_LABELS
+    full = len(head.column(index)) == len(head.rows)
+    return whole and full and head.is_steady(index) and not electrode_name(name)

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from wakeband_bridge.files.annotations import LabelRuns
+from wakeband_bridge.files.annotations import EventSource, LabelRuns
+from wakeband_bridge.files.channels import quoted
 from wakeband_bridge.files.container import Container
 from wakeband_bridge.files.contents import Contents
-from wakeband_bridge.files.limits import MAX_ANNOTATIONS
-from wakeband_bridge.files.options import ReadOptions
+from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.tables import brainflow, emotiv, muse, openbci, plain
 from wakeband_bridge.files.tables.cells import clock_wrap, time_of_day
 from wakeband_bridge.files.tables.ending import usual_ending
 from wakeband_bridge.files.tables.head import Head, read_head
-from wakeband_bridge.files.tables.layout import Layout
-from wakeband_bridge.files.tables.lines import is_text
+from wakeband_bridge.files.tables.layout import EventColumn, Layout, Role
+from wakeband_bridge.files.tables.lines import TextFile, is_text
 from wakeband_bridge.files.tables.rows import Batch, Flaws, RowReader
 from wakeband_bridge.files.timing.survey import Survey
 from wakeband_bridge.stream import Samples
+from wakeband_bridge.text import LEGACY_WARNING
 
 _KINDS = (openbci.layout, emotiv.layout, muse.layout, brainflow.layout)
 _UNREADABLE_SHARE = 0.5
@@ -27,35 +28,32 @@ def recognises(container: Container) -> bool:
 
 
 def read(container: Container, options: ReadOptions) -> Contents:
-    head = read_head(container, options)
-    if not head.rows:
-        raise options.refuse(
-            "it holds no samples: no rows of numbers were found. Check that it is the recording, "
-            "and record or export it again."
-        )
-    layouts = (kind(head, options) for kind in _KINDS)
-    layout = next(filter(None, layouts), None) or plain.layout(head, options)
+    text = TextFile(container)
+    head, layout = (
+        openbci.sd_card(text, options) or muse.packet_log(text, options) or _table(text, options)
+    )
     time_is_text = layout.time is not None and head.holds_times_of_day(layout.time)
-    label_columns = [column for column in (layout.label, *layout.markers) if column is not None]
-    reader = _row_reader(container, head, layout, label_columns, time_is_text)
+    reader = _row_reader(text, head, layout, time_is_text)
     wrap = clock_wrap(head.column(layout.time or 0)[0]) if time_is_text else None
     survey = Survey(options, layout.rates, tick=1.0 if time_is_text else layout.tick, wrap=wrap)
-    labels = [LabelRuns(markers=column != layout.label) for column in label_columns]
+    labels = [
+        LabelRuns(f"the column {column.name!r}", markers=column.role in (Role.MARKER, Role.UNNAMED))
+        for column in layout.events
+    ]
     flaws, count = Flaws(), 0
     for batch in reader.batches(flaws):
         survey.add(batch.numbers.shape[1], *_times_and_counts(batch, reader, layout))
-        for runs, cells in zip(labels, batch.texts, strict=False):
-            runs.add(cells)
+        for at, runs in enumerate(labels):
+            runs.add(batch.texts[at], [(position, row[at]) for position, row in batch.between])
         count += batch.numbers.shape[1]
         if count + flaws.skipped.count >= _ENOUGH_ROWS:
-            _refuse_if_mostly_unreadable(flaws, count, options)
-    _refuse_if_mostly_unreadable(flaws, count, options)
+            _refuse_if_mostly_unreadable(flaws, count, layout, options)
+    _refuse_if_mostly_unreadable(flaws, count, layout, options)
     timeline = survey.finish()
-    warnings = _warnings(flaws)
-    if any(runs.overflowed for runs in labels):
-        warnings.append(
-            f"A column of labels changes over {MAX_ANNOTATIONS:,} times, and is ignored."
-        )
+    found = dict(zip(layout.events, (runs.events(timeline) for runs in labels), strict=True))
+    events, warnings = _choose_events(found)
+    if text.is_legacy and not all(a.label.isascii() for own in events for a in own.annotations):
+        warnings.append(f"It {LEGACY_WARNING}")
     return Contents(
         layout.format,
         layout.selection,
@@ -63,28 +61,63 @@ def read(container: Container, options: ReadOptions) -> Contents:
         reader.samples,
         layout.units,
         [layout.rails] * len(reader.eeg) if layout.rails else (),
-        [span for runs in labels if not runs.overflowed for span in runs.annotations(timeline)],
-        warnings,
+        events,
+        _warnings(flaws) + warnings,
     )
 
 
-def _row_reader(
-    container: Container, head: Head, layout: Layout, label_columns: list[int], time_is_text: bool
-) -> RowReader:
+def _table(text: TextFile, options: ReadOptions) -> tuple[Head, Layout]:
+    head = read_head(text, options)
+    if not head.rows:
+        raise options.refuse(
+            "it holds no samples: no rows of numbers were found. Check that it is the recording, "
+            "and record or export it again."
+        )
+    layouts = (kind(head, options) for kind in _KINDS)
+    return head, next(filter(None, layouts), None) or plain.layout(head, options)
+
+
+def _choose_events(found: dict[EventColumn, EventSource]) -> tuple[list[EventSource], list[str]]:
+    """Every column of markers and the one best column of labels, and any warnings."""
+    usable = [column for column, source in found.items() if source.annotations]
+    chosen = [column for column in usable if column.role is Role.MARKER]
+    worst = Role.POSSIBLE if chosen else Role.UNNAMED
+    best = min((c.role for c in usable if Role.MARKER < c.role <= worst), default=None)
+    rivals, warnings = [column for column in usable if column.role is best], []
+    if len(rivals) > 1:
+        warnings.append(
+            f"Which column holds the labels: {quoted([column.name for column in rivals])}? None is "
+            "read. In the file, name that one `label`, and no other."
+        )
+    else:
+        chosen += rivals
+    for column, source in found.items():
+        if column.role is Role.UNNAMED and (source.annotations or source.is_analogue):
+            use = "read as markers" if column in chosen else "not read"
+            warnings.append(
+                f"Its rows have a last cell that the header does not name. It is {use}."
+            )
+        elif source.is_analogue and column.role <= Role.SYNONYM:
+            chosen.append(column)  # for its warning
+    return [found[column] for column in chosen], warnings
+
+
+def _row_reader(text: TextFile, head: Head, layout: Layout, time_is_text: bool) -> RowReader:
     time = [] if layout.time is None else [layout.time]
     counter = [] if layout.counter is None else [layout.counter]
+    events = [column.index for column in layout.events]
     return RowReader(
-        container,
+        text,
         head.delimiter,
         head.numbers,
         head.first_line + layout.skipped_rows,
         head.width,
         max(head.width, len(head.header)),
-        usual_ending(head, layout.label),
+        usual_ending(head, events),
         0 in (*time, *counter) and head.rows[0][0][:1].isdigit(),
         layout.selection.indices,
         tuple(dict.fromkeys(counter + ([] if time_is_text else time))),
-        tuple(label_columns + (time if time_is_text else [])),
+        tuple(events + (time if time_is_text else [])),
     )
 
 
@@ -102,14 +135,22 @@ def _times_and_counts(
     return times, counts
 
 
-def _refuse_if_mostly_unreadable(flaws: Flaws, count: int, options: ReadOptions) -> None:
+def _refuse_if_mostly_unreadable(
+    flaws: Flaws, count: int, layout: Layout, options: ReadOptions
+) -> None:
     worst = max(flaws.unreadable, flaws.skipped, key=lambda flaw: flaw.count)
-    if worst.count > _UNREADABLE_SHARE * (count + flaws.skipped.count):
+    if worst.count <= _UNREADABLE_SHARE * (count + flaws.skipped.count):
+        return
+    where = f"first line {worst.line} ({worst.text!r})"
+    if worst.column is None:
         raise options.refuse(
-            f"most of its rows lack a number for some electrode, first line {worst.line} "
-            f"({worst.text!r}). If a spreadsheet saved it, use the original file; if one column "
-            "is empty, delete it."
+            f"most of its rows lack a number in each electrode's column, or have more cells than "
+            f"the first rows, {where}. Use the file as its program wrote it, or export it as EDF."
         )
+    raise options.refuse(
+        f"most of its rows lack a number for {layout.selection.names[worst.column]}, {where}. "
+        f"To do without it, name every channel with {setting('channels')}, with - for that one."
+    )
 
 
 def _warnings(flaws: Flaws) -> list[str]:

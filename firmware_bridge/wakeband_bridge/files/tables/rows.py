@@ -7,11 +7,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wakeband_bridge.files.container import Container
 from wakeband_bridge.files.tables.cells import NumberStyle, is_comment, is_value
 from wakeband_bridge.files.tables.ending import Ending
 from wakeband_bridge.files.tables.head import split_row
-from wakeband_bridge.files.tables.lines import line_batches
+from wakeband_bridge.files.tables.lines import TextFile
 from wakeband_bridge.stream import Samples
 
 _CELLS_AT_ONCE = 2**17
@@ -24,10 +23,11 @@ class Flaw:
     count: int = 0
     line: int = 0
     text: str = ""
+    column: int | None = None
 
-    def note(self, line: int, text: str) -> None:
+    def note(self, line: int, text: str, column: int | None = None) -> None:
         if not self.count:
-            self.line, self.text = line, text[:40]
+            self.line, self.text, self.column = line, text[:40], column
         self.count += 1
 
 
@@ -46,11 +46,13 @@ class Batch:
     """Shape (n_columns, n_rows), the EEG first."""
     texts: list[list[str]]
     """The cells of each column that is read as text."""
+    between: list[tuple[int, list[str]]] = field(default_factory=list)
+    """The same cells of the rows that hold no EEG, by the position of the next sample."""
 
 
 @dataclass(frozen=True)
 class RowReader:
-    container: Container
+    text: TextFile
     delimiter: str | None
     style: NumberStyle
     first_line: int
@@ -68,13 +70,14 @@ class RowReader:
 
     def samples(self) -> Iterator[Samples]:
         for batch in self.batches(Flaws(), with_texts=False):
-            yield batch.numbers[: len(self.eeg)]
+            if batch.numbers.size:
+                yield batch.numbers[: len(self.eeg)]
 
     def batches(self, flaws: Flaws, *, with_texts: bool = True) -> Iterator[Batch]:
         textual = self.textual if with_texts else ()
         at_once = max(_CELLS_AT_ONCE // self.widest, 1)
         passed, previous = 0, ""
-        for lines, ended in line_batches(self.container):
+        for lines, ended in self.text.batches():
             if not ended and passed >= self.first_line and self._is_cut_off(lines[0], previous):
                 flaws.cut_off.note(passed + 1, lines[0])
                 return
@@ -83,7 +86,7 @@ class RowReader:
                 batch = self._parse_clean(part, textual) or self._parse_each(
                     part, first, textual, flaws
                 )
-                if batch.numbers.size:
+                if batch.numbers.size or batch.between:
                     yield batch
             passed, previous = passed + len(lines), lines[-1]
 
@@ -109,7 +112,7 @@ class RowReader:
             if delimiter
             else {len(line.split()) for line in lines}
         )
-        if widths != {self.width} or max(textual, default=0) >= self.width:
+        if widths != {self.width}:
             return None
         numeric_lines = lines
         if self.style.decimal == ",":
@@ -129,37 +132,50 @@ class RowReader:
         if numbers.shape[1] != len(lines) or not np.isfinite(numbers).all():
             return None
         texts = [
-            [line.split(delimiter, column + 1)[column] for line in lines] for column in textual
+            [line.split(delimiter, column + 1)[column] for line in lines]
+            if column < self.width
+            else [""] * len(lines)
+            for column in textual
         ]
         return Batch(numbers, texts)
 
     def _parse_each(
         self, lines: list[str], first: int, textual: Sequence[int], flaws: Flaws
     ) -> Batch:
-        numbers, rows = [], []
+        rows: list[list[str]] = []
+        numbers, between = [], []
         needed = max((*self.eeg, *self.numeric, *textual)) + 1
         for number, line in enumerate(lines, start=first):
             cells = split_row(line, self.delimiter)
-            overfull = any(cells[self.widest :])
+            spare = cells[self.widest :]
             cells += [""] * (needed - len(cells))
-            own = [cells[column] for column in self.eeg]
-            if not any(own) or is_comment(line):
+            own, texts = [cells[at] for at in self.eeg], [cells[at] for at in textual]
+            if is_comment(line):
+                continue
+            if not any(own):
+                between.append((len(rows), texts))
                 continue
             values = [self._number(cell) for cell in own]
             others = [self._number(cells[column]) for column in self.numeric]
             if self._is_summary(cells) or values.count(None) == len(values):
                 flaws.skipped.note(number, line)
                 continue
-            if overfull:
-                values, others = [None] * len(values), [None] * len(others)
-            bad = [c for c, v in zip(own, values, strict=True) if v is None or not math.isfinite(v)]
-            if bad:
-                flaws.unreadable.note(number, line if overfull else bad[0])
+            bad = [at for at, v in enumerate(values) if v is None or not math.isfinite(v)]
+            if any(spare) and (bad or not self._is_marker(spare)):
+                flaws.unreadable.note(number, line)
+                values, others, texts = [None] * len(own), [None] * len(others), [""] * len(texts)
+            elif bad:
+                flaws.unreadable.note(number, own[bad[0]], bad[0])
             numbers.append(values + others)
-            rows.append(cells)
+            rows.append(texts)
         array = np.array(numbers, np.float64).reshape(-1, len(self.eeg) + len(self.numeric)).T
         array[~np.isfinite(array)] = np.nan
-        return Batch(array, [[cells[column] for cells in rows] for column in textual])
+        return Batch(array, [[row[at] for row in rows] for at in range(len(textual))], between)
+
+    def _is_marker(self, spare: Sequence[str]) -> bool:
+        """Whether a row merely gained a last cell. More than that means that it is damaged."""
+        number = self._number(spare[0])
+        return not any(spare[1:]) and (number is None or number.is_integer())
 
     def _number(self, cell: str) -> float | None:
         if self.style.grouping not in cell and "_" not in cell:

@@ -10,6 +10,8 @@ from wakeband_bridge.stream import Samples
 
 _REGULAR_SHARE = 0.7
 _LONGEST_JUMP = 2**31
+_USUAL_LOSS = 8
+"""Counts. A longer jump that ends just at 0 is more likely a restart than a loss."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,14 @@ class Counting:
         """Samples lost before each count but the first; NaN where the counter started afresh."""
         steps = np.diff(counts)
         steps[~np.isfinite(steps)] = 0
+        to_zero = (steps < 0) & (counts[1:] == 0)
         if self.modulus:
             steps[steps < 0] += self.modulus
         else:
             steps[(steps < 0) & (counts[1:] <= self.step) & _ends_a_word(counts[:-1])] = self.step
-        lost = np.maximum(np.round(steps / self.step) - 1, 0) * self.repeat
-        return np.where((steps < 0) | (lost > _LONGEST_JUMP), np.nan, lost)
+        lost = np.maximum(np.round(steps / self.step) - 1, 0)
+        restarted = (steps < 0) | (lost > _LONGEST_JUMP) | (to_zero & (lost > _USUAL_LOSS))
+        return np.where(restarted, np.nan, lost * self.repeat)
 
 
 def learn_counting(counts: Samples) -> Counting | None:

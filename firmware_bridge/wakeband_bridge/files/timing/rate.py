@@ -10,6 +10,8 @@ _COMMON = (100, 125, 160, 200, 220, 240, 250, 300, 400, 500, 600, 1000, 1200, 20
 _STANDARD = sorted((*_COMMON, *(2**power for power in range(6, 15))))
 _CLOCK_ERROR = 0.015
 """The share by which a device's clock and a computer's may differ unremarked."""
+_BACKLOG = 0.6
+"""Seconds of old samples that a dongle may deliver at once when a recording starts."""
 _SAME = 1e-3
 _OVERRULED_WITHIN = 0.2
 
@@ -29,9 +31,12 @@ class Measurement:
     rate: float
     error: float
     """The share by which the timestamps' jitter leaves the rate uncertain."""
+    n_uneven: int = 0
+    """The number of samples, if they were stamped in bursts."""
 
     def allows(self, rate: float) -> bool:
-        return abs(math.log(self.rate / rate)) <= _CLOCK_ERROR + self.error
+        explained = 0 < self.n_uneven * abs(1 / self.rate - 1 / rate) <= _BACKLOG
+        return explained or abs(math.log(self.rate / rate)) <= _CLOCK_ERROR + self.error
 
     def __str__(self) -> str:
         return f"about {self.rate:.0f} Hz" if self.rate >= 10 else f"about {self.rate:.2g} Hz"
@@ -63,7 +68,16 @@ def choose_rate(
     expected = rates.stated or rates.usual
     if expected and measured.allows(expected):
         return expected, []
-    rate = _nearest_standard(measured, options)
+    best, second = sorted(_STANDARD, key=lambda rate: abs(math.log(measured.rate / rate)))[:2]
+    if abs(math.log(measured.rate / second)) < measured.error:
+        doubt = f"timestamps show {measured}, but are too uneven for so short a recording to"
+        if rates.stated:
+            return rates.stated, [f"Its {doubt} overrule the {rates.stated:g} Hz that it states."]
+        raise options.refuse(
+            f"its {doubt} tell {best} Hz from {second}. Give the rate with {setting('rate')}."
+        )
+    close = abs(math.log(measured.rate / best)) < _CLOCK_ERROR / 3 + measured.error
+    rate = float(best if close else f"{measured.rate:.5g}")
     if not expected:
         return rate, []
     claim = "It states" if rates.stated else "Such files usually run at"
@@ -101,15 +115,3 @@ def _overruled(given: float, measured: Measurement) -> list[str]:
     if measured.allows(given):
         return []
     return [f"It is read at the {given:g} Hz given, but its timestamps show {measured}."]
-
-
-def _nearest_standard(measured: Measurement, options: ReadOptions) -> float:
-    best, second = sorted(_STANDARD, key=lambda rate: abs(math.log(measured.rate / rate)))[:2]
-    if abs(math.log(measured.rate / second)) < measured.error:
-        raise options.refuse(
-            f"its timestamps show {measured}, but are too uneven for so short a recording to tell "
-            f"{best} Hz from {second}. Give the rate with {setting('rate')}."
-        )
-    if abs(math.log(measured.rate / best)) < _CLOCK_ERROR / 3 + measured.error:
-        return float(best)
-    return float(f"{measured.rate:.5g}")

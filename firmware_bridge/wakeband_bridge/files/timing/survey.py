@@ -98,7 +98,7 @@ class Survey:
                 self._refuse_if_unordered(steps)
                 self._period = self._first_period(steps, lost, broken, expected)
             if self._period is not None:
-                more, jumped, steps = self._clock_gaps(steps, lost + 1, self._period)
+                more, jumped, steps = self._clock_gaps(steps, lost, broken, self._period)
                 broken |= jumped
                 self._fit += clock.fit_sums(steps[:n_steps], broken[:n_steps], lost[:n_steps])
         for step in np.flatnonzero(broken[:n_steps]).tolist():
@@ -126,20 +126,20 @@ class Survey:
         rough = clock.rough_period(steps, lost + 1, expected)
         if rough is None:
             return None
-        _, jumped, steps = self._clock_gaps(steps, lost + 1, rough)
+        _, jumped, steps = self._clock_gaps(steps, lost, broken, rough)
         _, variance, covariance = clock.fit_sums(steps, broken | jumped, lost)
         return covariance / variance if covariance > rough * variance / 2 > 0 else rough
 
     def _clock_gaps(
-        self, steps: Samples, advances: Samples, period: float
+        self, steps: Samples, lost: Samples, broken: Flags, period: float
     ) -> tuple[Samples, Flags, Samples]:
         """Seconds missing beyond the counter's, where the clock broke, and steps without stalls."""
-        delays = steps - advances * period
+        delays = steps - (lost + 1) * period
         reset = (steps < -clock.JUMP) | (steps > MAX_GAP_SECONDS)
         if self._counting and self._counting.repeat > 2:
             # These packets are stamped across the time since the last one, which hides gaps.
             return np.zeros_like(steps), reset, steps
-        overcounted = ~reset & (delays < -clock.JUMP) & (advances > 1)
+        overcounted = ~reset & (delays < -clock.JUMP) & (lost > 0)
         lateness = np.concatenate(([0], np.cumsum(np.where(reset | overcounted, 0, delays))))
         jitter = clock.jitter(lateness, period)
         if not self._n_settled:
@@ -152,6 +152,7 @@ class Survey:
         # Long bursts end more evenly than they last, but the final one may not have ended.
         whole_bursts = tolerance[: -math.ceil(2 * jitter / period) - 1]
         np.minimum(whole_bursts, max(least_gap, _STALL + jitter / 2), out=whole_bursts)
+        tolerance[broken & (lost == 0)] = 1.5 * period + 2 * jitter  # the counter restarted
         gaps = (rises > np.maximum(tolerance, _DRIFT * delays)) & (delays > tolerance / 2)
         # An even clock gives a gap's length exactly; bursts blur the step itself.
         lengths = np.where((jitter < period) & (delays - rises < _STALL), delays, rises)
@@ -167,4 +168,5 @@ class Survey:
             return Measurement(1 / self._period, 1.0)
         period = covariance / variance
         stretch_seconds = math.sqrt(12 * variance / count) * period
-        return Measurement(1 / period, self._jitter / 2 / stretch_seconds)
+        n_uneven = self._n_samples if self._jitter > period else 0
+        return Measurement(1 / period, self._jitter / 2 / stretch_seconds, n_uneven)

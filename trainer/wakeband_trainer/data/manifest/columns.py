@@ -3,11 +3,11 @@
 import difflib
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from wakeband_bridge.text import listed
-from wakeband_trainer.data.manifest.cells import tidy
+from wakeband_trainer.data.manifest.cells import name_key, tidy
 from wakeband_trainer.data.manifest.problems import Problems
 
 COLUMNS = (
@@ -17,6 +17,7 @@ COLUMNS = (
     "label",
     "start",
     "end",
+    "duration",
     "rate",
     "channels",
     "unit",
@@ -25,45 +26,146 @@ COLUMNS = (
 )
 REQUIRED = ("path", "label")
 
+_PART = "(?:t|time|span|segment|epoch|block|window|trial|task|event|label|crop|clip)?"
+_PERSON = "(?:id|name|no|nr|number|code)?"
+_TIMES = {
+    "start": (f"{_PART}(?:start|onset|begin|beginning|from)(?:time|at)?", "tmin|t0"),
+    "end": (f"{_PART}(?:end|stop|to|until|finish)(?:time|at)?", "tmax"),
+    "duration": (f"{_PART}(?:duration|dur|length)",),
+}
 _OTHER_NAMES = {
     "path": ("file", "filename", "filepath", "recording"),
-    "subject": ("subjectid", "participant", "participantid", "person"),
+    "subject": tuple(
+        f"{word}{_PERSON}"
+        for word in (
+            "subject",
+            "participant",
+            "person",
+            "subj",
+            "driver",
+            "pilot",
+            "wearer",
+            "user",
+        )
+    ),
     "session": ("sessionid",),
-    "start": ("starttime", "onset"),
-    "end": ("endtime", "stop"),
+    "label": ("labels|labelname", "(?:condition|class|state|task|category)(?:name|label)?"),
     "rate": ("samplingrate", "samplerate"),
     "unit": ("units",),
+    **_TIMES,
 }
-_OWN_UNIT = re.compile(r"[ _]?[(\[](s|sec|seconds|hz)[)\]]$|[ _](s|sec|seconds|hz)$")
+"""Patterns, the likeliest first."""
+_PAIRS = {"onset": "offset", "t0": "t1"}
+"""Names that mean the end only beside their partner."""
+_CERTAIN_TIMES = ("start", "starttime", "onset", "end", "endtime", "stop")
+_OWN_UNIT = re.compile(r"[ _]?[(\[](s|secs?|seconds|hz)[)\]]$|[ _](?:in[ _])?(s|secs?|seconds|hz)$")
+_OTHER_UNIT = (
+    "(?:in)?(?:[mun]s|msecs?|millis|(?:milli|micro)seconds|mins?|minutes?|h|hours?"
+    "|samples?|samp|frames?|rows?|index|idx|points?)"
+)
+_SHIFT = re.compile(f"(?:offset|skip|trim|trimstart|trimend)(?:{_OTHER_UNIT})?")
+_RANGE = re.compile(f"(?:times?|(?:time)?(?:range|interval|span|window|period))(?:{_OTHER_UNIT})?")
+_RANGE_CELL = re.compile(r"[(\[]?[\d.:]+ ?s? ?(?:[-\N{EN DASH},;]|to|\.\.) ?[\d.:]+ ?[a-z]*[)\]]?")
+_NO_TIME = re.compile(r"\D*|.*\d[-./]\d\d?[-./]\d.*|[^\W\d].*")
 _log = logging.getLogger(__name__)
 
 
 def find_columns(headings: Sequence[str]) -> dict[str, int]:
     """Where each column is. Its own name wins over another name for it."""
-    keys = [_key(heading) for heading in headings]
+    keys = list(map(_key, headings))
     found = {}
     for column in COLUMNS:
-        if names := [
-            name for name in (_key(column), *_OTHER_NAMES.get(column, ())) if name in keys
-        ]:
-            found[column] = keys.index(names[0])
+        if places := _places(column, keys):
+            found[column] = places[0]
     return found
+
+
+def _places(column: str, keys: Sequence[str]) -> list[int]:
+    """All the columns that go by a name of this one, the likeliest first."""
+    names = [_key(column), *_OTHER_NAMES.get(column, ())]
+    if column == "end":
+        names += [end for start, end in _PAIRS.items() if start in keys]
+    places = (at for name in names for at, key in enumerate(keys) if re.fullmatch(name, key))
+    return list(dict.fromkeys(places))
+
+
+class Header:
+    """Picks each column's cell from the rows under one header."""
+
+    def __init__(self, headings: Sequence[str]) -> None:
+        self._headings, self._keys = headings, list(map(_key, headings))
+        self._columns = find_columns(headings)
+        self._times = {column: _places(column, self._keys) for column in _TIMES}
+        self._unread = [at for at in range(len(headings)) if at not in self._columns.values()]
+
+    def __call__(self, number: int, cells: Sequence[str], problems: Problems) -> dict[str, str]:
+        named = {name: cells[at] for name, at in self._columns.items()}
+        is_pilot = "subject" in named and self._keys[self._columns["subject"]] == "pilot"
+        if is_pilot and name_key(named["subject"]) in ("yes", "no", "true", "false"):
+            named["subject"] = ""  # a pilot study
+        for column, places in self._times.items():
+            # Under a looser name, a date or a word is some other fact.
+            times = (
+                cells[at]
+                for at in places
+                if self._keys[at] in _CERTAIN_TIMES or not _NO_TIME.fullmatch(tidy(cells[at]))
+            )
+            named[column] = next(filter(tidy, times), "")
+        for at in self._unread:
+            if problem := _unusable_time(self._keys[at], tidy(cells[at]), named):
+                problems.add(f"the column {self._headings[at]!r} {problem}", number)
+        return named
+
+
+def _unusable_time(key: str, cell: str, named: Mapping[str, str]) -> str | None:
+    """Why a cell cannot be passed over: it confines the time, and its row does not."""
+    has_start, has_end = named["start"], named["end"] or named["duration"]
+    if _NO_TIME.fullmatch(cell):
+        return None
+    if column := _time_in_other_unit(key):
+        given = has_start if column == "start" else has_end
+        return None if given else f"is not in seconds. Name it {column!r} and give it in seconds."
+    shifts = _SHIFT.fullmatch(key) and name_key(cell) != "0"
+    if (
+        has_start
+        or has_end
+        or not (shifts or (_RANGE.fullmatch(key) and _RANGE_CELL.fullmatch(cell)))
+    ):
+        return None
+    return (
+        "seems to confine the time. Use the columns 'start' and 'end', in seconds; or, if it is "
+        "something else, give it another name."
+    )
+
+
+def _time_in_other_unit(key: str) -> str | None:
+    for column, names in _TIMES.items():
+        name = "|".join(names)
+        if re.fullmatch(f"(?:{name}){_OTHER_UNIT}|(?:sample|frame|row|index|idx)(?:{name})", key):
+            return column
+    return {"firstsample": "start", "lastsample": "end"}.get(key)
 
 
 def check_headings(headings: Sequence[str], source: Path, problems: Problems, *rows: int) -> None:
     """Other columns are allowed, unless one seems meant as ours: ignoring that would mislabel."""
-    found = find_columns(headings)
-    taken = {_key(headings[index]) for index in found.values()}
+    keys, found = list(map(_key, headings)), find_columns(headings)
+    taken = {keys[index] for index in found.values()}
     absent = [column for column in COLUMNS if column not in found]
+    if len(rivals := dict.fromkeys(keys[at] for at in _places("label", keys))) > 1 and not any(
+        key.startswith("label") for key in rivals
+    ):
+        names = listed(repr(headings[keys.index(key)]) for key in rivals)
+        problems.add(f"which column holds the labels: {names}? Name that one 'label'.", *rows)
     ignored = []
-    for index, heading in enumerate(headings):
-        if index in found.values() or not (key := _key(heading)):
+    for index, (heading, key) in enumerate(zip(headings, keys, strict=True)):
+        if index in found.values() or not key:
             continue
         stem = re.split(r" ?[(\[]", tidy(heading).casefold())[0]
+        close = [] if key == "thresholds" else difflib.get_close_matches(stem, absent, 1, 0.8)
         if key in taken:
             problems.add(f"the column {heading!r} occurs twice. Remove or rename one.", *rows)
-        elif key != "thresholds" and (close := difflib.get_close_matches(stem, absent, 1, 0.8)):
-            unit = " and give it in seconds" if close[0] in ("start", "end") else ""
+        elif close and not _time_in_other_unit(key):
+            unit = " and give it in seconds" if close[0] in _TIMES else ""
             problems.add(
                 f"the column {heading!r} is not known. Name it {close[0]!r}{unit}, or, if it is "
                 "something else, give it a name less like that.",
@@ -76,4 +178,5 @@ def check_headings(headings: Sequence[str], source: Path, problems: Problems, *r
 
 
 def _key(heading: str) -> str:
-    return re.sub(r"[\W_]", "", _OWN_UNIT.sub("", tidy(heading).casefold()))
+    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", tidy(heading)).casefold()
+    return re.sub(r"[\W_]", "", _OWN_UNIT.sub("", words))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.data.manifest.cells import BASELINE_LABEL, cell_text
-from wakeband_trainer.data.manifest.columns import check_headings, find_columns
+from wakeband_trainer.data.manifest.columns import Header, check_headings, find_columns
 from wakeband_trainer.data.manifest.conflicts import apart, check_one_subject, shared_channels
 from wakeband_trainer.data.manifest.entries import Entry, Span
 from wakeband_trainer.data.manifest.locating import Locator
@@ -70,14 +70,15 @@ class Manifest:
         for headings in dict.fromkeys(tuple(map(str, row)) for row in given):
             check_headings(headings, _IN_MEMORY, problems)
         for number, row in enumerate(given, start=1):
-            values = list(row.values())
-            named = {name: values[at] for name, at in find_columns(list(map(str, row))).items()}
-            source = named.pop("path", None)
+            headings, values = tuple(map(str, row)), list(row.values())
+            at = find_columns(headings).get("path")
+            source = None if at is None else values[at]
             if source is None:
                 problems.add("the key 'recording' is missing. Give it on every row.", number)
             elif isinstance(source, str | os.PathLike):
                 source = locator.find(os.fspath(source), number)
-            texts = {name: cell_text(value) for name, value in named.items()}
+            cells = ["" if index == at else cell_text(value) for index, value in enumerate(values)]
+            texts = Header(headings)(number, cells, problems)
             parsed.append(parse_row(number, source, texts, ".", problems))
         return _assemble(_IN_MEMORY, parsed, problems, scoring)
 

@@ -32,6 +32,7 @@ class Row:
     options: Mapping[str, object] | None
     """What the row says about reading its recording. None if that is faulty."""
     thresholds_only: bool
+    duration: float | None
 
 
 def parse_row(
@@ -45,8 +46,10 @@ def parse_row(
             "the labels from the recording.",
             number,
         )
-    times = options = None
+    times = options = duration = None
     with problems.noting(number):
+        if text["duration"]:
+            duration = cells.parse_seconds(text["duration"], "duration", decimal)
         times = _times(text["start"], text["end"], decimal)
     with problems.noting(number):
         options = _options(text, decimal)
@@ -54,7 +57,7 @@ def parse_row(
     with problems.noting(number):
         thresholds_only = cells.parse_flag(text["thresholds_only"], "thresholds_only")
     names = text["label"], text["subject"], text["session"], text["annotation"]
-    return Row(number, source, text, *names, times, options, thresholds_only)
+    return Row(number, source, text, *names, times, options, thresholds_only, duration)
 
 
 def _times(start: str, end: str, decimal: str) -> tuple[float, float | None]:

@@ -1,19 +1,24 @@
 """A manifest's file as a table, however a spreadsheet saved it."""
 
 import csv
+import datetime
 import io
 import itertools
+import warnings
+import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from wakeband_bridge.errors import InputError
-from wakeband_bridge.text import DELIMITERS, plain_cell, read_text
+from wakeband_bridge.errors import InputError, require
+from wakeband_bridge.text import DELIMITERS, MAX_TEXT_BYTES, plain_cell, read_bytes, read_text
 from wakeband_trainer.data.manifest import cells
-from wakeband_trainer.data.manifest.columns import REQUIRED, check_headings, find_columns
+from wakeband_trainer.data.manifest.columns import REQUIRED, Header, check_headings, find_columns
 from wakeband_trainer.data.manifest.problems import Problems
 
 _MAX_TITLE_ROWS = 50
+_MAX_CELLS = 2**21
 _LAST_LINE = "\0"
 
 
@@ -40,7 +45,9 @@ class Sheet:
     @property
     def decimal(self) -> str:
         columns = find_columns(self.header.cells)
-        numeric = [columns[name] for name in ("start", "end", "rate") if name in columns]
+        numeric = [
+            columns[name] for name in ("start", "end", "duration", "rate") if name in columns
+        ]
         numbers = (record.cell(at) for record in self.body for at in numeric)
         return cells.decimal_mark(numbers, self.delimiter)
 
@@ -48,7 +55,7 @@ class Sheet:
         """Each row's number, and its cells by column."""
         headings = self.header.cells
         check_headings(headings, self.path, problems, self.header.number)
-        columns = find_columns(headings)
+        header = Header(headings)
         width = max(index for index, heading in enumerate(headings) if heading) + 1
         for record in self.body:
             if any(record.cells[width:]):
@@ -58,22 +65,83 @@ class Sheet:
                     record.number,
                 )
                 continue
-            yield record.number, {name: record.cell(at) for name, at in columns.items()}
+            row = [record.cell(at) for at in range(len(headings))]
+            yield record.number, header(record.number, row, problems)
 
 
 def read_sheet(path: Path) -> Sheet:
-    text = read_text(path)
-    for delimiter in DELIMITERS:
+    """The table with a manifest's headings, from a text file or any sheet of a workbook."""
+    texts = _worksheets(path) if is_workbook(path) else [read_text(path)]
+    lacking = set(REQUIRED)
+    for text, delimiter in itertools.product(texts, DELIMITERS):
         records = _records(path, text, delimiter)
         for header in itertools.islice(records, _MAX_TITLE_ROWS):
-            if set(REQUIRED) <= find_columns(header.cells).keys():
+            missing = set(REQUIRED) - find_columns(header.cells).keys()
+            if not missing:
                 return Sheet(path, text, delimiter, header, _body(path, header, list(records)))
-    first = next((line.strip() for line in text.splitlines() if line.strip()), "")
+            lacking = min(lacking, missing, key=len)
+    first = next((line.strip() for text in texts for line in text.splitlines() if line.strip()), "")
     found = f"It begins with {first[:60]!r}" if first else "It is empty"
+    cause = f"its header has no column {min(lacking)!r}"
+    if len(lacking) > 1:
+        cause = "no row holds the headings 'path' and 'label'"
     raise InputError(
-        f"{path}: no row holds the headings 'path' and 'label'. {found}. A manifest is a CSV "
-        "file with a row for each recording, under a header such as path,subject,label."
+        f"{path}: {cause}. {found}. A manifest is a table with a row for each recording, under a "
+        "header such as path,subject,label."
     )
+
+
+def is_workbook(path: Path) -> bool:
+    return read_bytes(path).startswith(b"PK\3\4")
+
+
+def _worksheets(path: Path) -> list[str]:
+    """Each visible sheet of an .xlsx file as text with tabs, the one that was open first."""
+    openpyxl = require("openpyxl", extra="train", purpose=f"Reading {path} (a workbook)")
+    content = io.BytesIO(read_bytes(path))
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(content).filelist) > MAX_TEXT_BYTES:
+            raise ValueError(f"it unpacks to more than {MAX_TEXT_BYTES // 2**20} MB")
+        with warnings.catch_warnings(action="ignore"):  # of styles and features that it drops
+            values, formulas = (openpyxl.load_workbook(content, data_only=v) for v in (True, False))
+    except Exception as error:  # openpyxl has no error type of its own for a bad file
+        raise InputError(
+            f"{path} cannot be read as an .xlsx workbook ({error}). Open it and save it as CSV."
+        ) from error
+    sheets = sorted(values.worksheets, key=lambda sheet: sheet is not values.active)
+    return [_as_text(s, formulas[s.title], path) for s in sheets if s.sheet_state == "visible"]
+
+
+def _as_text(sheet: Any, formulas: Any, path: Path) -> str:
+    if sheet.max_row * sheet.max_column > _MAX_CELLS:
+        raise InputError(f"{path}: its sheet {sheet.title!r} is too large. Save the rows as CSV.")
+    rows = []
+    for row in sheet.iter_rows():
+        for cell in row:
+            is_formula = formulas[cell.coordinate].data_type == "f"
+            if is_formula and cell.value is None and cell.data_type == "n":
+                raise InputError(
+                    f"{path}: the formula in {cell.coordinate} has never been worked out. Open the "
+                    "workbook in a spreadsheet and save it."
+                )
+        rows.append([_shown(cell.value, cell.number_format) for cell in row])
+    for merged in sheet.merged_cells.ranges:  # a cell that spans several rows speaks for each
+        for row in rows[merged.min_row : merged.max_row]:
+            row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
+    text = io.StringIO()
+    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _shown(value: object, number_format: str) -> str:
+    """A cell as its sheet shows it, so that 1:30 is a minute and a half here too."""
+    if isinstance(value, datetime.time):
+        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
+    if not isinstance(value, datetime.timedelta):
+        return cells.cell_text(value)
+    minutes, seconds = divmod(value.total_seconds(), 60)
+    clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
+    return f"{clock}:{seconds:09.6f}".removesuffix(".000000") if "s" in number_format else clock
 
 
 def _records(path: Path, text: str, delimiter: str) -> Iterator[Record]:

@@ -66,19 +66,39 @@ def _between(span: Span, cuts: Sequence[tuple[float, float]]) -> Iterator[Span]:
 
 def _within(row: Row, times: tuple[float, float | None], signal: Signal) -> tuple[float, float]:
     duration = signal.recording.duration
-    start, end = times[0], times[1] or duration
+    start, end = times[0], _end(row, times, signal) or duration
     if start < duration and end <= duration + _END_SLACK:
         return start, min(end, duration)
     column, seconds = ("start", start) if start >= duration else ("end", end)
     cure = "Give times in seconds since the recording began."
+    if column == "end" and times[1] is None:
+        column = "duration"
     if row.cells[column].count(":") == 2:
         cure = (
             f"{row.cells[column]} means hours, minutes and seconds; spreadsheets turn 1:30 into "
             "01:30:00. Write seconds instead."
         )
+    name = "start + duration" if column == "duration" else column
     raise InputError(
-        f"{column} is {seconds:g} s, but {signal.path.name} lasts only {duration:g} s. {cure}"
+        f"{name} is {seconds:g} s, but {signal.path.name} lasts only {duration:g} s. {cure}"
     )
+
+
+def _end(row: Row, times: tuple[float, float | None], signal: Signal) -> float | None:
+    """The end that a row gives, by `end` or by `duration`."""
+    (start, end), length, recording = times, row.duration, signal.recording
+    if length is None or length == recording.n_samples:
+        return end
+    if abs(length - recording.duration) <= _END_SLACK and (start or end):
+        return end  # it describes the recording, and not the span
+    if end is None and not length:
+        raise InputError("duration is 0. Give the seconds that the label lasts, or leave it empty.")
+    if end is not None and abs(start + length - end) > _END_SLACK:
+        raise InputError(
+            f"duration is {length:g} s, but start and end are {end - start:g} s apart. Correct "
+            "one, or leave duration empty."
+        )
+    return end or start + length
 
 
 def _annotations(row: Row, signal: Signal) -> list[tuple[str, float, float]]:
@@ -91,6 +111,7 @@ def _annotations(row: Row, signal: Signal) -> list[tuple[str, float, float]]:
         raise InputError(
             f"{signal.path.name} has no annotations, markers or label column to take labels "
             "from. Give the label, with its start and end."
+            + "".join(f" {note}" for note in signal.recording.warnings if "labels" in note)
         )
     if not row.annotation:
         return usable

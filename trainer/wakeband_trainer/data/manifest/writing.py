@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from wakeband_bridge.atomic import check_writable, write_atomically
+from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import detect_encoding, read_bytes, safe_cell
 from wakeband_trainer.data.manifest.cells import cell_text
 from wakeband_trainer.data.manifest.columns import COLUMNS, REQUIRED, find_columns
-from wakeband_trainer.data.manifest.sheet import Sheet, read_sheet
+from wakeband_trainer.data.manifest.sheet import Sheet, is_workbook, read_sheet
 
 Cells = Mapping[str, object]
 
@@ -32,6 +33,10 @@ def append_rows(path: Path | str, rows: Iterable[Cells], *, replace: bool = Fals
     path, rows = Path(path).resolve(), list(rows)
     check_writable(path)
     content = read_bytes(path) if path.exists() else b""
+    if path.suffix.lower() == ".xlsx" or (content and is_workbook(path)):
+        raise InputError(
+            f"{path}: rows are not added to a workbook. Save it as CSV, and name that."
+        )
     encoding = detect_encoding(content)
     saved = content.decode(encoding, errors="replace")
     if saved.strip():
