@@ -24,9 +24,7 @@ from wakeband_trainer.classifiers.sampling import (
 
 _Grid = Mapping[str, Sequence[float]]
 _FOLDS = 3
-_TUNING_ROWS = 900
-_CALIBRATION_VALUES = 500_000
-"""Only tables of hundreds of features are thinned by this."""
+_KERNEL_FOLD_ROWS = 700
 _NEVER = -50.0
 _WHOLE = ("degree", "neighbours")
 SETTINGS = ("C", "gamma", "sigma", *_WHOLE, "pca", "tune")
@@ -37,6 +35,9 @@ class _Kind:
     learn: Learner
     grid: Callable[[int], _Grid]
     """What `tune` tries, given the number of features. Ties go to the first, the smoothest."""
+    fold_rows: int = MAX_ROWS
+    """The most windows for a model that only serves to tune or calibrate. A kernel SVM gets few,
+    because its time grows with their square."""
 
 
 def _kernel_grid(n_features: int) -> _Grid:
@@ -48,9 +49,9 @@ def _linear_grid(n_features: int) -> _Grid:
 
 
 _KINDS = {
-    "rbf-svm": _Kind(svm.rbf_svm, _kernel_grid),
+    "rbf-svm": _Kind(svm.rbf_svm, _kernel_grid, _KERNEL_FOLD_ROWS),
     "linear-svm": _Kind(linear.linear_svm, _linear_grid),
-    "poly-svm": _Kind(svm.polynomial_svm, _kernel_grid),
+    "poly-svm": _Kind(svm.polynomial_svm, _kernel_grid, _KERNEL_FOLD_ROWS),
     "knn": _Kind(neighbours.nearest_neighbours, lambda _: {"neighbours": (41, 21, 11, 5, 3, 1)}),
     "pnn": _Kind(
         neighbours.probabilistic_network,
@@ -117,12 +118,10 @@ def fit_classifier(
 
     folds = grouped_folds(dense, groups[rows], _FOLDS, rng)
     if chosen.get("tune"):
-        chosen = _tune(kind, examples, folds, chosen, rng)
+        chosen = _tune(kind, examples, folds, chosen)
     machine = kind.learn(examples, chosen, rng)
-    most = max(_TUNING_ROWS, _CALIBRATION_VALUES // examples.n_features)
-    few, folds = _thinned(examples, folds, most, rng)
-    held_out = _held_out_scores(kind.learn, few, folds, chosen, rng)
-    machine = calibrate(machine, held_out, few.labels, len(np.unique(groups[rows])))
+    held_out = _held_out_scores(kind, examples, folds, chosen, rng)
+    machine = calibrate(machine, held_out, examples.labels, len(np.unique(groups[rows])))
     machine = _widen(machine, present, n_labels or int(labels.max()) + 1)
     return Classifier(scaling, projection, machine, chosen)
 
@@ -135,16 +134,8 @@ def _principal_axes(scaled: Matrix, amount: float) -> Matrix:
     return np.asarray(pca.components_.T / np.sqrt(pca.explained_variance_.mean()))
 
 
-def _thinned(
-    examples: Examples, folds: Indices, most: int, rng: np.random.Generator
-) -> tuple[Examples, Indices]:
-    rows = balanced_rows(examples.labels, most, rng)
-    few = replace(examples, values=examples.values[rows], labels=examples.labels[rows])
-    return few, folds[rows]
-
-
 def _held_out_scores(
-    learn: Learner,
+    kind: _Kind,
     examples: Examples,
     folds: Indices,
     settings: Mapping[str, float],
@@ -154,26 +145,23 @@ def _held_out_scores(
     scores = np.zeros((len(folds), n_labels))
     for fold in np.unique(folds):
         held = folds == fold
-        rest = replace(examples, values=examples.values[~held], labels=examples.labels[~held])
-        if len(np.unique(rest.labels)) == n_labels:
-            scores[held] = learn(rest, settings, rng).scores(examples.values[held])
+        rows = np.flatnonzero(~held)
+        if len(np.unique(examples.labels[rows])) == n_labels:
+            rows = rows[balanced_rows(examples.labels[rows], kind.fold_rows, rng)]
+            rest = replace(examples, values=examples.values[rows], labels=examples.labels[rows])
+            scores[held] = kind.learn(rest, settings, rng).scores(examples.values[held])
     return scores
 
 
 def _tune(
-    kind: _Kind,
-    examples: Examples,
-    folds: Indices,
-    given: Mapping[str, float],
-    rng: np.random.Generator,
+    kind: _Kind, examples: Examples, folds: Indices, given: Mapping[str, float]
 ) -> dict[str, float]:
     """A grid search over what was not given, by balanced accuracy on held-out groups."""
-    few, folds = _thinned(examples, folds, _TUNING_ROWS, rng)
-    grid = {key: tries for key, tries in kind.grid(few.n_features).items() if key not in given}
+    grid = {key: tries for key, tries in kind.grid(examples.n_features).items() if key not in given}
 
     def accuracy(settings: Mapping[str, float]) -> float:
-        scores = _held_out_scores(kind.learn, few, folds, settings, np.random.default_rng(0))
-        return float(balanced_weights(few.labels) @ (scores.argmax(axis=1) == few.labels))
+        scores = _held_out_scores(kind, examples, folds, settings, np.random.default_rng(0))
+        return float(balanced_weights(examples.labels) @ (scores.argmax(axis=1) == examples.labels))
 
     points = ({**given, **dict(zip(grid, each, strict=True))} for each in product(*grid.values()))
     return max(points, key=accuracy)

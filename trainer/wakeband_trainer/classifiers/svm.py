@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
-from sklearn.metrics.pairwise import polynomial_kernel, rbf_kernel
+from numpy.typing import NDArray
+from sklearn.metrics.pairwise import polynomial_kernel
 from sklearn.svm import SVC
 
 from wakeband_trainer.classifiers.machine import MAX_VECTORS, Examples, Graph, Machine, per_label
@@ -14,6 +16,18 @@ DEFAULT_C = 0.3
 DEFAULT_SPREAD = 0.25
 """The default gamma, times the number of features."""
 _RIDGE = 1e-7
+_Float = TypeVar("_Float", np.float32, np.float64)
+
+
+def radial_kernel(
+    points: NDArray[_Float], vectors: NDArray[_Float], gamma: float
+) -> NDArray[_Float]:
+    """Compute the kernel in one product and one pass, where scikit-learn's makes six."""
+    left = np.c_[points, (points**2).sum(axis=1), np.ones_like(points[:, :1])]
+    right = np.c_[2 * vectors, -np.ones_like(vectors[:, :1]), -(vectors**2).sum(axis=1)]
+    kernel: NDArray[_Float] = left @ (gamma * right).T
+    np.exp(kernel, out=kernel)
+    return kernel
 
 
 @dataclass(frozen=True)
@@ -22,7 +36,7 @@ class Radial:
     gamma: float
 
     def __call__(self, values: Matrix) -> Matrix:
-        return np.asarray(rbf_kernel(values, self.vectors, gamma=self.gamma))
+        return radial_kernel(values, self.vectors, self.gamma)
 
     def export(self, node: Graph, values: str) -> str:
         lengths = node("ReduceSumSquare", values, axes=[1])
