@@ -3,15 +3,16 @@
 from functools import partial
 
 from benchmarks.searches import compare, eegmat, run_niapy
-from wakeband_trainer.searches.mrmr_pso import MrmrPso, screening_loss
-from wakeband_trainer.searches.ridge import Ridge
+from wakeband_trainer.searches.damped import DampedRidge
+from wakeband_trainer.searches.limits import Limiter
+from wakeband_trainer.searches.mrmr_pso import MrmrPso
 from wakeband_trainer.searches.sample import Sample
 
 PARTICLES, STEPS = 50, 40
 
 
 def swarm_search(kind, problem, rng, progress):
-    loss = partial(screening_loss, Ridge(Sample(problem, rng, folds=4)))
+    loss = DampedRidge(problem, Sample(problem, rng), Limiter(problem)).loss
     algorithm = kind(population_size=PARTICLES, seed=int(rng.integers(2**31)))
     return run_niapy(algorithm, loss, len(problem.names), PARTICLES * STEPS)
 

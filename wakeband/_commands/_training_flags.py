@@ -46,7 +46,7 @@ METHOD: _Flags = [
         "--search",
         str,
         "NAME",
-        "beam (default), ga, mrmr-pso, galoris, pso, cross-level, mono-level, mrmr, "
+        "ga (default), mrmr-pso, beam, galoris, pso, cross-level, mono-level, mrmr, "
         "mutual-information or none",
     ),
 ]

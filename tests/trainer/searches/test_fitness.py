@@ -1,5 +1,7 @@
 """The quick fitness parts, against the plain calculations that they stand for."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -12,8 +14,11 @@ from sklearn.utils.class_weight import compute_sample_weight
 
 from tests.support.problems import planted
 from wakeband_trainer.searches import genetic, validators
+from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import balanced_error, confusion, f_measure_loss
 from wakeband_trainer.searches.ga import class_distance
+from wakeband_trainer.searches.limits import Limiter
+from wakeband_trainer.searches.problem import Limits
 from wakeband_trainer.searches.ridge import Ridge
 from wakeband_trainer.searches.sample import Sample
 
@@ -25,6 +30,12 @@ def sample_of(n_labels, gaps=True):
     if gaps:
         problem.values[::7, 6] = np.nan
     return Sample(problem, np.random.default_rng(0))
+
+
+def damped(n_labels, **extra):
+    problem = planted({"E0.alpha", "E1.theta"}, n_labels=n_labels, shift=0.8, **extra)
+    sample = Sample(problem, np.random.default_rng(0))
+    return DampedRidge(problem, sample, Limiter(problem)), sample
 
 
 def error_of(sample, predict):
@@ -48,6 +59,27 @@ def test_ridge_from_sums_is_scikit_learns(n_labels):
     sample = sample_of(n_labels)
     rates, _ = Ridge(sample).validate(SUBSET)
     assert balanced_error(rates) == error_of(sample, by(linear_model.RidgeClassifier(0.05)))
+
+
+@pytest.mark.parametrize("n_labels", [2, 3])
+def test_the_damped_loss_is_that_of_scikit_learns_ridge_on_a_subset_and_its_electrodes(n_labels):
+    ridge, sample = damped(n_labels, limits=Limits(max_channels=3))
+    targets = np.eye(n_labels)[sample.labels]
+    weights = compute_sample_weight("balanced", sample.labels) / len(targets)
+
+    def objective(columns, penalty):
+        values = sample.values[columns].T.astype(float)
+        model = linear_model.Ridge(penalty).fit(values, targets, sample_weight=weights)
+        errors = ((model.predict(values) - targets) ** 2).sum(axis=1)
+        return weights @ errors + penalty * (model.coef_**2).sum()
+
+    charge = sample.chance * 3 * (0.001 + 0.005)
+    triples = map(list, combinations(range(8), 3))
+    errors = [objective(np.arange(40).reshape(8, 5)[each].ravel(), 1) for each in triples]
+    ridge.short_list(6)
+    expected = objective(SUBSET, 0.1) + charge + errors[0] - min(errors)
+    assert ridge.loss(SUBSET) == pytest.approx(expected, rel=1e-4)
+    assert damped(n_labels)[0].loss(SUBSET) == pytest.approx(objective(SUBSET, 0.1) + charge, 1e-4)
 
 
 def test_logistic_regression_is_scikit_learns():
@@ -100,7 +132,7 @@ def test_f_statistic_and_f_measure_are_scikit_learns():
 
 
 def test_local_search_knows_the_useful_from_the_useless():
-    ridge = Ridge(sample_of(2))
+    ridge = damped(2)[0]
     assert ridge.least_useful(SUBSET) == 2
     assert ridge.most_useful(np.array([2]), np.arange(3, 40)) == 6
 

@@ -77,6 +77,10 @@ class Record:
         self._history.append(float(self.loss))
         self._progress(min(len(self._history) / self._steps, 1.0))
 
+    def stalled(self, steps: int) -> bool:
+        """Return whether the last `steps` steps found nothing better."""
+        return len(self._history) > steps and self._history[-1 - steps] <= self.loss < np.inf
+
     def selection(self, settings: Mapping[str, float] | None = None) -> Selection:
         assert self.best is not None, "a search takes at least one step"
         self._progress(1.0)

@@ -1,49 +1,60 @@
-"""The hybrid genetic algorithm of Sheikhian et al. 2024."""
+"""The hybrid genetic algorithm of Sheikhian et al. 2024, with our loss or with the paper's."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from wakeband_trainer.searches import genetic
+from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, Record, balanced_error
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
 from wakeband_trainer.searches.ridge import Ridge
 from wakeband_trainer.searches.sample import Sample
 
-_FIRST_SIZE = 24
-_SCREENED = 96
+_DISTANCE_WEIGHT = _SHARE_WEIGHT = 0.1
+"""The paper has 1 for both, at which the search keeps about two features."""
+_FEATURES_PER_CHROMOSOME = 2
+_MIN_POPULATION = 20
 
 
 @dataclass(frozen=True)
 class HybridGa:
+    """Evolve subsets by crossover and mutation, and refine some children by local search."""
+
     population: int = 50
+    """A table of few features gets a smaller one."""
     generations: int = 40
+    patience: int = 8
+    """The search ends after this many generations without a better subset."""
     tournament: int = 2
     flips: float = 2.0
     """The mean number of bits that mutation flips in a child."""
     local_search: float = 0.3
     """The share of children that the hybrid operator refines."""
-    distance_weight: float = 0.1
-    share_weight: float = 0.1
-    """These weigh class distance and the share of features kept. The paper has 1 for both."""
+    electrode_sets: int = 6
+    """How many sets of electrodes the first generation is drawn from."""
     size: int = 100
     """The most features to keep where there is no limit on them."""
+    paper_loss: bool = False
+    """Whether to minimise `paper_loss` from a first generation on any electrodes."""
 
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        limiter, sample = Limiter(problem, self.size), Sample(problem, rng, most=5000)
-        ridge, pool = Ridge(sample), sample.pool(limiter.allowed)
+        limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
+        ridge = DampedRidge(problem, sample, limiter)
+        if self.paper_loss:
+            fitness = Fitness(problem, sample, partial(paper_loss, sample, Ridge(sample)))
+            pools = [ridge.pool]
+        else:
+            fitness = Fitness(problem, sample, ridge.loss)
+            pools = ridge.short_list(self.electrode_sets)
+        refine = _LocalSearch(fitness, ridge, limiter)
+        enough = max(_MIN_POPULATION, len(ridge.pool) // _FEATURES_PER_CHROMOSOME)
+        population = min(self.population, enough)
 
-        def loss(subset: Indices) -> float:
-            rates, squared = ridge.validate(subset)
-            return (
-                (balanced_error(rates) + squared) / 2
-                + self.distance_weight * (class_distance(sample, subset) - 1)
-                + self.share_weight * len(subset) / len(sample.values)
-            )
-
-        fitness = Fitness(problem, sample, loss)
-        refine = _LocalSearch(fitness, ridge, limiter, pool, rng)
+        def new_gene() -> int:
+            return int(ridge.pool[rng.integers(len(ridge.pool))])
 
         def child(ranked: list[Indices]) -> Indices:
             first, second = (genetic.tournament(ranked, self.tournament, rng) for _ in range(2))
@@ -51,20 +62,30 @@ class HybridGa:
                 genes = genetic.uniform_crossover(first, second, rng)
             else:
                 genes = genetic.cut_crossover(first, second, 1, rng)
-            flips = int(rng.poisson(self.flips))
-            genes = limiter.take(genetic.mutate(genes, lambda: int(rng.choice(pool)), flips, rng))
+            genes = limiter.take(genetic.mutate(genes, new_gene, int(rng.poisson(self.flips)), rng))
             return refine(genes) if len(genes) and rng.random() < self.local_search else genes
 
         founders = [
-            limiter.take(rng.permutation(pool), _FIRST_SIZE) for _ in range(self.population)
+            limiter.take(rng.permutation(pools[index % len(pools)])) for index in range(population)
         ]
-        ranked = genetic.survivors([refine(each) for each in founders], fitness, self.population)
+        ranked = genetic.survivors([refine(each) for each in founders], fitness, population)
         record = Record(fitness, self.generations, progress)
         for _ in range(self.generations):
-            children = [child(ranked) for _ in range(self.population)]
-            ranked = genetic.survivors(ranked + children, fitness, self.population)
+            children = [child(ranked) for _ in range(population)]
+            ranked = genetic.survivors(ranked + children, fitness, population)
             record.step(ranked[0], fitness(ranked[0]))
+            if record.stalled(self.patience):
+                break
         return record.selection()
+
+
+def paper_loss(sample: Sample, ridge: Ridge, subset: Indices) -> float:
+    """Sum the held-out error, the class distance and the share of features kept."""
+    return (
+        balanced_error(ridge.validate(subset)[0])
+        + _DISTANCE_WEIGHT * (class_distance(sample, subset) - 1)
+        + _SHARE_WEIGHT * len(subset) / len(sample.values)
+    )
 
 
 def class_distance(sample: Sample, subset: Indices) -> float:
@@ -79,19 +100,16 @@ class _LocalSearch:
     """The hybrid operator: drop the least useful feature, add the most useful, keep the best."""
 
     fitness: Fitness
-    ridge: Ridge
+    ridge: DampedRidge
     limiter: Limiter
-    pool: Indices
-    rng: np.random.Generator
 
     def __call__(self, genes: Indices) -> Indices:
-        fewer = np.delete(genes, self.ridge.least_useful(genes))
+        fewer = genes[np.arange(len(genes)) != self.ridge.least_useful(genes)]
         swapped = self._grown(fewer)
         return genetic.survivors([genes, fewer, swapped, self._grown(swapped)], self.fitness, 1)[0]
 
     def _grown(self, genes: Indices) -> Indices:
-        free = self.pool[self.limiter.addable(genes)[self.pool]]
+        free = self.ridge.pool[self.limiter.addable(genes)[self.ridge.pool]]
         if not len(free):
             return genes
-        drawn = self.rng.choice(free, min(len(free), _SCREENED), replace=False)
-        return self.limiter.take(np.append(genes, self.ridge.most_useful(genes, drawn)))
+        return self.limiter.take([*genes.tolist(), self.ridge.most_useful(genes, free)])

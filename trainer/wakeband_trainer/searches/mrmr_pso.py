@@ -1,13 +1,15 @@
 """Hag et al. 2021: mRMR makes a short list, and a swarm picks from it and tunes an RBF SVM."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_trainer.classifiers.sampling import Matrix
 from wakeband_trainer.classifiers.svm import DEFAULT_C, DEFAULT_SPREAD
+from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.filters import rank_by_mrmr
 from wakeband_trainer.searches.fitness import Fitness, Record, f_measure_loss
 from wakeband_trainer.searches.limits import Limiter
@@ -19,108 +21,121 @@ from wakeband_trainer.searches.validators import RadialSvm
 
 _OCTAVES = 4
 """C and gamma range this far on either side of their defaults, in steps of an octave."""
+_OCTAVE_CHARGE = 0.01
+"""The F-measure that each octave away from the defaults must gain, since that score is noisy."""
+_TUNING_PARTICLES, _TUNING_STEPS = 6, 6
 _SVM_ROWS = 400
 _MAX_SPEED = 0.5
-_Octaves = tuple[int, int]
+_RESTART = 10
+"""The swarm gathers on its leader in about this many steps, and is then scattered anew."""
 
 
 @dataclass(frozen=True)
 class MrmrPso:
-    """A particle holds a preference for each listed feature, then C and gamma.
-
-    Ridge regression scores every particle. The SVM judges one new challenger a step, which is in
-    turn the most promising subset and the leader's subset with another particle's C and gamma.
-    """
+    """Fly one swarm over mRMR's short list, and a second over the SVM's C and gamma."""
 
     particles: int = 50
     steps: int = 200
+    patience: int = 50
+    """The first swarm stops after this many steps without a better subset."""
     pull: float = 2.0
     """c1 and c2."""
     short_list: int = 100
-    size: int = 40
+    electrode_sets: int = 6
+    """How many sets of electrodes the short list is drawn from."""
+    size: int = 100
     """The most features to keep where there is no limit on them."""
+    paper_loss: bool = False
+    """Whether to go by F-measure alone, from a short list on any electrodes."""
 
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        limiter, sample = Limiter(problem, self.size), Sample(problem, rng, most=4000, folds=4)
-        listed, n_fitting = self._shortlist(problem, sample, limiter)
+        limiter, sample = Limiter(problem, self.size), Sample(problem, rng, folds=4)
+        svm = RadialSvm(sample, _SVM_ROWS, rng)
+        if self.paper_loss:
+            ridge, pools = Ridge(sample), [sample.pool(limiter.allowed)]
+            screen = Fitness(problem, sample, lambda each: f_measure_loss(ridge.validate(each)[0]))
+            judge = Fitness(problem, sample, partial(_svm_loss, svm))
+        else:
+            damped = DampedRidge(problem, sample, limiter)
+            pools = damped.short_list(self.electrode_sets)
+            screen = judge = Fitness(problem, sample, damped.loss)
+        listed, fitting = self._short_list(problem, sample, limiter, pools)
         inertia = 0.4 + 0.5 * float(sample.mutual_information(listed).mean())
 
         def decode(position: Matrix) -> Indices:
-            wanted = max(1, np.count_nonzero(position[:-2] > 0.5))
-            return limiter.take(listed[np.argsort(-position[:-2], kind="stable")[:wanted]])
+            wanted = max(1, np.count_nonzero(position > 0.5))
+            return limiter.take(listed[np.argsort(-position, kind="stable")[:wanted]])
 
-        fitness = Fitness(problem, sample, partial(screening_loss, Ridge(sample)))
-        judge = _Judge(fitness, RadialSvm(sample, _SVM_ROWS, rng))
-        positions = rng.random((self.particles, len(listed) + 2))
-        leader = positions[0] = np.r_[
-            np.where(np.arange(len(listed)) < n_fitting, 0.75, 0.25), 0.5, 0.5
-        ]
-        swarm = Swarm(positions, self.pull, _MAX_SPEED, rng)
-        record = Record(fitness, self.steps + 1, progress)
-        record.step(decode(leader), judge(decode(leader), _octaves(leader)))
-        for step in range(self.steps):
+        def scattered() -> Swarm:
+            """Start each particle at random, on one of the sets of electrodes."""
+            positions = rng.random((self.particles, len(listed)))
+            for index, position in enumerate(positions):
+                position[~np.isin(listed, pools[index % len(pools)])] /= 2
+            return Swarm(positions, self.pull, _MAX_SPEED, rng)
+
+        swarm, leader = scattered(), np.where(np.isin(listed, fitting), 0.75, 0.25)
+        record = Record(screen, self.steps + _TUNING_STEPS, progress)
+        record.step(decode(leader), judge(decode(leader)))
+        for step in range(1, self.steps + 1):
             subsets = [decode(position) for position in swarm.positions]
-            losses = np.array([fitness(subset) for subset in subsets])
+            losses = np.array([screen(subset) for subset in subsets])
             swarm.remember(losses)
-            subset, challenger = decode(leader), leader.copy()
-            led, part = subset, slice(-2, None) if step % 2 else slice(-2)
-            for index in np.argsort(losses, kind="stable"):
-                challenger[part] = swarm.positions[index, part]
-                subset = led if step % 2 else subsets[index]
-                if judge.is_new(subset, _octaves(challenger)):
-                    break
-            loss = judge(subset, _octaves(challenger))
-            if loss < record.loss:
-                leader = challenger
-            record.step(subset, loss)
+            best = int(losses.argmin())
+            if (loss := judge(subsets[best])) < record.loss:
+                leader = swarm.positions[best]
+            record.step(subsets[best], loss)
+            if record.stalled(self.patience):
+                break
             swarm.fly(leader, inertia)
-        return record.selection(_settings(decode(leader), _octaves(leader)))
+            if step % _RESTART == 0 and record.stalled(_RESTART // 2):
+                swarm = scattered()
+        subset = decode(leader)
+        octaves = self._tune(partial(_svm_loss, svm, subset), inertia, rng)
+        return record.selection(_settings(subset, *octaves))
 
-    def _shortlist(self, problem: Problem, sample: Sample, limiter: Limiter) -> tuple[Indices, int]:
-        """mRMR's choice within the limits and its length, then its choice without them."""
+    def _short_list(
+        self, problem: Problem, sample: Sample, limiter: Limiter, pools: list[Indices]
+    ) -> tuple[Indices, Indices]:
+        """Return mRMR's list from all pools, and its choice from the first within the limits."""
+        columns = np.arange(len(problem.names))
+        first, anywhere = np.isin(columns, pools[0]), np.isin(columns, np.concatenate(pools))
+
+        def addable(chosen: Indices) -> NDArray[np.bool_]:
+            return limiter.addable(chosen) & first
 
         def unlisted(chosen: Indices) -> NDArray[np.bool_]:
-            free = limiter.allowed.copy()
-            free[chosen] = False
-            return free
+            return anywhere & ~np.isin(columns, chosen)
 
-        fitting = rank_by_mrmr(problem, sample, limiter.addable, limiter.max_features)
+        fitting = rank_by_mrmr(problem, sample, addable, min(limiter.max_features, self.size // 2))
         others = rank_by_mrmr(problem, sample, unlisted, self.short_list)
-        return np.r_[fitting, others[~np.isin(others, fitting)]], len(fitting)
+        return np.r_[fitting, others[~np.isin(others, fitting)]], fitting
+
+    def _tune(
+        self, loss: Callable[[int, int], float], inertia: float, rng: np.random.Generator
+    ) -> list[int]:
+        """Return how many octaves from their defaults the best C and gamma lie."""
+        charge = 0 if self.paper_loss else _OCTAVE_CHARGE
+
+        @cache
+        def charged(penalty: int, gamma: int) -> float:
+            return loss(penalty, gamma) + charge * (abs(penalty) + abs(gamma))
+
+        def decode(position: Matrix) -> list[int]:
+            return [round(_OCTAVES * (2 * each - 1)) for each in position.tolist()]
+
+        positions = rng.random((_TUNING_PARTICLES, 2))
+        positions[0] = 0.5
+        swarm = Swarm(positions, self.pull, _MAX_SPEED, rng)
+        for _ in range(min(self.steps, _TUNING_STEPS)):
+            swarm.remember(np.array([charged(*decode(each)) for each in swarm.positions]))
+            swarm.fly(swarm.best, inertia)
+        return decode(swarm.best)
 
 
-def screening_loss(ridge: Ridge, subset: Indices) -> float:
-    rates, squared = ridge.validate(subset)
-    return (f_measure_loss(rates) + squared) / 2
+def _svm_loss(svm: RadialSvm, subset: Indices, penalty: int = 0, gamma: int = 0) -> float:
+    return f_measure_loss(svm.validate(subset, *_settings(subset, penalty, gamma).values()))
 
 
-class _Judge:
-    """The mean of the SVM's loss and the screen's, as an SVM on few windows is noisy."""
-
-    def __init__(self, fitness: Fitness, svm: RadialSvm) -> None:
-        self._fitness, self._svm = fitness, svm
-        self._verdicts: dict[tuple[bytes, _Octaves], float] = {}
-
-    def is_new(self, subset: Indices, octaves: _Octaves) -> bool:
-        return (subset.tobytes(), octaves) not in self._verdicts
-
-    def __call__(self, subset: Indices, octaves: _Octaves) -> float:
-        if self.is_new(subset, octaves):
-            penalty, gamma = _settings(subset, octaves).values()
-            loss = self._fitness.charge(
-                subset, lambda each: f_measure_loss(self._svm.validate(each, penalty, gamma))
-            )
-            self._verdicts[subset.tobytes(), octaves] = (loss + self._fitness(subset)) / 2
-        return self._verdicts[subset.tobytes(), octaves]
-
-
-def _octaves(position: Matrix) -> _Octaves:
-    penalty, gamma = (round(_OCTAVES * (2 * each - 1)) for each in position[-2:].tolist())
-    return penalty, gamma
-
-
-def _settings(subset: Indices, octaves: _Octaves) -> dict[str, float]:
-    return {
-        "C": DEFAULT_C * 2.0 ** octaves[0],
-        "gamma": DEFAULT_SPREAD / len(subset) * 2.0 ** octaves[1],
-    }
+def _settings(subset: Indices, penalty: int, gamma: int) -> dict[str, float]:
+    """Turn octaves from the defaults into the classifier's settings."""
+    return {"C": DEFAULT_C * 2.0**penalty, "gamma": DEFAULT_SPREAD / len(subset) * 2.0**gamma}

@@ -21,3 +21,13 @@ SEARCHES: dict[str, Search] = {
     "mutual-information": MutualInformation(),
     "none": KeepAll(),
 }
+
+_IN_PRESETS: dict[tuple[str | None, str], Search] = {
+    ("sheikhian", "ga"): HybridGa(paper_loss=True, patience=40),
+    ("hag", "mrmr-pso"): MrmrPso(paper_loss=True, patience=200),
+}
+
+
+def find_search(name: str, preset: str | None = None) -> Search:
+    """Return the search of that name. Under its paper's preset, it has the paper's loss."""
+    return _IN_PRESETS.get((preset, name), SEARCHES[name])

@@ -40,26 +40,6 @@ class Ridge:
         squared = float(errors @ sample.weights(subset))
         return confusion(sample, subset, scores.argmax(axis=0)), squared
 
-    def least_useful(self, subset: Indices) -> int:
-        """The position of the feature whose removal would raise the squared error least."""
-        normal, moments = _normal_equations(self._sums(self._sample.design(subset)).sum(axis=0))
-        inverse = np.linalg.inv(normal)
-        return int(np.argmin((((inverse @ moments) ** 2).sum(axis=1) / np.diag(inverse))[:-1]))
-
-    def most_useful(self, subset: Indices, candidates: Indices) -> int:
-        """The candidate whose addition would lower the squared error most."""
-        sample = self._sample
-        design, others = sample.design(subset), sample.values[candidates]
-        shares = sample.weights(subset).astype(np.float32)
-        normal, moments = _normal_equations(self._sums(design).sum(axis=0))
-        inverse = np.linalg.inv(normal)
-        weighted = others * shares
-        cross = weighted @ design.T
-        gain = ((weighted @ self._targets.T - cross @ inverse @ moments) ** 2).sum(axis=1)
-        novelty = np.einsum("ij,ij->i", weighted, others) - (cross @ inverse * cross).sum(axis=1)
-        merit = gain / (novelty + _PENALTY) * sample.coverages[candidates]
-        return int(candidates[np.argmax(merit)])
-
     def _sums(self, design: NDArray[np.float32]) -> Matrix:
         """Shape (n_folds, n_labels, n_terms, n_terms). The last term counts the windows."""
         sums = np.array([design[:, rows] @ design[:, rows].T for rows in self._cells], np.float64)

@@ -14,6 +14,11 @@ class Swarm:
         self._velocities = rng.uniform(-max_speed, max_speed, positions.shape)
         self._bests, self._best_losses = positions.copy(), np.full(len(positions), np.inf)
 
+    @property
+    def best(self) -> Matrix:
+        """The best position that any particle has had."""
+        return np.array(self._bests[self._best_losses.argmin()])
+
     def remember(self, losses: Matrix) -> None:
         """Note how good each particle's position is."""
         better = losses < self._best_losses

@@ -8,7 +8,7 @@ from scipy.stats import norm
 from wakeband_trainer.classifiers.machine import MAX_ROWS, Examples
 from wakeband_trainer.classifiers.neighbours import DEFAULT_WIDTH
 from wakeband_trainer.classifiers.sampling import Matrix, balanced_rows
-from wakeband_trainer.classifiers.svm import solve_duals
+from wakeband_trainer.classifiers.svm import radial_kernel, solve_duals
 from wakeband_trainer.searches.fitness import balanced_error, confusion
 from wakeband_trainer.searches.problem import Indices
 from wakeband_trainer.searches.sample import Sample
@@ -124,18 +124,10 @@ class RadialSvm:
                 continue
             vectors = points[rows]
             examples = Examples(vectors.astype(np.float64), labels, min(complete.sum(), MAX_ROWS))
-            gram = _radial(vectors, vectors, gamma).astype(np.float64)
+            gram = radial_kernel(vectors, vectors, gamma).astype(np.float64)
             duals, intercepts = solve_duals(gram, examples, penalty)
-            scores = _radial(points[held], vectors, gamma) @ duals.astype(np.float32) + intercepts
+            scores = (
+                radial_kernel(points[held], vectors, gamma) @ duals.astype(np.float32) + intercepts
+            )
             predicted[held] = present[scores.argmax(axis=1)]
         return confusion(sample, subset, predicted)
-
-
-def _radial(
-    points: NDArray[np.float32], vectors: NDArray[np.float32], gamma: float
-) -> NDArray[np.float32]:
-    """In place and in float32, which scikit-learn's kernel is not."""
-    kernel = points @ (2 * gamma * vectors).T
-    kernel -= gamma * (vectors**2).sum(axis=1)
-    kernel -= gamma * (points**2).sum(axis=1, keepdims=True)
-    return np.asarray(np.exp(kernel, out=kernel), dtype=np.float32)

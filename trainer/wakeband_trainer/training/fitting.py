@@ -20,7 +20,7 @@ from wakeband_trainer.evaluation.alerts import choose_thresholds
 from wakeband_trainer.evaluation.folds import Fold, inner_folds, inner_groups
 from wakeband_trainer.evaluation.streams import replay_folds
 from wakeband_trainer.searches.problem import Costs, Problem, Selection
-from wakeband_trainer.searches.registry import SEARCHES
+from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.spatial import remove_blinks
 from wakeband_trainer.training.study import Study
@@ -51,7 +51,8 @@ def fit(study: Study, recipe: Recipe, rows: Indices, report: Report) -> Fit:
         table = build_table(study.manifest, table.names, signal, Workshop())
     started = time.process_time()
     rng = np.random.default_rng(recipe.seed)
-    selection = SEARCHES[recipe.search](pose_problem(table, recipe, rows), rng, report)
+    search = find_search(recipe.search, recipe.preset)
+    selection = search(pose_problem(table, recipe, rows), rng, report)
     seconds = time.process_time() - started
     return Fit(table, selection, learn(table, recipe, rows, selection), seconds)
 

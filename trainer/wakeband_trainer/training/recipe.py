@@ -23,7 +23,7 @@ BLINKS = ("keep", "remove")
 class Recipe:
     preset: str | None = None
     """The name that the other fields started from."""
-    search: str = "beam"
+    search: str = "ga"
     features: tuple[str, ...] = ("bands", "relative", "time")
     classifier: str = "rbf-svm"
     classifier_settings: Mapping[str, float] = field(default_factory=dict)
