@@ -7,6 +7,7 @@ from tests.support.outputs import wait_until
 from tests.support.streams import reading
 from tests.support.tools import unavailable
 from wakeband_bridge.emulators.cyton import FAULTS, CytonEmulator
+from wakeband_bridge.emulators.cyton.dongle import CommandLink
 from wakeband_bridge.emulators.faults import Fault, FaultSchedule, parse_fault
 from wakeband_bridge.emulators.performance import Performance
 from wakeband_bridge.errors import InputError
@@ -58,6 +59,14 @@ def test_brainflows_driver_and_ours_decode_the_same_microvolts(tmp_path, model, 
         theirs = read_with_brainflow(port, board_id, commands, until=ours[:, -1])
     np.testing.assert_allclose(ours, theirs[:, -300:], rtol=1e-12)
     assert ours.std(axis=1).min() > 3
+
+
+@pytest.mark.parametrize(("second_at", "arrives"), [(20, b"12"), (60, b"1"), (100, b"12")])
+def test_the_dongle_wipes_what_comes_between_queueing_and_sending(second_at, arrives):
+    link, writes = CommandLink(), {10: b"1", second_at: b"2"}
+    relayed = [link.relay(writes.get(ms, b""), ms / 1000, streaming=False) for ms in range(300)]
+    assert b"".join(relayed) == arrives
+    assert relayed.index(arrives[: 1 + (second_at < 48)]) == 96
 
 
 @pytest.mark.parametrize("rate", [128, 250, 256, 500, 2048])

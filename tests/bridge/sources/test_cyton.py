@@ -1,5 +1,7 @@
 import os
-from contextlib import contextmanager
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
@@ -72,6 +74,23 @@ def test_only_the_wanted_inputs_are_powered_and_read(port, model, wanted, inputs
     check_ramps(reader, inputs)
 
 
+@pytest.mark.parametrize(("model", "wanted"), [("cyton", ("C3", "O1")), ("daisy", None)])
+def test_fifteen_of_fifteen_starts_stream_behind_a_dongle_that_wipes_commands(
+    tmp_path, model, wanted
+):
+    def start(index):
+        port = tmp_path / str(index)
+        with emulating(port, model, speed=1) as emulator:
+            stream = open_source(f"cyton:{port}").connect(wanted, threading.Event())
+            with closing(stream):
+                wait_until(lambda: emulator.link.n_wiped or stream.read())
+                powered = emulator.board.powered[: len(HEADSETS[model].electrodes)]
+                return not emulator.link.n_wiped and powered.sum() == len(stream.info.channels)
+
+    with ThreadPoolExecutor(15) as pool:
+        assert sum(pool.map(start, range(15))) == 15
+
+
 def test_a_montage_of_eight_inputs_names_them_and_switches_a_daisy_off(port):
     montage = ("none", "t3", "", "Fz")
     with emulating(port, "daisy", rate=250), reading(f"cyton:{port}", channels=montage) as reader:
@@ -95,7 +114,7 @@ def test_a_board_that_was_left_streaming_is_reset(port):
 @pytest.mark.parametrize(
     ("fault", "at_the_start", "reason"),
     [
-        ("off", True, "cannot reach the Cyton"),
+        ("off", True, "same radio channel"),
         ("unplug", True, "no such port"),
         ("silence", True, "no Cyton answers"),
         ("off", False, "cannot reach the Cyton"),

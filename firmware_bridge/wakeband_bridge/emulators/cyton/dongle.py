@@ -1,5 +1,6 @@
 """The radio link and the dongle: the stream's timing, and all that can go wrong on the way."""
 
+import math
 import random
 import threading
 import time
@@ -19,9 +20,42 @@ FAULTS = ("silence", "off", "unplug", "garbage", "cut", "drop", "loose")
 
 _TICK = 0.016
 """The dongle's USB chip passes bytes on this often."""
+_POLL_SECONDS = 0.048
+"""A board that is not streaming asks the dongle for commands this often."""
 _RESET_SECONDS = 0.5
 _DROPPED_SAMPLES = 12
 _NO_BOARD = b"Failure: Communications timeout - Device failed to poll Host$$$"
+
+
+class CommandLink:
+    """The way of commands to the board, as in OpenBCI's RadioHost32bit firmware.
+
+    At one poll the dongle queues the bytes that it holds. At the next it sends them and clears
+    its buffer, which wipes whatever came in between, without an error.
+    """
+
+    def __init__(self) -> None:
+        self.n_wiped = 0
+        self._held = b""
+        self._queued_at = self._looked_at = 0.0
+
+    def relay(self, written: bytes, moment: float, *, streaming: bool) -> bytes:
+        """Take what was written since the last call, and give what reaches the board by now."""
+        since, self._looked_at = self._looked_at, moment
+        delivered = b""
+        if streaming:  # each packet is a poll, so nothing waits for long
+            delivered, self._held = self._held + written, b""
+            return delivered
+        if moment >= self._queued_at + _POLL_SECONDS:
+            delivered, self._held = self._held, b""
+        if not self._held:
+            # From the earliest that they may have come, so that our own delays wipe nothing.
+            self._held, self._queued_at = written, math.ceil(since / _POLL_SECONDS) * _POLL_SECONDS
+        elif moment < self._queued_at:
+            self._held += written
+        else:
+            self.n_wiped += len(written)
+        return delivered
 
 
 class CytonEmulator:
@@ -45,6 +79,7 @@ class CytonEmulator:
         self.board = Firmware(daisy_fitted=self._daisy)
         self._packets_per_sample = round(PACKET_RATE / performance.rate)
         self._terminal = Terminal(port)
+        self.link = CommandLink()
         self._random = random.Random(0)
         self._stop = threading.Event()
         self._unsent = b""
@@ -72,7 +107,8 @@ class CytonEmulator:
         while not self._stop.is_set():
             self._follow_the_plug()
             since = time.monotonic()
-            self._take(self._terminal.read(_TICK))
+            written = self._terminal.read(_TICK)
+            self._take(self.link.relay(written, time.monotonic(), streaming=self.board.streaming))
             if self.board.streaming and not self._unsent:
                 self._unsent = self._stream()
             self._unsent = self._terminal.write(self._unsent)

@@ -1,6 +1,7 @@
 """Waking a Cyton, setting its inputs and reading its stream."""
 
 import threading
+from collections.abc import Iterator
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
@@ -17,6 +18,17 @@ class Cyton(Device):
     def __init__(self, path: str, montage: Montage | None, gain: int) -> None:
         self.name = f"the Cyton on {path}"
         self._path, self._montage, self._gain = path, montage, gain
+
+    def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
+        montage = self._montage or HEADSETS["daisy"].electrodes
+        inputs = choose_inputs(montage, wanted, self.name)
+        rates = [protocol.PACKET_RATE] * (max(inputs) < protocol.INPUTS)
+        rates += [protocol.PACKET_RATE // 2] * (len(montage) > protocol.INPUTS)
+        return [StreamInfo(rate, tuple(inputs.values()), name=self.name) for rate in rates]
+
+    def diagnose(self) -> Iterator[str]:
+        Port(self._path, threading.Event()).close()
+        yield f"{self._path} is a serial port that is free and that this user may open"
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> "_Stream":
         montage = self._montage or HEADSETS["daisy"].electrodes
@@ -49,11 +61,10 @@ class Cyton(Device):
                 "Update it to version 2 or later, or leave out --gain."
             )
         inputs = choose_inputs(montage[:n_inputs], wanted, self.name)
-        for index in range(n_inputs):
-            if index not in inputs:
-                port.send(protocol.POWER_DOWN[index : index + 1])
-            elif self._gain != protocol.DEFAULT_GAIN:
-                port.ask(protocol.set_gain(index, self._gain), b"Success")
+        for index in inputs if self._gain != protocol.DEFAULT_GAIN else ():
+            port.ask(protocol.set_gain(index, self._gain), b"Success")
+        if unused := [index for index in range(n_inputs) if index not in inputs]:
+            port.send(bytes(protocol.POWER_DOWN[index] for index in unused))
         port.read()
         port.send(protocol.START)
         rail = protocol.rail(self._gain)

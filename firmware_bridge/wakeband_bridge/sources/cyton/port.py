@@ -21,10 +21,13 @@ else:
 
     _FAILURES = (OSError, termios.error)
 
-_COMMAND_GAP = 0.01
+_COMMAND_GAP = 0.15
+"""The dongle wipes what is written before a command has gone, which takes two polls of 48 ms."""
 _REPLY_SECONDS = 3.0
 _POLL_SECONDS = 0.02
 _MOST_READS = 64
+_NEARLY_FULL = 3500
+"""Of the 4 kB that one read can give. More may be waiting behind a buffer that is this full."""
 _UDEV_SECONDS = 2.0
 """How long a new port may still have the permissions that the kernel gave it."""
 
@@ -32,6 +35,7 @@ _UDEV_SECONDS = 2.0
 class Port:
     def __init__(self, path: str, cancel: threading.Event) -> None:
         self._path, self._cancel = path, cancel
+        self._free_at = 0.0
         try:
             self._serial = serial.Serial(path, BAUD, timeout=0, write_timeout=1, exclusive=True)
         except _FAILURES as error:
@@ -41,6 +45,15 @@ class Port:
         """All that has arrived."""
         pieces: list[bytes] = []
         try:
+            if sys.platform == "linux":
+                # One system call, where pyserial makes three. Only it can tell a port that is gone.
+                try:
+                    first = os.read(self._serial.fileno(), 4096)
+                except BlockingIOError:
+                    first = b""
+                if 0 < len(first) < _NEARLY_FULL:
+                    return first
+                pieces.append(first)
             while len(pieces) < _MOST_READS and (piece := self._serial.read(4096)):
                 pieces.append(piece)
         except _FAILURES:
@@ -48,11 +61,12 @@ class Port:
         return b"".join(pieces)
 
     def send(self, command: bytes) -> None:
+        time.sleep(max(0.0, self._free_at - time.monotonic()))
         try:
             self._serial.write(command)
         except _FAILURES:
             raise self._gone() from None
-        time.sleep(_COMMAND_GAP)
+        self._free_at = time.monotonic() + _COMMAND_GAP
 
     def ask(self, command: bytes, opening: bytes) -> bytes:
         """The reply that starts with `opening`. Packets still on their way are passed over."""
@@ -68,10 +82,11 @@ class Port:
         if b"failed to poll" in reply[0]:
             raise Unavailable(
                 f"{self._path}: the dongle cannot reach the Cyton. Switch the board to PC, charge "
-                "it or bring it closer"
+                "it or bring it closer. Both must be on the same radio channel: see OpenBCI's GUI"
             )
         if reply[1] == b"Failure":
             raise Unavailable(f"{self._path}: the Cyton says {reply[0][:-3].decode()!r}")
+        self._free_at = 0.0  # a command that is answered has gone
         return reply[0]
 
     def close(self) -> None:
