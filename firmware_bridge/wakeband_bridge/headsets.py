@@ -28,6 +28,7 @@ class Headset:
 
 MUSE_RAIL = 999.5
 """Microvolts either side of 0 at which a Muse clips, unless it is an Athena."""
+ATHENA_RAIL = 724.8
 
 _CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 _EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")

@@ -24,6 +24,7 @@ and for epoc and insight, which stream through an emulated Cortex service:
   hang              Cortex sends and answers nothing, but its socket stays open
   unapproved        the app is not yet approved in EMOTIV Launcher
   refuse, quota     the subscription is refused, or the licence has no sessions left
+  offline           Cortex has no internet, so it gives no first token and no more sessions
 
 examples:
   wakeband emulate muse --model athena --fault off@30+5

@@ -25,7 +25,7 @@ class Counting:
 
 class CounterLosses:
     def __init__(self, counting: Counting, rate: float) -> None:
-        self._counting, self._rate = counting, rate
+        self.counting, self._rate = counting, rate
         self._last: float | None = None
 
     def split(self, samples: Samples, counters: NDArray[np.float64]) -> list[Block]:
@@ -33,7 +33,7 @@ class CounterLosses:
         samples, counters = samples[:, readable], counters[readable]
         if not counters.size:
             return []
-        counting = self._counting
+        counting = self.counting
         last = counters[0] - counting.step if self._last is None else self._last
         self._last = counters[-1]
         steps = np.diff(counters % counting.modulus, prepend=last % counting.modulus)

@@ -26,6 +26,8 @@ class Source(ABC):
     """Whether it delivers in real time, rather than as fast as it is read."""
     battery: float | None = None
     """The headset's charge in per cent, while it reports one. Any thread may set it."""
+    keep_in_step = True
+    """Whether the reader compares channels in time, so that none may lag behind another."""
 
     @abstractmethod
     def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events: ...

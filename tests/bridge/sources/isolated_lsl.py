@@ -2,6 +2,7 @@
 
 import os
 import threading
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -47,6 +48,11 @@ def test_muse_lsl_from_absence_through_every_fault_and_back():
             reader.silence("only Muse (EEG)")
         with muse_lsl():
             assert reader.until(Chunk).gap
+
+
+def test_an_athena_through_muse_lsl_has_its_own_rails():
+    with outlet("Muse", ("TP9", "AF7"), 256, square_waves(725)), closing(connect("lsl")) as stream:
+        assert stream.info.rails == ((-724.8, 724.8),) * 2
 
 
 def test_emotiv_pro_s_other_channels_are_set_aside_and_its_counter_is_used():

@@ -50,6 +50,22 @@ def test_a_muse_s_losses_are_found_by_its_counter_alone(tmp_path):
     np.testing.assert_allclose(after.samples[:, 0], samples[:, 624], atol=1e-5)
 
 
+@pytest.mark.parametrize(("block", "offset"), [(4, 0.0), (2, 8192 * 1450 / 16383)])
+def test_an_athena_s_losses_and_rails_hold_for_any_preset_and_build(tmp_path, block, offset):
+    samples, indices = Wearer(0).samples(5, 0), np.arange(1280)
+    table = np.zeros((1280, 11))
+    table[:, 0] = indices // 20 * 256 + indices // block % 256
+    table[:, 1:5] = samples.T + offset
+    table = np.delete(table, np.s_[1100:1112], axis=0)
+    table[:, 9] = 1 + np.arange(len(table)) / 2000
+    source = playback(tmp_path / "athena.tsv", table)
+    with reading(source, brainflow=("master_board=athena",)) as reader:
+        assert reader.until(StreamInfo).rails == ((-724.8, 724.8),) * 4
+        after = reader.until(Chunk, lambda chunk: re.search(r"^\d|counter", chunk.gap or ""))
+    assert after.gap == "12 samples lost"
+    np.testing.assert_allclose(after.samples[:, 0], samples[:, 1112], atol=1e-5)
+
+
 def test_a_real_ganglion_s_two_lost_packets_are_its_only_losses(tmp_path, data):
     table = np.loadtxt(data / "formats" / "brainflow-ganglion.csv")
     table[:, 13] = 1 + np.arange(len(table)) / 2000

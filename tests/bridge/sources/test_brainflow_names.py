@@ -23,10 +23,10 @@ MAC = "00:55:DA:B0:00:01"
         ("Muse-2", MAC, 38, {"mac_address": MAC}),
         ("MUSE_2016_BOARD", "Muse-1A2B", 41, {"serial_number": "Muse-1A2B"}),
         ("muse2", "/dev/ttyACM0", 22, {"serial_port": "/dev/ttyACM0"}),
-        ("athena", "", 67, {}),
+        ("athena", MAC.lower(), 67, {"other_info": "p21", "mac_address": MAC}),
         ("daisy", "COM3", 2, {"serial_port": "COM3"}),
-        ("ganglion", "", 46, {}),
-        ("ganglion", "/dev/ttyACM0", 1, {"serial_port": "/dev/ttyACM0"}),
+        ("ganglion", "", 46, {"other_info": "fw:auto"}),
+        ("ganglion", "/dev/ttyACM0", 1, {"serial_port": "/dev/ttyACM0", "other_info": "fw:auto"}),
         ("5", "192.0.2.1:6677", 5, {"ip_address": "192.0.2.1", "ip_port": 6677}),
     ],
 )

@@ -132,6 +132,54 @@ def test_an_expired_token_is_renewed_and_no_spare_session_is_debited():
     assert (emulator.service.sessions_opened, emulator.service.quota) == (2, 0)
 
 
+def test_a_start_without_the_internet_renews_the_saved_token(tmp_path, monkeypatch):
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
+    with cortex("offline") as emulator:
+        with pytest.raises(Unavailable, match="to the internet"):
+            connect(source_for(emulator))
+        emulator.faults.clear()
+        with emulator.credentials_file.open("a") as file:
+            file.write("EMOTIV_DEBIT=3\n")
+        connect(source_for(emulator)).close()
+        emulator.faults.begin("offline")
+        for _ in range(2):
+            earlier = set(emulator.service.tokens)
+            connect(source_for(emulator)).close()
+            emulator.service.tokens -= earlier  # two days pass
+    assert emulator.service.sessions_opened == 3
+    [saved] = (tmp_path / "cortex").iterdir()
+    assert {saved.read_text()} == emulator.service.tokens
+    assert (saved.stat().st_mode & 0o777, saved.parent.stat().st_mode & 0o777) == (0o600, 0o700)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_the_token_of_a_user_who_logged_out_is_replaced(restart):
+    with cortex() as emulator:
+        source = source_for(emulator)
+        connect(source).close()
+        emulator.service.foreign_tokens |= emulator.service.tokens
+        connect(source_for(emulator) if restart else source).close()
+    assert emulator.service.sessions_opened == 2
+
+
+def test_a_token_that_cannot_be_saved_costs_a_warning_only(tmp_path, monkeypatch, caplog):
+    (tmp_path / "cortex").touch()
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
+    with cortex() as emulator:
+        connect(source_for(emulator)).close()
+    assert "next start will need the internet" in caplog.text
+
+
+def test_a_scan_is_left_to_finish(monkeypatch):
+    monkeypatch.setattr("wakeband_bridge.sources.emotiv.handshake._LOOK_SECONDS", 0)
+    with cortex("off") as emulator:
+        source = source_for(emulator)
+        for _ in range(2):
+            with pytest.raises(Unavailable, match="sees no headset"):
+                connect(source)
+    assert emulator.service.scans_interrupted == 0
+
+
 REFUSALS = [("refuse", "-32016.*licence that includes it"), ("quota", "-32019.*no sessions left")]
 
 

@@ -49,3 +49,17 @@ def test_a_real_recording_raises_an_alert(tmp_path, data):
     bundle, recording = muse_bundle(data, tmp_path)
     done = run_isolated(tmp_path, "real_recording", BUNDLE=bundle, RECORDING=recording)
     assert "1 passed" in done.stdout, done.stdout + done.stderr
+
+
+def test_mne_lsl_s_library_is_found_without_a_variable(tmp_path):
+    """A pylsl that, as on ARM, has no library of its own."""
+    (tmp_path / "pylsl.py").write_text(
+        "import os\nif not (library := os.environ.get('PYLSL_LIB')): raise RuntimeError"
+    )
+    script = "from wakeband_bridge.sources.lsl import load_pylsl; print(load_pylsl().library)"
+    run = {"args": [sys.executable, "-c", script], "cwd": tmp_path, "capture_output": True}
+    (tmp_path / "mne_lsl/lsl/lib").mkdir(parents=True)
+    (tmp_path / "mne_lsl/__init__.py").touch()
+    assert b"pip install --no-deps mne-lsl" in subprocess.run(**run).stderr
+    (tmp_path / "mne_lsl/lsl/lib/liblsl.so.1.17.7").touch()
+    assert subprocess.run(**run).stdout.endswith(b"mne_lsl/lsl/lib/liblsl.so.1.17.7\n")

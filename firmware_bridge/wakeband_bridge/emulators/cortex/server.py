@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 FAULTS = (
     *("silence", "off", "unplug", "garbage", "cut", "drop", "loose"),
-    *("interpolate", "clock", "hang", "unapproved", "refuse", "quota"),
+    *("interpolate", "clock", "hang", "unapproved", "refuse", "quota", "offline"),
 )
 
 _TICK = 0.03

@@ -1,7 +1,9 @@
 """Cortex's answers to the calls that lead to a stream."""
 
 import json
+import math
 import secrets
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +11,8 @@ from wakeband_bridge.emulators.cortex.headset import Headset
 from wakeband_bridge.emulators.faults import FaultSchedule
 
 Params = dict[str, Any]
+
+_SCAN_SECONDS = 20.0
 
 
 class _Refusal(Exception):
@@ -28,8 +32,11 @@ class Service:
     def __init__(self, headset: Headset, faults: FaultSchedule) -> None:
         self.client_id, self.client_secret = secrets.token_hex(20), secrets.token_hex(64)
         self.tokens: set[str] = set()
+        self.foreign_tokens: set[str] = set()
+        """Tokens of a user who has since logged out of the Launcher."""
         self.session: Session | None = None
-        self.sessions_opened = 0
+        self.sessions_opened = self.scans_interrupted = 0
+        self._scan_ends_at = -math.inf
         self.quota = 0
         self.headset_status = "discovered"
         self._headset, self._faults = headset, faults
@@ -53,12 +60,19 @@ class Service:
                 return {"accessGranted": not self._faults.active("unapproved"), "message": ""}
             case "authorize":
                 return {"cortexToken": self._authorize(params)}
+            case "generateNewToken":
+                self._check_app(params)
+                self._check_token(params)
+                return {"cortexToken": self._new_token()}
             case "queryHeadsets":
                 return [] if self._faults.active("off") else [self._describe_headset()]
             case "controlDevice":
                 if params["command"] == "connect":
                     self._check_headset(params)
                     self.headset_status = "connected"
+                elif params["command"] == "refresh":
+                    self.scans_interrupted += time.monotonic() < self._scan_ends_at
+                    self._scan_ends_at = time.monotonic() + _SCAN_SECONDS
                 return {"command": params["command"], "message": "Done."}
             case "createSession":
                 return {"id": self._create_session(params, caller), "status": "activated"}
@@ -73,7 +87,12 @@ class Service:
         self._check_app(params)
         if self._faults.active("unapproved"):
             raise _Refusal(-32102, "The app has no access right.")
+        if self._faults.active("offline"):
+            raise _Refusal(-32003, "Internet connection error.")
         self.quota += int(params.get("debit", 0))
+        return self._new_token()
+
+    def _new_token(self) -> str:
         self.tokens.add(token := secrets.token_hex(32))
         return token
 
@@ -123,6 +142,8 @@ class Service:
             raise _Refusal(-32021, "Invalid client credentials.")
 
     def _check_token(self, params: Params) -> None:
+        if params["cortexToken"] in self.foreign_tokens:
+            raise _Refusal(-32034, "The token is not of the user who is logged in.")
         if params["cortexToken"] not in self.tokens:
             raise _Refusal(-32014, "The token is invalid.")
 

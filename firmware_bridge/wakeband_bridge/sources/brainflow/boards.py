@@ -6,27 +6,29 @@ from dataclasses import dataclass
 from typing import Any
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import MUSE_RAIL
+from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL
 from wakeband_bridge.sources.brainflow.library import load_brainflow
 from wakeband_bridge.sources.losses import Counting
 
 _SHORT_NAMES = {"daisy": "cyton_daisy", "athena": "muse_s_athena", "playback": "playback_file"}
 
-_MUSES = ("muse_2016", "muse_2", "muse_s", "muse_2016_bled", "muse_2_bled", "muse_s_bled")
-_GANGLIONS = ("ganglion", "ganglion_native")
+ATHENA = "muse_s_athena"
+MUSES = ("muse_2016", "muse_2", "muse_s", "muse_2016_bled", "muse_2_bled", "muse_s_bled")
+GANGLIONS = ("ganglion", "ganglion_native")
 _COUNTING = {
-    **dict.fromkeys(_MUSES, Counting(2**16, samples_per_packet=12)),
+    **dict.fromkeys(MUSES, Counting(2**16, samples_per_packet=12)),
+    # The low byte counts the blocks of EEG, which hold 2 samples, or 4 with some presets.
+    ATHENA: Counting(256, samples_per_packet=2),
     # Either firmware's numbers, in whichever hundred, run through 0 to 99 modulo 100.
-    **dict.fromkeys(_GANGLIONS, Counting(100, samples_per_packet=2)),
+    **dict.fromkeys(GANGLIONS, Counting(100, samples_per_packet=2)),
     **dict.fromkeys(("cyton", "synthetic"), Counting(256)),
     "cyton_daisy": Counting(256, step=2),
 }
 _RAILS = {
-    **dict.fromkeys(_MUSES, MUSE_RAIL),
-    **dict.fromkeys((*_GANGLIONS, "ganglion_wifi"), 0.9 * 1.2e6 / (1.5 * 51)),
+    **dict.fromkeys(MUSES, MUSE_RAIL),
+    ATHENA: ATHENA_RAIL,
+    **dict.fromkeys((*GANGLIONS, "ganglion_wifi"), 0.9 * 1.2e6 / (1.5 * 51)),
 }
-_ATHENA_RAIL = 724.8
-_ATHENA_CENTRED_FROM = (5, 24)
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,6 @@ class Board:
     @property
     def rail(self) -> float | None:
         """The microvolts, either side of 0, at which it clips. A Cyton's depend on its gain."""
-        if self.name == "muse_s_athena":
-            version = re.findall(r"\d+", load_brainflow().BoardShim.get_version())
-            return _ATHENA_RAIL if tuple(map(int, version)) >= _ATHENA_CENTRED_FROM else None
         return _RAILS.get(self.name)
 
     def describe(self) -> dict[str, Any]:

@@ -1,19 +1,23 @@
 """Connecting to a BrainFlow board and reading it."""
 
 import contextlib
+import dataclasses
 import threading
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.brainflow.advice import explain
-from wakeband_bridge.sources.brainflow.boards import Board
+from wakeband_bridge.sources.brainflow.boards import ATHENA, MUSES, Board
 from wakeband_bridge.sources.brainflow.driver import Driver, DriverError
 from wakeband_bridge.sources.brainflow.inputs import Inputs, Layout
 from wakeband_bridge.sources.brainflow.parameters import Parameters
+from wakeband_bridge.sources.cyton.port import Port
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
 from wakeband_bridge.sources.losses import CounterLosses, Shortfall
 from wakeband_bridge.sources.source import Events, Wanted
 from wakeband_bridge.sources.timeline import now
+from wakeband_bridge.stream import Samples, StreamInfo
 
 _OPEN_SECONDS = 45.0
 """Beyond the time that the user allows for a search."""
@@ -21,6 +25,8 @@ _READ_SECONDS = 0.1
 _RELEASE_SECONDS = 6.0
 """A Muse's driver sleeps for four."""
 _CANCEL_SECONDS = 1.0
+_ATHENA_MIDDLE = 8192 * 1450 / 16383
+"""Microvolts. BrainFlow subtracts this only from 5.24 on."""
 
 
 class BrainFlow(Device):
@@ -34,6 +40,15 @@ class BrainFlow(Device):
             yield from super().events(wanted, pace, stop)
         finally:
             self._end_driver()
+
+    def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
+        return [self._inputs.layout(wanted, self.name).info]
+
+    def diagnose(self) -> Iterator[str]:
+        yield "BrainFlow's native library loads"
+        if port := str(self._parameters.get("serial_port", "")):
+            Port(port, threading.Event()).close()
+            yield f"{port} is a serial port that is free and that this user may open"
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> Connection:
         layout = self._inputs.layout(wanted, self.name)
@@ -54,7 +69,8 @@ class BrainFlow(Device):
             answer = driver.result()
         except DriverError as error:
             raise explain(self.name, str(error), port) from None
-        stream = _Stream(driver, layout, self._inputs, port)
+        slips = self._board.name in MUSES
+        stream = _Stream(driver, layout, self._inputs, port, lambda: slips and self.keep_in_step)
         if "no daisy" in answer:
             stream.close()
             raise InputError(f"{self.name}: the Cyton has no Daisy. Write brainflow:cyton:{port}.")
@@ -67,9 +83,17 @@ class BrainFlow(Device):
 
 
 class _Stream:
-    def __init__(self, driver: Driver, layout: Layout, inputs: Inputs, port: str) -> None:
+    def __init__(
+        self,
+        driver: Driver,
+        layout: Layout,
+        inputs: Inputs,
+        port: str,
+        ends_at_loss: Callable[[], bool],
+    ) -> None:
         self.info, self._rows, self._counter_row = layout.info, layout.rows, inputs.counter_row
-        self._driver, self._port = driver, port
+        self._driver, self._port, self._ends_at_loss = driver, port, ends_at_loss
+        self._is_athena, self._offset = inputs.board.name == ATHENA, 0.0
         counting = inputs.board.counting
         self._counter = counting and CounterLosses(counting, self.info.rate)
         self._shortfall = Shortfall(self.info.rate)
@@ -84,9 +108,27 @@ class _Stream:
             table = self._driver.result()
         except DriverError as error:
             raise explain(self.info.name, str(error), self._port) from None
-        if self._counter:
-            return self._counter.split(table[self._rows], table[self._counter_row])
-        return self._shortfall.mark([Block(table[self._rows])] if table.size else [], now())
+        samples, counters = table[self._rows], table[self._counter_row]
+        if self._counter is None:
+            return self._shortfall.mark([Block(samples)] if table.size else [], now())
+        if self._is_athena:
+            self._adapt_to_athena(samples, counters, self._counter)
+        blocks = self._counter.split(samples, counters)
+        if self._ends_at_loss() and any(block.lost or block.gap for block in blocks):
+            # BrainFlow joins a Muse's channels as they arrive. Only a new session realigns them.
+            raise Unavailable(
+                f"{self.info.name}: a lost packet has put the channels out of step. "
+                "--source muse copes with that without connecting anew."
+            )
+        return blocks
+
+    def _adapt_to_athena(self, samples: Samples, counters: Samples, losses: CounterLosses) -> None:
+        """Read the offset and the block's length off the data, as a build may hide its version."""
+        if (samples > _ATHENA_MIDDLE).any():
+            self._offset = _ATHENA_MIDDLE
+        samples -= self._offset
+        if (counters[2:] == counters[:-2]).any():
+            losses.counting = dataclasses.replace(losses.counting, samples_per_packet=4)
 
     def close(self) -> None:
         driver = self._driver

@@ -2,11 +2,12 @@
 
 import os
 import re
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources.brainflow.boards import Board, find_board
+from wakeband_bridge.sources.brainflow.boards import ATHENA, GANGLIONS, Board, find_board
 from wakeband_bridge.sources.brainflow.library import load_brainflow
 
 Parameters = dict[str, str | int]
@@ -15,6 +16,12 @@ _SERIAL_PORT = re.compile(r"[/.~].*|(\\\\\.\\)?COM\d+", re.IGNORECASE)
 # macOS gives a Bluetooth device a UUID in place of its address.
 _BLUETOOTH = re.compile(r"([0-9a-f]{2}:){5}[0-9a-f]{2}|[0-9a-f]{8}-[0-9a-f-]{27}", re.IGNORECASE)
 _NETWORK = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3})(?::(\d{1,5}))?")
+_DEFAULT_INFO = {
+    # Otherwise BrainFlow takes every Ganglion for firmware 3.
+    **dict.fromkeys(GANGLIONS, "fw:auto"),
+    # BrainFlow's own choice lights a bright red LED on the wearer's forehead.
+    ATHENA: "p21",
+}
 _RELAYS = ("playback_file", "streaming")
 _WITH_DONGLE = {
     "ganglion_native": "ganglion",
@@ -28,6 +35,11 @@ def input_parameters(
     """The board to open, the board whose rows it delivers, and the parameters."""
     parameters = _from_port(board, port) | dict(map(_setting, settings))
     board = _by_route(board, has_port="serial_port" in parameters)
+    if board.name in _DEFAULT_INFO:
+        parameters.setdefault("other_info", _DEFAULT_INFO[board.name])
+    address = str(parameters.get("mac_address", ""))
+    if sys.platform == "linux" and ":" in address and "serial_port" not in parameters:
+        parameters["mac_address"] = address.upper()  # BrainFlow compares it with BlueZ's as text
     if board.name not in _RELAYS:
         return board, board, parameters
     if board.name == "playback_file":

@@ -2,7 +2,7 @@
 
 from wakeband_bridge.errors import require
 from wakeband_bridge.sources.device import Device
-from wakeband_bridge.sources.emotiv.credentials import load_credentials
+from wakeband_bridge.sources.emotiv.credentials import TokenFile, load_credentials
 from wakeband_bridge.sources.emotiv.endpoint import find_endpoint
 from wakeband_bridge.sources.options import SourceOptions
 
@@ -16,5 +16,6 @@ def create(address: str, options: SourceOptions) -> Device:
 
     headset = address.strip() or None
     endpoint = find_endpoint(options.emotiv_url, options.emotiv_ca)
-    account = Account(load_credentials(options.emotiv_credentials), headset)
+    credentials = load_credentials(options.emotiv_credentials)
+    account = Account(credentials, TokenFile(credentials, endpoint.url), headset)
     return Emotiv(f"emotiv:{headset}" if headset else "emotiv", endpoint, account)

@@ -3,7 +3,8 @@
 from wakeband_bridge.sources.emotiv.credentials import CLIENT_ID, CLIENT_SECRET, LICENSE
 
 NO_QUOTA = -32019
-BAD_TOKEN = (-32014, -32015)
+BAD_TOKEN = (-32014, -32015, -32034)
+"""Invalid, expired, or of another user than the one who is logged in."""
 
 _NEEDS_LICENCE = "Raw EEG needs a licence that includes it: check yours at emotiv.com"
 _RENEWING = "A new one is being fetched, which needs the internet"

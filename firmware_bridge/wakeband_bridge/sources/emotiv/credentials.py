@@ -1,17 +1,26 @@
-"""A Cortex app's credentials, from a file or the environment. No message ever holds them."""
+"""A Cortex app's credentials and its saved token. No message ever holds them."""
 
+import contextlib
+import hashlib
+import logging
 import os
+import re
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import read_text
 
 CLIENT_ID = "EMOTIV_CLIENT_ID"
 CLIENT_SECRET = "EMOTIV_CLIENT_SECRET"
 LICENSE = "EMOTIV_LICENSE"
+DEBIT = "EMOTIV_DEBIT"
 _QUOTES = "\"'\u2018\u2019\u201c\u201d"
+_STALE_SECONDS = 30 * 86_400
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -19,6 +28,38 @@ class Credentials:
     client_id: str = field(repr=False)
     client_secret: str = field(repr=False)
     license: str | None = field(default=None, repr=False)
+    debit: int = 1
+    """How many sessions to take from the licence when this computer has none left."""
+
+
+class TokenFile:
+    """Keeps the token between runs, for its owner alone, as a first one takes the internet."""
+
+    def __init__(self, credentials: Credentials, url: str) -> None:
+        home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+        folder = Path(os.environ.get("STATE_DIRECTORY") or Path(home, "wakeband"), "cortex")
+        app = f"{url} {credentials.client_id} {credentials.license}"
+        self._path = folder / f"{hashlib.sha256(app.encode()).hexdigest()[:16]}.token"
+
+    def load(self) -> str | None:
+        try:
+            return self._path.read_text("ascii").strip() or None
+        except (OSError, ValueError):
+            return None
+
+    def save(self, token: str) -> None:
+        folder = self._path.parent
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            folder.chmod(0o700)
+            write_atomically(self._path, token.encode())
+            self._path.chmod(0o600)
+        except (OSError, InputError) as error:
+            _log.warning("emotiv: the next start will need the internet. %s", error)
+        with contextlib.suppress(OSError):
+            for other in folder.glob("*.token"):
+                if time.time() - other.stat().st_mtime > _STALE_SECONDS:
+                    other.unlink()
 
 
 def load_credentials(path: Path | None) -> Credentials:
@@ -42,7 +83,12 @@ def load_credentials(path: Path | None) -> Credentials:
                 f"{path or 'emotiv'}: {name} holds a space or a special character. "
                 "Copy it again from your Cortex app's page."
             )
-    return Credentials(values[CLIENT_ID], values[CLIENT_SECRET], values[LICENSE] or None)
+    debit = found.get(DEBIT, "").strip() or "1"
+    if not re.fullmatch("[1-9][0-9]{0,2}", debit):
+        raise InputError(f"{path or 'emotiv'}: {DEBIT} is no number of sessions. Give 1 to 999.")
+    return Credentials(
+        values[CLIENT_ID], values[CLIENT_SECRET], values[LICENSE] or None, int(debit)
+    )
 
 
 def _read_variables(path: Path) -> Mapping[str, str]:

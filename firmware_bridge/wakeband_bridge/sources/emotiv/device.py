@@ -1,9 +1,11 @@
 """An Emotiv headset behind a Cortex service."""
 
+import re
 import threading
 from contextlib import ExitStack
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources.device import Connection, Device, Unavailable
 from wakeband_bridge.sources.emotiv.advice import CortexError
 from wakeband_bridge.sources.emotiv.client import Client
@@ -12,6 +14,7 @@ from wakeband_bridge.sources.emotiv.handshake import Account
 from wakeband_bridge.sources.emotiv.stream import CortexStream
 from wakeband_bridge.sources.emotiv.transport import Transport
 from wakeband_bridge.sources.source import Wanted
+from wakeband_bridge.stream import StreamInfo
 
 _REST_SECONDS = 30.0
 """After a lasting refusal, as each try may spend a session of the licence."""
@@ -24,6 +27,12 @@ class Emotiv(Device):
     def __init__(self, name: str, endpoint: Endpoint, account: Account) -> None:
         self.name, self._endpoint, self._account = name, endpoint, account
         self._has_streamed = False
+
+    def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
+        if not re.match(r"emotiv($|:(?!.*flex)(epoc|insight))", self.name.lower()):
+            return []  # another model, whose electrodes only Cortex knows
+        models = {"an EPOC": HEADSETS["epoc"], "an Insight": HEADSETS["insight"]}
+        return [StreamInfo(256, each.electrodes, name=name) for name, each in models.items()]
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> Connection:
         try:

@@ -1,15 +1,21 @@
 """The calls that lead from credentials to a stream of EEG."""
 
 import contextlib
+import math
 import time
 from dataclasses import dataclass
 from typing import Any
 
 from wakeband_bridge.sources.emotiv.advice import APPROVE, BAD_TOKEN, NO_QUOTA, CortexError
 from wakeband_bridge.sources.emotiv.client import Client, Message
-from wakeband_bridge.sources.emotiv.credentials import Credentials
+from wakeband_bridge.sources.emotiv.credentials import Credentials, TokenFile
+from wakeband_bridge.sources.timeline import now
 
-_SCAN_SECONDS = 2.0
+_LOOK_SECONDS = 2.0
+_SCAN_SECONDS = 25.0
+"""A scan lasts about 20 s, and can disturb the stream of any headset meanwhile."""
+_RENEW_SECONDS = 3600.0
+"""A token lasts 48 hours from its last renewal."""
 _CONNECT_SECONDS = 15.0
 
 
@@ -22,13 +28,14 @@ class Subscription:
 
 
 class Account:
-    """What outlasts a connection: the token, which takes the internet to renew, and the headset."""
+    """What outlasts a connection: the token, the last scan and the choice of headset."""
 
-    def __init__(self, credentials: Credentials, headset: str | None) -> None:
+    def __init__(self, credentials: Credentials, saved: TokenFile, headset: str | None) -> None:
         self._app = {"clientId": credentials.client_id, "clientSecret": credentials.client_secret}
         self._license = {"license": credentials.license} if credentials.license else {}
-        self._headset = headset
-        self._token: str | None = None
+        self._debit, self._saved, self._headset = credentials.debit, saved, headset
+        self._token = saved.load()
+        self._renewed_at = self._scanned_at = -math.inf
 
     def subscribe(self, client: Client) -> Subscription:
         try:
@@ -46,6 +53,11 @@ class Account:
             raise CortexError(f"Cortex has not granted access. {APPROVE}")
         if self._token is None:
             self._authorize(client, debit=0)
+        elif now() - self._renewed_at > _RENEW_SECONDS:
+            # This needs no internet. If the token is bad, creating the session replaces it.
+            with contextlib.suppress(CortexError):
+                renewal = {**self._app, "cortexToken": self._token}
+                self._keep(client.call("generateNewToken", renewal)["cortexToken"])
         headset = self._connected_headset(client)
         rate = float(headset["settings"]["eegRate"])
         if not 1 <= rate <= 16384:
@@ -66,11 +78,15 @@ class Account:
 
     def _authorize(self, client: Client, *, debit: int) -> None:
         params = {**self._app, **self._license, "debit": debit}
-        self._token = client.call("authorize", params)["cortexToken"]
+        self._keep(client.call("authorize", params)["cortexToken"])
+
+    def _keep(self, token: str) -> None:
+        self._saved.save(token)
+        self._token, self._renewed_at = token, now()
 
     def _create_session(self, client: Client, headset: str) -> Any:
-        """Takes one session from the licence only when this computer has none left."""
-        debits = {**dict.fromkeys(BAD_TOKEN, 0), NO_QUOTA: 1}
+        """Takes sessions from the licence only when this computer has none left."""
+        debits = {**dict.fromkeys(BAD_TOKEN, 0), NO_QUOTA: self._debit}
         while True:
             params = {"cortexToken": self._token, "headset": headset, "status": "active"}
             try:
@@ -81,17 +97,17 @@ class Account:
                 self._authorize(client, debit=debits.pop(error.code))
 
     def _connected_headset(self, client: Client) -> Message:
-        deadline = time.monotonic() + _SCAN_SECONDS
-        asked: set[str] = set()
+        deadline = time.monotonic() + _LOOK_SECONDS
+        connecting = False
         while True:
             headset = self._choose(client.call("queryHeadsets", {}))
             if headset and headset["status"] == "connected":
                 return headset
-            if headset is None and "refresh" not in asked:
-                asked.add("refresh")
+            if headset is None and now() - self._scanned_at > _SCAN_SECONDS:
+                self._scanned_at = now()
                 client.call("controlDevice", {"command": "refresh"})
-            elif headset and "connect" not in asked:
-                asked.add("connect")
+            elif headset and not connecting:
+                connecting = True
                 deadline = time.monotonic() + _CONNECT_SECONDS
                 if headset["status"] == "discovered":
                     client.call("controlDevice", {"command": "connect", "headset": headset["id"]})

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files.tables import muse
+from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
 from wakeband_bridge.sources.emotiv.columns import EmotivLosses
 from wakeband_bridge.sources.losses import Shortfall, TimestampLosses
@@ -55,8 +55,8 @@ class Lsl(Device):
             description.log_warnings()
         self._identity = _identity(outlet)
         # muse-lsl gives an Athena, whose range is another, no auxiliary channel.
-        is_muse = outlet.name() == "Muse" and "Right AUX" in description.labels
-        rails = (muse.RAILS,) * len(scales) if is_muse else None
+        rail = MUSE_RAIL if "Right AUX" in description.labels else ATHENA_RAIL
+        rails = ((-rail, rail),) * len(scales) if outlet.name() == "Muse" else None
         info = StreamInfo(description.rate, description.electrodes, rails, name)
         return _Stream(inlet, info, description, scales)
 
