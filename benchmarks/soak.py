@@ -16,12 +16,12 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
 
 from wakeband_bridge.simulation import Wearer
+from wakeband_bridge.sources import open_source
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.outputs.output import Output
@@ -155,7 +155,7 @@ def soak(path, hours, count):
     ):
         log = LogSettings(Path(folder, "log.jsonl"), max_megabytes=5)
         settings = RunSettings(path, "soak", json=True, log=log, web=WebSettings("0"))
-        loop.run_monitor(settings, SimpleNamespace(live=False), threading.Event(), [auditor])
+        loop.run_monitor(settings, open_source("sim:1"), threading.Event(), [auditor])
     in_time = sum(late <= auditor.window + RECOVERY for late in auditor.recoveries.values())
     auditor.failures["missed recoveries"] = count - in_time
     (megabytes, *handles), (last_megabytes, *last_handles) = usage[2], usage[-1]

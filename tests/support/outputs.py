@@ -4,6 +4,7 @@ import threading
 import time
 from contextlib import contextmanager
 
+from wakeband_bridge.sources import Source
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.outputs.dispatcher import Dispatcher
@@ -69,7 +70,8 @@ class Recorder(Output):
 
 class Presses:
     def __init__(self):
-        self.acknowledged = 0
+        self.acknowledged = self.recalibrated = 0
+        self.has_baseline = True
         self.muted = False
 
     def acknowledge(self):
@@ -77,6 +79,10 @@ class Presses:
 
     def set_muted(self, muted):
         self.muted = muted
+
+    def recalibrate(self):
+        self.recalibrated += self.has_baseline
+        return self.has_baseline
 
 
 @contextmanager
@@ -90,3 +96,15 @@ def mock_pins():
     finally:
         Device.pin_factory.close()
         Device.pin_factory = None
+
+
+class Unread(Source):
+    """For tests that put their own events in place of the run loop's `stream_events`."""
+
+    name = "the scripted headset"
+
+    def __init__(self, *, live):
+        self.live = live
+
+    def events(self, wanted, pace, stop):
+        raise AssertionError("stream_events was not replaced")

@@ -32,7 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     source = source_from(arguments)
     report = fitting.print_json if arguments.json else fitting.show
     with stop_on_signals() as stop, closing(stream_events(source, stop=stop)) as events:
-        if not report(fitting.readings(events, seconds)) and not stop.is_set():
+        if not report(fitting.readings(source, events, seconds)) and not stop.is_set():
             raise InputError(
                 f"{source.name}: ended before one whole window of 2 s. Give a longer recording."
             )

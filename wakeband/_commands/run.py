@@ -16,8 +16,16 @@ import dataclasses
 import shlex
 from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from wakeband._commands._source_flags import add_source_arguments
+from wakeband_bridge.sources import SourceOptions, open_source
+from wakeband_bridge.stopping import stop_on_signals
+
+if TYPE_CHECKING:
+    from wakeband_edge.runtime.settings import RunSettings
+
+BUNDLE_HELP = "a .wakeband file, or builtin:NAME"
 
 # A flag, the key of the settings file that it overrides, its type, its placeholder and its help.
 _Flags = list[tuple[str, str, Callable[[str], object], str, str]]
@@ -35,11 +43,14 @@ _ALERTS: _Flags = [
     ("--escalate-after", "alert.escalate_after", float, "SECONDS", "time to the next level"),
     ("--remind-after", "alert.remind_after", float, "SECONDS", "life of an acknowledgement"),
 ]
-_OUTPUTS: _Flags = [
-    ("--log", "log.path", Path, "PATH", "write a rotating JSON-lines log"),
+PINS: _Flags = [
     ("--buzzer", "gpio.buzzer", int, "PIN", "an active buzzer on this BCM pin"),
     ("--led", "gpio.led", int, "PIN", "a light on this BCM pin"),
-    ("--button", "gpio.button", int, "PIN", "a button: press to acknowledge, hold to mute"),
+    ("--button", "gpio.button", int, "PIN", "a button: acknowledges, mutes and recalibrates"),
+]
+_OUTPUTS: _Flags = [
+    ("--log", "log.path", Path, "PATH", "write a rotating JSON-lines log"),
+    *PINS,
     ("--mqtt", "mqtt.url", str, "URL", "publish to mqtt[s]://[USER@]HOST[:PORT][/TOPIC]"),
     ("--webhook", "webhook.url", str, "URL", "post each event as JSON"),
     ("--command", "command.run", shlex.split, "COMMAND", "run this at each event, with no shell"),
@@ -47,13 +58,17 @@ _OUTPUTS: _Flags = [
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", nargs="?", type=Path, metavar="BUNDLE", help="a .wakeband file")
+    add_run_arguments(parser, json_help="print a JSON line for each decision")
+
+
+def add_run_arguments(parser: argparse.ArgumentParser, json_help: str) -> None:
+    parser.add_argument("bundle", nargs="?", type=Path, metavar="BUNDLE", help=BUNDLE_HELP)
     parser.add_argument("--config", type=Path, metavar="PATH", help="a TOML file of settings")
     add_source_arguments(parser, required=False)
     files = parser.add_argument_group("baseline and recording")
     alerts = parser.add_argument_group("alerts (by default, as the bundle says)")
     outputs = parser.add_argument_group("outputs")
-    outputs.add_argument("--json", action="store_true", help="print a JSON line for each decision")
+    outputs.add_argument("--json", action="store_true", help=json_help)
     outputs.add_argument(
         "--web",
         nargs="?",
@@ -68,22 +83,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             group.add_argument(flag, dest=key, type=kind, metavar=placeholder, help=text)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    from wakeband_bridge.sources import SourceOptions, open_source
-    from wakeband_bridge.stopping import stop_on_signals
+def settings_from(arguments: argparse.Namespace) -> "RunSettings":
+    from wakeband_edge.runtime.settings import load_settings
 
+    return load_settings(arguments.config, given_settings(arguments))
+
+
+def given_settings(arguments: argparse.Namespace) -> dict[str, object]:
+    """The flags that were given, by their keys in a settings file."""
+    given = vars(arguments)
+    keys = ["bundle", "json", "sound", "web.address"]
+    flags = {key: given.get(key) for key in keys + [row[1] for row in _FILES + _ALERTS + _OUTPUTS]}
+    flags["source.name"] = arguments.source
+    for option in dataclasses.fields(SourceOptions):
+        flags[f"source.{option.name}"] = given.get(option.name)
+    return {key: value for key, value in flags.items() if value is not None and value is not False}
+
+
+def run(arguments: argparse.Namespace) -> None:
     with stop_on_signals() as stop:
         from wakeband_edge.runtime.loop import run_monitor
-        from wakeband_edge.runtime.settings import load_settings
 
-        given = vars(arguments)
-        keys = ["bundle", "json", "sound", "web.address"]
-        flags = {key: given[key] for key in keys + [row[1] for row in _FILES + _ALERTS + _OUTPUTS]}
-        flags["source.name"] = arguments.source
-        for option in dataclasses.fields(SourceOptions):
-            flags[f"source.{option.name}"] = given.get(option.name)
-        flags = {
-            key: value for key, value in flags.items() if value is not None and value is not False
-        }
-        settings = load_settings(arguments.config, flags)
+        settings = settings_from(arguments)
         run_monitor(settings, open_source(settings.source, settings.source_options), stop)

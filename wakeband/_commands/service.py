@@ -1,9 +1,11 @@
 """Install the monitor as a systemd service that starts at boot.
 
-Its settings are in /etc/wakeband/wakeband.toml, which a second install keeps.
+It refuses a bundle that cannot work with the source, and sounds a test alarm. The settings are in
+/etc/wakeband/wakeband.toml, which a second install keeps. They start with sound switched on.
 
 examples:
   sudo /opt/wakeband/bin/wakeband service install model.wakeband --source cyton:/dev/cyton
+  sudo /opt/wakeband/bin/wakeband service install model.wakeband --source muse --buzzer 18
   wakeband service install model.wakeband --source sim --root preview
   sudo /opt/wakeband/bin/wakeband service uninstall
 """
@@ -11,12 +13,18 @@ examples:
 import argparse
 from pathlib import Path
 
+from wakeband._commands._source_flags import add_source_arguments
+from wakeband._commands.doctor import describe
+from wakeband._commands.run import BUNDLE_HELP, PINS, given_settings
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(dest="action", required=True)
     install = actions.add_parser("install", help="install and start it", allow_abbrev=False)
-    install.add_argument("bundle", type=Path, metavar="BUNDLE", help="a .wakeband file")
-    install.add_argument("--source", required=True, metavar="SRC", help="as for `wakeband run`")
+    install.add_argument("bundle", type=Path, metavar="BUNDLE", help=BUNDLE_HELP)
+    add_source_arguments(install)
+    for flag, key, kind, placeholder, text in PINS:
+        install.add_argument(flag, dest=key, type=kind, metavar=placeholder, help=text)
     uninstall = actions.add_parser(
         "uninstall", help="stop and remove it, keeping settings and logs", allow_abbrev=False
     )
@@ -30,7 +38,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_bridge.sources import SourceOptions, open_source
     from wakeband_edge.service.install import install, uninstall
 
     settings = (arguments.root or Path("/")) / "etc/wakeband"
@@ -38,6 +45,9 @@ def run(arguments: argparse.Namespace) -> None:
         uninstall(arguments.root)
         print(f"Removed the service. Its settings remain in {settings}.")
         return
-    open_source(arguments.source, SourceOptions())
-    install(arguments.bundle, arguments.source, arguments.root)
+    findings = install(given_settings(arguments), arguments.root)
+    for finding in findings:
+        print(describe(finding))
+    if any(finding.result == "failed" for finding in findings):
+        print("The monitor runs all the same, and keeps trying whatever failed.")
     print(f"Installed the service. Choose its outputs in {settings / 'wakeband.toml'}.")

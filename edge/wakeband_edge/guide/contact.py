@@ -24,6 +24,8 @@ class Reading:
     """Each electrode's fault, or "good". None when there was no whole window to judge."""
     microvolts: Mapping[str, float | None] | None = None
     """The filtered window's RMS, for each electrode that is good."""
+    battery: float | None = None
+    """The headset's charge in per cent, if it reports one."""
 
 
 class ContactMeter:

@@ -6,6 +6,7 @@ import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 
+from wakeband_bridge.sources.source import LOW_BATTERY, Source
 from wakeband_bridge.stream import StreamEvent
 from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading
 from wakeband_edge.guide.panel import BOLD, GREEN, YELLOW, Line, Panel, clock
@@ -21,12 +22,19 @@ _ADVICE = {
 }
 
 
-def readings(events: Iterable[StreamEvent], seconds: float | None) -> Iterator[Reading]:
+def advice_for(fault: str) -> str:
+    return _ADVICE.get(fault, "hold still, and check its contact")
+
+
+def readings(
+    source: Source, events: Iterable[StreamEvent], seconds: float | None
+) -> Iterator[Reading]:
     """A stream's readings, up to `seconds` of its time."""
     meter = ContactMeter()
     for event in events:
         for reading in meter.handle(event):
-            yield reading
+            battery = None if source.battery is None else round(source.battery)
+            yield dataclasses.replace(reading, battery=battery)
             if seconds is not None and reading.t >= seconds - 1e-6:
                 return
 
@@ -51,7 +59,8 @@ def show(readings: Iterable[Reading]) -> int:
                 verdicts[name][verdict] += 1
             if panel.animated:
                 heading = Line(f"{clock(reading.t)}  Ctrl-C stops.", BOLD)
-                panel.draw([heading, *contact_lines(reading, panel.size[1] - 1)])
+                top = [heading, *_battery_lines(reading)]
+                panel.draw([*top, *contact_lines(reading, panel.size[1] - len(top))])
             elif last is None or (reading.state, reading.reason) != (last.state, last.reason):
                 panel.say(f"{clock(reading.t)}  {describe(reading)}")
             last = reading
@@ -60,9 +69,19 @@ def show(readings: Iterable[Reading]) -> int:
         faults = [fault for fault, _ in counts.most_common() if fault != GOOD]
         share = f"good in {100 * counts[GOOD] // counts.total():3}% of windows"
         panel.say(f"{name:{width}}  {share}" + (f"; otherwise {', '.join(faults)}" * bool(faults)))
+    for line in _battery_lines(last) if last else ():
+        panel.say(line.text)
     if last and not last.contact:
         panel.say(f"At the end: {describe(last)}")
     return count
+
+
+def _battery_lines(reading: Reading) -> list[Line]:
+    if reading.battery is None:
+        return []
+    if reading.battery <= LOW_BATTERY:
+        return [Line(f"Battery {reading.battery:g}%: charge the headset", YELLOW)]
+    return [Line(f"Battery {reading.battery:g}%")]
 
 
 def describe(reading: Reading) -> str:
@@ -83,7 +102,7 @@ def contact_lines(reading: Reading, height: int) -> list[Line]:
             size = "" if level is None else f"{level:5.0f} uV"
             lines.append(Line(f"{name:{width}}  {GOOD} {size}", GREEN))
         else:
-            lines.append(Line(f"{name:{width}}  {verdict}: {_ADVICE[verdict]}", YELLOW))
+            lines.append(Line(f"{name:{width}}  {verdict}: {advice_for(verdict)}", YELLOW))
     if len(lines) <= height:
         return lines
     bad = [line for line in lines if line.style != GREEN]

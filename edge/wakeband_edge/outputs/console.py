@@ -1,5 +1,6 @@
 """A line for each change, and on a terminal a last line that follows the present."""
 
+import math
 import os
 import shutil
 import sys
@@ -13,7 +14,11 @@ _ERASE_LINE = "\r\x1b[K"
 _BELL = "\a"
 _COLOURS = {"ok": "32", "alert": "1;31", "calibrating": "36"}
 _WARNING_COLOUR = "1;33"
-_CALLS_FOR_ATTENTION = frozenset({"alert", "escalated", "reminder", "no_signal"})
+_CALLS_FOR_ATTENTION = frozenset(
+    {"alert", "escalated", "reminder", "no_signal", "output_failed", "battery_low"}
+)
+_MENTION_EVERY = 300.0
+"""Seconds between two lines that stay and that tell of no more than a blink or the like."""
 
 
 class Console(Output):
@@ -24,9 +29,15 @@ class Console(Output):
         terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
         self._animated = terminal and live
         self._coloured = terminal and not os.environ.get("NO_COLOR")
+        self._mentioned_at = -math.inf
+
+    def send_at_once(self, notice: Notice) -> bool:
+        return not (self._animated or self._deserves_a_line(notice))
 
     def send(self, notice: Notice) -> None:
-        if notice.events:
+        if self._deserves_a_line(notice):
+            if notice.decision.workarounds:
+                self._mentioned_at = notice.decision.t
             text = self._paint(_line(notice), notice) + "\n"
             if self._animated:
                 rings = not (
@@ -37,6 +48,10 @@ class Console(Output):
         elif self._animated:
             line = _line(notice)[: shutil.get_terminal_size().columns - 1]
             write_now(sys.stdout, f"{_ERASE_LINE}{self._paint(line, notice)}\r")
+
+    def _deserves_a_line(self, notice: Notice) -> bool:
+        due = notice.decision.t - self._mentioned_at >= _MENTION_EVERY
+        return bool(notice.events or (due and notice.decision.workarounds))
 
     def _paint(self, line: str, notice: Notice) -> str:
         colour = _COLOURS.get(notice.decision.state, _WARNING_COLOUR)

@@ -1,19 +1,25 @@
 """A buzzer, a light and a button on a Raspberry Pi's pins."""
 
+import os
 import threading
 import time
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Protocol
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Protocol
 
-from wakeband_bridge.errors import InputError, require
+from wakeband_bridge.errors import require
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.notice import Notice
-from wakeband_edge.outputs.output import Controls, Output
+from wakeband_edge.outputs.output import Controls, Output, OutputUnavailable
 from wakeband_edge.outputs.settings import GpioSettings
 
 HOLD_TO_MUTE = 2.0
+HOLD_TO_RECALIBRATE = 6.0
+DEVICES = Path("/dev")
+_HEADER_CHIPS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _BOUNCE = 0.02
 
 
@@ -32,33 +38,60 @@ class Gpio(Output):
         self._controls = controls
         self._pressed_at: float | None = None
         self._repeaters: list[rhythms.Repeater] = []
+        self._switches: dict[str, _Switch] = {}
+        self._button: Any = None
         self._parts = ExitStack()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", gpiozero.PinFactoryFallback)
-                for pin, choose, overdue in [
-                    (settings.buzzer, rhythms.heard, rhythms.SIGNAL_TONE),
-                    (settings.led, rhythms.seen, rhythms.SIGNAL_LIGHT),
+                if pins := _header_pins(gpiozero):
+                    self._parts.callback(pins.close)
+                for part, pin, choose, overdue in [
+                    ("buzzer", settings.buzzer, rhythms.heard, rhythms.SIGNAL_TONE),
+                    ("light", settings.led, rhythms.seen, rhythms.SIGNAL_LIGHT),
                 ]:
                     if pin is not None:
-                        switch = self._parts.enter_context(gpiozero.OutputDevice(pin))
+                        switch = gpiozero.OutputDevice(pin, pin_factory=pins)
+                        self._switches[f"the {part} on pin {pin}"] = switch
+                        self._parts.enter_context(switch)
                         repeater = rhythms.Repeater(partial(_pulse, switch), choose, overdue)
                         self._parts.callback(repeater.close)
                         self._repeaters.append(repeater)
                 if settings.button is not None:
                     # gpiozero's Button would wake a thread ten times a second to look for holds.
-                    button = gpiozero.DigitalInputDevice(
-                        settings.button, pull_up=True, bounce_time=_BOUNCE
+                    button = self._button = gpiozero.DigitalInputDevice(
+                        settings.button, pull_up=True, bounce_time=_BOUNCE, pin_factory=pins
                     )
                     self._parts.enter_context(button)
                     button.when_activated = self._press
                     button.when_deactivated = self._release
         except Exception as error:  # each pin library raises kinds of its own
             self._parts.close()
-            raise InputError(
+            raise OutputUnavailable(
                 f"The GPIO pins cannot be used ({error}). They need a Raspberry Pi with lgpio, "
                 "a user in the gpio group, and no other program on the same pins."
             ) from None
+
+    @property
+    def trouble(self) -> str | None:
+        return next((each.trouble for each in self._repeaters if each.trouble), None)
+
+    def start(self) -> None:
+        for repeater in self._repeaters:
+            repeater.cue(rhythms.STARTED)
+
+    def send_at_once(self, notice: Notice) -> bool:
+        self.send(notice)
+        return True
+
+    def test(self, notice: Notice) -> str:
+        if self._button and self._button.is_active:
+            raise OSError("the button reads as pressed. Wire it between its pin and ground")
+        for switch in self._switches.values():
+            _pulse(switch, rhythms.TEST, threading.Event())
+        if not self._switches:
+            return "the button's pin is free"
+        return f"{' and '.join(self._switches)} went on twice. If not, check the wiring"
 
     def send(self, notice: Notice) -> None:
         for repeater in self._repeaters:
@@ -73,8 +106,34 @@ class Gpio(Output):
 
     def _release(self) -> None:
         pressed_at, self._pressed_at = self._pressed_at, None
-        if pressed_at is not None and time.monotonic() - pressed_at >= HOLD_TO_MUTE:
+        held = -1.0 if pressed_at is None else time.monotonic() - pressed_at
+        if held >= HOLD_TO_RECALIBRATE and self._controls.recalibrate():
+            self.start()
+        elif held >= HOLD_TO_MUTE:
             self._controls.set_muted(not self._controls.muted)
+
+
+def _header_pins(gpiozero: ModuleType) -> Any:
+    """A pin factory for the header's chip, or None to leave the choice to gpiozero.
+
+    gpiozero tries only chips 0 and 4, but some kernels give a Pi 5's header another number.
+    """
+    if gpiozero.Device.pin_factory or "GPIOZERO_PIN_FACTORY" in os.environ:
+        return None
+    try:
+        import lgpio
+        from gpiozero.pins.lgpio import LGPIOFactory
+    except ImportError:
+        return None
+    for path in sorted(DEVICES.glob("gpiochip[0-9]*")):
+        number, label = int(path.name.removeprefix("gpiochip")), None
+        with suppress(lgpio.error):
+            handle = lgpio.gpiochip_open(number)
+            label = lgpio.gpio_get_chip_info(handle)[-1]
+            lgpio.gpiochip_close(handle)
+        if label in _HEADER_CHIPS:
+            return LGPIOFactory(chip=number)
+    return None
 
 
 def _pulse(switch: _Switch, rhythm: rhythms.Rhythm, changed: threading.Event) -> None:

@@ -1,4 +1,4 @@
-"""Acknowledging and muting from the terminal."""
+"""Acknowledging, muting and recalibrating from the terminal."""
 
 import contextlib
 import logging
@@ -14,7 +14,10 @@ _log = logging.getLogger(__name__)
 
 def listen_to_keyboard(controls: Controls) -> None:
     if sys.stdin is not None and sys.stdin.isatty():
-        _log.info("Enter acknowledges an alert; m and Enter mutes or unmutes; Ctrl-C stops.")
+        _log.info(
+            "Enter acknowledges an alert; m and Enter mutes or unmutes; "
+            "r and Enter recalibrates; Ctrl-C stops."
+        )
         threading.Thread(target=_read, args=(controls,), name="keyboard", daemon=True).start()
 
 
@@ -26,5 +29,8 @@ def _read(controls: Controls) -> None:
         while line := os.read(sys.stdin.fileno(), 1024):
             if line.strip().lower() == b"m":
                 controls.set_muted(not controls.muted)
+            elif line.strip().lower() == b"r":
+                if not controls.recalibrate():
+                    _log.info("This bundle has no baseline, so there is nothing to recalibrate.")
             else:
                 controls.acknowledge()

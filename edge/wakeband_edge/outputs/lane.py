@@ -1,13 +1,17 @@
 """One output's bounded queue, and the thread that delivers and retries."""
 
 import logging
+import queue
 import threading
+import time
 from collections import deque
 
 from wakeband_edge.outputs.notice import ALERT_EVENTS, Notice
 from wakeband_edge.outputs.output import Output, ReaderLeft, Refused
 
 CAPACITY = 1000
+HUNG_AFTER = 30.0
+"""Seconds in one `send` after which an output counts as failed."""
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 5.0
 _log = logging.getLogger(__name__)
@@ -19,39 +23,41 @@ class Lane:
     def __init__(self, output: Output, *, finite: bool) -> None:
         self.output = output
         self.lossless = finite and output.takes == "everything"
-        self.dropped = 0
         self.failure: Exception | None = None
-        """Why the lane has ended for good, if it has."""
-        self._reported = 0
+        """Why delivery has ended for good, if it has."""
+        self._dropped = 0
         self._trouble: str | None = None
         self._waiting: deque[Notice] = deque()
         self._importances = bytearray()
-        self._sending: Notice | None = None
-        self._changed = threading.Condition()
-        self._closing = False
+        self._sending_since: float | None = None
+        self._lock = threading.Lock()
+        # Waking a thread through a Condition costs about twice as much.
+        self._wake: queue.SimpleQueue[bool] = queue.SimpleQueue()
         self._abandoned = threading.Event()
         self._thread = threading.Thread(target=self._work, name=output.name, daemon=True)
         self._thread.start()
 
     @property
-    def stuck(self) -> bool:
-        """Whether the last attempt to send failed."""
-        return self._trouble is not None
+    def trouble(self) -> str | None:
+        """Why the output does not work now. None if it does."""
+        since = self._sending_since
+        if since is not None and time.monotonic() - since > HUNG_AFTER:
+            return self._trouble or "it does not respond"
+        return self._trouble or self.output.trouble
 
-    def wait_for_room(self, seconds: float) -> bool:
-        with self._changed:
-            return self._changed.wait_for(
-                lambda: len(self._waiting) < CAPACITY or self.failure is not None, seconds
-            )
+    @property
+    def full(self) -> bool:
+        return len(self._waiting) >= CAPACITY and self.failure is None
 
     def offer(self, notice: Notice) -> None:
         """Never waits. A full queue gives up its oldest notice of the least importance."""
-        takes = self.output.takes
-        if self.failure or (takes == "events" and not notice.events):
+        output, waiting, importances = self.output, self._waiting, self._importances
+        if self.failure or (output.takes == "events" and not notice.events):
             return
-        with self._changed:
-            waiting, importances = self._waiting, self._importances
-            if takes == "latest":
+        if not waiting and self._sending_since is None and output.send_at_once(notice):
+            return
+        with self._lock:
+            if output.takes == "latest":
                 waiting.clear()
                 importances.clear()
             waiting.append(notice)
@@ -60,13 +66,12 @@ class Lane:
                 least = importances.index(min(importances))
                 del waiting[least], importances[least]
                 self._drop("it cannot keep up")
-            self._changed.notify_all()
+        if (notice.events or len(waiting) >= output.batch) and self._wake.empty():
+            self._wake.put(True)
 
     def finish(self) -> None:
         """Let the thread end once the queue is empty."""
-        with self._changed:
-            self._closing = True
-            self._changed.notify_all()
+        self._wake.put(False)
 
     def join(self, seconds: float) -> bool:
         self._thread.join(max(seconds, 0.0))
@@ -74,41 +79,40 @@ class Lane:
 
     def abandon(self) -> None:
         """Give up on what is undelivered, and say how much that is."""
-        with self._changed:
+        with self._lock:
             self._abandoned.set()
             if not self.failure:
-                self.dropped += len(self._waiting) + (self._sending is not None)
+                self._dropped += len(self._waiting) + (self._sending_since is not None)
             self._waiting.clear()
             self._importances.clear()
             self._report_drops()
 
     def _work(self) -> None:
-        while notice := self._next():
-            try:
-                self._deliver(notice)
-            except Exception as error:
-                with self._changed:
-                    self.failure = error
-                    self._changed.notify_all()
-                return
+        goes_on = True
+        try:
+            while goes_on:
+                goes_on = self._wake.get()
+                while notice := self._next():
+                    self._deliver(notice)
+        except Exception as error:
+            self._trouble, self.failure = str(error) or "nothing reads it any more", error
 
     def _next(self) -> Notice | None:
-        with self._changed:
-            self._sending = None
-            if not self._waiting and not self._trouble:
-                self._report_drops()
-            self._changed.wait_for(lambda: self._waiting or self._closing)
+        with self._lock:
             if self._waiting:
-                self._sending = self._waiting.popleft()
+                self._sending_since = time.monotonic()
                 del self._importances[0]
-                self._changed.notify_all()
-            return self._sending
+                return self._waiting.popleft()
+            self._sending_since = None
+            if self._dropped and not self._trouble:
+                self._report_drops()
+            return None
 
     def _deliver(self, notice: Notice) -> None:
         pause, takes = _FIRST_PAUSE, self.output.takes
         while error := self._attempt(notice):
             if isinstance(error, Refused) or (takes == "everything" and not notice.events):
-                with self._changed:
+                with self._lock:
                     self._drop(str(error))
                 return
             if self._abandoned.wait(pause) or (takes == "latest" and self._waiting):
@@ -132,14 +136,14 @@ class Lane:
         return None
 
     def _drop(self, why: str) -> None:
-        if self.dropped == self._reported:
+        if not self._dropped:
             _log.warning("%s is losing messages: %s.", self.output.name, why)
-        self.dropped += 1
+        self._dropped += 1
 
     def _report_drops(self) -> None:
-        if lost := self.dropped - self._reported:
-            self._reported = self.dropped
-            _log.warning("%s: %d message(s) were dropped.", self.output.name, lost)
+        if self._dropped:
+            _log.warning("%s: %d message(s) were dropped.", self.output.name, self._dropped)
+            self._dropped = 0
 
 
 def _importance(notice: Notice) -> int:

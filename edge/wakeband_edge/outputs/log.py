@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from io import FileIO
 from pathlib import Path
 
@@ -19,10 +20,12 @@ class RotatingLog(Output):
     """Unlike logging's rotating handler, it raises when a write fails and leaves no half line."""
 
     takes = "everything"
+    batch = 4
 
     def __init__(self, settings: LogSettings) -> None:
         self._path = path = settings.path
         self.name = str(path)
+        self._is_new = not path.exists()
         self._part_bytes = settings.max_megabytes * 1e6 / _PARTS
         check_writable(path)
         try:
@@ -44,6 +47,15 @@ class RotatingLog(Output):
         if self._file.write(line) != len(line):
             self._file.truncate(size)
             raise OSError("the disk is full")
+
+    def test(self, notice: Notice) -> str:
+        """Leave no file behind, as one that root made would lock the service out."""
+        if self._is_new:
+            self._file.close()
+            self._path.unlink()
+        if shutil.disk_usage(self._path.parent).free < self._part_bytes:
+            raise OSError("its disk is nearly full. Make room, or lower log.max_megabytes")
+        return f"{self._path} can be written"
 
     def close(self) -> None:
         self._file.close()

@@ -83,14 +83,14 @@ class _Broker:
 
     def _on_connect_fail(self, _client: object, _data: object) -> None:
         # paho calls this while it handles the error, and does not pass it on.
-        self._trouble = f"cannot connect ({sys.exception()})"
+        self._trouble = f"cannot connect ({sys.exception()}). Check mqtt.url and the network"
 
 
 class _Events(Output):
     takes = "events"
 
     def __init__(self, broker: _Broker) -> None:
-        self.name = f"MQTT events to {broker.host}"
+        self.name = f"MQTT to {broker.host}"
         self._broker = broker
 
     def send(self, notice: Notice) -> None:
@@ -102,7 +102,7 @@ class _State(Output):
     takes = "latest"
 
     def __init__(self, broker: _Broker) -> None:
-        self.name = f"MQTT state to {broker.host}"
+        self.name = f"MQTT to {broker.host}"
         self._broker = broker
 
     def send(self, notice: Notice) -> None:
@@ -115,9 +115,13 @@ class _State(Output):
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
     try:
-        return ssl.create_default_context(cafile=settings.ca_file)
+        context = ssl.create_default_context(cafile=settings.ca_file)
     except OSError as error:
         raise InputError(
             f"{settings.ca_file}: cannot be used ({error.strerror}). "
             "Give the broker's CA certificate as a PEM file."
         ) from None
+    if settings.ca_file:
+        # From Python 3.13 on, this flag refuses the CA that a plain `openssl req -x509` makes.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    return context

@@ -2,18 +2,27 @@
 
 import os
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from wakeband_bridge.sources.source import LOW_BATTERY
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.monitor.decision import Decision
 
 ALERT_EVENTS = frozenset({"alert", "escalated", "reminder", "acknowledged", "cleared"})
+OUTPUT_EVENTS = frozenset({"output_failed", "output_recovered"})
 _BLIND = ("bad_signal", "no_signal")
 _WARN_AFTER = 5.0
 """Seconds of mostly bad signal before it is heard, so that a yawn or a bump stays silent."""
 _LATE_AFTER = 3.0
+_LASTING_AFTER = 10.0
+"""Seconds for which a workaround must go on without a break to become an event."""
+_OVER_AFTER = 30.0
+_BATTERY_STEPS = (LOW_BATTERY, 5.0)
+_CHARGED_BY = 5.0
+"""Per cent above the first step at which the warnings begin afresh, as readings waver."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +32,7 @@ class Watch:
     alert: AlertSettings
     electrodes: tuple[str, ...]
     hop: float
+    has_baseline: bool = False
 
     @property
     def patience(self) -> float:
@@ -30,8 +40,10 @@ class Watch:
         return self.hop + _LATE_AFTER
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Notice:
+    """A decision as the outputs get it. All of them share it, so none may change it."""
+
     decision: Decision
     events: tuple[str, ...]
     """What changed. Empty at a routine hop."""
@@ -41,6 +53,10 @@ class Notice:
     """The wall clock, for people to read. Nothing may depend on it."""
     signal_warning: bool
     """Whether the signal has been missing or bad for long enough to be heard."""
+    failed_outputs: Mapping[str, str]
+    """Why each output that does not work fails, by its name."""
+    battery: float | None = None
+    battery_low: bool = False
 
     @property
     def stopped(self) -> bool:
@@ -50,9 +66,16 @@ class Notice:
     def blind(self) -> bool:
         return self.decision.state in _BLIND
 
+    def to_dict(self) -> dict[str, Any]:
+        """The decision, with the state of the battery and the outputs."""
+        content = self.decision.to_dict()
+        content["battery"] = self.battery
+        content["failed_outputs"] = self.failed_outputs
+        return content
+
     def status(self) -> dict[str, Any]:
         """The decision, with what a receiver far from the run needs to place it."""
-        status = self.decision.to_dict()
+        status = self.to_dict()
         if self.stopped:
             status["state"] = "stopped"
         status["alert_label"] = self.watch.alert.label
@@ -75,8 +98,20 @@ class Announcer:
         self._count = 0
         self._last: Decision | None = None
         self._blind_seconds = 0.0
+        self._failed: Mapping[str, str] = {}
+        self._battery: float | None = None
+        self._battery_warnings = 0
+        self._working_around_since: dict[str, float] = {}
+        self._lasting: dict[str, float] = {}
+        """When each workaround that became an event was last in use."""
 
-    def announce(self, decision: Decision, watch: Watch) -> Notice:
+    def announce(
+        self,
+        decision: Decision,
+        watch: Watch,
+        failed_outputs: Mapping[str, str] | None = None,
+        battery: float | None = None,
+    ) -> Notice:
         last, self._last = self._last, decision
         blind = decision.state in _BLIND
         elapsed = decision.t - last.t if last else 0.0
@@ -85,18 +120,58 @@ class Announcer:
             seconds = _WARN_AFTER
         self._blind_seconds = min(max(seconds, 0.0), _WARN_AFTER)
         warning = blind and seconds >= _WARN_AFTER
-        return self._notice(decision, _changes(last, decision), watch, warning)
+        events = _changes(last, decision)
+        if decision.workarounds or self._working_around_since or self._lasting:
+            events += self._follow_workarounds(decision)
+        if failed_outputs or self._failed:
+            before, self._failed = self._failed, failed_outputs or {}
+            events += ("output_failed",) * bool(self._failed.keys() - before.keys())
+            events += ("output_recovered",) * bool(before.keys() - self._failed.keys())
+        self._battery = None if battery is None else round(battery)
+        if battery is not None:
+            events += self._follow_battery(battery)
+        return self._notice(decision, events, watch, warning)
 
     def farewell(self, watch: Watch) -> Notice:
         t, level = (self._last.t, self._last.alert_level) if self._last else (0.0, 0)
         decision = Decision(t, "no_signal", reason="the monitor has stopped", alert_level=level)
         return self._notice(decision, ("stopped",), watch, False)
 
+    def test(self, watch: Watch) -> Notice:
+        """A notice that tries an output, and that no receiver can take for a verdict."""
+        decision = Decision(0.0, "no_signal", reason="this is a test of the outputs")
+        return self._notice(decision, ("test",), watch, False)
+
+    def _follow_workarounds(self, decision: Decision) -> tuple[str, ...]:
+        if decision.score is None:
+            return ()
+        t, since, before = decision.t, self._working_around_since, self._lasting
+        since = self._working_around_since = {
+            each: since.get(each, t) for each in decision.workarounds
+        }
+        lasting = self._lasting = {
+            **{each: used for each, used in before.items() if t - used < _OVER_AFTER},
+            **{each: t for each in since if each in before or t - since[each] >= _LASTING_AFTER},
+        }
+        began, ended = lasting.keys() - before.keys(), before.keys() - lasting.keys()
+        return ("degraded",) * bool(began) + ("restored",) * bool(ended)
+
+    def _follow_battery(self, battery: float) -> tuple[str, ...]:
+        steps = sum(battery <= step for step in _BATTERY_STEPS)
+        if battery > LOW_BATTERY + _CHARGED_BY:
+            self._battery_warnings = 0
+        if steps <= self._battery_warnings:
+            return ()
+        self._battery_warnings = steps
+        return ("battery_low",)
+
     def _notice(
         self, decision: Decision, events: tuple[str, ...], watch: Watch, warning: bool
     ) -> Notice:
         self._count += 1
-        return Notice(decision, events, watch, f"{self._run}-{self._count}", time.time(), warning)
+        identifier = f"{self._run}-{self._count}"
+        health = self._failed, self._battery, self._battery_warnings > 0
+        return Notice(decision, events, watch, identifier, time.time(), warning, *health)
 
 
 def _changes(last: Decision | None, now: Decision) -> tuple[str, ...]:

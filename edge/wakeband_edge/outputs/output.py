@@ -1,8 +1,9 @@
 """The interface of every output."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Literal, Protocol
+from typing import Literal, Protocol
 
+from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.notice import Notice
 
 
@@ -11,15 +12,38 @@ class Output(ABC):
 
     name: str
     """What messages call it. It must hold no secret."""
-    takes: ClassVar[Literal["everything", "events", "latest"]]
+    takes: Literal["everything", "events", "latest"]
     """Every notice, only those with events, or only the newest at any moment."""
+    batch = 1
+    """How many routine notices may gather before its thread is woken. An event never waits."""
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it does not work, if it has found that out other than in `send`."""
+        return None
 
     @abstractmethod
     def send(self, notice: Notice) -> None:
         """Deliver the notice, or raise. Events are then tried again, unless it was `Refused`."""
 
+    def send_at_once(self, notice: Notice) -> bool:
+        """Deliver it on the deciding thread if that can neither block nor fail, else say False."""
+        return False
+
+    def start(self) -> None:  # noqa: B027 (most outputs have no way to)
+        """Show the wearer that the monitor has started."""
+
+    def test(self, notice: Notice) -> str:
+        """Deliver a test and say what was done, or raise."""
+        self.send(notice)
+        return "it took a message with the event `test`"
+
     def close(self) -> None:  # noqa: B027 (most outputs hold nothing)
         """Release what the output holds."""
+
+
+class OutputUnavailable(InputError):
+    """What the output needs is missing or in use now. The monitor can go on without it."""
 
 
 class Refused(Exception):
@@ -39,3 +63,6 @@ class Controls(Protocol):
     def acknowledge(self) -> None: ...
 
     def set_muted(self, muted: bool) -> None: ...
+
+    def recalibrate(self) -> bool:
+        """Learn the baseline anew. False if the bundle has none."""

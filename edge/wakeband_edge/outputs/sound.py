@@ -1,6 +1,7 @@
 """Tones through the system's audio player."""
 
-import logging
+import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,19 +12,20 @@ from pathlib import Path
 
 import numpy as np
 
-from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.notice import Notice
-from wakeband_edge.outputs.output import Output
+from wakeband_edge.outputs.output import Output, OutputUnavailable
 from wakeband_edge.outputs.programs import environment_without_secrets, find_program
 from wakeband_edge.outputs.settings import SoundSettings
+from wakeband_edge.outputs.terminal import printable
 
+ALSA_CARDS = Path("/proc/asound")
+ALSA_SETTINGS = Path("/etc/asound.conf")
 _RATE = 22_050
 _FADE = 0.008
 _PLAYERS = ("aplay", "paplay", "pw-play", "afplay")
 _WINDOWS_PLAYER = "import sys, winsound; winsound.PlaySound(sys.argv[1], winsound.SND_FILENAME)"
 _PLAYER_SLACK = 2.0
-_log = logging.getLogger(__name__)
 
 
 class Sound(Output):
@@ -32,42 +34,73 @@ class Sound(Output):
 
     def __init__(self, settings: SoundSettings) -> None:
         self._player = find_program(settings.player or _system_player(), "sound.player")
+        # Without a login there is no sound server, and ALSA's default may be an idle HDMI port.
+        self._chooses_card = (
+            not settings.player
+            and Path(self._player[0]).name == "aplay"
+            and not {"XDG_RUNTIME_DIR", "PULSE_SERVER"} & os.environ.keys()
+        )
         self._folder = tempfile.TemporaryDirectory(prefix="wakeband-sound-")
-        self._trouble: str | None = None
         self._repeater = rhythms.Repeater(self._play, rhythms.heard, rhythms.SIGNAL_TONE)
+
+    @property
+    def trouble(self) -> str | None:
+        return self._repeater.trouble
+
+    def start(self) -> None:
+        self._repeater.cue(rhythms.STARTED)
 
     def send(self, notice: Notice) -> None:
         self._repeater.follow(notice)
+
+    def send_at_once(self, notice: Notice) -> bool:
+        self.send(notice)
+        return True
+
+    def test(self, notice: Notice) -> str:
+        self._play(rhythms.TEST, threading.Event())
+        return (
+            f"`{shlex.join(self._command())}` played two beeps. If you heard none, turn the volume "
+            "up, or name a player and its device as sound.player"
+        )
 
     def close(self) -> None:
         self._repeater.close()
         self._folder.cleanup()
 
-    def _play(self, rhythm: rhythms.Rhythm, changed: threading.Event) -> None:
-        seconds = sum(pulse.on + pulse.off for pulse in rhythm)
-        try:
-            self._run_player(rhythm, seconds, changed)
-            self._trouble = None
-        except (OSError, subprocess.SubprocessError) as error:
-            if str(error) != self._trouble:
-                _log.warning("The alarm cannot be heard: %s. Check sound.player.", error)
-            self._trouble = str(error)
-            changed.wait(seconds)
+    def _command(self) -> tuple[str, ...]:
+        device = _alsa_device() if self._chooses_card else None
+        return (*self._player, "-D", device) if device else self._player
 
-    def _run_player(self, rhythm: rhythms.Rhythm, seconds: float, changed: threading.Event) -> None:
-        path = Path(self._folder.name, f"{hash(rhythm):x}.wav")
+    def _play(self, rhythm: rhythms.Rhythm, interrupt: threading.Event) -> None:
+        try:
+            self._run_player(rhythm, interrupt)
+        except OSError as error:
+            raise OSError(
+                f"The alarm cannot be heard: {error}. Plug in a speaker, or check sound.player"
+            ) from None
+
+    def _run_player(self, rhythm: rhythms.Rhythm, interrupt: threading.Event) -> None:
+        path, errors = (Path(self._folder.name, name) for name in (f"{hash(rhythm):x}.wav", "err"))
         if not path.exists():
             _write_tones(path, rhythm)
-        with subprocess.Popen(
-            [*self._player, str(path)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env=environment_without_secrets(),
-        ) as player:
+        with (
+            errors.open("wb") as stderr,
+            subprocess.Popen(
+                [*self._command(), str(path)],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=stderr,
+                env=environment_without_secrets(),
+            ) as player,
+        ):
             try:
-                if not changed.wait(seconds) and (status := player.wait(_PLAYER_SLACK)):
-                    raise OSError(f"{self._player[0]} ended with status {status}")
+                if not interrupt.wait(rhythms.duration(rhythm)) and player.wait(_PLAYER_SLACK):
+                    said = errors.read_text("utf-8", "replace").strip().rpartition("\n")[2][:200]
+                    cause = f" ({printable(said)})" if said else ""
+                    raise OSError(f"{self._player[0]} ended with status {player.returncode}{cause}")
+            except subprocess.TimeoutExpired:
+                raise OSError(f"{self._player[0]} hangs") from None
             finally:
                 player.kill()
 
@@ -78,10 +111,25 @@ def _system_player() -> tuple[str, ...]:
     for player in _PLAYERS:
         if shutil.which(player):
             return (player,)
-    raise InputError(
+    raise OutputUnavailable(
         f"Sound needs one of {', '.join(_PLAYERS)}. Install one (on a Pi, alsa-utils), "
         "or name another as sound.player."
     )
+
+
+def _alsa_device() -> str | None:
+    """The card most likely to have a speaker: USB, then a HAT, then the jack, then HDMI."""
+    if ALSA_SETTINGS.exists():  # whoever wrote that has chosen the default
+        return None
+    choices = []
+    for card in ALSA_CARDS.glob("card[0-9]*"):
+        if any(card.glob("pcm*p")):
+            name = (card / "id").read_text().strip()
+            is_hdmi = "hdmi" in name.lower()
+            rank = (is_hdmi, name == "Headphones", not (card / "usbid").exists())
+            # A Pi's HDMI takes no plain samples, which only its `sysdefault` converts.
+            choices.append((rank, f"{'sysdefault' if is_hdmi else 'plughw'}:CARD={name}"))
+    return min(choices)[1] if choices else None
 
 
 def _write_tones(path: Path, rhythm: rhythms.Rhythm) -> None:

@@ -24,4 +24,21 @@ def describe(notice: Notice) -> str:
         parts.append("acknowledged")
     if decision.muted:
         parts.append("muted")
+    if decision.workarounds:
+        parts.append(", ".join(decision.workarounds))
+    elif "restored" in notice.events:
+        parts.append("nothing to work around any more")
+    if "output_recovered" in notice.events and not notice.failed_outputs:
+        parts.append("every output works again")
+    parts += warnings(notice)
+    if notice.battery is not None and not notice.battery_low:
+        parts.append(f"battery {notice.battery:g}%")
     return printable("; ".join(parts))
+
+
+def warnings(notice: Notice) -> list[str]:
+    """What needs the wearer's attention besides the state."""
+    texts = [f"{name} has failed" for name in notice.failed_outputs]
+    if notice.battery_low:
+        texts.append("battery low" + (f", {notice.battery:g}%" if notice.battery else ""))
+    return texts

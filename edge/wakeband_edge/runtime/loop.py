@@ -9,10 +9,11 @@ from contextlib import ExitStack, closing
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import Source, stream_events
+from wakeband_bridge.sources.source import REPEAT_SILENCE
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 from wakeband_edge.outputs.dispatcher import Dispatcher
 from wakeband_edge.outputs.keyboard import listen_to_keyboard
-from wakeband_edge.outputs.output import Output
+from wakeband_edge.outputs.output import Output, OutputUnavailable
 from wakeband_edge.runtime.messages import messages_in_background
 from wakeband_edge.runtime.open_outputs import open_outputs
 from wakeband_edge.runtime.settings import RunSettings
@@ -20,6 +21,8 @@ from wakeband_edge.runtime.store import Store
 from wakeband_edge.runtime.succession import Succession
 from wakeband_edge.service.watchdog import Watchdog
 
+SHOW_ERROR_SECONDS = 10.0
+"""How long a service shows why it cannot monitor, before it exits and is started again."""
 _log = logging.getLogger(__name__)
 
 
@@ -35,20 +38,28 @@ def run_monitor(
             stack.enter_context(messages_in_background())
         store = stack.enter_context(closing(Store(settings)))
         succession = Succession(settings, store)
-        outputs = [*open_outputs(settings, succession, live=source.live), *more_outputs]
+        watchdog = Watchdog()
+        stack.callback(watchdog.close)
+        # Someone at a terminal can mend a setting at once. A service must go on without it.
+        tolerate = (InputError if watchdog.active else OutputUnavailable,) * source.live
+        outputs = open_outputs(settings, succession, live=source.live, tolerate=tolerate)
+        outputs += more_outputs
         dispatcher = Dispatcher(outputs, finite=not source.live, stop=stop)
         # The outputs hear of a stop before the device is released, which can take seconds.
         streams = stack.enter_context(ExitStack())
         stack.callback(lambda: dispatcher.close(succession.watch))
-        events = streams.enter_context(closing(_events(source, succession, stop)))
+        events = _events(source, succession, stop, unattended=watchdog.active and source.live)
+        streams.enter_context(closing(events))
         if settings.save_stream:
             from wakeband_bridge.files.edf_writer import saving
 
             events = saving(events, settings.save_stream, live=source.live)
             streams.enter_context(closing(events))
-        watchdog = stack.enter_context(closing(Watchdog()))
+        stack.callback(watchdog.stopping)
         if source.live:
             listen_to_keyboard(succession)
+            for output in outputs:
+                output.start()
         watchdog.ready()
         for event in events:
             watchdog.feed()
@@ -56,7 +67,7 @@ def run_monitor(
                 continue
             watch = succession.watch
             for decision in succession.handle(event):
-                dispatcher.publish(decision, watch)
+                dispatcher.publish(decision, watch, source.battery)
             if source.live:
                 succession.look_for_successor()
     if not source.live:
@@ -66,7 +77,7 @@ def run_monitor(
 
 
 def _events(
-    source: Source, succession: Succession, stop: threading.Event
+    source: Source, succession: Succession, stop: threading.Event, *, unattended: bool
 ) -> Generator[StreamEvent, None, None]:
     """The source's events on one timeline, however often a bundle needs it opened again."""
     start = end = 0.0
@@ -88,6 +99,7 @@ def _events(
                         length = event.samples.shape[1] if isinstance(event, Chunk) else 0
                         end = event.time + length / rate
                     yield event
+                    source.keep_in_step = succession.compares_channels
                     if succession.wanted != wanted:
                         left_at = time.monotonic()
                         yield Silence(end, "switching on the new bundle's electrodes")
@@ -96,6 +108,10 @@ def _events(
                     return
         except InputError as error:
             if not succession.recover(error):
+                until = end + SHOW_ERROR_SECONDS * unattended
+                while end < until and not stop.wait(REPEAT_SILENCE):
+                    end += REPEAT_SILENCE
+                    yield Silence(end, str(error))
                 raise
         start = end = end + (time.monotonic() - left_at if left_at else 0.0)
 

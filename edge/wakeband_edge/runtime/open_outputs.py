@@ -1,17 +1,59 @@
 """Opening the outputs that the settings ask for. The others are never imported."""
 
-from collections.abc import Iterator
+import importlib
+import math
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
 
+from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.console import Console
 from wakeband_edge.outputs.json_lines import JsonLines
+from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output
 from wakeband_edge.runtime.settings import RunSettings
 
+REOPEN_EVERY = 10.0
+Opener = Callable[[], list[Output]]
 
-def open_outputs(settings: RunSettings, controls: Controls, *, live: bool) -> list[Output]:
-    opened: list[Output] = []
+# For each table of the settings: the output's name, its module, and what in that module opens it.
+_KINDS = {
+    "log": ("the log", "outputs.log", "RotatingLog"),
+    "sound": ("sound", "outputs.sound", "Sound"),
+    "gpio": ("GPIO", "outputs.gpio", "Gpio"),
+    "mqtt": ("MQTT", "outputs.mqtt", "open_mqtt"),
+    "webhook": ("the webhook", "outputs.webhook", "Webhook"),
+    "command": ("the command", "outputs.command", "Command"),
+    "web": ("the live page", "web.server", "LivePage"),
+}
+_WITH_CONTROLS = ("gpio", "web")
+
+
+def openers(settings: RunSettings, controls: Controls) -> Iterator[tuple[str, Opener]]:
+    """The name of each output besides standard output, and a function that opens it."""
+
+    def open_kind(kind: str) -> list[Output]:
+        _, module, factory = _KINDS[kind]
+        create = getattr(importlib.import_module(f"wakeband_edge.{module}"), factory)
+        opened = create(getattr(settings, kind), *[controls] * (kind in _WITH_CONTROLS))
+        return opened if isinstance(opened, list) else [opened]
+
+    for kind, (name, _, _) in _KINDS.items():
+        if getattr(settings, kind):
+            yield name, partial(open_kind, kind)
+
+
+def open_outputs(
+    settings: RunSettings, controls: Controls, *, live: bool, tolerate: tuple[type[InputError], ...]
+) -> list[Output]:
+    """Open every output. One that fails with a `tolerate` error is tried again during the run."""
+    opened: list[Output] = [JsonLines() if settings.json else Console(live=live)]
     try:
-        opened.extend(_each_output(settings, controls, live))
+        for name, opener in openers(settings, controls):
+            try:
+                opened += opener()
+            except tolerate as error:
+                opened.append(_UnopenedOutput(name, opener, error))
     except BaseException:
         for output in opened:
             output.close()
@@ -19,33 +61,34 @@ def open_outputs(settings: RunSettings, controls: Controls, *, live: bool) -> li
     return opened
 
 
-def _each_output(settings: RunSettings, controls: Controls, live: bool) -> Iterator[Output]:
-    yield JsonLines() if settings.json else Console(live=live)
-    if settings.log:
-        from wakeband_edge.outputs.log import RotatingLog
+class _UnopenedOutput(Output):
+    """Fails in place of an output that could not be opened, and passes notices on once it is."""
 
-        yield RotatingLog(settings.log)
-    if settings.sound:
-        from wakeband_edge.outputs.sound import Sound
+    def __init__(self, name: str, opener: Opener, error: InputError) -> None:
+        self.name, self._opener, self._error = name, opener, str(error).rstrip(".")
+        self.takes = "latest"
+        self._outputs: list[Output] = []
+        self._tried_at = -math.inf
 
-        yield Sound(settings.sound)
-    if settings.gpio:
-        from wakeband_edge.outputs.gpio import Gpio
+    @property
+    def trouble(self) -> str | None:
+        return self._outputs[0].trouble if self._outputs else self._error
 
-        yield Gpio(settings.gpio, controls)
-    if settings.mqtt:
-        from wakeband_edge.outputs.mqtt import open_mqtt
+    def send(self, notice: Notice) -> None:
+        if not self._outputs and notice.stopped:
+            return
+        if not self._outputs and time.monotonic() - self._tried_at >= REOPEN_EVERY:
+            self._tried_at = time.monotonic()
+            try:
+                self._outputs = self._opener()
+                self.takes = "everything"
+            except InputError as error:
+                self._error = str(error).rstrip(".")
+        if not self._outputs:
+            raise OSError(self._error)
+        for output in self._outputs:
+            output.send(notice)
 
-        yield from open_mqtt(settings.mqtt)
-    if settings.webhook:
-        from wakeband_edge.outputs.webhook import Webhook
-
-        yield Webhook(settings.webhook)
-    if settings.command:
-        from wakeband_edge.outputs.command import Command
-
-        yield Command(settings.command)
-    if settings.web:
-        from wakeband_edge.web.server import LivePage
-
-        yield LivePage(settings.web, controls)
+    def close(self) -> None:
+        for output in self._outputs:
+            output.close()

@@ -14,6 +14,7 @@ from wakeband_bridge.sources import SourceOptions
 from wakeband_bridge.text import read_text
 from wakeband_edge.alerts.machine import LONGEST_MUTE
 from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.outputs import settings as outputs
 from wakeband_edge.runtime.tables import Table, build, check_table, keys_of
 
@@ -54,11 +55,20 @@ class RunSettings:
     def __post_init__(self) -> None:
         if not 1 <= self.mute_seconds <= LONGEST_MUTE:
             raise InputError(f"mute_seconds is {self.mute_seconds:g}. Give 1 to {LONGEST_MUTE:g}.")
+        if self.fallback_bundle and is_builtin(self.fallback_bundle.name):
+            raise InputError(
+                "fallback_bundle is where a copy of the last bundle that worked is written. "
+                "Give a file, not a built-in model."
+            )
         files = [self.bundle, self.fallback_bundle, self.save_profile, self.save_stream]
         paths = [os.path.realpath(path) for path in [*files, self.log and self.log.path] if path]
         for path in paths:
             if paths.count(path) > 1:
                 raise InputError(f"{path} is named for two purposes. Give each a file of its own.")
+
+    @property
+    def audible(self) -> bool:
+        return bool(self.sound or (self.gpio and self.gpio.buzzer is not None))
 
 
 def load_settings(path: Path | None, flags: Mapping[str, object] | None = None) -> RunSettings:
@@ -88,7 +98,10 @@ def _parse(text: str, folder: Path) -> Table:
     del keys["source_options"]
     keys |= {name: keys_of(kind) for name, kind in _OUTPUTS.items()}
     keys |= {"alert": keys_of(AlertSettings), "source": {"name": str, **keys_of(SourceOptions)}}
+    bundle = table.get("bundle")
     table = check_table(table, keys, folder)
+    if bundle and is_builtin(bundle):
+        table["bundle"] = Path(bundle)
     _anchor_paths_in_text(table, folder)
     return table
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from wakeband_bridge.atomic import check_writable
 from wakeband_bridge.errors import InputError
+from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.monitor.monitor import Monitor
@@ -98,6 +99,8 @@ class Store:
         return profile
 
     def _stamp(self) -> tuple[int, int, int] | None:
+        if is_builtin(self._settings.bundle):
+            return None
         try:
             status = self._settings.bundle.stat()
         except OSError:

@@ -6,6 +6,7 @@ import logging
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.bundle.profile import Profile
+from wakeband_edge.features import electrodes_read
 from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.outputs.notice import Watch
@@ -46,6 +47,12 @@ class Succession:
 
     def set_muted(self, muted: bool) -> None:
         self.monitor.mute(self._settings.mute_seconds if muted else 0)
+
+    def recalibrate(self) -> bool:
+        for monitor in (self.monitor, self._successor):
+            if monitor:
+                monitor.recalibrate()
+        return self.watch.has_baseline
 
     def connect(self, info: StreamInfo) -> None:
         self.monitor.handle(info)
@@ -91,7 +98,16 @@ class Succession:
     def _put_in_charge(self, monitor: Monitor) -> None:
         self.monitor = monitor
         bundle = monitor.bundle
-        self.watch = Watch(monitor.alerts.settings, bundle.channels, bundle.signal.hop)
+        # A saved stream may train a model that does.
+        self.compares_channels = self._settings.save_stream is not None or any(
+            len(electrodes_read([name], bundle.signal)) > 1 for name in bundle.features
+        )
+        self.watch = Watch(
+            monitor.alerts.settings,
+            bundle.channels,
+            bundle.signal.hop,
+            bool(bundle.baseline_seconds),
+        )
 
     def _introduce_successor(self) -> None:
         successor, info, wanted = self._successor, self._info, self.wanted

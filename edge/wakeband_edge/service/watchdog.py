@@ -24,6 +24,11 @@ class Watchdog:
         self._interval = int(timeout) / 1e6 / _FEEDS_PER_TIMEOUT if timeout.isdecimal() else 0.0
         self._due = -math.inf if ours and self._interval else math.inf
 
+    @property
+    def active(self) -> bool:
+        """Whether this is a service, whose standard error nobody is watching."""
+        return self._socket is not None
+
     def ready(self) -> None:
         self._send("READY=1")
 
@@ -33,8 +38,10 @@ class Watchdog:
             self._due = now + self._interval
             self._send("WATCHDOG=1")
 
-    def close(self) -> None:
+    def stopping(self) -> None:
         self._send("STOPPING=1")
+
+    def close(self) -> None:
         if self._socket:
             self._socket.close()
 

@@ -6,6 +6,7 @@ from collections import deque
 from typing import Any
 
 from wakeband_edge.outputs.notice import Notice
+from wakeband_edge.outputs.wording import warnings
 
 TREND_SECONDS = 300
 
@@ -50,6 +51,8 @@ class Board:
             **notice.status(),
             "electrodes": watch.electrodes,
             "raise_above": watch.alert.raise_above,
+            "has_baseline": watch.has_baseline,
+            "warnings": warnings(notice),
             "trend": trend,
             "trend_seconds": TREND_SECONDS,
             "valid_for": watch.patience - age,

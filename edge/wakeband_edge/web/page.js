@@ -11,11 +11,15 @@ const LOOKS = {
 };
 const RETRY_MS = 1000;
 const CONNECT_MS = 6000;
+const CONFIRM_MS = 4000;
+const WORKAROUND_SECONDS = 5;
 const token = decodeURIComponent(location.search.replace(/^\?(token=)?/, ""));
 const headers = { "X-Wakeband": "1", ...(token && { Authorization: `Bearer ${token}` }) };
 const element = (id) => document.getElementById(id);
 let latest = null;
 let trend = [];
+let workarounds = { text: "", t: 0 };
+let disarm = null;
 
 function setText(id, text) {
   if (element(id).textContent !== text) element(id).textContent = text;
@@ -41,7 +45,21 @@ function show(status) {
   element("mute").disabled = !alive;
   element("mute").classList.toggle("muted", muted === true);
   setText("mute", muted ? "Unmute" : "Mute");
+  element("recalibrate").hidden = !status.has_baseline;
+  element("recalibrate").disabled = !alive;
+  showNotes(status, alive);
   showElectrodes(status, alive && state !== "no_signal");
+}
+
+function showNotes({ t, score, battery, warnings = [], workarounds: now = [] }, alive) {
+  // A blink's note stays for a moment, or it would flicker.
+  if (now.length || score == null || Math.abs(t - workarounds.t) > WORKAROUND_SECONDS) {
+    workarounds = { text: alive ? now.join(", ") : "", t };
+  }
+  setText("workarounds", workarounds.text);
+  setText("warnings", warnings.join(" \u00b7 "));
+  element("warnings").hidden = !alive || !warnings.length;
+  setText("battery", alive && battery != null ? `Battery ${battery}%` : "");
 }
 
 function showElectrodes({ electrodes = [], faults }, measured) {
@@ -123,12 +141,24 @@ function press(action) {
   fetch(action, { method: "POST", headers }).catch(() => {});
 }
 
+// Nothing is classified while the baseline is learnt, so one stray touch must not start that.
+function armRecalibration(armed) {
+  clearTimeout(disarm);
+  disarm = armed ? setTimeout(armRecalibration, CONFIRM_MS, false) : null;
+  element("recalibrate").classList.toggle("armed", armed);
+  setText("recalibrate", armed ? "Press again, then stay calm" : "Recalibrate");
+}
+
 function keepScreenOn() {
   if (!document.hidden) navigator.wakeLock?.request("screen").catch(() => {});
 }
 
 element("acknowledge").addEventListener("click", () => press("acknowledge"));
 element("mute").addEventListener("click", () => press(latest.muted ? "unmute" : "mute"));
+element("recalibrate").addEventListener("click", () => {
+  if (disarm) press("recalibrate");
+  armRecalibration(!disarm);
+});
 document.addEventListener("visibilitychange", keepScreenOn);
 keepScreenOn();
 follow();

@@ -71,6 +71,11 @@ class Handler(BaseHTTPRequestHandler):
         elif route in ("/mute", "/unmute"):
             controls.set_muted(route == "/mute")
             self._answer(HTTPStatus.OK, "Done.")
+        elif route == "/recalibrate":
+            if controls.recalibrate():
+                self._answer(HTTPStatus.OK, "Done.")
+            else:
+                self._answer(HTTPStatus.CONFLICT, "This bundle has no baseline.")
         else:
             self._answer(HTTPStatus.NOT_FOUND, "There is no such action.")
 

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.credentials import read_token
 from wakeband_edge.outputs.notice import Notice
-from wakeband_edge.outputs.output import Controls, Output
+from wakeband_edge.outputs.output import Controls, Output, OutputUnavailable
 from wakeband_edge.outputs.settings import WebSettings
 from wakeband_edge.web.board import Board
 from wakeband_edge.web.routes import Handler, Site, is_loopback
@@ -34,7 +34,7 @@ class LivePage(Output):
         try:
             self._listener = socket.create_server((host, port), family=family)
         except OSError as error:
-            raise InputError(
+            raise OutputUnavailable(
                 f"The live page cannot listen on {settings.address} ({error.strerror}). "
                 "Choose another address or port."
             ) from None
@@ -49,6 +49,13 @@ class LivePage(Output):
 
     def send(self, notice: Notice) -> None:
         self._site.board.post(notice)
+
+    def send_at_once(self, notice: Notice) -> bool:
+        self.send(notice)
+        return True
+
+    def test(self, notice: Notice) -> str:
+        return f"it can be served at {self.url}"
 
     def close(self) -> None:
         self._close_now.close()

@@ -1,6 +1,7 @@
 """What a kind of headset implements: connect, read what has arrived, close."""
 
 import threading
+import time
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Protocol
@@ -60,6 +61,10 @@ class Device(Source):
 
         Raises Unavailable or OSError if waiting may help, and InputError if it cannot.
         """
+
+    def wait(self, connection: Connection, seconds: float) -> None:
+        """Pass the time until the next read."""
+        time.sleep(seconds)
 
     def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events:
         from wakeband_bridge.sources.supervisor import Supervisor  # which imports this module

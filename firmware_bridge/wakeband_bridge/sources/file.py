@@ -37,5 +37,8 @@ class RecordingSource(Replay):
         self.name, self.live = recording.info.name, realtime
         self._recording = recording
 
+    def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
+        return [self._recording.info]
+
     def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]:
         return self._recording.info, self._recording.chunks()

@@ -13,8 +13,9 @@ Wanted = tuple[str, ...] | None
 SILENT_AFTER = 1.0
 """Seconds without a sample after which a live source reports silence."""
 REPEAT_SILENCE = 0.5
-LONGEST_PACE = 0.25
-"""Linux buffers 4 kB of a serial port's input, which a Cyton fills in twice this time."""
+USUAL_PACE = 0.25
+LONGEST_PACE = 0.5
+"""Seconds between reads at which lost signal still shows within two."""
 LOW_BATTERY = 15.0
 """Per cent at or below which the wearer is warned."""
 
@@ -57,7 +58,7 @@ def stream_events(
     source: Source,
     *,
     wanted: Sequence[str] | None = None,
-    pace: float = LONGEST_PACE,
+    pace: float = USUAL_PACE,
     stop: threading.Event | None = None,
 ) -> Events:
     """The source's events, until it ends or `stop` is set. Closing them releases the device.

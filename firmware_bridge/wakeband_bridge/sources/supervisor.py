@@ -7,14 +7,17 @@ import threading
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
 from wakeband_bridge.sources.dialler import Attempt, release
-from wakeband_bridge.sources.source import REPEAT_SILENCE, SILENT_AFTER, Events, Wanted
+from wakeband_bridge.sources.source import REPEAT_SILENCE, SILENT_AFTER, USUAL_PACE, Events, Wanted
 from wakeband_bridge.sources.timeline import Timeline, now
 from wakeband_bridge.stream import StreamEvent
 
+CONNECTING = "connecting to "
 _FIRST_DELAY = 0.25
 _LONGEST_DELAY = 2.0
 _BEHIND_AFTER = 1.0
 """Seconds between two reads beyond which what has piled up is too old to decide on."""
+_MARGIN = 0.06
+"""Seconds by which a read follows the end of a hop, as headsets deliver in bursts."""
 _log = logging.getLogger(__name__)
 
 
@@ -36,9 +39,12 @@ class Supervisor:
         try:
             while not stop.is_set():
                 if self._attempt:
-                    yield from self._await(self._attempt, pace)
-                elif self._connection and not stop.wait(self._pause(pace)):
-                    yield from self._read(self._connection)
+                    yield from self._await(self._attempt, min(pace, USUAL_PACE))
+                elif self._connection:
+                    pause = self._pause(pace)
+                    self._device.wait(self._connection, pause)
+                    if not stop.is_set():
+                        yield from self._read(self._connection, max(0.0, pause - USUAL_PACE))
         finally:
             if self._attempt:
                 self._attempt.abandon()
@@ -46,7 +52,11 @@ class Supervisor:
                 release(self._connection)
 
     def _pause(self, pace: float) -> float:
-        return max(pace / 10, self._read_at + pace - now())
+        """Waking costs more than deciding, so a long hop is read once, just after it ends."""
+        period = min(pace, USUAL_PACE)
+        if pace > USUAL_PACE and self._heard_at == self._read_at:
+            period = pace - self._timeline.unbroken_seconds % pace + _MARGIN
+        return max(period / 10, self._read_at + period - now())
 
     def _await(self, attempt: Attempt, pace: float) -> list[StreamEvent]:
         try:
@@ -54,7 +64,7 @@ class Supervisor:
         except (Unavailable, OSError, InputError) as error:
             self._redial(error)
         if self._connection is None:
-            reason = self._problem or f"connecting to {self._device.name}"
+            reason = self._problem or CONNECTING + self._device.name
             return self._silence(now(), reason, at_once=self._problem is not None)
         self._attempt = None
         self._connected_at = self._read_at = now()
@@ -62,7 +72,7 @@ class Supervisor:
         # Connections that open and never deliver must not hide the silence.
         return [self._connection.info, *self._silence(now(), self._problem or self._quiet)]
 
-    def _read(self, connection: Connection) -> list[StreamEvent]:
+    def _read(self, connection: Connection, leeway: float) -> list[StreamEvent]:
         try:
             blocks = [block for block in connection.read() if block.n_times]
         except (Unavailable, OSError, InputError) as error:
@@ -77,7 +87,7 @@ class Supervisor:
         piled_up = _seconds(blocks, rate) > _BEHIND_AFTER
         draining, self._after_stall = self._after_stall, False
         self._hear(moment, connection.info.name)
-        if away > _BEHIND_AFTER:
+        if away > _BEHIND_AFTER + leeway:
             return self._skip(moment, f"fell {away:.1f} s behind and skipped to the present")
         if piled_up and silent:
             return self._skip(moment, "samples came late; skipped to the present")

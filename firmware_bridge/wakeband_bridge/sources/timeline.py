@@ -6,6 +6,8 @@ import time
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.stream import Chunk, Silence, samples_lost
 
+_SHORT_LOSS = 0.1
+
 
 def now() -> float:
     """Monotonic seconds, which on Linux go on while the computer is suspended."""
@@ -23,6 +25,12 @@ class Timeline:
         """When the stream's time was `_time`."""
         self._interruption: str | None = None
         self._begun = False
+        self._unbroken_since = 0.0
+
+    @property
+    def unbroken_seconds(self) -> float:
+        """Since the last gap that is too long to fill in, where a reader's windows begin anew."""
+        return self._time - self._unbroken_since
 
     def interrupt(self, reason: str) -> None:
         """The next samples do not follow the last."""
@@ -47,6 +55,8 @@ class Timeline:
                 gap = interruption
             else:
                 self._time += block.lost / rate
+            if gap and (block.gap or interruption or block.lost > _SHORT_LOSS * rate):
+                self._unbroken_since = self._time
             chunks.append(Chunk(block.samples, self._time, gap))
             self._time += block.n_times / rate
         self._moment, self._interruption, self._begun = moment, None, True

@@ -9,12 +9,14 @@ import time
 import numpy as np
 import pytest
 
+from tests.support.bluetooth import emulated, performance_of
 from tests.support.headsets import muse_table, playback
 from tests.support.streams import reading
 from wakeband_bridge.emulators.cyton import CytonEmulator
 from wakeband_bridge.emulators.cyton.firmware import ELECTRODE_OFFSETS
 from wakeband_bridge.emulators.performance import Performance
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.files import from_array
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.sources import SourceOptions, open_source, stream_events
@@ -153,3 +155,36 @@ def test_a_driver_that_blocks_while_connecting_holds_up_neither_silence_nor_a_st
             stop.set()
     with pytest.raises(ProcessLookupError):
         os.kill(pid, 0)
+
+
+def test_a_ganglion_with_firmware_2_is_found_in_lower_case_and_read_at_its_true_size():
+    with emulated("ganglion-2", speed=4) as bluez:
+        address = bluez.headsets[0].address
+        assert address != address.lower()
+        with reading(f"brainflow:ganglion:{address.lower()}") as reader:
+            samples = reader.unbroken(800)[:, 400:]
+    played = performance_of("ganglion-2").take(4000)
+    assert samples.std(axis=1) == pytest.approx(played.std(axis=1), rel=0.5)
+
+
+def test_an_athena_streams_with_its_led_off_and_its_losses_counted():
+    with (
+        emulated("athena", speed=4, faults=["drop"]) as bluez,
+        reading("brainflow:athena") as reader,
+    ):
+        reader.until(Chunk, lambda chunk: chunk.gap == "12 samples lost")
+        assert bluez.headsets[0].preset == "p21"
+
+
+def test_a_muse_s_channels_are_never_out_of_step_for_a_reader_that_compares_them():
+    same = np.tile(np.random.default_rng(0).normal(0, 30, 5120), (4, 1))
+    recording = from_array(same, 256, HEADSETS["muse"].electrodes)
+    source = open_source("brainflow:muse_2")
+    with emulated("muse-2", recordings=[recording]) as bluez, reading(source) as reader:
+        reader.until(Chunk)
+        bluez.faults.begin("skip")
+        reader.until(
+            Chunk | Silence, lambda event: "out of step" in getattr(event, "reason", ""), 9
+        )
+    delivered = np.hstack([event.samples for event in reader.seen if isinstance(event, Chunk)])
+    assert np.ptp(delivered, axis=0).max() == 0

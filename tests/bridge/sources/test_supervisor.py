@@ -148,3 +148,19 @@ def test_a_slow_connection_is_silence_and_a_stop_releases_it(device):
     stop.set()
     assert not list(events)
     assert device.calls == ["connect", "close"]
+
+
+def test_a_long_hop_is_read_once_just_after_it_ends_and_silence_still_shows_in_time(device):
+    pauses = []
+
+    def wait(connection, seconds):
+        pauses.append(seconds)
+        device.clock += seconds
+
+    device.wait = wait
+    device.steps = [(0, [block(seconds)]) for seconds in (0.56, 0.5, 0.4, 0.1)]
+    device.steps += [(0, [block(0.2, gap="why")]), *[(0, [])] * 9]
+    with reading(device, pace=0.5) as reader:
+        reader.silence()
+    assert pauses[1:7] == pytest.approx([0.5, 0.5, 0.1, 0.5, 0.36, 0.25])
+    assert device.clock - device.heard_at < 1.3

@@ -1,4 +1,6 @@
+import os
 import shutil
+import sys
 import threading
 import wave
 
@@ -8,6 +10,7 @@ import pytest
 from tests.support.outputs import Presses, dispatching, mock_pins, notice, wait_until, watching
 from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs import gpio, rhythms
+from wakeband_edge.outputs.keyboard import listen_to_keyboard
 from wakeband_edge.outputs.notice import Watch
 from wakeband_edge.outputs.settings import GpioSettings, SoundSettings
 from wakeband_edge.outputs.sound import Sound
@@ -66,6 +69,29 @@ def test_a_press_acknowledges_and_a_long_one_mutes(monkeypatch):
             pins.pin(24).drive_low()
             pins.pin(24).drive_high()
             assert (presses.acknowledged, presses.muted) == expected
+
+
+@pytest.mark.parametrize("has_baseline", [True, False])
+def test_a_very_long_press_recalibrates_if_there_is_a_baseline(monkeypatch, has_baseline):
+    presses = Presses()
+    presses.has_baseline = has_baseline
+    monkeypatch.setattr(gpio, "HOLD_TO_MUTE", 0)
+    monkeypatch.setattr(gpio, "HOLD_TO_RECALIBRATE", 0)
+    with mock_pins() as pins, dispatching(gpio.Gpio(GpioSettings(button=24), presses)):
+        pins.pin(24).drive_low()
+        pins.pin(24).drive_high()
+    assert (presses.recalibrated, presses.muted) == (has_baseline, not has_baseline)
+
+
+def test_r_at_the_terminal_recalibrates(monkeypatch):
+    presses, (keyboard, terminal) = Presses(), os.openpty()
+    with os.fdopen(terminal) as stdin:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        listen_to_keyboard(presses)
+        os.write(keyboard, b"R\n\n\x04")
+        wait_until(lambda: "keyboard" not in [thread.name for thread in threading.enumerate()])
+    os.close(keyboard)
+    assert (presses.recalibrated, presses.acknowledged) == (1, 1)
 
 
 def test_a_pin_in_use_is_refused():

@@ -10,6 +10,7 @@ from wakeband_edge.outputs.lane import CAPACITY
 from wakeband_edge.outputs.log import RotatingLog
 from wakeband_edge.outputs.notice import Announcer
 from wakeband_edge.outputs.settings import LogSettings
+from wakeband_edge.outputs.wording import describe
 
 
 class Blocked(Recorder):
@@ -136,3 +137,27 @@ def test_the_log_goes_on_after_a_torn_line_but_never_takes_over_another_file(tmp
     path.write_text("path,label\n")
     with pytest.raises(InputError, match="no wakeband log"):
         RotatingLog(LogSettings(path))
+
+
+def test_blinks_do_not_flood_the_console_but_a_lasting_workaround_is_told(capfd):
+    recorder = Recorder()
+    with dispatching(Console(live=False), recorder, finite=True) as publish:
+        for t in range(600):
+            blink = ("blink repaired at Fp1",) * (t % 4 < 2)
+            publish(t, workarounds=blink + ("without O1",) * (100 <= t < 200))
+    told = [(each.decision.t, *each.events) for each in recorder.notices if each.events]
+    assert told[1:-1] == [(110, "degraded"), (229, "restored")]
+    assert recorder.notices[150].status()["workarounds"] == ["without O1"]
+    lines = capfd.readouterr().out.splitlines()
+    assert len(lines) == 5
+    assert lines[0].endswith("blink repaired at Fp1")
+    assert lines[1].endswith("without O1")
+
+
+def test_a_draining_battery_warns_twice_however_its_reading_wavers():
+    announcer, levels = Announcer(), [40, 15, 16, 14.6, None, 15, 5, 6, 4, 80, 12]
+    notices = [announcer.announce(decision(0), watching(), {}, level) for level in levels]
+    assert [each.battery for each in notices if "battery_low" in each.events] == [15, 5, 12]
+    assert [each.battery_low for each in notices] == [False, *[True] * 8, False, True]
+    assert describe(notices[0]).endswith("battery 40%")
+    assert describe(notices[3]).endswith("battery low, 15%")

@@ -1,11 +1,13 @@
 import signal
+import ssl
 import subprocess
+from contextlib import closing
 
 import pytest
 import trustme
 
 from tests.support.broker import Broker
-from tests.support.outputs import HOSTILE, Recorder, dispatching, wait_until, watching
+from tests.support.outputs import HOSTILE, Recorder, dispatching, notice, wait_until, watching
 from tests.support.tools import need
 from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.mqtt import open_mqtt
@@ -62,6 +64,29 @@ def test_tls_and_credentials(tmp_path, caplog, password, trusted, complaint):
             publish(0, "alert")
             wait_until(lambda: complaint in caplog.text if complaint else len(events) == 2)
     assert password not in caplog.text
+
+
+def test_a_ca_from_plain_openssl_is_trusted_under_python_3_13s_flags(tmp_path, monkeypatch):
+    for words in [
+        "req -x509 -newkey ed25519 -nodes -subj /CN=ca -keyout ca.key -out ca.pem",
+        "req -x509 -newkey ed25519 -nodes -subj /CN=broker -keyout key.pem -out cert.pem "
+        "-CA ca.pem -CAkey ca.key -addext subjectAltName=IP:127.0.0.1",
+    ]:
+        subprocess.run([need("openssl"), *words.split()], cwd=tmp_path, check=True)
+    create = ssl.create_default_context
+
+    def create_strictly(**options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    monkeypatch.setattr(ssl, "create_default_context", create_strictly)
+    files = f"certfile {tmp_path}/cert.pem\nkeyfile {tmp_path}/key.pem\nallow_anonymous true"
+    with Broker(tmp_path, files) as broker:
+        url = f"mqtts://127.0.0.1:{broker.port}"
+        events, state = open_mqtt(MqttSettings(url, ca_file=tmp_path / "ca.pem"))
+        with closing(state):
+            assert "took a message" in events.test(notice())
 
 
 @pytest.mark.parametrize("url", ["mqtt://127.0.0.1/a/#", "mqtt://127.0.0.1/%2B", "127.0.0.1"])

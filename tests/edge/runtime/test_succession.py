@@ -4,20 +4,20 @@ import dataclasses
 import itertools
 import threading
 import time
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from tests.support.bundles import small_bundle
-from tests.support.outputs import Recorder, wait_until
+from tests.support.outputs import Recorder, Unread, wait_until
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_edge.bundle import builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.runtime import loop, store
-from wakeband_edge.runtime.settings import RunSettings
+from wakeband_edge.runtime.settings import RunSettings, load_settings
 
 ELECTRODES = ("AF7", "AF8", "TP9", "TP10")
 OLD, NEW = ("AF7", "TP9"), ("AF8", "TP10")
@@ -44,7 +44,7 @@ def run(path, monkeypatch):
 
     monkeypatch.setattr(store.ThreadPoolExecutor, "submit", submit_and_wait)
 
-    def run(actions, *, load=0.0, powers_down=False, **settings):
+    def run(actions, *, load=0.0, powers_down=False, bundle=path, **settings):
         tape = Wearer(0, channels=ELECTRODES).samples(100, load)
         steps = iter(range(200))
 
@@ -59,8 +59,8 @@ def run(path, monkeypatch):
                 yield Chunk(tape[rows, 128 * step : 128 * (step + 1)], index / 2)
 
         monkeypatch.setattr(loop, "stream_events", stream_events)
-        recorder, source = Recorder(), SimpleNamespace(live=True)
-        loop.run_monitor(RunSettings(path, "", **settings), source, threading.Event(), [recorder])
+        recorder, source = Recorder(), Unread(live=True)
+        loop.run_monitor(RunSettings(bundle, "", **settings), source, threading.Event(), [recorder])
         return recorder.notices[:-1]
 
     return run
@@ -158,3 +158,29 @@ def test_jumps_of_the_wall_clock_change_no_decision(run, monkeypatch):
     assert [(each.decision, each.events) for each in jumpy] == [
         (each.decision, each.events) for each in steady
     ]
+
+
+def test_a_recalibration_learns_and_saves_a_new_baseline(run, path, monkeypatch):
+    small_bundle(channels=OLD, baseline_seconds=10).save(path)
+    controls, saved, profile = [], [], path.with_name("me.json")
+    monkeypatch.setattr(loop, "listen_to_keyboard", controls.append)
+
+    def recalibrate():
+        saved.append(profile.read_text())
+        assert controls[0].recalibrate()
+
+    notices = run({30: recalibrate}, save_profile=profile)
+    starts = [each.decision.t for each in notices if "calibrating" in each.events]
+    assert starts == [2, 30.5]
+    assert notices[-1].decision.state == "ok"
+    assert profile.read_text() != saved[0]
+
+
+def test_a_built_in_bundle_is_neither_a_relative_path_nor_watched(run, path, monkeypatch):
+    monkeypatch.setattr(builtin, "FOLDER", path.parent)
+    monkeypatch.chdir(path.parent)
+    path.with_name("run.toml").write_text('bundle = "builtin:model"\nsource = "sim"')
+    bundle = load_settings(path.with_name("run.toml")).bundle
+    files = [path, path.with_name("builtin:model")]
+    replace = {10: lambda: [small_bundle(channels=NEW).save(file) for file in files]}
+    assert in_charge(run(replace, bundle=bundle)) == [OLD]

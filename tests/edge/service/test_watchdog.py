@@ -1,11 +1,11 @@
 import os
 import socket
 import threading
-from types import SimpleNamespace
 
 import pytest
 
 from tests.support.bundles import small_bundle
+from tests.support.outputs import Unread
 from wakeband_bridge.stream import Silence
 from wakeband_edge.runtime import loop
 from wakeband_edge.runtime.settings import RunSettings
@@ -32,5 +32,5 @@ def test_only_the_deciding_loop_feeds_the_watchdog(tmp_path, monkeypatch, prefix
         systemd.bind(prefix.replace("@", "\0") + name)
         systemd.settimeout(0.1)
         settings = RunSettings(tmp_path / "model.wakeband", "")
-        loop.run_monitor(settings, SimpleNamespace(live=True), threading.Event())
+        loop.run_monitor(settings, Unread(live=True), threading.Event())
         assert systemd.recv(99) == b"STOPPING=1"

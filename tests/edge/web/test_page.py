@@ -1,9 +1,12 @@
+import dataclasses
+from contextlib import closing
+
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import chromium
-from tests.support.outputs import HOSTILE, Presses, dispatching, wait_until, watching
-from wakeband_edge.outputs.notice import Watch
+from tests.support.outputs import HOSTILE, Presses, decision, dispatching, wait_until, watching
+from wakeband_edge.outputs.notice import Announcer, Watch
 from wakeband_edge.outputs.settings import WebSettings
 from wakeband_edge.web.server import LivePage
 
@@ -66,4 +69,23 @@ def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(browser, mon
             expect(page.locator("#detail")).to_contain_text("lost the monitor")
             page.reload()
             expect(page.locator("#detail")).to_contain_text("lost the monitor")
+    page.close()
+
+
+def test_the_page_shows_workarounds_and_warnings_and_recalibrates_at_a_second_press(browser):
+    presses, page = Presses(), browser.new_page()
+    server, watch = LivePage(WebSettings("0"), presses), watching()
+    with closing(server):
+        server.send(Announcer().announce(decision(0), watch))
+        page.goto(server.url)
+        expect(page.locator("#headline")).to_have_text("OK")
+        expect(page.locator("#recalibrate")).to_be_hidden()
+        degraded = decision(1, faults={"AF7": "flat"}, workarounds=("without AF7",))
+        watch = dataclasses.replace(watch, has_baseline=True)
+        server.send(Announcer().announce(degraded, watch, {"sound": "no card"}, 9.0))
+        expect(page.locator("#workarounds")).to_have_text("without AF7")
+        expect(page.locator("#warnings")).to_have_text("sound has failed \u00b7 battery low, 9%")
+        expect(page.locator("li.poor")).to_have_text("AF7flat")
+        page.dblclick("#recalibrate")
+        assert wait_until(lambda: presses.recalibrated) == 1
     page.close()

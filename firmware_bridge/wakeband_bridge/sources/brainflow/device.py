@@ -95,7 +95,7 @@ class _Stream:
         self._driver, self._port, self._ends_at_loss = driver, port, ends_at_loss
         self._is_athena, self._offset = inputs.board.name == ATHENA, 0.0
         counting = inputs.board.counting
-        self._counter = counting and CounterLosses(counting, self.info.rate)
+        self._counter = CounterLosses(counting, self.info.rate) if counting else None
         self._shortfall = Shortfall(self.info.rate)
 
     def read(self) -> list[Block]:

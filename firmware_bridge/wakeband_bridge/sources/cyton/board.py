@@ -1,6 +1,7 @@
 """Waking a Cyton, setting its inputs and reading its stream."""
 
 import threading
+import time
 from collections.abc import Iterator
 
 from wakeband_bridge.errors import InputError
@@ -8,10 +9,12 @@ from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources.cyton import protocol
 from wakeband_bridge.sources.cyton.packets import Decoder
 from wakeband_bridge.sources.cyton.port import Port
-from wakeband_bridge.sources.device import Block, Device
+from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
 from wakeband_bridge.sources.montage import Montage, choose_inputs
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
+
+_LONGEST_UNREAD = 0.3
 
 
 class Cyton(Device):
@@ -39,6 +42,13 @@ class Cyton(Device):
         except BaseException:
             port.close()
             raise
+
+    def wait(self, connection: Connection, seconds: float) -> None:
+        """Empty the port on the way, as a Cyton fills Linux's 4 kB in less than half a second."""
+        if seconds > _LONGEST_UNREAD and isinstance(connection, _Stream):
+            time.sleep(seconds := seconds / 2)
+            connection.collect()
+        time.sleep(seconds)
 
     def _start(self, port: Port, montage: Montage, wanted: Wanted) -> "_Stream":
         port.send(protocol.STOP)
@@ -81,9 +91,18 @@ class _Stream:
     def __init__(self, port: Port, decoder: Decoder, info: StreamInfo) -> None:
         self.info = info
         self._port, self._decoder = port, decoder
+        self._collected = b""
+
+    def collect(self) -> None:
+        """Keep what has arrived for the next read, which also reports a port that is gone."""
+        try:  # noqa: SIM105 (suppress would double the cost)
+            self._collected += self._port.read()
+        except Unavailable:
+            pass
 
     def read(self) -> list[Block]:
-        return self._decoder.push(self._port.read())
+        data, self._collected = self._collected + self._port.read(), b""
+        return self._decoder.push(data)
 
     def close(self) -> None:
         try:

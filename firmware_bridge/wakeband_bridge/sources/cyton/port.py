@@ -40,6 +40,7 @@ class Port:
             self._serial = serial.Serial(path, BAUD, timeout=0, write_timeout=1, exclusive=True)
         except _FAILURES as error:
             raise _explain(path, error) from None
+        self._descriptor = self._serial.fileno() if sys.platform == "linux" else -1
 
     def read(self) -> bytes:
         """All that has arrived."""
@@ -48,7 +49,7 @@ class Port:
             if sys.platform == "linux":
                 # One system call, where pyserial makes three. Only it can tell a port that is gone.
                 try:
-                    first = os.read(self._serial.fileno(), 4096)
+                    first = os.read(self._descriptor, 4096)
                 except BlockingIOError:
                     first = b""
                 if 0 < len(first) < _NEARLY_FULL:

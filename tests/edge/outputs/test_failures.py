@@ -1,0 +1,221 @@
+"""An output that fails is shown on the others, and stops none of them."""
+
+import json
+import os
+import shutil
+import socket
+import sys
+import threading
+import types
+import wave
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+
+import pytest
+
+from tests.support.bundles import small_bundle
+from tests.support.outputs import Presses, Recorder, dispatching, mock_pins, notice, wait_until
+from wakeband_bridge.errors import InputError
+from wakeband_bridge.sources import open_source
+from wakeband_edge.outputs import gpio, lane, rhythms, sound
+from wakeband_edge.outputs.console import Console
+from wakeband_edge.outputs.json_lines import JsonLines
+from wakeband_edge.outputs.output import Refused
+from wakeband_edge.outputs.settings import GpioSettings, SoundSettings
+from wakeband_edge.runtime import loop, open_outputs
+from wakeband_edge.runtime.settings import load_settings
+
+
+class Broken(Recorder):
+    name = "the siren"
+    error = OSError("no power")
+
+    def send(self, notice):
+        if self.error:
+            raise self.error
+        super().send(notice)
+
+
+@contextmanager
+def monitoring(folder, source="sim", **flags):
+    """A live run. Gives the notices so far, and the run's future."""
+    small_bundle().save(folder / "model.wakeband")
+    flags = {key.replace("__", "."): value for key, value in flags.items()}
+    flags |= {"bundle": folder / "model.wakeband", "source.name": source}
+    recorder, stop = Recorder(), threading.Event()
+    with ThreadPoolExecutor() as pool:
+        arguments = load_settings(None, flags), open_source(source), stop, [recorder]
+        run = pool.submit(loop.run_monitor, *arguments)
+        try:
+            wait_until(lambda: recorder.notices or run.done())
+            yield recorder.notices, run
+        finally:
+            stop.set()
+
+
+def publish_until(publish, condition):
+    times = iter(range(10**6))
+    wait_until(lambda: publish(next(times) / 1000) or condition())
+
+
+def test_a_failure_and_its_end_reach_the_console_the_buzzer_and_all_messages(capfd):
+    broken, healthy = Broken(), Recorder()
+    with mock_pins() as pins:
+        buzzer = gpio.Gpio(GpioSettings(buzzer=18), Presses())
+        with dispatching(broken, healthy, buzzer, Console(live=False)) as publish:
+            publish_until(publish, lambda: "output_failed" in healthy.events)
+            told = next(each for each in healthy.notices if "output_failed" in each.events)
+            wait_until(lambda: sum(change.state for change in pins.pin(18).states) == 3)
+            broken.error = None
+            publish_until(publish, lambda: "output_recovered" in healthy.events)
+    assert told.status()["failed_outputs"] == {"the siren": "no power"}
+    assert rhythms.seen(told) not in (rhythms.seen(notice()), rhythms.seen(notice("calibrating")))
+    assert broken.events == ["monitoring", "stopped"]
+    lines = capfd.readouterr().out.splitlines()
+    assert lines[1].endswith("the siren has failed")
+    assert lines[2].endswith("every output works again")
+
+
+def test_an_output_that_refuses_or_hangs_counts_as_failed(monkeypatch):
+    refusing, hanging, healthy, release = Broken(), Recorder(), Recorder(), threading.Event()
+    refusing.error, hanging.name, hanging.send = Refused("404"), "it", lambda _: release.wait()
+    monkeypatch.setattr(lane, "HUNG_AFTER", 0.2)
+    expected = {"the siren": "404", "it": "it does not respond"}
+    with dispatching(refusing, hanging, healthy) as publish:
+        publish_until(
+            publish, lambda: expected in [each.failed_outputs for each in healthy.notices]
+        )
+        release.set()
+
+
+def test_warnings_are_heard_once_in_a_while_and_not_when_muted():
+    played = []
+
+    def play(rhythm, changed):
+        played.append(rhythm)
+
+    with closing(rhythms.Repeater(play, rhythms.heard, rhythms.SIGNAL_TONE)) as repeater:
+        for event, muted in [("battery_low", True), *[("output_failed", False)] * 3]:
+            told = notice(muted=muted)
+            told.events = (event,)
+            repeater.follow(told)
+        repeater.cue(rhythms.TEST)
+        wait_until(lambda: rhythms.TEST in played)
+    assert played == [rhythms.WARNING, rhythms.TEST]
+
+
+def test_the_start_chirp_finds_a_dead_speaker_and_its_return_is_noticed(tmp_path, monkeypatch):
+    monkeypatch.setattr(rhythms, "RETRY_EVERY", 0.1)
+    first, plugged = tmp_path / "first.wav", tmp_path / "plugged"
+    player = ("sh", "-c", f"[ -e {first} ] || cp $0 {first}; [ -e {plugged} ]")
+    with monitoring(tmp_path, sound__player=player) as (notices, _):
+        wait_until(lambda: "cannot be heard" in notices[-1].failed_outputs.get("sound", ""))
+        plugged.touch()
+        wait_until(lambda: not notices[-1].failed_outputs)
+    with wave.open(str(first)) as file:
+        seconds = file.getnframes() / file.getframerate()
+    assert seconds == pytest.approx(rhythms.duration(rhythms.STARTED), abs=0.01)
+    assert not any(each.decision.alert_level for each in notices)
+
+
+def test_pins_that_cannot_be_opened_stop_nothing_and_are_taken_once_free(tmp_path, monkeypatch):
+    monkeypatch.setattr(open_outputs, "REOPEN_EVERY", 0)
+    with mock_pins() as pins:
+        rival = gpio.Gpio(GpioSettings(led=23), Presses())
+        with monitoring(tmp_path, gpio__led=23) as (notices, _):
+            assert "cannot be used" in notices[0].failed_outputs["GPIO"]
+            rival.close()
+            wait_until(lambda: not notices[-1].failed_outputs)
+            wait_until(lambda: any(change.state for change in pins.pin(23).states))
+
+
+def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, monkeypatch):
+    mistakes = {"source": f"cyton:{tmp_path}/port", "command__run": ("no-such-program",)}
+    with monitoring(tmp_path, **mistakes) as (notices, run):
+        assert "no-such-program" in str(run.exception())
+    monkeypatch.setenv("NOTIFY_SOCKET", str(tmp_path / "notify"))
+    monkeypatch.setattr(loop, "SHOW_ERROR_SECONDS", 0.5)
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
+        systemd.bind(str(tmp_path / "notify"))
+        with monitoring(tmp_path, **mistakes) as (notices, run):
+            assert isinstance(run.exception(60), InputError)
+    assert "lacks AF7" in notices[0].decision.reason
+    assert rhythms.heard(notices[0]) == rhythms.SIGNAL_TONE
+    assert "no-such-program" in notices[0].failed_outputs["the command"]
+
+
+@pytest.mark.parametrize(
+    ("cards", "device"),
+    [
+        (["vc4hdmi0", "Headphones", "usb:Mic:c", "usb:Speaker"], "plughw:CARD=Speaker"),
+        (["vc4hdmi0", "Headphones", "sndrpihifiberry"], "plughw:CARD=sndrpihifiberry"),
+        (["vc4hdmi0", "vc4hdmi1", "Headphones"], "plughw:CARD=Headphones"),
+        (["vc4hdmi0"], "sysdefault:CARD=vc4hdmi0"),
+    ],
+)
+def test_a_service_plays_on_the_card_most_likely_to_be_heard(tmp_path, monkeypatch, cards, device):
+    for number, card in enumerate(cards):
+        (folder := tmp_path / f"card{number}").mkdir()
+        (folder / ("pcm0c" if card.endswith(":c") else "pcm0p")).mkdir()
+        (folder / "id").write_text(card.removeprefix("usb:").removesuffix(":c") + "\n")
+        if card.startswith("usb:"):
+            (folder / "usbid").touch()
+    (tmp_path / "aplay").write_text(f'#!{shutil.which("sh")}\necho "$1 $2" > {tmp_path}/words')
+    (tmp_path / "aplay").chmod(0o755)
+    monkeypatch.setattr(os, "environ", {"PATH": str(tmp_path)})
+    monkeypatch.setattr(sound, "ALSA_CARDS", tmp_path)
+    monkeypatch.setattr(sound, "ALSA_SETTINGS", tmp_path / "asound.conf")
+    monkeypatch.setattr(rhythms, "TEST", (rhythms.Pulse(0.01, 0),))
+    with closing(sound.Sound(SoundSettings())) as output:
+        output.test(notice())
+    assert (tmp_path / "words").read_text() == f"-D {device}\n"
+
+
+def test_a_pi_5s_header_is_found_under_any_number(tmp_path, monkeypatch):
+    """gpiozero's own lgpio driver, on a stand-in lgpio with the chips of kernel 6.12.96."""
+    labels = {number: f"gpio-brcmstb@{number}" for number in range(11, 15)} | {15: "pinctrl-rp1"}
+    written = []
+
+    class Lgpio(types.ModuleType):
+        error = OSError
+
+        def gpiochip_open(self, number):
+            if number not in labels:
+                raise OSError("can not open gpiochip")
+            return number
+
+        def gpio_get_chip_info(self, handle):
+            return [0, 54, f"gpiochip{handle}", labels[handle]]
+
+        def gpio_write(self, handle, pin, level):
+            written.append((handle, pin, level))
+
+        def gpio_get_mode(self, handle, pin):
+            return 2  # an output
+
+        def __getattr__(self, name):
+            if name.startswith("__"):
+                raise AttributeError(name)
+            return 0 if name.isupper() else lambda *_, **__: 0
+
+    for number in labels:
+        (tmp_path / f"gpiochip{number}").touch()
+    monkeypatch.setattr(gpio, "DEVICES", tmp_path)
+    monkeypatch.setattr("gpiozero.pins.local.get_pi_revision", lambda: 0xC04170)
+    monkeypatch.setitem(sys.modules, "lgpio", Lgpio("lgpio"))
+    try:
+        with closing(gpio.Gpio(GpioSettings(buzzer=18), Presses())) as output:
+            output.test(notice())
+    finally:
+        sys.modules.pop("gpiozero.pins.lgpio", None)
+    assert written.count((15, 18, True)) == 2
+
+
+def test_json_lines_keep_their_order_through_a_pipe_that_fills_up(monkeypatch):
+    reader, writer = os.pipe()
+    with os.fdopen(reader) as lines, os.fdopen(writer, "w") as pipe:
+        monkeypatch.setattr(sys, "stdout", pipe)
+        with dispatching(JsonLines()) as publish:
+            for t in range(600):  # more than a pipe holds
+                publish(t)
+            assert [json.loads(next(lines))["t"] for _ in range(600)] == list(range(600))

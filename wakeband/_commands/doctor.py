@@ -1,0 +1,77 @@
+"""Check a set-up before a drive, and sound a short test alarm.
+
+It takes what `wakeband run` takes. It checks the bundle against the headset's electrodes and rate,
+the port or the Bluetooth adapter, the headsets in range, the signal, and each output. Each failure
+names its cure. The exit status is 2 if anything failed.
+
+A running service holds the headset and the pins, so stop it first.
+
+examples:
+  wakeband doctor model.wakeband --source muse --sound
+  wakeband doctor model.wakeband --source cyton:/dev/ttyUSB0 --buzzer 18 --button 24
+  sudo /opt/wakeband/bin/wakeband doctor --config /etc/wakeband/wakeband.toml
+"""
+
+import argparse
+import json
+import logging
+import shutil
+import sys
+import textwrap
+from collections import Counter
+from contextlib import ExitStack
+from typing import TYPE_CHECKING
+
+from wakeband._commands.run import add_run_arguments, settings_from
+from wakeband_bridge.errors import InputError
+
+if TYPE_CHECKING:
+    from wakeband_edge.runtime.doctor import Finding
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run_arguments(parser, json_help="print a JSON line for each check")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from wakeband_edge.runtime.doctor import check_setup
+    from wakeband_edge.service.install import SECRETS, service_environment
+
+    results: Counter[str] = Counter()
+    settings = settings_from(arguments)
+    with ExitStack() as stack:
+        if arguments.config and (secrets := arguments.config.with_name(SECRETS)).exists():
+            stack.enter_context(service_environment(secrets))
+        # The findings say all that the monitor's parts would log as they go.
+        for name in ("wakeband_bridge.sources.supervisor", "wakeband_edge.web.server"):
+            logger = logging.getLogger(name)
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.ERROR)
+        for finding in check_setup(settings):
+            results[finding.result] += 1
+            print(
+                json.dumps(finding._asdict()) if arguments.json else describe(finding), flush=True
+            )
+    if results["failed"]:
+        raise InputError(f"{results['failed']} of {results.total()} checks failed, as shown above.")
+    if not arguments.json:
+        print("Ready, but see the warnings above." if results["warning"] else "Ready.")
+
+
+def describe(finding: "Finding") -> str:
+    """A row of the table, wrapped on a terminal."""
+    from wakeband_edge.outputs.terminal import printable
+
+    result = finding.result if finding.result == "ok" else finding.result.upper()
+    start = f"{result:8} {finding.subject.removeprefix('the '):10} "
+    text = printable(finding.text.rstrip(".")) + "."
+    if not sys.stdout.isatty():
+        return start + text
+    return textwrap.fill(
+        text,
+        max(shutil.get_terminal_size().columns - 1, 40),
+        initial_indent=start,
+        subsequent_indent=" " * len(start),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
