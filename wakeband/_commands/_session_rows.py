@@ -112,6 +112,6 @@ def _read_rows(manifest: Path) -> list[dict[str, str]]:
     if not manifest.exists() or not read_text(manifest).strip():
         return []
     problems = Problems(manifest)
-    rows = [cells for _, cells in read_sheet(manifest).rows(problems)]
+    rows = list(read_sheet(manifest).rows(problems).values())
     problems.raise_any()
     return rows

@@ -177,6 +177,11 @@ MUSE_LOGS = {
         "{t:.4f},{values},NaN,NaN,,\n",
         "{t:.4f},,,,,,,0.98,\n",
     ),
+    "Muse Direct reordered": (
+        "EEG 6,EEG 5,Timestamps,EEG 1,EEG 2,EEG 3,EEG 4\n",
+        "NaN,NaN,{t:.4f},{values}\n",
+        "",
+    ),
     "Muse Direct in packets": (
         "Timestamp,PacketType,Data\n",
         '{us:.0f},EEG,"{values}"\n',

@@ -58,6 +58,17 @@ def test_or_it_is_refused(folder, headings, cells, cause):
     assert cause in refusal(folder, one_row(headings, cells), scoring=True)
 
 
+def test_a_faulty_cell_in_a_column_of_times_is_refused(folder):
+    rows = "path,label,length\na.edf,rest,10\nb.edf,load,about ten\n"
+    assert "row 3: duration is 'about ten'" in refusal(folder, rows)
+
+
+def test_new_rows_leave_a_column_of_towns_alone(folder):
+    load(folder, one_row("from", "Berlin"), scoring=True)
+    append_rows(folder / "manifest.csv", [{"path": "b.edf", "label": "load", "start": 5}])
+    assert timeline(load_manifest(folder / "manifest.csv")) == [("rest", 0, 100), ("load", 5, 100)]
+
+
 def test_rows_in_memory_have_the_same_headings():
     row = {"recording": noise(1), "rate": 128, "channels": "F3 F4", "condition": "rest"}
     manifest = Manifest.from_recordings([row | {"tmin": 5, "duration": 10}], scoring=True)

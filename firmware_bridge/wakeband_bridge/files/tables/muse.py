@@ -44,7 +44,8 @@ def layout(head: Head, options: ReadOptions) -> Layout | None:
         found = plain.layout(head, options)
         rails = None if any(found.units) else RAILS
         return replace(found, format="muse-lsl", rates=Rates(usual=_MUSE.rate), rails=rails)
-    inputs = [at for at, name in enumerate(head.header) if re.fullmatch(r"eeg_\d+", name.lower())]
+    numbered = [re.fullmatch(r"eeg[ _](\d)", name, re.IGNORECASE) for name in head.header]
+    inputs = [at for _, at in sorted((found[1], at) for at, found in enumerate(numbered) if found)]
     if "timestamps" in names and 4 <= len(inputs) <= 8:
         spare_are_empty = len(inputs) == 6 and not any(map(head.values, inputs[4:]))
         if spare_are_empty or names & _DIRECT_COLUMNS:

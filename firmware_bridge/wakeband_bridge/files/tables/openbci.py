@@ -59,7 +59,9 @@ def layout(head: Head, options: ReadOptions) -> Layout | None:
 
 def sd_card(text: TextFile, options: ReadOptions) -> tuple[Head, Layout] | None:
     """What a Cyton writes to its own card: hexadecimal counts, and the times of each start."""
-    if not any(_SD_ROW.fullmatch(line) and re.search("[A-F]", line) for line in first_lines(text)):
+    if not any(
+        _SD_ROW.fullmatch(line.strip()) and re.search("[A-F]", line) for line in first_lines(text)
+    ):
         return None
     text.rewrite = _sd_row
     head = rewritten_head(text, [])

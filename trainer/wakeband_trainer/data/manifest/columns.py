@@ -3,12 +3,14 @@
 import difflib
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from wakeband_bridge.text import listed
 from wakeband_trainer.data.manifest.cells import name_key, tidy
 from wakeband_trainer.data.manifest.problems import Problems
+
+Rows = Collection[Sequence[str]]
 
 COLUMNS = (
     "path",
@@ -29,8 +31,13 @@ REQUIRED = ("path", "label")
 _PART = "(?:t|time|span|segment|epoch|block|window|trial|task|event|label|crop|clip)?"
 _PERSON = "(?:id|name|no|nr|number|code)?"
 _TIMES = {
-    "start": (f"{_PART}(?:start|onset|begin|beginning|from)(?:time|at)?", "tmin|t0"),
-    "end": (f"{_PART}(?:end|stop|to|until|finish)(?:time|at)?", "tmax"),
+    "start": (
+        "starttime",
+        "onset",
+        f"{_PART}(?:start|onset|begin|beginning|from)(?:time|at)?",
+        "tmin|t0",
+    ),
+    "end": ("endtime", "stop", f"{_PART}(?:end|stop|to|until|finish)(?:time|at)?", "tmax"),
     "duration": (f"{_PART}(?:duration|dur|length)",),
 }
 _OTHER_NAMES = {
@@ -67,54 +74,49 @@ _SHIFT = re.compile(f"(?:offset|skip|trim|trimstart|trimend)(?:{_OTHER_UNIT})?")
 _RANGE = re.compile(f"(?:times?|(?:time)?(?:range|interval|span|window|period))(?:{_OTHER_UNIT})?")
 _RANGE_CELL = re.compile(r"[(\[]?[\d.:]+ ?s? ?(?:[-\N{EN DASH},;]|to|\.\.) ?[\d.:]+ ?[a-z]*[)\]]?")
 _NO_TIME = re.compile(r"\D*|.*\d[-./]\d\d?[-./]\d.*|[^\W\d].*")
+_YES_OR_NO = re.compile("yes|no|true|false", re.IGNORECASE)
 _log = logging.getLogger(__name__)
 
 
-def find_columns(headings: Sequence[str]) -> dict[str, int]:
+def find_columns(headings: Sequence[str], rows: Rows = ()) -> dict[str, int]:
     """Where each column is. Its own name wins over another name for it."""
-    keys = list(map(_key, headings))
-    found = {}
-    for column in COLUMNS:
-        if places := _places(column, keys):
-            found[column] = places[0]
-    return found
+    places = {column: _places(column, headings, rows) for column in COLUMNS}
+    return {column: found[0] for column, found in places.items() if found}
 
 
-def _places(column: str, keys: Sequence[str]) -> list[int]:
+def _places(column: str, headings: Sequence[str], rows: Rows) -> list[int]:
     """All the columns that go by a name of this one, the likeliest first."""
-    names = [_key(column), *_OTHER_NAMES.get(column, ())]
+    keys, names = list(map(_key, headings)), [_key(column), *_OTHER_NAMES.get(column, ())]
     if column == "end":
         names += [end for start, end in _PAIRS.items() if start in keys]
-    places = (at for name in names for at, key in enumerate(keys) if re.fullmatch(name, key))
-    return list(dict.fromkeys(places))
+    named = (at for name in names for at, key in enumerate(keys) if re.fullmatch(name, key))
+    places = []
+    for at in dict.fromkeys(named):
+        filled = [cell for row in rows if (cell := tidy(row[at]))]
+        loose_time = column in _TIMES and keys[at] not in _CERTAIN_TIMES
+        # `from` may hold a town or a date, and `pilot` whether it was a pilot study.
+        other_fact = _NO_TIME if loose_time else _YES_OR_NO if keys[at] == "pilot" else None
+        if not (other_fact and filled and all(map(other_fact.fullmatch, filled))):
+            places.append(at)
+    return places
 
 
-class Header:
-    """Picks each column's cell from the rows under one header."""
-
-    def __init__(self, headings: Sequence[str]) -> None:
-        self._headings, self._keys = headings, list(map(_key, headings))
-        self._columns = find_columns(headings)
-        self._times = {column: _places(column, self._keys) for column in _TIMES}
-        self._unread = [at for at in range(len(headings)) if at not in self._columns.values()]
-
-    def __call__(self, number: int, cells: Sequence[str], problems: Problems) -> dict[str, str]:
-        named = {name: cells[at] for name, at in self._columns.items()}
-        is_pilot = "subject" in named and self._keys[self._columns["subject"]] == "pilot"
-        if is_pilot and name_key(named["subject"]) in ("yes", "no", "true", "false"):
-            named["subject"] = ""  # a pilot study
-        for column, places in self._times.items():
-            # Under a looser name, a date or a word is some other fact.
-            times = (
-                cells[at]
-                for at in places
-                if self._keys[at] in _CERTAIN_TIMES or not _NO_TIME.fullmatch(tidy(cells[at]))
-            )
-            named[column] = next(filter(tidy, times), "")
-        for at in self._unread:
-            if problem := _unusable_time(self._keys[at], tidy(cells[at]), named):
-                problems.add(f"the column {self._headings[at]!r} {problem}", number)
-        return named
+def named_rows(
+    headings: Sequence[str], rows: Mapping[int, Sequence[str]], problems: Problems
+) -> dict[int, dict[str, str]]:
+    """Each row's cells by column. A time may be under any of its names."""
+    columns, keys = find_columns(headings, rows.values()), list(map(_key, headings))
+    times = {column: _places(column, headings, rows.values()) for column in _TIMES}
+    unread = set(range(len(headings))).difference(columns.values(), *times.values())
+    named = {}
+    for number, cells in rows.items():
+        row = named[number] = {name: cells[at] for name, at in columns.items()}
+        for column, places in times.items():
+            row[column] = next((cells[at] for at in places if tidy(cells[at])), "")
+        for at in unread:
+            if problem := _unusable_time(keys[at], tidy(cells[at]), row):
+                problems.add(f"the column {headings[at]!r} {problem}", number)
+    return named
 
 
 def _unusable_time(key: str, cell: str, named: Mapping[str, str]) -> str | None:
@@ -151,9 +153,9 @@ def check_headings(headings: Sequence[str], source: Path, problems: Problems, *r
     keys, found = list(map(_key, headings)), find_columns(headings)
     taken = {keys[index] for index in found.values()}
     absent = [column for column in COLUMNS if column not in found]
-    if len(rivals := dict.fromkeys(keys[at] for at in _places("label", keys))) > 1 and not any(
-        key.startswith("label") for key in rivals
-    ):
+    if len(
+        rivals := dict.fromkeys(keys[at] for at in _places("label", headings, ()))
+    ) > 1 and not any(key.startswith("label") for key in rivals):
         names = listed(repr(headings[keys.index(key)]) for key in rivals)
         problems.add(f"which column holds the labels: {names}? Name that one 'label'.", *rows)
     ignored = []

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.data.manifest.cells import BASELINE_LABEL, cell_text
-from wakeband_trainer.data.manifest.columns import Header, check_headings, find_columns
+from wakeband_trainer.data.manifest.columns import check_headings, find_columns, named_rows
 from wakeband_trainer.data.manifest.conflicts import apart, check_one_subject, shared_channels
 from wakeband_trainer.data.manifest.entries import Entry, Span
 from wakeband_trainer.data.manifest.locating import Locator
@@ -67,19 +67,24 @@ class Manifest:
             )
         problems, parsed = Problems(_IN_MEMORY), []
         locator = Locator(Path(), problems)
-        for headings in dict.fromkeys(tuple(map(str, row)) for row in given):
-            check_headings(headings, _IN_MEMORY, problems)
+        tables: dict[tuple[str, ...], dict[int, list[object]]] = {}
         for number, row in enumerate(given, start=1):
-            headings, values = tuple(map(str, row)), list(row.values())
+            tables.setdefault(tuple(map(str, row)), {})[number] = list(row.values())
+        for headings, table in tables.items():
+            check_headings(headings, _IN_MEMORY, problems)
             at = find_columns(headings).get("path")
-            source = None if at is None else values[at]
-            if source is None:
-                problems.add("the key 'recording' is missing. Give it on every row.", number)
-            elif isinstance(source, str | os.PathLike):
-                source = locator.find(os.fspath(source), number)
-            cells = ["" if index == at else cell_text(value) for index, value in enumerate(values)]
-            texts = Header(headings)(number, cells, problems)
-            parsed.append(parse_row(number, source, texts, ".", problems))
+            texts = {
+                number: ["" if index == at else cell_text(v) for index, v in enumerate(values)]
+                for number, values in table.items()
+            }
+            for number, cells in named_rows(headings, texts, problems).items():
+                source = None if at is None else table[number][at]
+                if source is None:
+                    problems.add("the key 'recording' is missing. Give it on every row.", number)
+                elif isinstance(source, str | os.PathLike):
+                    source = locator.find(os.fspath(source), number)
+                parsed.append(parse_row(number, source, cells, ".", problems))
+        parsed.sort(key=lambda row: row.number)
         return _assemble(_IN_MEMORY, parsed, problems, scoring)
 
 
@@ -91,7 +96,7 @@ def load_manifest(path: Path | str, *, scoring: bool = False) -> Manifest:
     sheet = read_sheet(Path(path))
     problems, decimal, rows = Problems(sheet.path), sheet.decimal, []
     locator = Locator(sheet.path.parent, problems)
-    for number, cells in sheet.rows(problems):
+    for number, cells in sheet.rows(problems).items():
         source = locator.find(cells.pop("path"), number)
         rows.append(parse_row(number, source, cells, decimal, problems))
     return _assemble(sheet.path, rows, problems, scoring)

@@ -14,11 +14,17 @@ from typing import Any
 from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.text import DELIMITERS, MAX_TEXT_BYTES, plain_cell, read_bytes, read_text
 from wakeband_trainer.data.manifest import cells
-from wakeband_trainer.data.manifest.columns import REQUIRED, Header, check_headings, find_columns
+from wakeband_trainer.data.manifest.columns import (
+    REQUIRED,
+    check_headings,
+    find_columns,
+    named_rows,
+)
 from wakeband_trainer.data.manifest.problems import Problems
 
 _MAX_TITLE_ROWS = 50
 _MAX_CELLS = 2**21
+_NUMERIC = ("start", "end", "duration", "rate")
 _LAST_LINE = "\0"
 
 
@@ -43,19 +49,19 @@ class Sheet:
     body: list[Record]
 
     @property
+    def columns(self) -> dict[str, int]:
+        return find_columns(self.header.cells, list(map(self._cells, self.body)))
+
+    @property
     def decimal(self) -> str:
-        columns = find_columns(self.header.cells)
-        numeric = [
-            columns[name] for name in ("start", "end", "duration", "rate") if name in columns
-        ]
+        numeric = [at for name, at in self.columns.items() if name in _NUMERIC]
         numbers = (record.cell(at) for record in self.body for at in numeric)
         return cells.decimal_mark(numbers, self.delimiter)
 
-    def rows(self, problems: Problems) -> Iterator[tuple[int, dict[str, str]]]:
-        """Each row's number, and its cells by column."""
-        headings = self.header.cells
+    def rows(self, problems: Problems) -> dict[int, dict[str, str]]:
+        """Each row's cells by column, under its number."""
+        headings, rows = self.header.cells, {}
         check_headings(headings, self.path, problems, self.header.number)
-        header = Header(headings)
         width = max(index for index, heading in enumerate(headings) if heading) + 1
         for record in self.body:
             if any(record.cells[width:]):
@@ -64,9 +70,12 @@ class Sheet:
                     f"{self.delimiter!r}, or give the last column a heading.",
                     record.number,
                 )
-                continue
-            row = [record.cell(at) for at in range(len(headings))]
-            yield record.number, header(record.number, row, problems)
+            else:
+                rows[record.number] = self._cells(record)
+        return named_rows(headings, rows, problems)
+
+    def _cells(self, record: Record) -> list[str]:
+        return [record.cell(at) for at in range(len(self.header.cells))]
 
 
 def read_sheet(path: Path) -> Sheet:

@@ -10,7 +10,7 @@ from wakeband_bridge.atomic import check_writable, write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import detect_encoding, read_bytes, safe_cell
 from wakeband_trainer.data.manifest.cells import cell_text
-from wakeband_trainer.data.manifest.columns import COLUMNS, REQUIRED, find_columns
+from wakeband_trainer.data.manifest.columns import COLUMNS, REQUIRED
 from wakeband_trainer.data.manifest.sheet import Sheet, is_workbook, read_sheet
 
 Cells = Mapping[str, object]
@@ -54,7 +54,7 @@ def append_rows(path: Path | str, rows: Iterable[Cells], *, replace: bool = Fals
 
 
 def _extended(sheet: Sheet, rows: Sequence[Cells], replace: bool) -> str:
-    places = find_columns(sheet.header.cells)
+    places = sheet.columns
     width = max(len(record.cells) for record in (sheet.header, *sheet.body))
     added = [column for column in _filled_columns(rows) if column not in places]
     lines = dict(enumerate(sheet.text.removesuffix("\n").split("\n")))
