@@ -1,16 +1,17 @@
-"""What the whole `wakeband run` process costs on an emulated Cyton, in real time. Linux only.
+"""What the whole `wakeband run` process costs on an emulated Cyton, beside two peers. Linux only.
 
-python benchmarks/live_cyton.py model.wakeband [--seconds 60] [--daisy] [flags of run]
+python -m benchmarks.live_cyton model.wakeband [--seconds 20] [--rounds 3] [--daisy] [flags of run]
+
+The programs take turns on one emulator, in real time. Each figure is the median of the rounds.
 """
 
 import argparse
 import json
-import os
-import socket
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,78 +20,124 @@ from pathlib import Path
 from wakeband_bridge.emulators.cyton import CytonEmulator
 from wakeband_bridge.emulators.performance import Performance
 from wakeband_bridge.headsets import HEADSETS
+from wakeband_edge.bundle.bundle import Bundle
 
-STARTS = 5
-SETTLE_SECONDS = 3
+SETTLE_SECONDS = 2
+SILENCES = 5
+VERDICTS = ("ok", "alert")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("bundle", type=Path, help="trained with --headset cyton or daisy")
-    parser.add_argument("--seconds", type=float, default=60, help="of each steady measurement")
+    parser.add_argument("bundle", help="trained with --headset cyton or daisy")
+    parser.add_argument("--seconds", type=float, default=20, help="of each steady measurement")
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--daisy", action="store_true")
     arguments, flags = parser.parse_known_args()
-    headset = HEADSETS["daisy" if arguments.daisy else "cyton"]
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        port = folder / "cyton"
-        words = [arguments.bundle, "--source", f"cyton:{port}", "--json", *flags]
+    headset, bundle = (
+        HEADSETS["daisy" if arguments.daisy else "cyton"],
+        Bundle.load(arguments.bundle),
+    )
+    hop = bundle.signal.hop
+    with tempfile.TemporaryDirectory() as folder:
+        port, peers = Path(folder, "cyton"), Path(__file__).with_name("live_peers.py")
+        run = [
+            "-m",
+            "wakeband",
+            "run",
+            arguments.bundle,
+            f"--source=cyton:{port}",
+            "--json",
+            *flags,
+        ]
+        board = "CYTON_DAISY_BOARD" if arguments.daisy else "CYTON_BOARD"
+        programs = {
+            "wakeband": run,
+            "with a log and the page": [*run, "--log", Path(folder, "log"), "--web", "0"],
+            "the floor": [peers, "floor", port],
+            "BrainFlow": [peers, "brainflow", board, port, str(hop), *bundle.channels],
+        }
         with CytonEmulator(port, Performance(headset.electrodes, headset.rate)) as cyton:
-            starts = []
-            for _ in range(STARTS):
-                with monitoring(words, folder) as (_, *seconds):
-                    starts.append(seconds)
-            ready, cpu, verdict = map(statistics.median, zip(*starts, strict=True))
-            print(f"ready after {ready:.2f} s ({cpu:.2f} s of CPU), verdict after {verdict:.2f} s")
-            with monitoring(words, folder) as (pid, *_):
-                print("streaming:", steady_cost(pid, arguments.seconds))
-                cyton.faults.begin("unplug")
-                print("unplugged:", steady_cost(pid, arguments.seconds))
+            rounds = {name: [] for name in programs}
+            for _ in range(arguments.rounds):
+                for name, words in programs.items():
+                    with running(words) as program:
+                        first = program.wait_for(*VERDICTS)
+                        rounds[name].append((*steady_cost(program.pid, arguments.seconds), first))
+            print_table(rounds, hop)
+            with running(run) as program:
+                measure_outages(program, cyton.faults, arguments.seconds)
+
+
+def print_table(rounds: dict[str, list[tuple[float, ...]]], hop: float) -> None:
+    rows = {
+        name: [*map(statistics.median, zip(*each, strict=True))] for name, each in rounds.items()
+    }
+    print(f"{'':24} us a hop  x floor  BrainFlow x  MB (peak)  wake-ups/s  starts in")
+    for name, (share, megabytes, wake_ups, first) in rows.items():
+        print(
+            f"{name:24} {share * hop * 1e6:8.0f} {share / rows['the floor'][0]:8.1f} "
+            f"{rows['BrainFlow'][0] / share:12.1f} {megabytes:10.1f} {wake_ups:11.1f} {first:8.1f} s"
+        )
+
+
+def measure_outages(program: "Program", faults, seconds: float) -> None:
+    delays = []
+    for index in range(SILENCES):
+        program.wait_for(*VERDICTS)
+        time.sleep(0.5 * index / SILENCES)  # so that they begin at different points of a hop
+        faults.begin("silence")
+        delays.append(program.wait_for("no_signal"))
+        faults.clear()
+    print(f"no_signal after {min(delays):.2f} to {max(delays):.2f} s")
+    faults.begin("unplug")
+    share, _, wake_ups = steady_cost(program.pid, seconds)
+    print(f"unplugged: {share:.2%} of a core, {wake_ups:.1f} wake-ups a second")
+    faults.clear()
+
+
+class Program:
+    """A process whose JSON lines are read from a pipe as they come."""
+
+    def __init__(self, process: subprocess.Popen) -> None:
+        self.pid, self._process, self._state = process.pid, process, None
+        self.reader = threading.Thread(target=self._read)
+        self.reader.start()
+
+    def wait_for(self, *states: str) -> float:
+        """Returns the seconds that it took."""
+        began = time.monotonic()
+        while self._state not in states:
+            if self._process.poll() is not None:
+                sys.exit(f"It ended: {self._process.args}\n{self._process.stderr.read().decode()}")
+            time.sleep(0.01)
+        return time.monotonic() - began
+
+    def _read(self) -> None:
+        for line in self._process.stdout:
+            self._state = json.loads(line)["state"]
 
 
 @contextmanager
-def monitoring(words: list[object], folder: Path) -> Iterator[tuple[int, float, float, float]]:
-    """A monitor's pid, its seconds and CPU seconds until READY, and its seconds to a verdict."""
-    address, output = folder / "notify", folder / "lines"
-    address.unlink(missing_ok=True)
-    command = [sys.executable, "-m", "wakeband", "run", *map(str, words)]
-    environment = {**os.environ, "NOTIFY_SOCKET": str(address)}
-    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, output.open("w") as lines:
-        systemd.bind(str(address))
-        systemd.settimeout(30)
-        began = time.monotonic()
-        with subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=lines, env=environment
-        ) as process:
-            try:
-                while b"READY=1" not in systemd.recv(256):
-                    pass
-                ready, cpu = time.monotonic() - began, cpu_seconds(process.pid)
-                while not has_verdict(output):
-                    if process.poll() is not None:
-                        sys.exit("The monitor ended.")
-                    time.sleep(0.02)
-                yield process.pid, ready, cpu, time.monotonic() - began
-            finally:
-                process.terminate()
+def running(words: list[object]) -> Iterator[Program]:
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-P", *map(str, words)], **pipes) as process:
+        program = Program(process)
+        try:
+            yield program
+        finally:
+            process.terminate()
+            program.reader.join()
 
 
-def has_verdict(output: Path) -> bool:
-    lines = output.read_text().split("\n")[:-1]
-    return any(json.loads(line)["state"] in ("ok", "alert", "calibrating") for line in lines)
-
-
-def steady_cost(pid: int, seconds: float) -> str:
+def steady_cost(pid: int, seconds: float) -> tuple[float, float, float]:
+    """The share of a core, the peak of resident megabytes, and the wake-ups a second."""
     time.sleep(SETTLE_SECONDS)
     cpu, waits = cpu_seconds(pid), count_waits(pid)
     time.sleep(seconds)
     cpu, waits = cpu_seconds(pid) - cpu, count_waits(pid) - waits
-    status = read_status(Path(f"/proc/{pid}"))
-    resident, peak = (int(status[key]) * 1024 / 1e6 for key in ("VmRSS", "VmHWM"))
-    return (
-        f"{cpu / seconds:.2%} of a core, {resident:.1f} MB resident (peak {peak:.1f}), "
-        f"{waits / seconds:.1f} wake-ups a second in {status['Threads']} threads"
-    )
+    peak = int(read_status(Path(f"/proc/{pid}"))["VmHWM"]) * 1024 / 1e6
+    return cpu / seconds, peak, waits / seconds
 
 
 def cpu_seconds(pid: int) -> float:

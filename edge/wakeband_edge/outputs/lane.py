@@ -130,7 +130,7 @@ class Lane:
                 _log.warning("%s: %s. Trying again.", self.output.name, trouble.rstrip("."))
             self._trouble = trouble
             return error
-        if self._trouble:
+        if self._trouble and not (notice.stopped and self.output.trouble):
             _log.info("%s works again.", self.output.name)
             self._trouble = None
         return None

@@ -25,12 +25,16 @@ function setText(id, text) {
   if (element(id).textContent !== text) element(id).textContent = text;
 }
 
+function capitalised(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
 function show(status) {
   const { state, alert_level: level, acknowledged, muted } = status;
   const alive = state !== "lost" && state !== "stopped";
   const [symbol, headline] = LOOKS[state];
   const alert = `${status.alert_label}, level ${level}${acknowledged ? ", acknowledged" : ""}`;
-  const detail = { ok: "Monitoring", alert }[state] ?? status.reason;
+  const detail = { ok: "Monitoring", alert }[state] ?? capitalised(status.reason);
   document.body.dataset.state = state;
   document.body.classList.toggle("urgent", alive && level > 0 && !acknowledged);
   document.title = `${headline} \u00b7 wakeband`;
@@ -56,9 +60,10 @@ function showNotes({ t, score, battery, warnings = [], workarounds: now = [] }, 
   if (now.length || score == null || Math.abs(t - workarounds.t) > WORKAROUND_SECONDS) {
     workarounds = { text: alive ? now.join(", ") : "", t };
   }
-  setText("workarounds", workarounds.text);
-  setText("warnings", warnings.join(" \u00b7 "));
+  setText("workarounds", capitalised(workarounds.text));
+  setText("warnings", warnings.map(capitalised).join(" \u00b7 "));
   element("warnings").hidden = !alive || !warnings.length;
+  document.body.classList.toggle("crowded", !element("warnings").hidden || !element("standing").hidden);
   setText("battery", alive && battery != null ? `Battery ${battery}%` : "");
 }
 

@@ -1,6 +1,7 @@
 """An output that fails is shown on the others, and stops none of them."""
 
 import json
+import logging
 import os
 import shutil
 import socket
@@ -129,7 +130,8 @@ def test_pins_that_cannot_be_opened_stop_nothing_and_are_taken_once_free(tmp_pat
             wait_until(lambda: any(change.state for change in pins.pin(23).states))
 
 
-def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, monkeypatch):
+def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, monkeypatch, caplog):
+    caplog.set_level(logging.INFO)
     mistakes = {"source": f"cyton:{tmp_path}/port", "command__run": ("no-such-program",)}
     with monitoring(tmp_path, **mistakes) as (notices, run):
         assert "no-such-program" in str(run.exception())
@@ -142,6 +144,7 @@ def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, mon
     assert "lacks AF7" in notices[0].decision.reason
     assert rhythms.heard(notices[0]) == rhythms.SIGNAL_TONE
     assert "no-such-program" in notices[0].failed_outputs["the command"]
+    assert "works again" not in caplog.text
 
 
 @pytest.mark.parametrize(

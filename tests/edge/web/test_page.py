@@ -83,8 +83,8 @@ def test_the_page_shows_workarounds_and_warnings_and_recalibrates_at_a_second_pr
         degraded = decision(1, faults={"AF7": "flat"}, workarounds=("without AF7",))
         watch = dataclasses.replace(watch, has_baseline=True)
         server.send(Announcer().announce(degraded, watch, {"sound": "no card"}, 9.0))
-        expect(page.locator("#workarounds")).to_have_text("without AF7")
-        expect(page.locator("#warnings")).to_have_text("sound has failed \u00b7 battery low, 9%")
+        expect(page.locator("#workarounds")).to_have_text("Without AF7")
+        expect(page.locator("#warnings")).to_have_text("Sound has failed \u00b7 Battery low, 9%")
         expect(page.locator("li.poor")).to_have_text("AF7flat")
         page.dblclick("#recalibrate")
         assert wait_until(lambda: presses.recalibrated) == 1
