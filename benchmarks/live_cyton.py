@@ -74,10 +74,11 @@ def print_table(rounds: dict[str, list[tuple[float, ...]]], hop: float) -> None:
         name: [*map(statistics.median, zip(*each, strict=True))] for name, each in rounds.items()
     }
     print(f"{'':24} us a hop  x floor  BrainFlow x  MB (peak)  wake-ups/s  starts in")
+    floor, brainflow = rows["the floor"][0], rows["BrainFlow"][0]
     for name, (share, megabytes, wake_ups, first) in rows.items():
         print(
-            f"{name:24} {share * hop * 1e6:8.0f} {share / rows['the floor'][0]:8.1f} "
-            f"{rows['BrainFlow'][0] / share:12.1f} {megabytes:10.1f} {wake_ups:11.1f} {first:8.1f} s"
+            f"{name:24} {share * hop * 1e6:8.0f} {share / floor:8.1f} "
+            f"{brainflow / share:12.1f} {megabytes:10.1f} {wake_ups:11.1f} {first:8.1f} s"
         )
 
 
