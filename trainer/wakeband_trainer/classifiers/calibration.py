@@ -1,5 +1,6 @@
 """From a machine's scores to probabilities under equal priors."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,9 @@ _SLOPES = (0.1, 30.0)
 _SHIFT_PRIOR = 2.0
 
 
-def calibrate(machine: Machine, held_out: Matrix, labels: Indices, n_groups: int) -> Machine:
+def fit_calibration(
+    held_out: Matrix, labels: Indices, n_groups: int
+) -> Callable[[Machine], Machine]:
     """Platt's scaling for any number of labels, fitted to scores from held-out groups.
 
     The slope is positive, so a fold that happens to be wrong can flatten the model but never
@@ -37,7 +40,7 @@ def calibrate(machine: Machine, held_out: Matrix, labels: Indices, n_groups: int
 
     start, bounds = np.r_[1, np.zeros(n_labels)], [_SLOPES] + [(None, None)] * n_labels
     slope, *shifts = minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B").x
-    return replace(
+    return lambda machine: replace(
         machine,
         weights=slope / spread * machine.weights,
         intercepts=slope * (machine.intercepts / spread + shifts),

@@ -1,6 +1,7 @@
 """A fitted classifier: scaling, an optional projection, and a calibrated machine."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -52,6 +53,8 @@ class Classifier:
     """Its scores are log probabilities, up to a constant."""
     settings: dict[str, float]
     """The hyperparameters that were given or tuned."""
+    held_out: "Mapping[int, Classifier]" = field(default_factory=dict)
+    """For each inner fold, the classifier that was fitted without it, calibrated alike."""
 
     def predict_proba(self, values: ArrayLike) -> Matrix:
         """Shape (n_windows, n_labels), under equal priors. NaN for a window that lacks a value."""

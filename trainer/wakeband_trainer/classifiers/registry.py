@@ -11,7 +11,7 @@ from sklearn.decomposition import PCA
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.classifiers import linear, neighbours, svm
-from wakeband_trainer.classifiers.calibration import calibrate
+from wakeband_trainer.classifiers.calibration import fit_calibration
 from wakeband_trainer.classifiers.classifier import Classifier, Scaling
 from wakeband_trainer.classifiers.machine import MAX_ROWS, Examples, Learner, Machine
 from wakeband_trainer.classifiers.sampling import (
@@ -94,10 +94,12 @@ def fit_classifier(
     settings: Mapping[str, float] | None = None,
     seed: int = 0,
     n_labels: int | None = None,
+    folds: Indices | None = None,
 ) -> Classifier:
     """Fit to the windows that lack no value. Settings meant for other classifiers are ignored.
 
     Labels count from 0. One below `n_labels` that has no windows gets a probability of nearly 0.
+    `folds` gives each window's inner fold, where the caller needs to know them.
     """
     chosen = dict(settings or {})
     check_classifier(name, chosen)
@@ -116,14 +118,19 @@ def fit_classifier(
     projection = _principal_axes(scaled, chosen["pca"]) if "pca" in chosen else None
     examples = Examples(scaled if projection is None else scaled @ projection, dense, len(rows))
 
-    folds = grouped_folds(dense, groups[rows], _FOLDS, rng)
+    folds = grouped_folds(dense, groups[rows], _FOLDS, rng) if folds is None else folds[rows]
     if chosen.get("tune"):
         chosen = _tune(kind, examples, folds, chosen)
     machine = kind.learn(examples, chosen, rng)
-    held_out = _held_out_scores(kind, examples, folds, chosen, rng)
-    machine = calibrate(machine, held_out, examples.labels, len(np.unique(groups[rows])))
-    machine = _widen(machine, present, n_labels or int(labels.max()) + 1)
-    return Classifier(scaling, projection, machine, chosen)
+    scores, machines = _cross_validate(kind, examples, folds, chosen, rng)
+    calibrate = fit_calibration(scores, examples.labels, len(np.unique(groups[rows])))
+
+    def finished(machine: Machine) -> Classifier:
+        machine = _widen(calibrate(machine), present, n_labels or int(labels.max()) + 1)
+        return Classifier(scaling, projection, machine, chosen)
+
+    held_out = {fold: finished(each) for fold, each in machines.items()}
+    return replace(finished(machine), held_out=held_out)
 
 
 def _principal_axes(scaled: Matrix, amount: float) -> Matrix:
@@ -134,23 +141,25 @@ def _principal_axes(scaled: Matrix, amount: float) -> Matrix:
     return np.asarray(pca.components_.T / np.sqrt(pca.explained_variance_.mean()))
 
 
-def _held_out_scores(
+def _cross_validate(
     kind: _Kind,
     examples: Examples,
     folds: Indices,
     settings: Mapping[str, float],
     rng: np.random.Generator,
-) -> Matrix:
+) -> tuple[Matrix, dict[int, Machine]]:
+    """Each window's scores from a machine fitted without its fold, and those machines."""
     n_labels = int(examples.labels.max()) + 1
-    scores = np.zeros((len(folds), n_labels))
-    for fold in np.unique(folds):
+    scores, machines = np.zeros((len(folds), n_labels)), {}
+    for fold in np.unique(folds).tolist():
         held = folds == fold
         rows = np.flatnonzero(~held)
         if len(np.unique(examples.labels[rows])) == n_labels:
             rows = rows[balanced_rows(examples.labels[rows], kind.fold_rows, rng)]
             rest = replace(examples, values=examples.values[rows], labels=examples.labels[rows])
-            scores[held] = kind.learn(rest, settings, rng).scores(examples.values[held])
-    return scores
+            machines[fold] = kind.learn(rest, settings, rng)
+            scores[held] = machines[fold].scores(examples.values[held])
+    return scores, machines
 
 
 def _tune(
@@ -160,7 +169,7 @@ def _tune(
     grid = {key: tries for key, tries in kind.grid(examples.n_features).items() if key not in given}
 
     def accuracy(settings: Mapping[str, float]) -> float:
-        scores = _held_out_scores(kind, examples, folds, settings, np.random.default_rng(0))
+        scores, _ = _cross_validate(kind, examples, folds, settings, np.random.default_rng(0))
         return float(balanced_weights(examples.labels) @ (scores.argmax(axis=1) == examples.labels))
 
     points = ({**given, **dict(zip(grid, each, strict=True))} for each in product(*grid.values()))
