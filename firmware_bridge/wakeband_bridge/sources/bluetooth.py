@@ -91,12 +91,15 @@ class NotificationDecoder(Protocol):
 
 
 class BluetoothDevice(Device):
-    """A kind of headset supplies its names, its electrodes and its start and stop commands."""
+    """Finds a Bluetooth LE headset and connects to it. A subclass speaks its protocol."""
 
     brand: str
     name_prefixes: tuple[str, ...]
+    """How the names that it advertises begin."""
     service: str
+    """The UUID of the GATT service that carries its samples."""
     brainflow_board: str
+    """What to suggest to someone who names a dongle's port."""
     stop_command: tuple[str, bytes]
     """A characteristic's UUID, and what to write to it."""
 
@@ -241,6 +244,8 @@ def _plain(name: str) -> str:
 
 
 class _GattConnection:
+    """A streaming headset, and the event loop that its client belongs to."""
+
     def __init__(
         self,
         device: BluetoothDevice,

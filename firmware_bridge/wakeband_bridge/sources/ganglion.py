@@ -51,6 +51,8 @@ def create(address: str, options: SourceOptions) -> "Ganglion":
 
 
 class Ganglion(BluetoothDevice):
+    """A Ganglion with either firmware, whose inputs carry the electrodes of `montage`."""
+
     brand = "Ganglion"
     name_prefixes = ("Ganglion", "Simblee")
     service = "fe84"
@@ -83,6 +85,8 @@ class Ganglion(BluetoothDevice):
 
 
 class _GanglionDecoder:
+    """Unpacks values and counts losses, which both firmwares need."""
+
     battery = None
 
     def __init__(self, inputs: list[int], counting: Counting) -> None:
@@ -111,7 +115,7 @@ class _GanglionDecoder:
 
 
 class Firmware3Decoder(_GanglionDecoder):
-    """Ids 0 to 99 carry the high 18 bits of each 24-bit count, and ids 100 to 199 the high 19."""
+    """Decodes the high bits of each 24-bit count: 18 under ids 0 to 99, 19 under 100 to 199."""
 
     def __init__(self, inputs: list[int]) -> None:
         super().__init__(inputs, Counting(100, samples_per_packet=2))
@@ -125,7 +129,7 @@ class Firmware3Decoder(_GanglionDecoder):
 
 
 class Firmware2Decoder(_GanglionDecoder):
-    """Id 0 carries one whole sample, and the next hundred ids each sample's fall from the last.
+    """Adds up differences: id 0 is a whole sample, and the next hundred hold old minus new.
 
     A lost packet takes its differences with it, so the samples after it are off by a constant
     until the next id 0. Correcting that at once would put a step into the signal, which is power

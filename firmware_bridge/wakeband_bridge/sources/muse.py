@@ -38,7 +38,7 @@ _ATHENA_RAIL = 724.8
 _START = (("h", 0.05), ("v1", 0.05), ("p21", 0.05), ("s", 0.05), ("d", 0.0))
 _ATHENA_START = (
     *((command, 0.2) for command in ("v6", "s", "h", "p21", "s")),
-    *(("dc001", 0.05), ("dc001", 0.1), ("L1", 0.3), ("s", 0.0)),
+    *(("dc001", 0.05), ("dc001", 0.1), ("L1", 0.1), ("s", 0.0)),
 )
 
 
@@ -51,6 +51,8 @@ def _framed(command: str) -> bytes:
 
 
 class Muse(BluetoothDevice):
+    """Any Muse. The characteristics that it offers tell the model."""
+
     brand = "Muse"
     name_prefixes = ("Muse",)
     service = "fe8d"
