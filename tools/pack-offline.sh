@@ -9,9 +9,11 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 pack=$scratch/wakeband-offline
 
-# Raspberry Pi OS Bookworm has Python 3.11, and Trixie has 3.13.
+# Raspberry Pi OS Bookworm has Python 3.11, and Trixie has 3.13. pip reads conditions on the version
+# for the Python that runs it, so a newer one would leave out what bleak needs on 3.11.
 for version in 3.11 3.13; do
-    sh tools/pip-for-arm.sh "$python" $version download --dest "$pack/wheels" pip "${wheel}[$extras]"
+    sh tools/pip-for-arm.sh "$python" $version download --dest "$pack/wheels" \
+        pip typing-extensions "${wheel}[$extras]"
 done
 
 echo "wakeband[$extras]" >"$pack/requirements.txt"

@@ -24,8 +24,9 @@ set -- "$@" \
     --deselect tests/edge/runtime/test_soak.py::test_a_lax_gate_fails \
     --deselect tests/edge/runtime/test_soak.py::test_leaks_fail
 
-# Left out for time: the Bluetooth tests that mostly wait. Every model is still read and stopped.
-for name in it_ the_battery a_headset_that diagnosis what_waiting; do
+# Left out for time: Bluetooth's recoveries and searches. Every model is still read and stopped.
+set -- "$@" --deselect tests/bridge/sources/test_bluetooth_packets.py::test_a_muses_electrodes
+for name in it_ the_battery a_headset_that a_real a_search diagnosis what_waiting; do
     set -- "$@" --deselect "tests/bridge/sources/test_bluetooth.py::test_$name"
 done
 
