@@ -15,7 +15,9 @@ import wakeband
 from benchmarks.accuracy import eegmat_folder
 from wakeband_bridge.simulation import write_study
 
-NAMES = "edge_features edge_step live_cyton searches swarms training accuracy reading soak"
+NAMES = (
+    "edge_features edge_step live_cyton bluetooth searches swarms training accuracy reading soak"
+)
 
 
 def arguments_of(name, folder):
@@ -23,6 +25,11 @@ def arguments_of(name, folder):
     bundle = folder / "model.wakeband"
     if name == "live_cyton":
         wakeband.train(eegmat_folder() / "manifest.csv", bundle, headset="cyton")
+    elif name == "bluetooth":
+        study = write_study(folder / name, people=4, seconds=30, seed=0)
+        wakeband.train(
+            study, bundle, headset="muse", search="none", features="bands", max_features=20
+        )
     elif name == "soak":
         wakeband.train(write_study(folder, people=8, seconds=60, seed=0), bundle)
     else:
