@@ -18,7 +18,7 @@ from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecod
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.losses import CounterLosses, Counting
 from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
-from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.registry import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
 

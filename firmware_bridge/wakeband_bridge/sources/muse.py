@@ -17,7 +17,7 @@ from wakeband_bridge.headsets import HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block, Unavailable
 from wakeband_bridge.sources.losses import CounterLosses, Counting
-from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.registry import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
 

@@ -1,4 +1,4 @@
-"""From a source's name, such as `cyton:/dev/ttyUSB0`, to the source."""
+"""Opening a source from its name, such as `cyton:/dev/ttyUSB0`, and its options."""
 
 import dataclasses
 import importlib
@@ -6,7 +6,6 @@ import logging
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Source
 
 # Each kind is a module of this package, imported on demand. It has `create(address, options)`,
@@ -23,6 +22,29 @@ _FORMS = {
 }
 SOURCE_FORMS = ", ".join(_FORMS.values())
 _log = logging.getLogger(__name__)
+
+
+@dataclasses.dataclass(frozen=True)
+class SourceOptions:
+    """Each field is a flag, and a key of the settings file's [source] table."""
+
+    realtime: bool = False
+    """Play a recording at its own speed."""
+    rate: float | None = None
+    """Samples a second, for a file that does not say."""
+    channels: tuple[str, ...] | None = None
+    """The electrode on each of a board's inputs, or in each of a file's columns."""
+    unit: str | None = None
+    gain: int | None = None
+    wearer: int | None = None
+    """Which simulated person wears the simulated headset."""
+    brainflow: tuple[str, ...] | None = None
+    """BrainFlow's input parameters, each as KEY=VALUE."""
+    emotiv_ca: Path | None = None
+    emotiv_credentials: Path | None = None
+    emotiv_url: str | None = None
+    bluetooth_bus: Path | None = None
+    """The socket of an emulator's D-Bus, to use in place of the system's."""
 
 
 def open_source(spec: str, options: SourceOptions | None = None) -> Source:

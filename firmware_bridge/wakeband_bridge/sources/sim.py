@@ -10,7 +10,7 @@ from wakeband_bridge.headsets import HEADSETS, reference_of
 from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
 from wakeband_bridge.sources.device import Block, Device
 from wakeband_bridge.sources.montage import choose_inputs, parse_montage
-from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.registry import SourceOptions
 from wakeband_bridge.sources.replay import Replay
 from wakeband_bridge.sources.source import Source, Wanted
 from wakeband_bridge.sources.timeline import now

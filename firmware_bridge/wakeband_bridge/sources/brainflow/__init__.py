@@ -5,7 +5,7 @@ from wakeband_bridge.sources.brainflow.boards import find_board
 from wakeband_bridge.sources.brainflow.device import BrainFlow
 from wakeband_bridge.sources.brainflow.inputs import Inputs
 from wakeband_bridge.sources.brainflow.parameters import input_parameters
-from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.registry import SourceOptions
 
 OPTIONS = ("channels", "gain", "brainflow")
 

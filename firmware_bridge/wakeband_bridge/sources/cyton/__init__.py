@@ -4,7 +4,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.cyton.board import Cyton
 from wakeband_bridge.sources.cyton.protocol import INPUTS, checked_gain
 from wakeband_bridge.sources.montage import parse_montage
-from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.registry import SourceOptions
 
 OPTIONS = ("channels", "gain")
 

@@ -4,7 +4,7 @@ from wakeband_bridge.errors import require
 from wakeband_bridge.sources.device import Device
 from wakeband_bridge.sources.emotiv.credentials import TokenFile, load_credentials
 from wakeband_bridge.sources.emotiv.endpoint import find_endpoint
-from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.registry import SourceOptions
 
 OPTIONS = ("emotiv_ca", "emotiv_credentials", "emotiv_url")
 

@@ -9,7 +9,7 @@ from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.files.units import microvolts_per
 from wakeband_bridge.sources.lsl.device import Lsl
 from wakeband_bridge.sources.montage import parse_montage
-from wakeband_bridge.sources.options import SourceOptions
+from wakeband_bridge.sources.registry import SourceOptions
 
 OPTIONS = ("channels", "unit")
 
