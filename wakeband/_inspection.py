@@ -58,7 +58,7 @@ def as_recording(
 
 
 def recording_facts(recording: Recording) -> dict[str, Any]:
-    """With the quality gate's verdict on back-to-back windows of the default length."""
+    """Describe a recording, with the quality gate's verdict on back-to-back windows."""
     info, warnings = recording.info, list(recording.warnings)
     signal = SignalSettings(hop=SignalSettings.window)
     try:
@@ -86,7 +86,7 @@ def recording_facts(recording: Recording) -> dict[str, Any]:
 
 
 def _is_bundle(path: Path) -> bool:
-    """A damaged bundle is known by its name alone, and must get a bundle's error."""
+    """Tell a bundle by its name or its content, so that a damaged one gets a bundle's error."""
     if is_builtin(path) or path.suffix.lower() == ".wakeband":
         return True
     try:

@@ -9,14 +9,14 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import read_text
 from wakeband_edge.guide.recorder import SavedSpan
 from wakeband_trainer.data.manifest import BASELINE_LABEL, append_rows, name_key
-from wakeband_trainer.data.manifest.problems import Problems
+from wakeband_trainer.data.manifest.cells import Problems
 from wakeband_trainer.data.manifest.sheet import read_sheet
 
 _USUAL_BASELINE = 60.0
 
 
 class SessionRows:
-    """What would make the manifest unfit for training is refused before recording starts."""
+    """Adds one session's rows to a manifest, after checking that they fit the others."""
 
     def __init__(
         self, manifest: Path, subject: str, session: str | None, labels: Sequence[str]
@@ -38,7 +38,7 @@ class SessionRows:
         return next(path for path in paths if not path.exists())
 
     def settle_baseline(self, seconds: float | None) -> float:
-        """All sessions of a manifest have a baseline, or none has."""
+        """Choose the baseline's length. All sessions of a manifest have one, or none has."""
         others_have = BASELINE_LABEL in self._labels
         if seconds is None:
             return _USUAL_BASELINE if others_have or not self._earlier else 0.0
@@ -50,7 +50,7 @@ class SessionRows:
         return seconds
 
     def list_spans(self, spans: Sequence[SavedSpan]) -> None:
-        """`train` alerts on a manifest's last label, which a session cut short must not change."""
+        """Write the spans so far, unless that would change the label that `train` alerts on."""
         spans = sorted(spans, key=lambda span: self._order.index(span.label))
         earlier = [label for label in self._labels if label != BASELINE_LABEL]
         if not spans or (

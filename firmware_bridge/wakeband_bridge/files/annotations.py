@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from wakeband_bridge.files.limits import MAX_ANNOTATIONS
-from wakeband_bridge.files.timing.timeline import Timeline
+from wakeband_bridge.files.options import MAX_ANNOTATIONS
+from wakeband_bridge.files.sample_times import SampleTimes
 from wakeband_bridge.text import listed, parse_number
 
 FILLING = "BAD_ACQ_SKIP"
@@ -22,6 +22,8 @@ _FEW_CHANGES = 20
 
 @dataclass(frozen=True, slots=True)
 class Annotation:
+    """A labelled stretch of a recording."""
+
     label: str
     start: float
     """Seconds of stream time."""
@@ -85,7 +87,10 @@ def _period(first: float, last: float) -> str:
 
 
 def _spans(events: Sequence[Annotation], duration: float) -> list[Annotation]:
-    """A marker lasts until the next event. Marks of bad signal neither grow nor end a marker."""
+    """Extend each marker to the next event, and cut every event to the recording.
+
+    Marks of bad signal neither grow nor end a marker.
+    """
     starts = sorted(event.start for event in events if not _marks_bad_signal(event))
     spans = []
     for event in events:
@@ -125,7 +130,10 @@ class LabelRuns:
         self._count = 0
 
     def add(self, values: Sequence[object], between: Iterable[tuple[int, str]] = ()) -> None:
-        """`between` has the cells of rows that are no samples, by the position of the next one."""
+        """Add the values of the next samples.
+
+        `between` has the cells of rows that are no samples, by the position of the next sample.
+        """
         if len(self._changes) + len(self._between) > 2 * MAX_ANNOTATIONS:
             return
         for position, cell in between:
@@ -137,7 +145,7 @@ class LabelRuns:
                 self._changes.append((self._count, label))
             self._count += len(list(run))
 
-    def events(self, timeline: Timeline) -> EventSource:
+    def events(self, timeline: SampleTimes) -> EventSource:
         ends = pairwise([*self._changes, (self._count, "")])
         runs = [(first, stop, label) for (first, label), (stop, _) in ends]
         if self._is_analogue(runs, timeline.rate):

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wakeband_bridge.electrodes import LEAVE_OUT, electrode_name, is_numbered, numbered_name
-from wakeband_bridge.files.limits import MAX_CHANNELS
-from wakeband_bridge.files.options import ReadOptions, setting
+from wakeband_bridge.files.options import MAX_CHANNELS, ReadOptions, setting
 from wakeband_bridge.text import listed
 
 _NEVER_EEG = re.compile(
@@ -20,14 +19,16 @@ _PAST_THE_SITES = 16
 
 
 @dataclass(frozen=True)
-class Selection:
+class ChannelSelection:
+    """The signals that are read as EEG, and their electrodes."""
+
     indices: tuple[int, ...]
     """Positions among the labels that were offered."""
     names: tuple[str, ...]
     warnings: tuple[str, ...] = ()
 
 
-def select_channels(labels: Sequence[str], options: ReadOptions) -> Selection:
+def select_channels(labels: Sequence[str], options: ReadOptions) -> ChannelSelection:
     """The EEG among a file's signals, by their labels or by the names that the user gave."""
     found = _recognised(labels)
     if options.channels is None and not found:
@@ -53,8 +54,8 @@ def select_channels(labels: Sequence[str], options: ReadOptions) -> Selection:
     )
 
 
-def select_inputs(wiring: Sequence[str], options: ReadOptions) -> Selection:
-    """A board's inputs, which its files do not name: the user's names, or the usual wiring."""
+def select_inputs(wiring: Sequence[str], options: ReadOptions) -> ChannelSelection:
+    """Name a board's inputs as the user says, or else by its usual wiring."""
     inputs = [numbered_name(number + 1) for number in range(len(wiring))]
     if options.channels is not None or is_numbered(wiring[0]):
         return select_channels(inputs, options)
@@ -62,7 +63,7 @@ def select_inputs(wiring: Sequence[str], options: ReadOptions) -> Selection:
         f"It does not name its electrodes, so the standard wiring is assumed: {' '.join(wiring)}. "
         f"If yours differs, give it with {setting('channels')}."
     )
-    return Selection(tuple(range(len(wiring))), tuple(wiring), (warning,))
+    return ChannelSelection(tuple(range(len(wiring))), tuple(wiring), (warning,))
 
 
 def is_never_eeg(label: str) -> bool:
@@ -108,7 +109,7 @@ def _given_names(channels: Sequence[str], options: ReadOptions) -> list[str]:
 
 def _renamed(
     given: dict[int, str], found: dict[int, str], labels: Sequence[str], options: ReadOptions
-) -> Selection:
+) -> ChannelSelection:
     names = {index: name for index, name in given.items() if name != LEAVE_OUT}
     if not names:
         raise options.refuse(f"{setting('channels')} leaves out every channel. Name at least one.")
@@ -124,7 +125,9 @@ def _renamed(
     return _limited(names, warnings, options)
 
 
-def _distinct(found: dict[int, str], labels: Sequence[str], options: ReadOptions) -> Selection:
+def _distinct(
+    found: dict[int, str], labels: Sequence[str], options: ReadOptions
+) -> ChannelSelection:
     first: dict[str, int] = {}
     repeats = [labels[i] for i, name in found.items() if first.setdefault(name, i) != i]
     warnings = []
@@ -138,10 +141,10 @@ def _distinct(found: dict[int, str], labels: Sequence[str], options: ReadOptions
     return _limited({index: name for name, index in first.items()}, warnings, options)
 
 
-def _limited(names: dict[int, str], warnings: list[str], options: ReadOptions) -> Selection:
+def _limited(names: dict[int, str], warnings: list[str], options: ReadOptions) -> ChannelSelection:
     if len(names) > MAX_CHANNELS:
         raise options.refuse(
             f"it has {len(names)} EEG channels, and the limit is {MAX_CHANNELS}. "
             "Export fewer, and check that each column is an electrode and each row a sample."
         )
-    return Selection(tuple(names), tuple(names.values()), tuple(warnings))
+    return ChannelSelection(tuple(names), tuple(names.values()), tuple(warnings))

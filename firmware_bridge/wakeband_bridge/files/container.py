@@ -9,7 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files.limits import MAX_FILE_BYTES, MAX_ZIP_RATIO
+from wakeband_bridge.files.options import MAX_FILE_BYTES, MAX_ZIP_RATIO
 from wakeband_bridge.text import unreadable
 
 _START_BYTES = 2**14
@@ -20,7 +20,9 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeDe
 
 
 @dataclass(frozen=True)
-class Container:
+class RecordingFile:
+    """A recording's file, which may be the one member of a zip."""
+
     name: str
     path: Path
     size: int
@@ -49,17 +51,17 @@ class Container:
             return file.read(_START_BYTES)
 
 
-def open_container(path: Path) -> Container:
+def locate_recording(path: Path) -> RecordingFile:
     name = str(path)
     try:
-        container = Container(name, path.absolute(), path.stat().st_size)
+        container = RecordingFile(name, path.absolute(), path.stat().st_size)
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from error
     if not path.is_file():
         raise InputError(f"{name} is a folder, a pipe or a device. Name a recording's file.")
     if container.start.startswith((b"PK\3\4", b"PK\5\6")):
         member = _recording_in_zip(container)
-        container = Container(name, container.path, member.file_size, member.filename)
+        container = RecordingFile(name, container.path, member.file_size, member.filename)
     if container.size > MAX_FILE_BYTES:
         raise InputError(
             f"{name} holds more than {MAX_FILE_BYTES // 2**30} GB, the limit for a recording. "
@@ -68,7 +70,7 @@ def open_container(path: Path) -> Container:
     return container
 
 
-def _recording_in_zip(container: Container) -> zipfile.ZipInfo:
+def _recording_in_zip(container: RecordingFile) -> zipfile.ZipInfo:
     name = container.name
     with container.open() as file, _zip_errors(name):
         _refuse_crowded_zip(name, file)
@@ -95,7 +97,7 @@ def _recording_in_zip(container: Container) -> zipfile.ZipInfo:
 
 
 def _refuse_crowded_zip(name: str, file: IO[bytes]) -> None:
-    """Judge by the size of the directory, which zipfile would read whole."""
+    """Refuse a zip whose directory is large, before zipfile reads all of it."""
     file.seek(max(file.seek(0, 2) - 2**16 - 22, 0))
     _, found, end_record = file.read().rpartition(b"PK\5\6")
     if found and int.from_bytes(end_record[8:12], "little") > _MAX_MEMBERS * 256:

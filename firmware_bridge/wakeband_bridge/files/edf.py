@@ -1,35 +1,258 @@
-"""EDF, EDF+ and BDF, continuous or not."""
+"""Reading EDF, EDF+ and BDF, continuous or not.
 
+edfio is not used: it needs 166 MB for a BDF of 22 MB (this needs 5), closes the gaps of EDF+D, and
+refuses the zero-padded headers of Emotiv's exports.
+"""
+
+import io
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wakeband_bridge.files.annotations import Annotation, EventSource, LabelRuns
-from wakeband_bridge.files.channels import Selection, quoted, select_channels
-from wakeband_bridge.files.container import Container
-from wakeband_bridge.files.contents import Contents
-from wakeband_bridge.files.edf_events import EventLog
-from wakeband_bridge.files.edf_header import Header, Signal, is_edf, read_header, read_records
-from wakeband_bridge.files.options import ReadOptions
-from wakeband_bridge.files.timing.rate import Rates, stated_rate
-from wakeband_bridge.files.timing.survey import Survey
-from wakeband_bridge.files.timing.timeline import Timeline, build_timeline, check_rate
+from wakeband_bridge.files.channels import ChannelSelection, quoted, select_channels
+from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.options import (
+    MAX_ANNOTATIONS,
+    MAX_COLUMNS,
+    MAX_GAP_SECONDS,
+    MAX_RECORD_BYTES,
+    ReadOptions,
+)
+from wakeband_bridge.files.recording import FileContents
+from wakeband_bridge.files.sample_times import (
+    ExpectedRate,
+    SampleTimes,
+    build_timeline,
+    check_gap_count,
+    check_rate,
+    stated_rate,
+)
+from wakeband_bridge.files.timestamps import TimingScan
 from wakeband_bridge.stream import Samples
+from wakeband_bridge.text import parse_number
 
+Records = NDArray[np.uint8]
+"""Shape (n_records, bytes in a record)."""
+
+_BATCH_BYTES = 2**18
+_SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
+"""The widths of a signal's fields, in the order that `_signals` unpacks."""
+_TIMING = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?")
 _OTHER_QUANTITIES = ("%", "degc", "°c", "bpm", "mmhg", "cmh2o", "ohm", "kohm", "g", "s")
 _TRIGGER_BITS = 0xFFFF
 
 
-def recognises(container: Container) -> bool:
-    return is_edf(container.start)
+@dataclass(frozen=True)
+class EdfSignal:
+    """One signal's header fields, and its place in a data record."""
+
+    label: str
+    unit: str
+    physical: tuple[float, float]
+    digital: tuple[float, float]
+    per_record: int
+    offset: int
+    """Bytes from the start of a record."""
+    width: int
+    """Bytes in a sample."""
+
+    @property
+    def holds_annotations(self) -> bool:
+        return self.label.lower() in ("edf annotations", "bdf annotations")
+
+    @property
+    def gain(self) -> float:
+        """Physical units per digital step; NaN if the header's ranges give none."""
+        span = self.digital[1] - self.digital[0]
+        gain = (self.physical[1] - self.physical[0]) / span if span else math.nan
+        return gain if 1e-30 < abs(gain) < 1e30 else math.nan
+
+    def raw(self, records: Records) -> Records:
+        return records[:, self.offset : self.offset + self.per_record * self.width]
+
+    def integers(self, records: Records) -> NDArray[np.int32]:
+        raw = np.ascontiguousarray(self.raw(records)).reshape(-1, self.width)
+        if self.width == 2:
+            return raw.view("<i2").ravel().astype(np.int32)
+        words = np.zeros((len(raw), 4), np.uint8)
+        words[:, 1:] = raw
+        return words.view("<i4").ravel() >> 8
+
+    def values(self, records: Records) -> Samples:
+        return (
+            self.integers(records).astype(np.float64) - self.digital[0]
+        ) * self.gain + self.physical[0]
 
 
-def read(container: Container, options: ReadOptions) -> Contents:
-    header = read_header(container, options)
+@dataclass(frozen=True)
+class EdfHeader:
+    format: str
+    size: int
+    stated_records: float
+    record_seconds: float
+    record_bytes: int
+    signals: tuple[EdfSignal, ...]
+
+
+def recognises(container: RecordingFile) -> bool:
+    """Tell EDF by its version or by its sizes, as some of Emotiv's exports have a date there."""
+    start = container.start
+    size, count = _number(start[184:192]), _number(start[252:256])
+    has_version = start.startswith((b"0       ", b"\xffBIOSEMI"))
+    return (has_version or size == 256 * (count + 1)) and b"\n" not in start[:256]
+
+
+def _read_header(container: RecordingFile, options: ReadOptions) -> EdfHeader:
+    start = container.start
+    if len(start) < 256:
+        raise _damaged("it ends inside its header", options)
+    count = _whole(start[252:256], "number of signals", options)
+    if count > MAX_COLUMNS:
+        raise options.refuse(f"it has {count} signals; the limit is {MAX_COLUMNS}. Export fewer.")
+    size = 256 * (count + 1)
+    with container.open() as file:
+        content = file.read(size)
+    if len(content) < size:
+        raise _damaged("it ends inside its header", options)
+    if _number(start[184:192]) != size:
+        raise _damaged(f"its header's size does not fit its {count} signals", options)
+    kind, width = ("BDF", 3) if start[0] == 0xFF else ("EDF", 2)
+    signals = _signals(content[256:], count, width, options)
+    record_bytes = width * sum(signal.per_record for signal in signals)
+    if record_bytes > MAX_RECORD_BYTES:
+        raise options.refuse(
+            f"its data records are larger than {MAX_RECORD_BYTES // 2**20} MB, the limit. "
+            "Export it again with records of a second."
+        )
+    variant = {b"+C": "+", b"+D": "+D"}.get(start[195:197], "")
+    records, seconds = _number(start[236:244]), _number(start[244:252])
+    return EdfHeader(kind + variant, size, records, seconds, record_bytes, signals)
+
+
+def _read_records(container: RecordingFile, header: EdfHeader, count: int) -> Iterator[Records]:
+    at_once = max(_BATCH_BYTES // header.record_bytes, 1)
+    with container.open() as file:
+        file.seek(header.size)
+        for first in range(0, count, at_once):
+            content = file.read(min(at_once, count - first) * header.record_bytes)
+            if not (whole := len(content) // header.record_bytes):
+                return
+            yield np.frombuffer(content, np.uint8, whole * header.record_bytes).reshape(whole, -1)
+
+
+def _decode(field: bytes) -> str:
+    try:
+        text = field.decode()
+    except UnicodeDecodeError:
+        text = field.decode("latin-1")
+    return text.partition("\0")[0].strip(" ")
+
+
+def _signals(content: bytes, count: int, width: int, options: ReadOptions) -> tuple[EdfSignal, ...]:
+    file, offset, signals = io.BytesIO(content), 0, []
+    fields = [[file.read(length) for _ in range(count)] for length in _SIGNAL_FIELDS]
+    for label, _, unit, *ranges, _, samples in zip(*fields, strict=True):
+        low, high, least, most = map(_number, ranges)
+        n = _whole(samples, "number of samples in a record", options)
+        signals.append(
+            EdfSignal(_decode(label), _decode(unit), (low, high), (least, most), n, offset, width)
+        )
+        offset += n * width
+    return tuple(signals)
+
+
+def _number(field: bytes) -> float:
+    number = parse_number(_decode(field))
+    return number if number is not None and abs(number) < 1e30 else math.nan
+
+
+def _whole(field: bytes, name: str, options: ReadOptions) -> int:
+    number = _number(field)
+    if not (number >= 0 and number.is_integer()):
+        raise _damaged(f"its header gives {_decode(field)!r} as the {name}", options)
+    return int(number)
+
+
+def _damaged(problem: str, options: ReadOptions) -> Exception:
+    return options.refuse(f"{problem}. The file is damaged or cut off: copy or export it again.")
+
+
+class AnnotationReader:
+    """Collects annotations, in stream time, and the gaps between data records."""
+
+    def __init__(
+        self, header: EdfHeader, signals: Sequence[EdfSignal], per_record: int, options: ReadOptions
+    ) -> None:
+        self.annotations: list[Annotation] = []
+        self.breaks: list[tuple[int, float]] = []
+        self.is_legacy = False
+        self._header, self._signals, self._options = header, signals, options
+        self._per_record = per_record
+        self._count = 0
+        self._origin = 0.0
+        """The file's time at stream time 0."""
+        self._due = 0.0
+        """The file's time at which the next record would follow on."""
+
+    def add(self, records: Records) -> None:
+        for rows in zip(*(signal.raw(records) for signal in self._signals), strict=True):
+            lists = b"\0".join(row.tobytes().rstrip(b"\0") for row in rows).split(b"\0")
+            self._keep_time(lists[0])
+            for entry in filter(None, lists):
+                self._annotate(entry)
+            self._count += 1
+            self._due += self._header.record_seconds
+        check_gap_count(len(self.breaks), self._options)
+
+    def _keep_time(self, first_list: bytes) -> None:
+        timing = _TIMING.match(first_list)
+        discontinuous = self._header.format.endswith("D")
+        if timing is None and discontinuous:
+            raise self._options.refuse(
+                f"it is discontinuous, but record {self._count + 1} does not say when it starts. "
+                "The file is damaged: copy or export it again."
+            )
+        if timing is None:
+            return
+        onset = float(timing[1])
+        if not self._count:
+            if first_list[timing.end() :].startswith(b"\x14\x14"):
+                self._origin = self._due = onset
+            return
+        late = onset - self._due
+        period = self._header.record_seconds / self._per_record
+        if discontinuous and abs(late) > max(period / 2, 1e-3):
+            known = 0 < late <= MAX_GAP_SECONDS
+            self.breaks.append((self._count * self._per_record, late if known else 0.0))
+            self._origin += 0 if known else late
+            self._due = onset
+
+    def _annotate(self, entry: bytes) -> None:
+        first, *texts = entry.split(b"\x14")
+        timing = _TIMING.fullmatch(first)
+        previous = b"\x14"
+        for text in texts:
+            # Nihon Kohden's exports omit the zero byte between two lists.
+            if not previous and (next_timing := _TIMING.fullmatch(text)):
+                timing = next_timing
+            elif text and timing and len(self.annotations) <= MAX_ANNOTATIONS:
+                start = float(timing[1]) - self._origin
+                self.is_legacy |= text.decode(errors="ignore").encode() != text
+                self.annotations.append(
+                    Annotation(_decode(text), start, start + float(timing[2] or 0))
+                )
+            previous = text
+
+
+def read(container: RecordingFile, options: ReadOptions) -> FileContents:
+    header = _read_header(container, options)
     signals = [s for s in header.signals if s.per_record and not s.holds_annotations]
     if not signals:
         raise options.refuse(
@@ -42,7 +265,7 @@ def read(container: Container, options: ReadOptions) -> Contents:
     check_rate(rate, options)
     count, warnings = _whole_records(container, header)
     timeline, events = _scan(container, header, count, eeg[0].per_record, rate, options, warnings)
-    return Contents(
+    return FileContents(
         header.format,
         selection,
         timeline,
@@ -54,7 +277,9 @@ def read(container: Container, options: ReadOptions) -> Contents:
     )
 
 
-def _select(signals: Sequence[Signal], options: ReadOptions) -> tuple[Selection, list[Signal]]:
+def _select(
+    signals: Sequence[EdfSignal], options: ReadOptions
+) -> tuple[ChannelSelection, list[EdfSignal]]:
     # O2 in percent is oxygen, and T1 in degrees a temperature.
     signals = [signal for signal in signals if signal.unit.lower() not in _OTHER_QUANTITIES]
     selection = select_channels([signal.label for signal in signals], options)
@@ -73,10 +298,10 @@ def _select(signals: Sequence[Signal], options: ReadOptions) -> tuple[Selection,
         if left_out:
             warnings.append(f"Left out, as {reason}: {quoted(left_out)}.")
     indices = tuple(signals.index(signal) for signal in kept.values())
-    return Selection(indices, tuple(kept), tuple(warnings)), list(kept.values())
+    return ChannelSelection(indices, tuple(kept), tuple(warnings)), list(kept.values())
 
 
-def _whole_records(container: Container, header: Header) -> tuple[int, list[str]]:
+def _whole_records(container: RecordingFile, header: EdfHeader) -> tuple[int, list[str]]:
     present, spare = divmod(container.size - header.size, header.record_bytes)
     stated, seconds = header.stated_records, present * header.record_seconds
     if present < stated or (spare and not stated > 0):
@@ -92,32 +317,32 @@ def _whole_records(container: Container, header: Header) -> tuple[int, list[str]
 
 
 def _scan(
-    container: Container,
-    header: Header,
+    container: RecordingFile,
+    header: EdfHeader,
     count: int,
     per_record: int,
     rate: float,
     options: ReadOptions,
     warnings: list[str],
-) -> tuple[Timeline, list[EventSource]]:
+) -> tuple[SampleTimes, list[EventSource]]:
     """Gaps and labels, from annotations, Emotiv's counter and a channel of triggers."""
     notes = [signal for signal in header.signals if signal.holds_annotations]
     beside = {s.label.lower(): s for s in header.signals if s.per_record == per_record}
     counter = None if header.format.endswith("D") else beside.get("counter")
     triggers = next((beside[n] for n in ("status", "trigger", "marker") if n in beside), None)
-    log = EventLog(header, notes, per_record, options)
-    survey = Survey(replace(options, rate=None), Rates(stated=rate))
+    log = AnnotationReader(header, notes, per_record, options)
+    timing = TimingScan(replace(options, rate=None), ExpectedRate(stated=rate))
     runs = LabelRuns(f"the signal {triggers and triggers.label!r}", markers=True)
-    for records in read_records(container, header, count) if notes or counter or triggers else ():
+    for records in _read_records(container, header, count) if notes or counter or triggers else ():
         log.add(records)
         if counter:
-            survey.add(len(records) * per_record, counts=np.round(counter.values(records)))
+            timing.add(len(records) * per_record, counts=np.round(counter.values(records)))
         if triggers and triggers.width == 3:
             runs.add((triggers.integers(records) & _TRIGGER_BITS).tolist())
         elif triggers:
             runs.add(np.round(triggers.values(records)).tolist())
     if counter:
-        timeline = survey.finish()
+        timeline = timing.finish()
         annotations = [_across_gaps(annotation, timeline) for annotation in log.annotations]
     else:
         timeline = build_timeline(rate, count * per_record, log.breaks, options)
@@ -128,13 +353,16 @@ def _scan(
     return timeline, [*events, runs.events(timeline)] if triggers else events
 
 
-def _across_gaps(annotation: Annotation, timeline: Timeline) -> Annotation:
+def _across_gaps(annotation: Annotation, timeline: SampleTimes) -> Annotation:
     start, end = (round(time * timeline.rate) for time in (annotation.start, annotation.end))
     return Annotation(annotation.label, timeline.time_of(start), timeline.time_of(end))
 
 
-def _rails(eeg: Sequence[Signal]) -> list[tuple[float, float]]:
-    """Ranges of one size, even or in round numbers, are limits. Others were fitted to the data."""
+def _rails(eeg: Sequence[EdfSignal]) -> list[tuple[float, float]]:
+    """Find where each signal clips, if its physical range says so.
+
+    Ranges of one size, even or in round numbers, are limits. Others were fitted to the data.
+    """
     rails = []
     size = abs(eeg[0].physical[1] - eeg[0].physical[0])
     for signal in eeg:
@@ -147,7 +375,7 @@ def _rails(eeg: Sequence[Signal]) -> list[tuple[float, float]]:
 
 
 def _blocks(
-    container: Container, header: Header, count: int, eeg: Sequence[Signal]
+    container: RecordingFile, header: EdfHeader, count: int, eeg: Sequence[EdfSignal]
 ) -> Iterator[Samples]:
-    for records in read_records(container, header, count):
+    for records in _read_records(container, header, count):
         yield np.stack([signal.values(records) for signal in eeg])

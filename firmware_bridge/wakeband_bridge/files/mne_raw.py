@@ -12,16 +12,11 @@ from typing import Any
 from wakeband_bridge.electrodes import electrode_name, numbered_name
 from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.files.annotations import Annotation, EventSource
-from wakeband_bridge.files.arrays import BLOCK_VALUES
-from wakeband_bridge.files.build import build_recording
 from wakeband_bridge.files.channels import is_never_eeg, select_channels
-from wakeband_bridge.files.container import Container
-from wakeband_bridge.files.contents import Contents
-from wakeband_bridge.files.limits import MAX_LOADED_BYTES
-from wakeband_bridge.files.options import ReadOptions
-from wakeband_bridge.files.recording import Recording
-from wakeband_bridge.files.timing.rate import stated_rate
-from wakeband_bridge.files.timing.timeline import build_timeline
+from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.options import MAX_LOADED_BYTES, ReadOptions
+from wakeband_bridge.files.recording import BLOCK_VALUES, FileContents, Recording, build_recording
+from wakeband_bridge.files.sample_times import build_timeline, stated_rate
 from wakeband_bridge.stream import Samples
 
 _FIF = b"\0\0\0\x64\0\0\0\x1f"
@@ -46,11 +41,11 @@ def from_mne(raw: Any) -> Recording:
     return build_recording(_contents(raw.copy(), "MNE", options), options)
 
 
-def recognises(container: Container) -> bool:
+def recognises(container: RecordingFile) -> bool:
     return _format(container) is not None
 
 
-def read(container: Container, options: ReadOptions) -> Contents:
+def read(container: RecordingFile, options: ReadOptions) -> FileContents:
     kind = _format(container) or ""
     if container.member:
         raise options.refuse(f"{kind} files are not read from a zip. Unpack it first.")
@@ -71,7 +66,7 @@ def read(container: Container, options: ReadOptions) -> Contents:
     return replace(contents, warnings=[*contents.warnings, *outside])
 
 
-def _format(container: Container) -> str | None:
+def _format(container: RecordingFile) -> str | None:
     start, suffix = container.start, container.path.suffix.lower()
     if start.startswith(b"\x1f\x8b"):
         try:
@@ -89,7 +84,7 @@ def _format(container: Container) -> str | None:
     return None
 
 
-def _contents(raw: Any, kind: str, options: ReadOptions) -> Contents:
+def _contents(raw: Any, kind: str, options: ReadOptions) -> FileContents:
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
     picks = [
         i for i, (name, type_) in enumerate(kinds) if type_ == "eeg" and not is_never_eeg(name)
@@ -117,7 +112,7 @@ def _contents(raw: Any, kind: str, options: ReadOptions) -> Contents:
                 Annotation(label, start, start + length * (length * rate > 1.5))
             )
     breaks = [(index, 0.0) for index in sorted(joins) if 0 < index < raw.n_times]
-    return Contents(
+    return FileContents(
         kind,
         selection,
         build_timeline(rate, int(raw.n_times), breaks, options),

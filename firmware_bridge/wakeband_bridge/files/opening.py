@@ -1,20 +1,31 @@
-"""Telling a file's format from its content."""
+"""Opening a recording: an array, or a file whose format is told by its content."""
 
+import math
+import re
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wakeband_bridge.electrodes import LEAVE_OUT, is_unused
 from wakeband_bridge.files import edf, mne_raw, xdf
-from wakeband_bridge.files.build import build_recording
-from wakeband_bridge.files.container import Container, open_container
-from wakeband_bridge.files.options import ReadOptions, read_options
-from wakeband_bridge.files.recording import Recording
+from wakeband_bridge.files.channels import select_channels
+from wakeband_bridge.files.container import RecordingFile, locate_recording
+from wakeband_bridge.files.options import ReadOptions, setting
+from wakeband_bridge.files.recording import FileContents, Recording, array_blocks, build_recording
+from wakeband_bridge.files.sample_times import build_timeline
 from wakeband_bridge.files.tables import reader as tables
+from wakeband_bridge.files.tables.cells import is_text
+from wakeband_bridge.files.units import microvolts_per
 
 _READERS = (
     (edf.recognises, edf.read),
     (xdf.recognises, xdf.read),
     (mne_raw.recognises, mne_raw.read),
-    (tables.recognises, tables.read),
+    (is_text, tables.read),
 )
 _OTHER_KINDS = {
     b"\x1f\x8b": "it is compressed with gzip. Unpack it first.",
@@ -49,8 +60,8 @@ def open_recording(
     InputError
         If the file cannot be read, or could be read in more than one way.
     """
-    options = read_options(str(path), rate, channels, unit)
-    container = open_container(Path(path))
+    options = _read_options(str(path), rate, channels, unit)
+    container = locate_recording(Path(path))
     _refuse_other_kinds(container, options)
     for recognises, read in _READERS:
         if recognises(container):
@@ -61,9 +72,59 @@ def open_recording(
     )
 
 
-def _refuse_other_kinds(container: Container, options: ReadOptions) -> None:
+def _refuse_other_kinds(container: RecordingFile, options: ReadOptions) -> None:
     if not container.size:
         raise options.refuse("it is empty, with no samples. Record or copy it again.")
     for signature, problem in _OTHER_KINDS.items():
         if container.start.startswith(signature) and not mne_raw.recognises(container):
             raise options.refuse(problem)
+
+
+def from_array(
+    samples: ArrayLike, rate: float, channels: Sequence[str], *, unit: str = "uV"
+) -> Recording:
+    """A recording of an array, which is copied.
+
+    Parameters
+    ----------
+    samples : array of shape (n_channels, n_times)
+    rate : float
+        Samples a second.
+    channels : sequence of str
+        A name for each row. Rows that are not EEG, such as "ECG", are left out.
+    unit : {"uV", "mV", "V", "nV"}
+    """
+    options = _read_options("the array", rate, channels, unit)
+    labels = options.channels or ()
+    try:
+        values = np.asarray(samples).astype(np.float64, casting="same_kind", copy=False)
+    except (TypeError, ValueError) as error:
+        raise options.refuse(
+            f"it must hold real numbers in rows of one length ({error})."
+        ) from error
+    values = np.atleast_2d(values)
+    if values.ndim != 2 or len(values) != len(labels):
+        hint = " Transpose it." if values.shape[1:] == (len(labels),) else ""
+        raise options.refuse(
+            f"its shape is {values.shape}, but {len(labels)} channels need "
+            f"({len(labels)}, n_times).{hint}"
+        )
+    selection = select_channels(labels, replace(options, channels=None))
+    timeline = build_timeline(float(rate), values.shape[1], [], options)
+    blocks = partial(array_blocks, values[list(selection.indices)])
+    return build_recording(FileContents("array", selection, timeline, blocks), options)
+
+
+def _read_options(
+    name: str, rate: float | None, channels: Sequence[str] | None, unit: str | None
+) -> ReadOptions:
+    if isinstance(channels, str):
+        channels = re.split(r"[\s,;]+", channels.strip())
+    given = () if channels is None else map(str, channels)
+    names = tuple(LEAVE_OUT if is_unused(name) else name.strip() for name in given)
+    options = ReadOptions(name, None if rate is None else float(rate), names or None, unit or None)
+    if rate is not None and not 0 < float(rate) < math.inf:
+        raise options.refuse(f"{rate} is not a rate. Give samples a second with {setting('rate')}.")
+    if unit and microvolts_per(unit) is None:
+        raise options.refuse(f"unknown unit {unit!r}. Give uV, mV, V or nV with {setting('unit')}.")
+    return options

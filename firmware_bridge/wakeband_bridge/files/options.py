@@ -1,17 +1,31 @@
-"""What the user says about a file that does not describe itself."""
+"""The options for reading a recording, and the limits of what is read."""
 
-import math
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wakeband_bridge.electrodes import LEAVE_OUT, is_unused
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files.units import microvolts_per
+
+MIN_RATE = 50
+MAX_RATE = 50_000
+MAX_CHANNELS = 512
+MAX_COLUMNS = 4096
+"""Columns of a table or signals of a binary file, EEG or not."""
+MAX_GAPS = 200_000
+MAX_GAP_SECONDS = 7 * 86_400
+MAX_ANNOTATIONS = 200_000
+
+MAX_FILE_BYTES = 64 * 2**30
+MAX_LOADED_BYTES = 2 * 2**30
+"""For EEGLAB, whose files MNE may read into memory whole."""
+MAX_RECORD_BYTES = 32 * 2**20
+"""A data record of EDF, or a chunk of XDF."""
+MAX_LINE_CHARACTERS = 2**17
+MAX_ZIP_RATIO = 200
 
 
 @dataclass(frozen=True)
 class ReadOptions:
+    """What the user says about a file that does not describe itself."""
+
     name: str
     """What messages call the recording."""
     rate: float | None = None
@@ -22,21 +36,6 @@ class ReadOptions:
         return InputError(f"{self.name}: {problem}")
 
 
-def read_options(
-    name: str, rate: float | None, channels: Sequence[str] | None, unit: str | None
-) -> ReadOptions:
-    if isinstance(channels, str):
-        channels = re.split(r"[\s,;]+", channels.strip())
-    given = () if channels is None else map(str, channels)
-    names = tuple(LEAVE_OUT if is_unused(name) else name.strip() for name in given)
-    options = ReadOptions(name, None if rate is None else float(rate), names or None, unit or None)
-    if rate is not None and not 0 < float(rate) < math.inf:
-        raise options.refuse(f"{rate} is not a rate. Give samples a second with {setting('rate')}.")
-    if unit and microvolts_per(unit) is None:
-        raise options.refuse(f"unknown unit {unit!r}. Give uV, mV, V or nV with {setting('unit')}.")
-    return options
-
-
 def setting(name: str) -> str:
-    """Both places where a reading option can be given."""
+    """Name a reading option for a message, both as a flag and as a manifest column."""
     return f"--{name} or the manifest's `{name}` column"

@@ -1,37 +1,48 @@
-"""XDF, as LabRecorder writes it: one stream of EEG, and streams of markers."""
+"""Reading XDF, as LabRecorder writes it: one stream of EEG, and streams of markers.
 
+pyxdf is given checked chunks, a few at a time. On its own it needs twice a file's size in memory,
+and it believes a damaged count of samples: one such count cost 767 MB.
+"""
+
+import io
+import logging
+import re
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from wakeband_bridge.electrodes import electrode_name, numbered_name
+from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.files.annotations import Annotation, EventSource, LabelRuns, label_text
-from wakeband_bridge.files.arrays import array_blocks
 from wakeband_bridge.files.channels import is_never_eeg, quoted, select_channels
-from wakeband_bridge.files.container import Container
-from wakeband_bridge.files.contents import Contents
-from wakeband_bridge.files.options import ReadOptions
-from wakeband_bridge.files.timing.clock import repaired
-from wakeband_bridge.files.timing.rate import Rates
-from wakeband_bridge.files.timing.survey import Survey
-from wakeband_bridge.files.timing.timeline import Timeline
-from wakeband_bridge.files.xdf_chunks import MAGIC, Stream, load_values, load_whole
+from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.options import MAX_COLUMNS, MAX_RECORD_BYTES, ReadOptions
+from wakeband_bridge.files.recording import FileContents, array_blocks
+from wakeband_bridge.files.sample_times import ExpectedRate, SampleTimes
+from wakeband_bridge.files.timestamps import TimingScan, repaired
 from wakeband_bridge.stream import Samples
 from wakeband_bridge.text import parse_number
 
 _MARKER_TYPES = ("markers", "marker", "events")
 _EEG_TYPES = ("eeg", "exg")
-_SURVEYED_AT_ONCE = 2**15
+Stream = dict[str, Any]
+
+MAGIC = b"XDF:"
+_STREAM_HEADER, _SAMPLES, _CLOCK_OFFSET = 2, 3, 4
+_REPLAYED = (_STREAM_HEADER, _SAMPLES)
+_PIECE_BYTES = 2**19
+_CHANNEL_COUNT = re.compile(rb"<channel_count>\s*(\d{1,9})\s*</channel_count>")
 
 
-def recognises(container: Container) -> bool:
+def recognises(container: RecordingFile) -> bool:
     return container.start.startswith(MAGIC)
 
 
-def read(container: Container, options: ReadOptions) -> Contents:
+def read(container: RecordingFile, options: ReadOptions) -> FileContents:
     streams, notes = _load(container)
     stream, *others = _eeg_streams(streams, options)
     if others:
@@ -42,12 +53,10 @@ def read(container: Container, options: ReadOptions) -> Contents:
     labels, units = _channels(stream)
     selection = select_channels(labels, options)
     counts, times = stream["time_series"], stream["time_stamps"]
-    survey = Survey(options, Rates(stated=_stated_rate(stream)), tick=1.0)
-    for start in range(0, len(times), _SURVEYED_AT_ONCE):
-        part = slice(start, start + _SURVEYED_AT_ONCE)
-        survey.add(len(times[part]), times[part], counts[part, 0] if counts.size else None)
-    timeline = survey.finish()
-    return Contents(
+    timing = TimingScan(options, ExpectedRate(stated=_stated_rate(stream)), tick=1.0)
+    timing.add(len(times), times, counts[:, 0] if counts.size else None)
+    timeline = timing.finish()
+    return FileContents(
         "XDF",
         selection,
         timeline,
@@ -58,35 +67,43 @@ def read(container: Container, options: ReadOptions) -> Contents:
     )
 
 
-def _blocks(container: Container, stream: int, columns: Sequence[int]) -> Iterator[Samples]:
-    for values in load_values(container, stream):
-        yield from array_blocks(values[:, list(columns)].T)
+def _blocks(container: RecordingFile, stream: int, columns: Sequence[int]) -> Iterator[Samples]:
+    """Replay one stream, by giving pyxdf its header and a few of its chunks at a time."""
+    with container.open() as file:
+        own = (data for tag, number, data in _chunks(file) if number == stream and tag in _REPLAYED)
+        header = next(own, b"")
+        for first in own:
+            piece = bytearray(MAGIC + header + first)
+            while len(piece) < _PIECE_BYTES and (more := next(own, None)):
+                piece += more
+            (loaded,) = _pyxdf(io.BytesIO(piece), container.name, synchronize_clocks=False)
+            yield from array_blocks(loaded["time_series"][:, list(columns)].T)
 
 
-def _load(container: Container) -> tuple[list[Stream], list[str]]:
+def _load(container: RecordingFile) -> tuple[list[Stream], list[str]]:
+    """Load all streams onto one clock, keeping only markers and counters of their values."""
     kept: dict[int, list[int]] = {}
 
-    def markers_and_counters(values: Any, stream: Stream) -> Any:
-        if isinstance(values, list):
-            channel = _marker_channel(stream)
-            return [sample[channel : channel + 1] for sample in values]
-        if id(stream) not in kept:
+    def reduce(values: Any, times: Any, stream: Stream, number: int) -> tuple[Any, Any, Stream]:
+        if number not in kept:
+            is_marker = isinstance(values, list) or _type(stream) in _MARKER_TYPES
             labels = [label.lower() for label in _channels(stream)[0]]
             counters = [index for index, label in enumerate(labels) if label == "counter"]
-            kept[id(stream)] = (
-                [_marker_channel(stream)] if _type(stream) in _MARKER_TYPES else counters
-            )
-        return values[:, kept[id(stream)]]
+            kept[number] = [_marker_channel(stream)] if is_marker else counters
+        if isinstance(values, list):
+            return [sample[kept[number][0] :][:1] for sample in values], times, stream
+        return values[:, kept[number]], times, stream
 
-    streams, length = load_whole(container, markers_and_counters)
-    if length == container.size:
-        return streams, []
-    share = length / container.size
-    return streams, [f"It is cut off or damaged. Its whole part, the first {share:.0%}, is kept."]
+    with container.open() as file:
+        checked = _IteratorFile(content for *_, content in _chunks(file))
+        streams = _pyxdf(io.BufferedReader(checked), container.name, on_chunk=reduce)
+    share = checked.count / container.size
+    cut = f"It is cut off or damaged. Its whole part, the first {share:.0%}, is kept."
+    return streams, [cut] if share < 1 else []
 
 
 def _eeg_streams(streams: list[Stream], options: ReadOptions) -> list[Stream]:
-    """Those of type EEG, or failing that those that name electrodes; the fullest first."""
+    """List the streams of type EEG, or else those that name electrodes, fullest first."""
     numeric = [
         s for s in streams if isinstance(s["time_series"], np.ndarray) and len(s["time_stamps"])
     ]
@@ -106,7 +123,7 @@ def _eeg_streams(streams: list[Stream], options: ReadOptions) -> list[Stream]:
 
 
 def _channels(stream: Stream) -> tuple[list[str], list[str]]:
-    """Labels and units. A channel whose type is not EEG is labelled so that it never passes."""
+    """List a stream's labels and units. A type other than EEG is added to the label."""
     count = _width(stream)
     described = _described(stream)
     if len(described) != count:
@@ -128,7 +145,7 @@ def _marker_channel(stream: Stream) -> int:
     return ranks.index(min(ranks)) if ranks else 0
 
 
-def _markers(streams: list[Stream], times: Samples, timeline: Timeline) -> Iterator[EventSource]:
+def _markers(streams: list[Stream], times: Samples, timeline: SampleTimes) -> Iterator[EventSource]:
     stamps = np.fmax.accumulate(repaired(times))
     for stream in streams:
         textual = isinstance(stream["time_series"], list)
@@ -154,7 +171,10 @@ def _own_events(stream: Stream, textual: bool) -> EventSource:
     # Numbers that do come at a steady rate are a trigger channel, which rests at 0.
     runs = LabelRuns(name, markers=True)
     runs.add(labels)
-    source, edges = runs.events(Timeline(rate, len(labels), (), ())), [*times, times[-1] + 1 / rate]
+    source, edges = (
+        runs.events(SampleTimes(rate, len(labels), (), ())),
+        [*times, times[-1] + 1 / rate],
+    )
     events = [
         Annotation(event.label, edges[round(event.start * rate)], edges[round(event.end * rate)])
         for event in source.annotations
@@ -167,8 +187,8 @@ def _stated_rate(stream: Stream) -> float | None:
     return rate if 1e-3 < rate < 1e9 else None
 
 
-def _stream_time(time: float, stamps: Samples, timeline: Timeline) -> float:
-    """The time of the next sample, unless the moment lies in a gap or outside the recording."""
+def _stream_time(time: float, stamps: Samples, timeline: SampleTimes) -> float:
+    """Convert a marker's timestamp to stream time, snapping to a sample where there is one."""
     period = 1 / timeline.rate
     index = int(np.searchsorted(stamps, time - period / 2))
     if index == len(stamps):
@@ -200,3 +220,86 @@ def _child(element: Any, name: str) -> Any:
 def _field(element: Any, name: str) -> str:
     text = _child(element, name)
     return text.strip() if isinstance(text, str) else ""
+
+
+def _pyxdf(file: IO[bytes], name: str, **settings: Any) -> list[Stream]:
+    """Call pyxdf, and refuse a corrupt chunk, which it would only log and skip."""
+    pyxdf = require("pyxdf", extra="train", purpose=f"Reading {name} (XDF)")
+    logger, errors, streams = logging.getLogger("pyxdf.pyxdf"), [], []
+
+    def collect(record: logging.LogRecord) -> bool:
+        if record.levelno >= logging.ERROR and "footer" not in record.getMessage():
+            errors.append(record.getMessage().partition(", scanning")[0])
+        return False
+
+    logger.addFilter(collect)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            streams = list(pyxdf.load_xdf(file, dejitter_timestamps=False, **settings)[0])
+    except Exception as error:  # pyxdf has no error type of its own
+        errors.insert(0, str(error))
+    finally:
+        logger.removeFilter(collect)
+    if errors:
+        cause = errors[0][:200]
+        raise InputError(f"{name}: it is a damaged XDF file ({cause}). Copy or record it again.")
+    return streams
+
+
+def _chunks(file: IO[bytes]) -> Iterator[tuple[int, int, bytes]]:
+    """Yield each chunk's tag, stream and bytes, up to the first that is cut off or impossible."""
+    widths: dict[int, int] = {}
+    yield 0, 0, file.read(len(MAGIC))
+    while True:
+        prefix, length = _count(file)
+        if not 2 <= length <= MAX_RECORD_BYTES or len(body := file.read(length)) < length:
+            return
+        tag, stream = int.from_bytes(body[:2], "little"), int.from_bytes(body[2:6], "little")
+        if not _is_possible(tag, stream, body[6:], widths):
+            return
+        yield tag, stream, prefix + body
+
+
+def _is_possible(tag: int, stream: int, content: bytes, widths: dict[int, int]) -> bool:
+    if tag == _STREAM_HEADER:
+        found = _CHANNEL_COUNT.search(content)
+        if stream in widths or not found:
+            return False
+        widths[stream] = int(found[1])
+        return widths[stream] <= MAX_COLUMNS
+    if tag == _CLOCK_OFFSET:
+        return stream in widths and len(content) == 16
+    if tag == _SAMPLES:
+        _, count = _count(io.BytesIO(content))
+        return stream in widths and 0 <= count * (widths[stream] + 1) < len(content)
+    return True
+
+
+def _count(file: IO[bytes]) -> tuple[bytes, int]:
+    """Read XDF's variable-length integer: its bytes, and its value or -1."""
+    width = file.read(1)
+    digits = file.read(width[0]) if width in (b"\1", b"\4", b"\x08") else b""
+    whole = digits and len(digits) == width[0]
+    return width + digits, int.from_bytes(digits, "little") if whole else -1
+
+
+class _IteratorFile(io.RawIOBase):
+    """Pieces of bytes as a file."""
+
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self.count = 0
+        self._pieces = pieces
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self.count
+
+    def readinto(self, buffer: Any) -> int:
+        rest = self._rest or memoryview(next(self._pieces, b""))
+        length = min(len(buffer), len(rest))
+        buffer[:length], self._rest = rest[:length], rest[length:]
+        self.count += length
+        return length

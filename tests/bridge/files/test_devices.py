@@ -137,6 +137,7 @@ BRAINFLOW_COUNTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:pkg_resources is deprecated")  # BrainFlow, on Python 3.11
 @pytest.mark.parametrize("name", BRAINFLOW_COUNTS)
 def test_a_dump_is_read_as_brainflow_describes_its_board(tmp_path, name):
     brainflow = pytest.importorskip("brainflow")

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from tests.support.outputs import wait_until
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files import open_recording
-from wakeband_bridge.files.edf_writer import Saver, growing_file, saver, saving
+from wakeband_bridge.files import edf_writer, open_recording
+from wakeband_bridge.files.edf_writer import Saver, saving
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 
@@ -182,21 +182,21 @@ def test_a_power_cut_in_the_middle_of_a_record_costs_only_the_end(path, lost_byt
 @pytest.fixture
 def room(monkeypatch):
     """The bytes to which a file can grow. A write beyond them is cut short, as on a full disk."""
-    room, write = {"bytes": 8000}, growing_file.GrowingFile._write
+    room, write = {"bytes": 8000}, edf_writer.AppendOnlyFile._write
 
     def limited(file, position, content):
         write(file, position, content[: max(room["bytes"] - position, 0)])
         if position + len(content) > room["bytes"]:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    monkeypatch.setattr(growing_file.GrowingFile, "_write", limited)
-    monkeypatch.setattr(saver, "_SYNC_SECONDS", 0.01)
+    monkeypatch.setattr(edf_writer.AppendOnlyFile, "_write", limited)
+    monkeypatch.setattr(edf_writer, "_SYNC_SECONDS", 0.01)
     return room
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_full_disk_keeps_whole_records_and_saving_resumes(path, room, monkeypatch, caplog):
-    monkeypatch.setattr(saver, "_RETRY_SECONDS", 0)
+    monkeypatch.setattr(edf_writer, "_RETRY_SECONDS", 0)
     with Saver(path, live=True) as writer:
         writer.add(INFO)
         writer.add(piece(0, 2500))
@@ -220,8 +220,8 @@ def test_a_full_disk_fails_a_finite_stream_and_leaves_no_empty_file(path, room):
 def test_a_disk_that_hangs_holds_up_no_live_stream(path, monkeypatch, caplog):
     hanging, released = threading.Event(), threading.Event()
     monkeypatch.setattr(os, "fsync", lambda _: (hanging.set(), released.wait()))
-    monkeypatch.setattr(saver, "_SYNC_SECONDS", 0.01)
-    monkeypatch.setattr(saver, "_MOST_WAITING_BYTES", 30_000)
+    monkeypatch.setattr(edf_writer, "_SYNC_SECONDS", 0.01)
+    monkeypatch.setattr(edf_writer, "_MOST_WAITING_BYTES", 30_000)
     with Saver(path, live=True) as writer:
         writer.add(INFO)
         writer.add(piece(0, 250))

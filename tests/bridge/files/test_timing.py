@@ -9,8 +9,8 @@ from tests.support.recordings import EPOCH, eeg, gaps_of, said, saved, table_tex
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.files.options import ReadOptions
-from wakeband_bridge.files.timing.rate import Rates
-from wakeband_bridge.files.timing.survey import Survey
+from wakeband_bridge.files.sample_times import ExpectedRate
+from wakeband_bridge.files.timestamps import TimingScan
 
 MIDNIGHT = datetime(2024, 2, 1, tzinfo=UTC)
 
@@ -21,7 +21,7 @@ def timed(folder, stamps, name="time", **options):
 
 
 def surveyed(times=None, counts=None, rate=None, pieces=1):
-    survey = Survey(ReadOptions("test", rate), Rates())
+    survey = TimingScan(ReadOptions("test", rate), ExpectedRate())
     for part in np.array_split(np.arange(len(counts if times is None else times)), pieces):
         survey.add(len(part), *(None if v is None else v[part] * 1.0 for v in (times, counts)))
     return survey.finish()
@@ -210,6 +210,6 @@ def test_a_counter_that_restarts_loses_only_the_time_that_the_clock_shows(pause)
 def test_a_short_files_stated_rate_beats_a_noisy_estimate(size, n_samples):
     times = EPOCH + in_bursts(np.arange(n_samples) / 250, size, 0.01)
     times = np.r_[times[0] - 0.1 + np.arange(124) * 0.0008, times]  # a dongle's old samples
-    survey = Survey(ReadOptions("test"), Rates(stated=250))
+    survey = TimingScan(ReadOptions("test"), ExpectedRate(stated=250))
     survey.add(len(times), times)
     assert survey.finish().rate == 250

@@ -1,10 +1,20 @@
-"""Numbers and times of day in a table's cells."""
+"""The lines of a text file, and the numbers and times of day in their cells."""
 
+import io
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
+from wakeband_bridge.errors import InputError
+from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.options import MAX_LINE_CHARACTERS
+from wakeband_bridge.text import detect_encoding
+
+_BATCH_CHARACTERS = 2**17
+_UNDECODED = re.compile("[\udc80-\udcff]")
+_ERASED = re.compile("\udcff{8,}")
+_LEGACY_LETTERS = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
 _GROUPING = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
 _NUMERIC = re.compile(
     rf"[-+\N{{MINUS SIGN}}]?[.,]?\d(?:[\d.,]|[{_GROUPING}](?=\d{{3}}))*(?:[eE][-+]?\d+)?", re.ASCII
@@ -16,13 +26,60 @@ _CLOCK = re.compile(
 )
 
 
+def is_text(container: RecordingFile) -> bool:
+    encoding = detect_encoding(container.start, whole=False)
+    text = container.start[:4096].decode(encoding, errors="replace")
+    return sum(character < "\t" for character in text.rstrip("\0")) <= len(text) // 500
+
+
+@dataclass
+class TextFile:
+    """Reads a text file of any size and encoding in batches of lines."""
+
+    container: RecordingFile
+    rewrite: Callable[[str], str] | None = None
+    """Makes each line of an unusual format an ordinary row, or empty."""
+    is_legacy: bool = False
+    """Whether any letter so far was not UTF-8. The first may come far down."""
+
+    def batches(self) -> Iterator[tuple[list[str], bool]]:
+        """Batches of lines, each with whether its lines were ended. Only the last may not be."""
+        encoding = detect_encoding(self.container.start, whole=False).replace("cp1252", "utf-8")
+        errors = "surrogateescape" if encoding.startswith("utf-8") else "ignore"
+        with self.container.open() as file, io.TextIOWrapper(file, encoding, errors) as text:
+            rest = ""
+            while more := text.read(_BATCH_CHARACTERS):
+                *lines, rest = (rest + self._cleaned(more)).split("\n")
+                if len(rest) > MAX_LINE_CHARACTERS:
+                    raise InputError(
+                        f"{self.container.name}: a line is longer than {MAX_LINE_CHARACTERS:,} "
+                        "characters, the limit. A table needs a row for each sample and a column "
+                        "for each electrode: if it is the other way round, transpose it."
+                    )
+                if lines:
+                    yield self._rewritten(lines), True
+            if rest.strip(" \x1a"):
+                yield self._rewritten([rest.rstrip("\x1a")]), False
+
+    def _cleaned(self, text: str) -> str:
+        """Remove the padding that a power cut leaves, and the byte-order marks of joined files."""
+        if not text.isascii() and _UNDECODED.search(text):
+            text, self.is_legacy = _ERASED.sub("", text).translate(_LEGACY_LETTERS), True
+        return text.replace("\0", "").replace("\ufeff", "")
+
+    def _rewritten(self, lines: list[str]) -> list[str]:
+        return list(map(self.rewrite, lines)) if self.rewrite else lines
+
+
 @dataclass(frozen=True)
 class NumberStyle:
+    """A table's decimal mark and thousands separator."""
+
     decimal: str = "."
     grouping: str = ","
 
     def parse(self, cell: str) -> float | None:
-        """NaN for a word that means a missing value; None for other text."""
+        """Parse a number. A word for a missing value gives NaN, and other text None."""
         if not _NUMERIC.fullmatch(cell):
             return math.nan if cell.lower() in _MISSING else None
         whole, _, fraction = cell.replace("\N{MINUS SIGN}", "-").partition(self.decimal)

@@ -5,11 +5,10 @@ from dataclasses import replace
 from functools import partial
 
 from wakeband_bridge.files.options import ReadOptions
-from wakeband_bridge.files.tables import plain
-from wakeband_bridge.files.tables.head import Head, first_lines, rewritten_head
-from wakeband_bridge.files.tables.layout import Layout
-from wakeband_bridge.files.tables.lines import TextFile
-from wakeband_bridge.files.timing.rate import Rates
+from wakeband_bridge.files.sample_times import ExpectedRate
+from wakeband_bridge.files.tables.cells import TextFile
+from wakeband_bridge.files.tables.layout import TableLayout, plain_layout
+from wakeband_bridge.files.tables.preview import Preview, first_lines, rewritten_preview
 from wakeband_bridge.headsets import HEADSETS, MUSE_RAIL
 from wakeband_bridge.text import split_cells
 
@@ -25,14 +24,14 @@ _PACKET_HEADER = re.compile(r"timestamp\W+packettype\W+data", re.IGNORECASE)
 _DIRECT_COLUMNS = {"acc_1", "gyro_1", "ppg_1", "hsi_1", "alpha_absolute_1", "drlref_1"}
 
 
-def layout(head: Head, options: ReadOptions) -> Layout | None:
-    names = {name.lower().replace(" ", "_") for name in head.header}
+def layout(preview: Preview, options: ReadOptions) -> TableLayout | None:
+    names = {name.lower().replace(" ", "_") for name in preview.header}
     electrodes = {name.lower() for name in _MUSE.electrodes}
     if {f"raw_{name}" for name in electrodes} <= names:
         return replace(
-            plain.layout(head, options),
+            plain_layout(preview, options),
             format="Mind Monitor",
-            rates=Rates(usual=_MUSE.rate, cure=_MIND_MONITOR_CURE),
+            rates=ExpectedRate(usual=_MUSE.rate, cure=_MIND_MONITOR_CURE),
             rails=_MIND_MONITOR_RAILS,
         )
     if {"timestamp", "alpha_tp9"} <= names:
@@ -41,35 +40,35 @@ def layout(head: Head, options: ReadOptions) -> Layout | None:
             "the raw EEG, change the Recording Interval to Constant and record again."
         )
     if {"timestamps", *electrodes} <= names:
-        found = plain.layout(head, options)
+        found = plain_layout(preview, options)
         rails = None if any(found.units) else RAILS
-        return replace(found, format="muse-lsl", rates=Rates(usual=_MUSE.rate), rails=rails)
-    numbered = [re.fullmatch(r"eeg[ _](\d)", name, re.IGNORECASE) for name in head.header]
+        return replace(found, format="muse-lsl", rates=ExpectedRate(usual=_MUSE.rate), rails=rails)
+    numbered = [re.fullmatch(r"eeg[ _](\d)", name, re.IGNORECASE) for name in preview.header]
     inputs = [at for _, at in sorted((found[1], at) for at, found in enumerate(numbered) if found)]
     if "timestamps" in names and 4 <= len(inputs) <= 8:
-        spare_are_empty = len(inputs) == 6 and not any(map(head.values, inputs[4:]))
+        spare_are_empty = len(inputs) == 6 and not any(map(preview.values, inputs[4:]))
         if spare_are_empty or names & _DIRECT_COLUMNS:
-            return _named_inputs("Muse Direct", head, inputs, options)
+            return _named_inputs("Muse Direct", preview, inputs, options)
     return None
 
 
-def packet_log(text: TextFile, options: ReadOptions) -> tuple[Head, Layout] | None:
-    """A row for each packet of any sensor: a time, the packet's kind, and its values."""
+def packet_log(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout] | None:
+    """Recognise a log with a row for each packet: a time, the packet's kind and its values."""
     lines = first_lines(text)
     found = next(filter(None, map(_EEG_PACKET.search, lines)), None)
     direct = any(map(_PACKET_HEADER.search, lines))
     if not found or (found[2] == "EEG" and not direct):
         return None
     text.rewrite = partial(_packet_row, found[1], found[2])
-    head = rewritten_head(text, [])
-    if head.width < 2 + len(_MUSE.electrodes):
+    preview = rewritten_preview(text, [])
+    if preview.width < 2 + len(_MUSE.electrodes):
         text.rewrite = None
         return None
-    head = replace(head, header=["timestamps", "marker", *["aux"] * (head.width - 2)])
-    if options.channels and len(options.channels) == head.width:  # every column is named
+    preview = replace(preview, header=["timestamps", "marker", *["aux"] * (preview.width - 2)])
+    if options.channels and len(options.channels) == preview.width:  # every column is named
         options = replace(options, channels=options.channels[2:])
     kind = "Muse Direct" if direct else "muse-player"
-    return head, _named_inputs(kind, head, list(range(2, head.width)), options)
+    return preview, _named_inputs(kind, preview, list(range(2, preview.width)), options)
 
 
 def _packet_row(delimiter: str, eeg: str, line: str) -> str:
@@ -83,11 +82,13 @@ def _packet_row(delimiter: str, eeg: str, line: str) -> str:
     return f"{time}\t{kind}" if kind.startswith("/Marker/") else ""
 
 
-def _named_inputs(kind: str, head: Head, inputs: list[int], options: ReadOptions) -> Layout:
-    """A Muse's first four inputs are its electrodes, unless the user names every input."""
+def _named_inputs(
+    kind: str, preview: Preview, inputs: list[int], options: ReadOptions
+) -> TableLayout:
+    """Name a Muse's first four inputs as its electrodes, unless the user names every input."""
     names = [*_MUSE.electrodes, *["aux"] * (len(inputs) - 4)]
     if options.channels and len(options.channels) == len(inputs) > 4:
         names = [f"Ch{number + 1}" for number in range(len(inputs))]
-    renamed = dict(enumerate(head.header)) | dict(zip(inputs, names, strict=True))
-    found = plain.layout(replace(head, header=list(renamed.values())), options)
-    return replace(found, format=kind, rates=Rates(usual=_MUSE.rate))
+    renamed = dict(enumerate(preview.header)) | dict(zip(inputs, names, strict=True))
+    found = plain_layout(replace(preview, header=list(renamed.values())), options)
+    return replace(found, format=kind, rates=ExpectedRate(usual=_MUSE.rate))

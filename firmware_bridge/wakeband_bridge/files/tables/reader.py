@@ -1,88 +1,262 @@
-"""Reading a table of any kind: one pass to check it, and another for each replay."""
+"""Reading a table's rows: one pass to check them, and another for each replay."""
+
+import math
+import operator
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from wakeband_bridge.files.annotations import EventSource, LabelRuns
 from wakeband_bridge.files.channels import quoted
-from wakeband_bridge.files.container import Container
-from wakeband_bridge.files.contents import Contents
+from wakeband_bridge.files.container import RecordingFile
 from wakeband_bridge.files.options import ReadOptions, setting
-from wakeband_bridge.files.tables import brainflow, emotiv, muse, openbci, plain
-from wakeband_bridge.files.tables.cells import clock_wrap, time_of_day
-from wakeband_bridge.files.tables.ending import usual_ending
-from wakeband_bridge.files.tables.head import Head, read_head
-from wakeband_bridge.files.tables.layout import EventColumn, Layout, Role
-from wakeband_bridge.files.tables.lines import TextFile, is_text
-from wakeband_bridge.files.tables.rows import Batch, Flaws, RowReader
-from wakeband_bridge.files.timing.survey import Survey
+from wakeband_bridge.files.recording import FileContents
+from wakeband_bridge.files.tables import muse, openbci
+from wakeband_bridge.files.tables.cells import (
+    TextFile,
+    clock_wrap,
+    is_comment,
+    is_value,
+    time_of_day,
+)
+from wakeband_bridge.files.tables.layout import (
+    EventColumn,
+    EventRole,
+    TableLayout,
+    emotiv_layout,
+    plain_layout,
+)
+from wakeband_bridge.files.tables.preview import Preview, read_preview, split_row
+from wakeband_bridge.files.timestamps import TimingScan
 from wakeband_bridge.stream import Samples
 from wakeband_bridge.text import LEGACY_WARNING
 
-_KINDS = (openbci.layout, emotiv.layout, muse.layout, brainflow.layout)
-_UNREADABLE_SHARE = 0.5
+_CELLS_AT_ONCE = 2**17
+_KINDS = (openbci.gui_layout, emotiv_layout, muse.layout, openbci.brainflow_layout)
+_MARKER_ROLES = (EventRole.MARKER, EventRole.UNNAMED)
+_FIRST = "{0.count}, first in line {0.line} ({0.text!r})."
+_WARNINGS = {
+    "cut off": "It is cut off in line {0.line}. The whole rows are kept.",
+    "unreadable": f"Rows with missing or unreadable values, which count as bad signal: {_FIRST}",
+    "skipped": f"Rows of text among the samples, which are skipped: {_FIRST}",
+}
 _ENOUGH_ROWS = 100
 
 
-def recognises(container: Container) -> bool:
-    return is_text(container)
+@dataclass
+class BadRows:
+    """Counts the rows with one kind of fault, and remembers the first."""
+
+    count: int = 0
+    line: int = 0
+    text: str = ""
+    column: int | None = None
+
+    def note(self, line: int, text: str, column: int | None = None) -> None:
+        if not self.count:
+            self.line, self.text, self.column = line, text[:40], column
+        self.count += 1
 
 
-def read(container: Container, options: ReadOptions) -> Contents:
+Faults = defaultdict[str, BadRows]
+"""By the keys of `_WARNINGS`."""
+
+
+class RowBatch(NamedTuple):
+    numbers: Samples
+    """Shape (n_columns, n_rows): the EEG, then the other columns of numbers."""
+    texts: list[list[str]]
+    """The cells of each column that is read as text."""
+    between: Sequence[tuple[int, list[str]]] = ()
+    """The same cells of the rows that hold no EEG, by the position of the next sample."""
+
+
+class RowReader:
+    """Parses rows into arrays. NumPy reads a clean batch; any other is read cell by cell."""
+
+    def __init__(self, text: TextFile, preview: Preview, layout: TableLayout) -> None:
+        self._text, self._delimiter, self._style = text, preview.delimiter, preview.numbers
+        self._first_line = preview.first_line + layout.skipped_rows
+        self._width, self._widest = preview.width, max(preview.width, len(preview.header))
+        self._eeg = layout.selection.indices
+        clocks = dict.fromkeys(at for at in (layout.counter, layout.time) if at is not None)
+        text_time = [at for at in clocks if at == layout.time and preview.holds_times_of_day(at)]
+        self.numeric = (*self._eeg, *(at for at in clocks if at not in text_time))
+        self.textual = (*(column.index for column in layout.events), *text_time)
+        self._starts_with_number = 0 in clocks and preview.rows[0][0][:1].isdigit()
+        self._ends_in_label = any(column.index == self._width - 1 for column in layout.events)
+        sizes = [_size(row[-1]) for row in preview.rows[:-1] if len(row) == self._width]
+        self._least_last_cell = list(map(min, zip(*sizes or [(0, 0)], strict=True)))
+
+    def samples(self) -> Iterator[Samples]:
+        batches = self.batches(defaultdict(BadRows), ())
+        return (batch.numbers[: len(self._eeg)] for batch in batches if batch.numbers.size)
+
+    def batches(self, faults: Faults, textual: Sequence[int]) -> Iterator[RowBatch]:
+        at_once = max(_CELLS_AT_ONCE // self._widest, 1)
+        passed, previous = 0, ""
+        for lines, ended in self._text.batches():
+            if not ended and passed >= self._first_line and self._is_cut_off(lines[0], previous):
+                faults["cut off"].note(passed + 1, lines[0])
+                return
+            for start in range(max(self._first_line - passed, 0), len(lines), at_once):
+                part, first = lines[start : start + at_once], passed + start + 1
+                clean = self._parse_clean(part, textual)
+                yield clean or self._parse_each(part, first, textual, faults)
+            passed, previous = passed + len(lines), lines[-1]
+
+    def _is_cut_off(self, line: str, previous: str) -> bool:
+        """Whether a last row without a line end was cut off, or only saved that way."""
+        cells = split_row(line, self._delimiter)
+        if not any(cells) or is_comment(line) or self._is_summary(cells):
+            return False
+        if len(cells) != self._width:
+            return len(cells) < self._width
+        if self._ends_in_label and cells[-1]:
+            above = "".join(split_row(previous, self._delimiter)[-1:])
+            return above != cells[-1] and above.startswith(cells[-1])
+        return any(map(operator.lt, _size(cells[-1]), self._least_last_cell))
+
+    def _is_summary(self, cells: Sequence[str]) -> bool:
+        """Whether a row starts with a word, such as "Total", where the others have a number."""
+        return self._starts_with_number and cells[0][:1].isalpha() and not is_value(cells[0])
+
+    def _parse_clean(self, lines: list[str], textual: Sequence[int]) -> RowBatch | None:
+        delimiter, text = self._delimiter, "\n".join(lines)
+        starts = {line.lstrip()[:1] for line in lines}
+        widths = {line.count(delimiter) + 1 if delimiter else len(line.split()) for line in lines}
+        if '"' in text or delimiter == ", " or widths != {self._width} or starts & set("#%`"):
+            return None
+        if self._starts_with_number and any(map(str.isalpha, starts)):
+            return None
+        rows = lines
+        if self._style.decimal == ",":
+            rows = text.replace(".", "?").replace(",", ".").split("\n")
+        try:
+            with warnings.catch_warnings(action="error"):
+                numbers = np.loadtxt(rows, float, None, delimiter, usecols=self.numeric, ndmin=2).T
+        except (ValueError, UserWarning):
+            return None
+        if numbers.shape[1] != len(lines) or not np.isfinite(numbers).all():
+            return None
+        texts = [
+            [line.split(delimiter, at + 1)[at] if at < self._width else "" for line in lines]
+            for at in textual
+        ]
+        return RowBatch(numbers, texts)
+
+    def _parse_each(
+        self, lines: list[str], first: int, textual: Sequence[int], faults: Faults
+    ) -> RowBatch:
+        rows: list[list[str]] = []
+        numbers, between, n_eeg = [], [], len(self._eeg)
+        needed = max((*self.numeric, *textual)) + 1
+        for number, line in enumerate(lines, start=first):
+            if is_comment(line):
+                continue
+            cells = split_row(line, self._delimiter)
+            spare = cells[self._widest :]
+            cells += [""] * (needed - len(cells))
+            texts = [cells[at] for at in textual]
+            if not any(cells[at] for at in self._eeg):
+                between.append((len(rows), texts))
+                continue
+            values = [self._number(cells[at]) for at in self.numeric]
+            if self._is_summary(cells) or values[:n_eeg].count(None) == n_eeg:
+                faults["skipped"].note(number, line)
+                continue
+            bad = [at for at, v in enumerate(values[:n_eeg]) if v is None or not math.isfinite(v)]
+            # A row may gain a marker at its end. Any more cells mean that it is damaged.
+            if any(spare) and (bad or any(spare[1:]) or (self._number(spare[0]) or 0) % 1):
+                faults["unreadable"].note(number, line)
+                values, texts = [None] * len(values), [""] * len(texts)
+            elif bad:
+                faults["unreadable"].note(number, cells[self._eeg[bad[0]]], bad[0])
+            numbers.append(values)
+            rows.append(texts)
+        array = np.array(numbers, np.float64).reshape(-1, len(self.numeric)).T
+        array[~np.isfinite(array)] = np.nan
+        return RowBatch(array, [[row[at] for row in rows] for at in range(len(textual))], between)
+
+    def _number(self, cell: str) -> float | None:
+        if self._style.grouping not in cell and "_" not in cell:
+            try:
+                return float(cell.replace(self._style.decimal, "."))
+            except ValueError:
+                pass
+        return self._style.parse(cell)
+
+
+def _size(cell: str) -> tuple[int, int]:
+    """Count the characters and the decimals of a number or a time. Other text has 1 and 0."""
+    digits = cell.lstrip("+-").replace(",", ".")
+    if not digits[:1].isdigit() or any(map(str.isalpha, digits)):
+        return min(len(digits), 1), 0
+    return len(digits), len(digits.partition(".")[2])
+
+
+def read(container: RecordingFile, options: ReadOptions) -> FileContents:
+    """Work out a table's layout, and read it once to find its rate, gaps and labels."""
     text = TextFile(container)
-    head, layout = (
+    preview, layout = (
         openbci.sd_card(text, options) or muse.packet_log(text, options) or _table(text, options)
     )
-    time_is_text = layout.time is not None and head.holds_times_of_day(layout.time)
-    reader = _row_reader(text, head, layout, time_is_text)
-    wrap = clock_wrap(head.column(layout.time or 0)[0]) if time_is_text else None
-    survey = Survey(options, layout.rates, tick=1.0 if time_is_text else layout.tick, wrap=wrap)
-    labels = [
-        LabelRuns(f"the column {column.name!r}", markers=column.role in (Role.MARKER, Role.UNNAMED))
+    reader = RowReader(text, preview, layout)
+    text_time = layout.time is not None and layout.time not in reader.numeric
+    wrap = clock_wrap(preview.column(layout.time or 0)[0]) if text_time else None
+    timing = TimingScan(options, layout.rates, tick=1.0 if text_time else layout.tick, wrap=wrap)
+    labels = {
+        column: LabelRuns(f"the column {column.name!r}", markers=column.role in _MARKER_ROLES)
         for column in layout.events
-    ]
-    flaws, count = Flaws(), 0
-    for batch in reader.batches(flaws):
-        survey.add(batch.numbers.shape[1], *_times_and_counts(batch, reader, layout))
-        for at, runs in enumerate(labels):
-            runs.add(batch.texts[at], [(position, row[at]) for position, row in batch.between])
-        count += batch.numbers.shape[1]
-        if count + flaws.skipped.count >= _ENOUGH_ROWS:
-            _refuse_if_mostly_unreadable(flaws, count, layout, options)
-    _refuse_if_mostly_unreadable(flaws, count, layout, options)
-    timeline = survey.finish()
-    found = dict(zip(layout.events, (runs.events(timeline) for runs in labels), strict=True))
-    events, warnings = _choose_events(found)
+    }
+    faults: Faults = defaultdict(BadRows)
+    for numbers, texts, between in reader.batches(faults, reader.textual):
+        columns: dict[int | None, Samples] = dict(zip(reader.numeric, numbers, strict=True))
+        times, counts = columns.get(layout.time), columns.get(layout.counter)
+        if text_time:
+            seconds = {cell: time_of_day(cell) for cell in set(texts[-1])}
+            times = np.array([seconds[cell] for cell in texts[-1]])
+        if counts is not None and layout.counter_modulus:
+            counts = counts % layout.counter_modulus
+        timing.add(numbers.shape[1], times, counts)
+        for at, runs in enumerate(labels.values()):
+            runs.add(texts[at], [(position, row[at]) for position, row in between])
+        if timing.n_samples + faults["skipped"].count >= _ENOUGH_ROWS:
+            _refuse_if_mostly_unreadable(faults, timing.n_samples, layout, options)
+    _refuse_if_mostly_unreadable(faults, timing.n_samples, layout, options)
+    timeline = timing.finish()
+    events, notes = _choose_events({column: labels[column].events(timeline) for column in labels})
     if text.is_legacy and not all(a.label.isascii() for own in events for a in own.annotations):
-        warnings.append(f"It {LEGACY_WARNING}")
-    return Contents(
-        layout.format,
-        layout.selection,
-        timeline,
-        reader.samples,
-        layout.units,
-        [layout.rails] * len(reader.eeg) if layout.rails else (),
-        events,
-        _warnings(flaws) + warnings,
+        notes.append(f"It {LEGACY_WARNING}")
+    found = [kind.format(faults[name]) for name, kind in _WARNINGS.items() if faults[name].count]
+    selection, units = layout.selection, layout.units
+    rails = [layout.rails] * len(selection.names) if layout.rails else ()
+    return FileContents(
+        layout.format, selection, timeline, reader.samples, units, rails, events, found + notes
     )
 
 
-def _table(text: TextFile, options: ReadOptions) -> tuple[Head, Layout]:
-    head = read_head(text, options)
-    if not head.rows:
+def _table(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout]:
+    preview = read_preview(text, options)
+    if not preview.rows:
         raise options.refuse(
             "it holds no samples: no rows of numbers were found. Check that it is the recording, "
             "and record or export it again."
         )
-    layouts = (kind(head, options) for kind in _KINDS)
-    return head, next(filter(None, layouts), None) or plain.layout(head, options)
+    layouts = (kind(preview, options) for kind in _KINDS)
+    return preview, next(filter(None, layouts), None) or plain_layout(preview, options)
 
 
 def _choose_events(found: dict[EventColumn, EventSource]) -> tuple[list[EventSource], list[str]]:
     """Every column of markers and the one best column of labels, and any warnings."""
     usable = [column for column, source in found.items() if source.annotations]
-    chosen = [column for column in usable if column.role is Role.MARKER]
-    worst = Role.POSSIBLE if chosen else Role.UNNAMED
-    best = min((c.role for c in usable if Role.MARKER < c.role <= worst), default=None)
+    chosen = [column for column in usable if column.role is EventRole.MARKER]
+    worst = EventRole.POSSIBLE if chosen else EventRole.UNNAMED
+    best = min((c.role for c in usable if EventRole.MARKER < c.role <= worst), default=None)
     rivals, warnings = [column for column in usable if column.role is best], []
     if len(rivals) > 1:
         warnings.append(
@@ -92,54 +266,21 @@ def _choose_events(found: dict[EventColumn, EventSource]) -> tuple[list[EventSou
     else:
         chosen += rivals
     for column, source in found.items():
-        if column.role is Role.UNNAMED and (source.annotations or source.is_analogue):
+        if column.role is EventRole.UNNAMED and (source.annotations or source.is_analogue):
             use = "read as markers" if column in chosen else "not read"
             warnings.append(
                 f"Its rows have a last cell that the header does not name. It is {use}."
             )
-        elif source.is_analogue and column.role <= Role.SYNONYM:
+        elif source.is_analogue and column.role <= EventRole.SYNONYM:
             chosen.append(column)  # for its warning
     return [found[column] for column in chosen], warnings
 
 
-def _row_reader(text: TextFile, head: Head, layout: Layout, time_is_text: bool) -> RowReader:
-    time = [] if layout.time is None else [layout.time]
-    counter = [] if layout.counter is None else [layout.counter]
-    events = [column.index for column in layout.events]
-    return RowReader(
-        text,
-        head.delimiter,
-        head.numbers,
-        head.first_line + layout.skipped_rows,
-        head.width,
-        max(head.width, len(head.header)),
-        usual_ending(head, events),
-        0 in (*time, *counter) and head.rows[0][0][:1].isdigit(),
-        layout.selection.indices,
-        tuple(dict.fromkeys(counter + ([] if time_is_text else time))),
-        tuple(events + (time if time_is_text else [])),
-    )
-
-
-def _times_and_counts(
-    batch: Batch, reader: RowReader, layout: Layout
-) -> tuple[Samples | None, Samples | None]:
-    numbers = dict(zip(reader.numeric, batch.numbers[len(reader.eeg) :], strict=True))
-    times = None if layout.time is None else numbers.get(layout.time)
-    if layout.time is not None and times is None:
-        seconds = {cell: time_of_day(cell) for cell in set(batch.texts[-1])}
-        times = np.array([seconds[cell] for cell in batch.texts[-1]])
-    counts = None if layout.counter is None else numbers[layout.counter]
-    if counts is not None and layout.counter_modulus:
-        counts = counts % layout.counter_modulus
-    return times, counts
-
-
 def _refuse_if_mostly_unreadable(
-    flaws: Flaws, count: int, layout: Layout, options: ReadOptions
+    faults: Faults, count: int, layout: TableLayout, options: ReadOptions
 ) -> None:
-    worst = max(flaws.unreadable, flaws.skipped, key=lambda flaw: flaw.count)
-    if worst.count <= _UNREADABLE_SHARE * (count + flaws.skipped.count):
+    worst = max(faults["unreadable"], faults["skipped"], key=lambda rows: rows.count)
+    if worst.count <= (count + faults["skipped"].count) / 2:
         return
     where = f"first line {worst.line} ({worst.text!r})"
     if worst.column is None:
@@ -151,16 +292,3 @@ def _refuse_if_mostly_unreadable(
         f"most of its rows lack a number for {layout.selection.names[worst.column]}, {where}. "
         f"To do without it, name every channel with {setting('channels')}, with - for that one."
     )
-
-
-def _warnings(flaws: Flaws) -> list[str]:
-    warnings = []
-    if flaws.cut_off.count:
-        warnings.append(f"It is cut off in line {flaws.cut_off.line}. The whole rows are kept.")
-    for flaw, problem in (
-        (flaws.unreadable, "Rows with missing or unreadable values, which count as bad signal"),
-        (flaws.skipped, "Rows of text among the samples, which are skipped"),
-    ):
-        if flaw.count:
-            warnings.append(f"{problem}: {flaw.count}, first in line {flaw.line} ({flaw.text!r}).")
-    return warnings

@@ -7,8 +7,7 @@ from wakeband_bridge.electrodes import LEAVE_OUT, numbered_name
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files.channels import select_channels
 from wakeband_bridge.files.options import ReadOptions, setting
-from wakeband_bridge.files.scale import choose_scale
-from wakeband_bridge.files.units import microvolts_per
+from wakeband_bridge.files.units import choose_scale, microvolts_per
 from wakeband_bridge.sources.montage import Montage
 from wakeband_bridge.stream import Samples
 

@@ -1,8 +1,8 @@
 """Which recordings to learn from, whose they are, and what happened in them."""
 
 from wakeband_trainer.data.manifest.cells import BASELINE_LABEL, name_key
-from wakeband_trainer.data.manifest.entries import Entry, Span
 from wakeband_trainer.data.manifest.manifest import Manifest, load_manifest
+from wakeband_trainer.data.manifest.spans import Entry, Span
 from wakeband_trainer.data.manifest.writing import append_rows
 
 __all__ = [

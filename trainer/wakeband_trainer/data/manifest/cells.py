@@ -1,14 +1,17 @@
-"""Names, numbers and times as people type them."""
+"""Parsing the names, numbers and times that people type, and reporting what is wrong."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
-from pathlib import PurePath
+from pathlib import Path, PurePath
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.text import listed
 
+MAX_PROBLEMS = 50
 BASELINE_LABEL = "baseline"
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\u00ad"))
@@ -22,13 +25,52 @@ _TIME_UNIT = re.compile(r"(.*?) ?(ms|s|secs?|seconds?|mins?|minutes?|h)")
 _SECONDS_IN = {"ms": 0.001, "mi": 60.0, "h": 3600.0}
 
 
+class Problems:
+    """Collects all that is wrong with a manifest, to report it in one message."""
+
+    def __init__(self, source: Path) -> None:
+        self._source = source
+        self._rows: dict[str, set[int]] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def add(self, message: str, *rows: int) -> None:
+        self._rows.setdefault(message, set()).update(rows)
+
+    @contextmanager
+    def noting(self, *rows: int) -> Iterator[None]:
+        """Turn an InputError into a problem of these rows, and go on."""
+        try:
+            yield
+        except InputError as error:
+            self.add(str(error), *rows)
+
+    def raise_any(self) -> None:
+        if not self:
+            return
+        found = sorted(self._rows.items(), key=lambda item: (not item[1], sorted(item[1])))
+        lines = [_placed(message, rows) for message, rows in found]
+        if len(lines) == 1:
+            raise InputError(f"{self._source}: {lines[0]}")
+        if (hidden := len(lines) - MAX_PROBLEMS) > 0:
+            lines[MAX_PROBLEMS:] = [f"and {hidden} more."]
+        raise InputError("\n  ".join([f"{self._source} has {len(found)} problems:", *lines]))
+
+
+def _placed(message: str, rows: set[int]) -> str:
+    if not rows:
+        return message
+    return f"{'row' if len(rows) == 1 else 'rows'} {listed(sorted(rows))}: {message}"
+
+
 def tidy(text: str) -> str:
-    """Without stray, doubled or invisible spaces."""
+    """Remove stray, doubled and invisible spaces."""
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
 def name_key(name: str) -> str:
-    """What two spellings of one name share. Spreadsheets turn 01 into 1, and pandas into 1.0."""
+    """Normalise a name for comparison. Spreadsheets turn 01 into 1, and pandas into 1.0."""
     key = unicodedata.normalize("NFKC", tidy(name)).casefold().removesuffix(".")
     return whole[1] if (whole := _WHOLE.fullmatch(key)) else key
 

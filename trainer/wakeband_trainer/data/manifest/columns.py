@@ -7,8 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from wakeband_bridge.text import listed
-from wakeband_trainer.data.manifest.cells import name_key, tidy
-from wakeband_trainer.data.manifest.problems import Problems
+from wakeband_trainer.data.manifest.cells import Problems, name_key, tidy
 
 Rows = Collection[Sequence[str]]
 
@@ -128,11 +127,8 @@ def _unusable_time(key: str, cell: str, named: Mapping[str, str]) -> str | None:
         given = has_start if column == "start" else has_end
         return None if given else f"is not in seconds. Name it {column!r} and give it in seconds."
     shifts = _SHIFT.fullmatch(key) and name_key(cell) != "0"
-    if (
-        has_start
-        or has_end
-        or not (shifts or (_RANGE.fullmatch(key) and _RANGE_CELL.fullmatch(cell)))
-    ):
+    is_range = _RANGE.fullmatch(key) and _RANGE_CELL.fullmatch(cell)
+    if has_start or has_end or not (shifts or is_range):
         return None
     return (
         "seems to confine the time. Use the columns 'start' and 'end', in seconds; or, if it is "
@@ -149,7 +145,7 @@ def _time_in_other_unit(key: str) -> str | None:
 
 
 def check_headings(headings: Sequence[str], source: Path, problems: Problems, *rows: int) -> None:
-    """Other columns are allowed, unless one seems meant as ours: ignoring that would mislabel."""
+    """Report headings that are repeated, ambiguous or nearly one of ours."""
     keys, found = list(map(_key, headings)), find_columns(headings)
     taken = {keys[index] for index in found.values()}
     absent = [column for column in COLUMNS if column not in found]

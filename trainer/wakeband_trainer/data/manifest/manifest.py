@@ -1,57 +1,82 @@
-"""A manifest, checked as a whole."""
+"""Loading a manifest, and checking its rows against each other."""
 
 import dataclasses
 import logging
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError
-from wakeband_trainer.data.manifest.cells import BASELINE_LABEL, cell_text
+from wakeband_bridge.text import listed
+from wakeband_trainer.data.manifest.cells import BASELINE_LABEL, Problems, cell_text
 from wakeband_trainer.data.manifest.columns import check_headings, find_columns, named_rows
-from wakeband_trainer.data.manifest.conflicts import apart, check_one_subject, shared_channels
-from wakeband_trainer.data.manifest.entries import Entry, Span
-from wakeband_trainer.data.manifest.locating import Locator
-from wakeband_trainer.data.manifest.opening import Use, open_rows
-from wakeband_trainer.data.manifest.problems import Problems
-from wakeband_trainer.data.manifest.rows import OWN_LABELS, Row, Spellings, parse_row, with_people
+from wakeband_trainer.data.manifest.rows import (
+    OWN_LABELS,
+    NameNormaliser,
+    OpenedRow,
+    PathResolver,
+    Row,
+    open_rows,
+    parse_row,
+    with_people,
+)
 from wakeband_trainer.data.manifest.sheet import read_sheet
-from wakeband_trainer.data.manifest.spans import spans_of, without_rejected
+from wakeband_trainer.data.manifest.spans import Entry, Span, spans_of, without_rejected
 
 _IN_MEMORY = Path("the list of recordings")
+_OVERLAP_SLACK = 0.02
+"""Annotations' times are rounded, so neighbours may overlap by this many seconds."""
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Manifest:
-    """Labelled spans of recordings, from `load_manifest` or `Manifest.from_recordings`."""
+    """Labelled spans of recordings, ready for training or scoring.
+
+    Make one with `load_manifest` or `Manifest.from_recordings`.
+
+    Attributes
+    ----------
+    path : Path
+        The manifest's file, or a name for rows that were given in memory.
+    labels : tuple of str
+        The labels to tell apart, in order of first appearance. Baselines and rows that only set
+        thresholds add none.
+    last_label : str
+        The label of the last row that is trained on, which training alerts on by default.
+    channels : tuple of str
+        The electrodes that every recording has, apart from those that only set thresholds.
+    entries : tuple of Entry
+        Each recording with its spans.
+    """
 
     path: Path
-    """What messages call it."""
     labels: tuple[str, ...]
-    """In order of first appearance, without `baseline` and the rows for thresholds only."""
     last_label: str
-    """That of the last row that is trained on."""
     channels: tuple[str, ...]
-    """The electrodes that every recording has, apart from those for thresholds only."""
     entries: tuple[Entry, ...] = dataclasses.field(repr=False)
-    """One for each recording."""
 
     @classmethod
     def from_recordings(
         cls, rows: Iterable[Mapping[str, object]], *, scoring: bool = False
     ) -> "Manifest":
-        """A manifest of recordings in memory, checked as a file's rows are.
+        """Make a manifest from rows in memory, and check it as a file's rows are checked.
 
         Parameters
         ----------
-        rows
+        rows : iterable of mappings
             Mappings with a manifest's columns as keys, and `recording` in place of `path`: an
             MNE Raw object, a path, or an array of shape (n_channels, n_times). An array needs
             `rate` and `channels`, and is in microvolts unless `unit` says otherwise.
-        scoring
+        scoring : bool
             Allow a single label, which is enough to score a bundle but not to train one.
+
+        Raises
+        ------
+        InputError
+            If anything is wrong. One message lists every problem with its row.
 
         Examples
         --------
@@ -66,7 +91,7 @@ class Manifest:
                 'from_recordings takes a list of rows such as {"recording": raw, "label": "rest"}.'
             )
         problems, parsed = Problems(_IN_MEMORY), []
-        locator = Locator(Path(), problems)
+        resolver = PathResolver(Path(), problems)
         tables: dict[tuple[str, ...], dict[int, list[object]]] = {}
         for number, row in enumerate(given, start=1):
             tables.setdefault(tuple(map(str, row)), {})[number] = list(row.values())
@@ -82,7 +107,7 @@ class Manifest:
                 if source is None:
                     problems.add("the key 'recording' is missing. Give it on every row.", number)
                 elif isinstance(source, str | os.PathLike):
-                    source = locator.find(os.fspath(source), number)
+                    source = resolver.find(os.fspath(source), number)
                 parsed.append(parse_row(number, source, cells, ".", problems))
         parsed.sort(key=lambda row: row.number)
         return _assemble(_IN_MEMORY, parsed, problems, scoring)
@@ -91,13 +116,23 @@ class Manifest:
 def load_manifest(path: Path | str, *, scoring: bool = False) -> Manifest:
     """Read a manifest and check it against its recordings.
 
-    One InputError lists every problem with its row. `scoring` allows a single label.
+    Parameters
+    ----------
+    path : Path or str
+        A CSV file or an .xlsx workbook.
+    scoring : bool
+        Allow a single label, which is enough to score a bundle but not to train one.
+
+    Raises
+    ------
+    InputError
+        If anything is wrong. One message lists every problem with its row.
     """
     sheet = read_sheet(Path(path))
     problems, decimal, rows = Problems(sheet.path), sheet.decimal, []
-    locator = Locator(sheet.path.parent, problems)
+    resolver = PathResolver(sheet.path.parent, problems)
     for number, cells in sheet.rows(problems).items():
-        source = locator.find(cells.pop("path"), number)
+        source = resolver.find(cells.pop("path"), number)
         rows.append(parse_row(number, source, cells, decimal, problems))
     return _assemble(sheet.path, rows, problems, scoring)
 
@@ -107,7 +142,7 @@ def _assemble(source: Path, rows: Sequence[Row], problems: Problems, scoring: bo
     rows = with_people(rows, source, problems)
     groups = open_rows(rows, problems)
     spans = _spans_by_row(groups, problems)
-    spelling = Spellings(source, "label", BASELINE_LABEL)
+    spelling = NameNormaliser(source, "label", BASELINE_LABEL)
     labels: dict[int, list[str]] = {}
     for row in rows:
         found = spans.get(row.number, [])
@@ -120,13 +155,13 @@ def _assemble(source: Path, rows: Sequence[Row], problems: Problems, scoring: bo
     _check_labels(list(dict.fromkeys(classes)), rows, scoring, problems)
     entries = []
     for uses in groups:
-        if check_one_subject(uses, problems):
+        if _check_one_subject(uses, problems):
             signal = uses[0].signal
             placed = [(use, span) for use in uses for span in spans[use.row.number]]
-            if kept := without_rejected(apart(placed, problems), signal):
+            if kept := without_rejected(_without_overlaps(placed, problems), signal):
                 entries.append(Entry(signal.path, signal.recording, tuple(kept)))
     trained = [uses[0] for uses in groups if not all(use.row.thresholds_only for use in uses)]
-    channels = shared_channels(trained, source, problems)
+    channels = _shared_channels(trained, source, problems)
     if not problems:
         left = {s.label for entry in entries for s in entry.spans if not s.thresholds_only}
         for label in sorted({*classes} - left):
@@ -141,7 +176,9 @@ def _assemble(source: Path, rows: Sequence[Row], problems: Problems, scoring: bo
     return Manifest(source, tuple(dict.fromkeys(classes)), classes[-1], channels, tuple(entries))
 
 
-def _spans_by_row(groups: Sequence[Sequence[Use]], problems: Problems) -> dict[int, list[Span]]:
+def _spans_by_row(
+    groups: Sequence[Sequence[OpenedRow]], problems: Problems
+) -> dict[int, list[Span]]:
     spans = {}
     for uses in groups:
         for use in uses:
@@ -166,3 +203,97 @@ def _check_labels(
         problems.add(
             f"{labels[0]!r} is the only label. Training needs two or more, such as rest and load."
         )
+
+
+def _check_one_subject(uses: Sequence[OpenedRow], problems: Problems) -> bool:
+    subjects = {use.row.subject: use for use in reversed(uses) if use.row.subject}
+    if len(subjects) > 1:
+        problems.add(
+            f"{_naming(uses)} under the subjects {listed(map(repr, sorted(subjects)))}. "
+            "A recording belongs to one person: correct the path or the subject.",
+            *(use.row.number for use in subjects.values()),
+        )
+    return len(subjects) < 2
+
+
+def _without_overlaps(placed: Sequence[tuple[OpenedRow, Span]], problems: Problems) -> list[Span]:
+    """One recording's spans in order of time, with each overlap reported."""
+    spans: list[Span] = []
+    users: list[OpenedRow] = []
+    reported = set()
+    for use, span in sorted(placed, key=lambda pair: (pair[1].start, pair[1].end)):
+        reach = spans[-1].end if spans else 0.0
+        if span.start < reach - _OVERLAP_SLACK:
+            rows = (users[-1].row.number, use.row.number)
+            if rows not in reported:
+                reported.add(rows)
+                problems.add(_overlap(users[-1], spans[-1], use, span), *rows)
+        if span.end > reach:
+            spans.append(dataclasses.replace(span, start=max(span.start, reach)))
+            users.append(use)
+    return spans
+
+
+def _overlap(first: OpenedRow, earlier: Span, second: OpenedRow, later: Span) -> str:
+    when = f"from {later.start:g} to {min(earlier.end, later.end):g} s"
+    if first is second:
+        return (
+            f"the annotations {earlier.label!r} and {later.label!r} of {first.signal.path.name} "
+            f"overlap {when}. Give each one that you want its own row, in a column `annotation`."
+        )
+    labels = f"as both {earlier.label!r} and {later.label!r}"
+    if earlier.label == later.label:
+        labels = f"twice as {later.label!r}"
+    return (
+        f"{_naming([first, second])} {labels} {when}. Spans may not overlap: correct the path, "
+        "or start and end."
+    )
+
+
+def _naming(uses: Sequence[OpenedRow]) -> str:
+    paths = list(dict.fromkeys(use.signal.path for use in uses))
+    names = [path.name for path in paths]
+    if len(paths) == 1:
+        return f"{names[0]} is listed"
+    shown = names if len(set(names)) == len(names) else paths
+    return f"{listed(shown)} are copies of one recording, which is listed"
+
+
+def _shared_channels(
+    uses: Sequence[OpenedRow], source: Path, problems: Problems
+) -> tuple[str, ...]:
+    """The electrodes that all have, in the first one's order. `uses` has one use a recording."""
+    montages = [use.signal.recording.info.channels for use in uses]
+    counts = Counter(name for montage in montages for name in montage)
+    shared = tuple(name for name, count in counts.items() if count == len(uses))
+    lacking: dict[tuple[str, ...], list[str]] = {}
+    for name in counts if shared else ():
+        paths = tuple(
+            use.signal.path.name
+            for use, montage in zip(uses, montages, strict=True)
+            if name not in montage
+        )
+        if paths:
+            lacking.setdefault(paths, []).append(name)
+    if lacking:
+        reasons = [
+            f"{', '.join(names)} (not in {listed(paths, 3)})" for paths, names in lacking.items()
+        ]
+        _log.warning(
+            "%s: only the electrodes that all recordings have are used: %s. Left out: %s.",
+            source,
+            ", ".join(shared),
+            "; ".join(reasons),
+        )
+    if uses and not shared:
+        kinds = {
+            frozenset(montage): index for index, montage in reversed(list(enumerate(montages)))
+        }
+        examples = sorted(kinds.values())
+        has = [f"{uses[at].signal.path.name} has {listed(montages[at])}" for at in examples[:4]]
+        problems.add(
+            f"no electrode is in every recording: {'; '.join(has)}. Leave some out, or name "
+            "their electrodes in a column `channels`.",
+            *(uses[at].row.number for at in examples),
+        )
+    return shared

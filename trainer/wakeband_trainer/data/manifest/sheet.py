@@ -14,13 +14,13 @@ from typing import Any
 from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.text import DELIMITERS, MAX_TEXT_BYTES, plain_cell, read_bytes, read_text
 from wakeband_trainer.data.manifest import cells
+from wakeband_trainer.data.manifest.cells import Problems
 from wakeband_trainer.data.manifest.columns import (
     REQUIRED,
     check_headings,
     find_columns,
     named_rows,
 )
-from wakeband_trainer.data.manifest.problems import Problems
 
 _MAX_TITLE_ROWS = 50
 _MAX_CELLS = 2**21
@@ -29,7 +29,7 @@ _LAST_LINE = "\0"
 
 
 @dataclass(frozen=True)
-class Record:
+class SheetRow:
     number: int
     """As a spreadsheet counts rows."""
     lines: range
@@ -42,11 +42,13 @@ class Record:
 
 @dataclass(frozen=True)
 class Sheet:
+    """A manifest's file as a table, however a spreadsheet saved it."""
+
     path: Path
     text: str
     delimiter: str
-    header: Record
-    body: list[Record]
+    header: SheetRow
+    body: list[SheetRow]
 
     @property
     def columns(self) -> dict[str, int]:
@@ -74,7 +76,7 @@ class Sheet:
                 rows[record.number] = self._cells(record)
         return named_rows(headings, rows, problems)
 
-    def _cells(self, record: Record) -> list[str]:
+    def _cells(self, record: SheetRow) -> list[str]:
         return [record.cell(at) for at in range(len(self.header.cells))]
 
 
@@ -153,13 +155,13 @@ def _shown(value: object, number_format: str) -> str:
     return f"{clock}:{seconds:09.6f}".removesuffix(".000000") if "s" in number_format else clock
 
 
-def _records(path: Path, text: str, delimiter: str) -> Iterator[Record]:
+def _records(path: Path, text: str, delimiter: str) -> Iterator[SheetRow]:
     lines = io.StringIO(f"{text}\n{_LAST_LINE}")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     first = 0
     try:
         for number, row in enumerate(reader, start=1):
-            yield Record(number, range(first, reader.line_num), [cell.strip() for cell in row])
+            yield SheetRow(number, range(first, reader.line_num), [cell.strip() for cell in row])
             first = reader.line_num
     except csv.Error as error:
         raise InputError(
@@ -167,7 +169,7 @@ def _records(path: Path, text: str, delimiter: str) -> Iterator[Record]:
         ) from error
 
 
-def _body(path: Path, header: Record, records: list[Record]) -> list[Record]:
+def _body(path: Path, header: SheetRow, records: list[SheetRow]) -> list[SheetRow]:
     last = records.pop() if records else header
     if last.cells != [_LAST_LINE]:
         raise InputError(

@@ -1,15 +1,15 @@
-"""The spans that a row stands for: its own times, or those of the recording's annotations."""
+"""The labelled spans of a recording, from a row's times or the recording's annotations."""
 
 import dataclasses
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import listed
 from wakeband_trainer.data.manifest.cells import name_key, tidy
-from wakeband_trainer.data.manifest.entries import Signal, Span
-from wakeband_trainer.data.manifest.rows import OWN_LABELS, Row
+from wakeband_trainer.data.manifest.rows import OWN_LABELS, NamedRecording, Row
 
 _END_SLACK = 1.0
 """Seconds by which a span may overrun, as people round a recording's length up."""
@@ -19,7 +19,33 @@ _LEFT_TO_THE_GATE = ("BAD_clipped", "BAD_missing")
 _log = logging.getLogger(__name__)
 
 
-def spans_of(row: Row, times: tuple[float, float | None], signal: Signal) -> list[Span]:
+@dataclass(frozen=True)
+class Span:
+    """A stretch of a recording with one label."""
+
+    label: str
+    subject: str
+    session: str
+    start: float
+    """Seconds of stream time, as is `end`."""
+    end: float
+    thresholds_only: bool = False
+    """Calm signal that only sets the alert thresholds, and is never trained on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Entry(NamedRecording):
+    """A recording and its labelled spans."""
+
+    spans: tuple[Span, ...]
+    """In order of time. They never overlap."""
+
+    @property
+    def rate(self) -> float:
+        return self.recording.info.rate
+
+
+def spans_of(row: Row, times: tuple[float, float | None], signal: NamedRecording) -> list[Span]:
     start, end = _within(row, times, signal)
     whole = Span(row.label, row.subject, row.session, start, end, row.thresholds_only)
     if row.label != OWN_LABELS and not row.annotation:
@@ -42,7 +68,7 @@ def spans_of(row: Row, times: tuple[float, float | None], signal: Signal) -> lis
     return _joined(spans)
 
 
-def without_rejected(spans: Sequence[Span], signal: Signal) -> list[Span]:
+def without_rejected(spans: Sequence[Span], signal: NamedRecording) -> list[Span]:
     """Cut out the stretches that were marked in MNE's way, as `BAD_blink` or the like."""
     marks = [
         mark
@@ -64,7 +90,9 @@ def _between(span: Span, cuts: Sequence[tuple[float, float]]) -> Iterator[Span]:
         start = max(start, last)
 
 
-def _within(row: Row, times: tuple[float, float | None], signal: Signal) -> tuple[float, float]:
+def _within(
+    row: Row, times: tuple[float, float | None], signal: NamedRecording
+) -> tuple[float, float]:
     duration = signal.recording.duration
     start, end = times[0], _end(row, times, signal) or duration
     if start < duration and end <= duration + _END_SLACK:
@@ -84,7 +112,7 @@ def _within(row: Row, times: tuple[float, float | None], signal: Signal) -> tupl
     )
 
 
-def _end(row: Row, times: tuple[float, float | None], signal: Signal) -> float | None:
+def _end(row: Row, times: tuple[float, float | None], signal: NamedRecording) -> float | None:
     """The end that a row gives, by `end` or by `duration`."""
     (start, end), length, recording = times, row.duration, signal.recording
     if length is None or length == recording.n_samples:
@@ -101,7 +129,7 @@ def _end(row: Row, times: tuple[float, float | None], signal: Signal) -> float |
     return end or start + length
 
 
-def _annotations(row: Row, signal: Signal) -> list[tuple[str, float, float]]:
+def _annotations(row: Row, signal: NamedRecording) -> list[tuple[str, float, float]]:
     usable = [
         (tidy(mark.label), mark.start, mark.end)
         for mark in signal.recording.annotations
@@ -125,7 +153,7 @@ def _annotations(row: Row, signal: Signal) -> list[tuple[str, float, float]]:
 
 
 def _joined(spans: Sequence[Span]) -> list[Span]:
-    """Annotations of one label that touch are one span, so that windows may cross the joint."""
+    """Join touching spans of one label, so that windows may cross the joint."""
     joined: list[Span] = []
     for span in sorted(spans, key=lambda span: span.start):
         last = joined[-1] if joined else None

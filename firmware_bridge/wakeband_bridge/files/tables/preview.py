@@ -1,4 +1,4 @@
-"""The start of a table: its dialect, its title lines, its header and its first rows."""
+"""A preview of a table: its delimiter, its title, its header and its first rows."""
 
 import math
 import re
@@ -10,18 +10,17 @@ from statistics import median
 import numpy as np
 
 from wakeband_bridge.electrodes import electrode_name
-from wakeband_bridge.files.limits import MAX_COLUMNS
-from wakeband_bridge.files.options import ReadOptions
+from wakeband_bridge.files.options import MAX_COLUMNS, ReadOptions
 from wakeband_bridge.files.tables.cells import (
     NumberStyle,
+    TextFile,
     is_comment,
     is_numeric,
     is_value,
     number_style,
     time_of_day,
 )
-from wakeband_bridge.files.tables.lines import TextFile
-from wakeband_bridge.files.timing.counter import learn_counting
+from wakeband_bridge.files.timestamps import counter_pattern
 from wakeband_bridge.files.units import microvolts_per
 from wakeband_bridge.text import detect_delimiter, split_cells
 
@@ -38,7 +37,9 @@ _COMMA_AND_SPACE = re.compile(r"\d+(?:, -?\d+,\d+){4}")
 
 
 @dataclass(frozen=True)
-class Head:
+class Preview:
+    """The start of a table, from which its layout is worked out."""
+
     delimiter: str | None
     numbers: NumberStyle
     title: str
@@ -57,7 +58,7 @@ class Head:
         return [row[index] for row in self.rows if index < len(row) and row[index]]
 
     def values(self, index: int) -> list[float]:
-        """Empty unless the column is one of numbers."""
+        """A column's finite numbers; empty unless nearly all its cells are numbers."""
         cells = self.column(index)
         values = [value for cell in cells if (value := self.numbers.parse(cell)) is not None]
         return list(filter(math.isfinite, values)) if len(values) >= 0.8 * len(cells) else []
@@ -77,7 +78,7 @@ class Head:
 
     def counts(self, index: int) -> bool:
         """Whether a column counts samples or packets, and not trials."""
-        counting = learn_counting(np.array(self.values(index)))
+        counting = counter_pattern(np.array(self.values(index)))
         return counting is not None and counting.repeat <= _LARGEST_PACKET
 
     def is_clock(self, index: int) -> bool:
@@ -106,14 +107,14 @@ def first_lines(text: TextFile) -> list[str]:
     return list(islice(chain.from_iterable(batch for batch, _ in batches), _LINES))
 
 
-def rewritten_head(text: TextFile, header: list[str]) -> Head:
-    """The head of a file whose lines were rewritten with tabs between their cells."""
+def rewritten_preview(text: TextFile, header: list[str]) -> Preview:
+    """The preview of a file whose lines were rewritten with tabs between their cells."""
     rows = [line.split("\t") for line in first_lines(text) if line]
     numbers = number_style(chain.from_iterable(rows))
-    return Head("\t", numbers, "", header, [], rows, 0, _usual_width(rows))
+    return Preview("\t", numbers, "", header, [], rows, 0, _usual_width(rows))
 
 
-def read_head(text: TextFile, options: ReadOptions) -> Head:
+def read_preview(text: TextFile, options: ReadOptions) -> Preview:
     lines = first_lines(text)
     delimiter = _delimiter(lines)
     rows = [split_row(line, delimiter) for line in lines]
@@ -137,7 +138,7 @@ def read_head(text: TextFile, options: ReadOptions) -> Head:
         # Rows of events may come before the first sample.
         while not any(cell for at in electrodes for cell in rows[first - 1][at : at + 1]):
             first -= 1
-    return Head(
+    return Preview(
         delimiter,
         number_style(chain.from_iterable(row[:64] for row in samples)),
         title,
@@ -210,6 +211,6 @@ def _header_line(rows: list[list[str]], width: int) -> int | None:
 
 
 def _is_numbering(row: list[str]) -> bool:
-    """The header that pandas gives unnamed columns."""
+    """Whether a row is 0, 1, 2..., the header that pandas gives unnamed columns."""
     cells = row[1:] if not row[0] else row
     return len(cells) > 2 and cells == [str(number) for number in range(len(cells))]

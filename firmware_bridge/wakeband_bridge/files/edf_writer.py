@@ -1,23 +1,151 @@
-"""Saving in the background, so that the disk never holds up a live stream."""
+"""Saving a stream as EDF+ while it arrives, on a thread of its own.
 
+edfio is not used, as it only writes whole recordings from memory.
+"""
+
+import contextlib
 import functools
+import io
+import itertools
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 
-from wakeband_bridge.atomic import check_writable
+from wakeband_bridge.atomic import check_writable, sync_directory
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files.edf_writer.series import Saved, Series
+from wakeband_bridge.files.edf_encoding import COUNT_OFFSET, EdfEncoder, RecordBuffer, field
 from wakeband_bridge.stream import Chunk, StreamEvent, StreamInfo
 
+_LONGEST_FILLED_GAP = 600.0
 _MOST_WAITING_BYTES = 4_000_000
 _BYTES_OF_A_JOB = 600  # besides its samples
 _SYNC_SECONDS = 1.0
 _RETRY_SECONDS = 30.0
 _CLOSING_SECONDS = 5.0
 _log = logging.getLogger(__name__)
+
+
+class AppendOnlyFile:
+    """A new EDF file that is valid after each record, whatever happens next."""
+
+    def __init__(self, path: Path, header: bytes) -> None:
+        """Create `path` or, if that name is taken, the first free one of NAME-2, NAME-3..."""
+        self.path, self._file = _create(path)
+        self.n_records = 0
+        self._header = header
+        self._size = 0
+        self._unsynced = False
+
+    def append(self, records: Iterable[bytes]) -> None:
+        for record in records:
+            content = record if self.n_records else self._header + record
+            self._write(self._size, content)
+            self._size += len(content)
+            self.n_records += 1
+            self._unsynced = True
+            self._write(COUNT_OFFSET, field(self.n_records, 8))
+
+    def sync(self) -> None:
+        """Make what was appended survive a power cut."""
+        if self._unsynced:
+            os.fsync(self._file.fileno())
+            self._unsynced = False
+
+    def close(self) -> None:
+        """Cut off what a failed write left of its record. A file with no record is removed."""
+        with contextlib.suppress(OSError), self._file:
+            self._file.truncate(self._size)
+            os.fsync(self._file.fileno())
+        if not self.n_records:
+            with contextlib.suppress(OSError):
+                self.path.unlink()
+
+    def _write(self, position: int, content: bytes) -> None:
+        self._file.seek(position)
+        while content:
+            content = content[self._file.write(content) :]
+
+
+def _create(wanted: Path) -> tuple[Path, io.FileIO]:
+    path, numbers = wanted, itertools.count(2)
+    while True:
+        try:
+            file = io.FileIO(path, "x")
+        except FileExistsError:
+            path = wanted.with_stem(f"{wanted.stem}-{next(numbers)}")
+        else:
+            with contextlib.suppress(OSError):  # some file systems cannot
+                sync_directory(path.parent)
+            return path, file
+
+
+@dataclass(frozen=True)
+class SavedFile:
+    """A file, and the stream times between which it is safely on the disk."""
+
+    path: Path
+    start: float
+    end: float
+
+
+class FileSeries:
+    """Writes one stream, starting a new file when its channels change or a gap is long."""
+
+    def __init__(self, path: Path) -> None:
+        self.saved: dict[Path, SavedFile] = {}
+        """Replaced, never changed, so that any thread may read it."""
+        self._path = path
+        self._open: tuple[RecordBuffer, AppendOnlyFile] | None = None
+
+    def add(self, info: StreamInfo, chunk: Chunk) -> None:
+        if self._open:
+            records = self._open[0]
+            before = records.encoder.info
+            alike = (before.rate, before.channels) == (info.rate, info.channels)
+            if not alike or (chunk.gap and chunk.time - records.end > _LONGEST_FILLED_GAP):
+                self.finish()
+        records, file = self._open = self._open or self._begin(info, chunk)
+        file.append(records.add(chunk))
+
+    def annotate(self, text: str, start: float, end: float) -> None:
+        if self._open and end > self._open[0].origin:
+            self._open[0].annotate(text, start, end)
+
+    def sync(self) -> None:
+        if self._open and self._open[1].n_records:
+            records, file = self._open
+            file.sync()
+            end = records.origin + file.n_records * records.encoder.record_seconds
+            self.saved = {**self.saved, file.path: SavedFile(file.path, records.origin, end)}
+
+    def finish(self) -> None:
+        if self._open:
+            records, file = self._open
+            file.append(records.finish())
+            self.sync()
+            self.abandon()
+
+    def abandon(self) -> None:
+        """Close the file with the whole records that it has."""
+        if self._open:
+            with contextlib.suppress(OSError):
+                self.sync()
+            self._open[1].close()
+            self._open = None
+
+    def _begin(self, info: StreamInfo, chunk: Chunk) -> tuple[RecordBuffer, AppendOnlyFile]:
+        origin = chunk.time if self.saved or chunk.time > _LONGEST_FILLED_GAP else 0.0
+        encoder = EdfEncoder(info, chunk.samples, bdf=self._path.suffix.lower() == ".bdf")
+        start = datetime.now() - timedelta(seconds=chunk.time - origin)
+        file = AppendOnlyFile(self._path, encoder.header(start))
+        if origin or file.path != self._path:
+            _log.info("Saving to %s, from %.3f s of the stream.", file.path, origin)
+        return RecordBuffer(encoder, origin), file
 
 
 def saving(
@@ -50,7 +178,7 @@ class Saver:
         """Why nothing is being saved, while that is so."""
         self._path = path
         self._live = live
-        self._series = Series(path)
+        self._series = FileSeries(path)
         self._info: StreamInfo | None = None
         self._gap: str | None = None
         self._jobs: list[Callable[[], None]] = []
@@ -60,7 +188,7 @@ class Saver:
         self._thread = threading.Thread(target=self._work, name="saver", daemon=True)
 
     @property
-    def saved(self) -> list[Saved]:
+    def saved(self) -> list[SavedFile]:
         return list(self._series.saved.values())
 
     def __enter__(self) -> "Saver":

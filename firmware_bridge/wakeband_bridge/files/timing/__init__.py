@@ -1,1 +1,0 @@
-"""When each sample was taken: the rate, and the gaps."""
