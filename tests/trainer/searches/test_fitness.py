@@ -1,5 +1,6 @@
 """The quick fitness parts, against the plain calculations that they stand for."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -12,13 +13,14 @@ from sklearn.neighbors import NearestNeighbors
 from sklearn.svm import SVC
 from sklearn.utils.class_weight import compute_sample_weight
 
-from tests.support.problems import planted
+from tests.support.problems import planted, run
 from wakeband_trainer.searches import genetic, validators
 from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import balanced_error, confusion, f_measure_loss
 from wakeband_trainer.searches.ga import class_distance
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Limits
+from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.searches.ridge import Ridge
 from wakeband_trainer.searches.sample import Sample
 
@@ -129,6 +131,22 @@ def test_f_statistic_and_f_measure_are_scikit_learns():
     weights = compute_sample_weight("balanced", labels)
     expected = 1 - f1_score(labels, predicted, average="macro", sample_weight=weights)
     assert f_measure_loss(confusion(sample, SUBSET, predicted)) == pytest.approx(expected)
+
+
+def test_the_presets_minimise_their_papers_losses():
+    problem = planted({"E0.alpha", "E1.theta"}, shift=0.8)
+    ga = run(replace(find_search("ga", "sheikhian"), population=8, generations=2), problem)
+    sample = Sample(problem, np.random.default_rng(0))
+    error = balanced_error(Ridge(sample).validate(ga.features)[0])
+    paper = class_distance(sample, ga.features) + error + len(ga.features) / 40
+    assert ga.history[-1] == pytest.approx(paper - 1)
+
+    pso = run(replace(find_search("mrmr-pso", "hag"), particles=8, steps=2), problem)
+    rng = np.random.default_rng(0)
+    svm = validators.RadialSvm(Sample(problem, rng, folds=4), 400, rng)
+    rates = svm.validate(pso.features, 0.3, 0.25 / len(pso.features))
+    assert pso.history[-1] == pytest.approx(f_measure_loss(rates))
+    assert find_search("ga", "hag") is find_search("ga")
 
 
 def test_local_search_knows_the_useful_from_the_useless():

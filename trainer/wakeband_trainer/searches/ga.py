@@ -13,8 +13,6 @@ from wakeband_trainer.searches.problem import Indices, Problem, Progress, Select
 from wakeband_trainer.searches.ridge import Ridge
 from wakeband_trainer.searches.sample import Sample
 
-_DISTANCE_WEIGHT = _SHARE_WEIGHT = 0.1
-"""The paper has 1 for both, at which the search keeps about two features."""
 _FEATURES_PER_CHROMOSOME = 2
 _MIN_POPULATION = 20
 
@@ -81,11 +79,8 @@ class HybridGa:
 
 def paper_loss(sample: Sample, ridge: Ridge, subset: Indices) -> float:
     """Sum the held-out error, the class distance and the share of features kept."""
-    return (
-        balanced_error(ridge.validate(subset)[0])
-        + _DISTANCE_WEIGHT * (class_distance(sample, subset) - 1)
-        + _SHARE_WEIGHT * len(subset) / len(sample.values)
-    )
+    distance = class_distance(sample, subset) - 1  # so that guessing scores `Sample.chance`
+    return balanced_error(ridge.validate(subset)[0]) + distance + len(subset) / len(sample.values)
 
 
 def class_distance(sample: Sample, subset: Indices) -> float:

@@ -26,8 +26,6 @@ _OCTAVE_CHARGE = 0.01
 _TUNING_PARTICLES, _TUNING_STEPS = 6, 6
 _SVM_ROWS = 400
 _MAX_SPEED = 0.5
-_RESTART = 10
-"""The swarm gathers on its leader in about this many steps, and is then scattered anew."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +34,7 @@ class MrmrPso:
 
     particles: int = 50
     steps: int = 200
-    patience: int = 50
+    patience: int = 40
     """The first swarm stops after this many steps without a better subset."""
     pull: float = 2.0
     """c1 and c2."""
@@ -49,7 +47,7 @@ class MrmrPso:
     """Whether to go by F-measure alone, from a short list on any electrodes."""
 
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        limiter, sample = Limiter(problem, self.size), Sample(problem, rng, folds=4)
+        limiter, sample = Limiter(problem, self.size), Sample(problem, rng, most=5000, folds=4)
         svm = RadialSvm(sample, _SVM_ROWS, rng)
         if self.paper_loss:
             ridge, pools = Ridge(sample), [sample.pool(limiter.allowed)]
@@ -66,31 +64,29 @@ class MrmrPso:
             wanted = max(1, np.count_nonzero(position > 0.5))
             return limiter.take(listed[np.argsort(-position, kind="stable")[:wanted]])
 
-        def scattered() -> Swarm:
-            """Start each particle at random, on one of the sets of electrodes."""
-            positions = rng.random((self.particles, len(listed)))
-            for index, position in enumerate(positions):
-                position[~np.isin(listed, pools[index % len(pools)])] /= 2
-            return Swarm(positions, self.pull, _MAX_SPEED, rng)
+        def encode(subset: Indices) -> Matrix:
+            """Keep the leader off the walls, where no other feature could pass one of its own."""
+            return np.where(np.isin(listed, subset), 0.6, 0.4)
 
-        swarm, leader = scattered(), np.where(np.isin(listed, fitting), 0.75, 0.25)
+        positions = rng.random((self.particles, len(listed)))
+        for index, position in enumerate(positions):  # each starts on one set of electrodes
+            position[~np.isin(listed, pools[index % len(pools)])] /= 2
+        swarm, leader = Swarm(positions, self.pull, _MAX_SPEED, rng), encode(fitting)
         record = Record(screen, self.steps + _TUNING_STEPS, progress)
         record.step(decode(leader), judge(decode(leader)))
-        for step in range(1, self.steps + 1):
+        for _ in range(self.steps):
             subsets = [decode(position) for position in swarm.positions]
             losses = np.array([screen(subset) for subset in subsets])
             swarm.remember(losses)
             best = int(losses.argmin())
             if (loss := judge(subsets[best])) < record.loss:
-                leader = swarm.positions[best]
+                leader = encode(subsets[best])
             record.step(subsets[best], loss)
             if record.stalled(self.patience):
                 break
             swarm.fly(leader, inertia)
-            if step % _RESTART == 0 and record.stalled(_RESTART // 2):
-                swarm = scattered()
         subset = decode(leader)
-        octaves = self._tune(partial(_svm_loss, svm, subset), inertia, rng)
+        octaves = self.tune(partial(_svm_loss, svm, subset), inertia, rng)
         return record.selection(_settings(subset, *octaves))
 
     def _short_list(
@@ -110,7 +106,7 @@ class MrmrPso:
         others = rank_by_mrmr(problem, sample, unlisted, self.short_list)
         return np.r_[fitting, others[~np.isin(others, fitting)]], fitting
 
-    def _tune(
+    def tune(
         self, loss: Callable[[int, int], float], inertia: float, rng: np.random.Generator
     ) -> list[int]:
         """Return how many octaves from their defaults the best C and gamma lie."""
