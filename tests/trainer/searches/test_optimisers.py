@@ -8,9 +8,8 @@ import pytest
 from tests.support.problems import planted, run, shortened
 from wakeband_trainer.searches import genetic
 from wakeband_trainer.searches.problem import Limits
-from wakeband_trainer.searches.pso import IndexPso
+from wakeband_trainer.searches.pso import IndexPso, Swarm
 from wakeband_trainer.searches.registry import SEARCHES, find_search
-from wakeband_trainer.searches.swarm import Swarm
 
 SEED = 0
 JOINT = [3, 11, 22, 35]
@@ -18,30 +17,45 @@ OPTIMISERS = {
     "ga": replace(shortened("ga", 20, 40), local_search=0, patience=40),
     "mrmr-pso": shortened("mrmr-pso", 30, 60),
     "galoris": replace(shortened("galoris", 30, 20), mutation=0.3),
-    "pso": shortened("pso", 40, 20),
+    "pso": shortened("pso", 30, 40),
     "cross-level": shortened("cross-level", 30, 24),
     "mrmr-pso in its preset": replace(find_search("mrmr-pso", "hag"), particles=30, steps=40),
 }
 
 
-def joint_problem(columns, limits):
-    """The first of `columns` holds the label under several noises, and each other holds one noise.
+def joint_problem(limits):
+    """The first of `JOINT` holds the label under three noises, and each other holds one noise.
 
     Alone, those others say less than any of the decoys, which all say the same thing.
     """
     rng, labels = np.random.default_rng(SEED), np.arange(480) % 2
     values = rng.normal(size=(480, 1)) + rng.normal(0, 0.3, (480, 40)) + 0.6 * labels[:, None]
-    noises = rng.normal(size=(480, len(columns) - 1))
-    values[:, columns[0]] = noises.sum(axis=1) + 2.5 * labels
-    values[:, columns[1:]] = noises - 0.35 * labels[:, None]
+    noises = rng.normal(size=(480, 3))
+    values[:, JOINT[0]] = noises.sum(axis=1) + 2.5 * labels
+    values[:, JOINT[1:]] = noises - 0.35 * labels[:, None]
     return replace(planted((), limits=limits), values=values.astype(np.float32), labels=labels)
 
 
+def graded_problem():
+    """Columns towards both ends share a noise, and the first and last differ only by the label.
+
+    An index particle moves a few places a step in order of relevance, so it needs such a slope.
+    """
+    rng, labels = np.random.default_rng(SEED), np.arange(480) % 2
+    noise, share = rng.normal(size=(480, 1)), np.abs(np.linspace(-1, 1, 100))
+    values = share * noise + np.sqrt(1 - share**2) * rng.normal(size=(480, 100))
+    for label in (0, 1):  # so that relevance falls in the order of the columns
+        own = values[labels == label]
+        values[labels == label] = (own - own.mean(0)) / own.std(0) - label * np.linspace(1, 0, 100)
+    problem = planted((), n_channels=20, limits=Limits(max_features=2))
+    return replace(problem, values=values.astype(np.float32), labels=labels)
+
+
 def solves(search, max_channels=None):
-    # An index particle moves a few places a step, and seldom gathers more than a pair.
-    columns = JOINT[:2] if isinstance(search, IndexPso) else JOINT
-    problem = joint_problem(columns, Limits(max_channels, len(columns)))
-    return run(search, problem, SEED).features.tolist() == columns
+    if isinstance(search, IndexPso):
+        first, second = run(search, graded_problem(), SEED).features
+        return second - first >= 95
+    return run(search, joint_problem(Limits(max_channels, 4)), SEED).features.tolist() == JOINT
 
 
 @pytest.fixture
