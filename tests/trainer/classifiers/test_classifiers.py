@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 
 from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle.model import Model
-from wakeband_trainer.classifiers.calibration import calibrate
+from wakeband_trainer.classifiers.classifier import fit_calibration
 from wakeband_trainer.classifiers.export import ParityError, check_parity, export_onnx
 from wakeband_trainer.classifiers.machine import MAX_VECTORS, Examples, Machine
 from wakeband_trainer.classifiers.registry import CLASSIFIERS, fit_classifier
@@ -99,7 +99,7 @@ def test_probabilities_are_the_true_ones_under_equal_priors(name):
 
 def test_folds_that_disagree_flatten_the_model_but_never_invert_it():
     labels = np.arange(100) % 2
-    machine = calibrate(Machine(np.eye(2), np.zeros(2)), np.eye(2)[1 - labels], labels, 2)
+    machine = fit_calibration(np.eye(2)[1 - labels], labels, 2)(Machine(np.eye(2), np.zeros(2)))
     scores = machine.scores(np.eye(2))
     assert scores.argmax(axis=1).tolist() == [0, 1]
     assert np.ptp(scores) < 0.5

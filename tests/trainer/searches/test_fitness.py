@@ -21,8 +21,8 @@ from wakeband_trainer.searches.ga import class_distance
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Limits
 from wakeband_trainer.searches.registry import find_search
-from wakeband_trainer.searches.ridge import Ridge
 from wakeband_trainer.searches.sample import Sample
+from wakeband_trainer.searches.validators import HeldOutRidge
 
 SUBSET = np.array([2, 6, 11])
 
@@ -59,7 +59,7 @@ def by(model, strength=1):
 @pytest.mark.parametrize("n_labels", [2, 3])
 def test_ridge_from_sums_is_scikit_learns(n_labels):
     sample = sample_of(n_labels)
-    rates, _ = Ridge(sample).validate(SUBSET)
+    rates, _ = HeldOutRidge(sample).validate(SUBSET)
     assert balanced_error(rates) == error_of(sample, by(linear_model.RidgeClassifier(0.05)))
 
 
@@ -137,7 +137,7 @@ def test_the_presets_minimise_their_papers_losses():
     problem = planted({"E0.alpha", "E1.theta"}, shift=0.8)
     ga = run(replace(find_search("ga", "sheikhian"), population=8, generations=2), problem)
     sample = Sample(problem, np.random.default_rng(0))
-    error = balanced_error(Ridge(sample).validate(ga.features)[0])
+    error = balanced_error(HeldOutRidge(sample).validate(ga.features)[0])
     paper = class_distance(sample, ga.features) + error + len(ga.features) / 40
     assert ga.history[-1] == pytest.approx(paper - 1)
 

@@ -1,30 +1,33 @@
 """A fitted classifier: scaling, an optional projection, and a calibrated machine."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import softmax
+from scipy.optimize import minimize
+from scipy.special import log_softmax, softmax
 
 from wakeband_trainer.classifiers.machine import Machine
-from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.classifiers.sampling import Indices, Matrix, balanced_weights
 
 CLIP = 4.0
 """Standard deviations. Far outliers would otherwise all get one constant score from an RBF."""
 _BATCH_ROWS = 2048
+_SLOPES = (0.1, 30.0)
+_SHIFT_PRIOR = 2.0
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """In float32, step for step as on the edge, so that both round alike."""
+    """Standardise and clip features, in float32 as on the edge, so that both round alike."""
 
     offsets: NDArray[np.float32]
     scales: NDArray[np.float32]
 
     @classmethod
     def fit(cls, values: NDArray[np.float32]) -> "Scaling":
-        """Means and deviations of the finite values, with the outer 1% drawn in."""
+        """Take the means and deviations of the finite values, with the outer 1% winsorised."""
         finite = np.isfinite(values)
         counts, columns = finite.sum(axis=0), np.arange(values.shape[1])
         ordered = np.sort(np.where(finite, values, np.inf), axis=0)
@@ -46,6 +49,8 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Classifier:
+    """A fitted model that turns a window's features into a probability for each label."""
+
     scaling: Scaling
     projection: Matrix | None
     """Shape (n_features, n_components)."""
@@ -68,3 +73,36 @@ class Classifier:
                 scaled = scaled @ self.projection
             probabilities[rows] = softmax(self.machine.scores(scaled), axis=1)
         return probabilities
+
+
+def fit_calibration(
+    held_out: Matrix, labels: Indices, n_groups: int
+) -> Callable[[Machine], Machine]:
+    """Fit Platt's scaling, for any number of labels, to scores from held-out groups.
+
+    The slope is positive, so a fold that happens to be wrong can flatten the model but never
+    invert it. Shifts are held near zero unless many groups agree on them.
+    """
+    n_labels = held_out.shape[1]
+    held_out = held_out - held_out.mean(axis=1, keepdims=True)
+    spread = float(held_out.std()) or 1.0
+    weights = balanced_weights(labels)[:, None]
+    smoothing = 1 / (len(labels) / n_labels + 2)  # as Platt does, to keep the slope finite
+    targets = np.eye(n_labels)[labels] * (1 - smoothing) + smoothing / n_labels
+    prior = _SHIFT_PRIOR / n_groups
+
+    def loss(parameters: Matrix) -> tuple[float, Matrix]:
+        slope, shifts = parameters[0], parameters[1:]
+        shifted = held_out / spread + shifts
+        logs = log_softmax(slope * shifted, axis=1)
+        errors = weights * (np.exp(logs) - targets)
+        gradient = np.r_[(errors * shifted).sum(), slope * errors.sum(axis=0) + 2 * prior * shifts]
+        return prior * shifts @ shifts - (weights * targets * logs).sum(), gradient
+
+    start, bounds = np.r_[1, np.zeros(n_labels)], [_SLOPES] + [(None, None)] * n_labels
+    slope, *shifts = minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B").x
+    return lambda machine: replace(
+        machine,
+        weights=slope / spread * machine.weights,
+        intercepts=slope * (machine.intercepts / spread + shifts),
+    )

@@ -6,13 +6,12 @@ a reduced machine's coefficients cancel too finely for float32.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from onnx import TensorProto, helper
 from skl2onnx import convert_sklearn, update_registered_converter
-from skl2onnx.common._container import ModelComponentContainer
-from skl2onnx.common._topology import Operator, Scope, Variable
 from skl2onnx.common.data_types import FloatTensorType
 
 from wakeband_edge.bundle.model import Model
@@ -29,7 +28,7 @@ class ParityError(RuntimeError):
 
 
 def export_onnx(classifier: Classifier, check_on: ArrayLike) -> bytes:
-    """Float32 `features` in, `probabilities` out. Raises unless they agree on every row."""
+    """Export a graph from float32 `features` to `probabilities`, and check it on `check_on`."""
     inputs = [("features", FloatTensorType([None, len(classifier.scaling.offsets)]))]
     model = convert_sklearn(classifier, "wakeband", inputs, target_opset=_OPSETS)
     model.opset_import.sort(key=lambda opset: opset.domain)  # skl2onnx takes them from a set
@@ -54,20 +53,21 @@ def check_parity(onnx: bytes, classifier: Classifier, values: ArrayLike) -> None
         )
 
 
+# skl2onnx has no public names for the types that it passes to a converter.
 def _parse(
-    scope: Scope, model: Classifier, inputs: Sequence[Variable], custom_parsers: object = None
-) -> list[Variable]:
+    scope: Any, model: Classifier, inputs: Sequence[Any], custom_parsers: object = None
+) -> list[Any]:
     operator = scope.declare_local_operator(_ALIAS, model)
     operator.inputs = inputs
     operator.outputs.append(scope.declare_local_variable("probabilities", FloatTensorType()))
     return list(operator.outputs)
 
 
-def _shape(operator: Operator) -> None:
+def _shape(operator: Any) -> None:
     operator.outputs[0].type.shape = [None, len(operator.raw_operator.machine.intercepts)]
 
 
-def _convert(scope: Scope, operator: Operator, container: ModelComponentContainer) -> None:
+def _convert(scope: Any, operator: Any, container: Any) -> None:
     def name_of(operand: Operand) -> str:
         if isinstance(operand, str):
             return operand

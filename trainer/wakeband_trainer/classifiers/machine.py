@@ -1,4 +1,4 @@
-"""What every classifier shares: an expansion of the features, then one linear layer."""
+"""The form of every classifier, an expansion and then a linear layer, and the linear ones."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -6,6 +6,9 @@ from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import LogisticRegression, RidgeClassifier
+from sklearn.svm import LinearSVC
 
 from wakeband_trainer.classifiers.sampling import Indices, Matrix, balanced_weights
 
@@ -23,7 +26,7 @@ class Graph(Protocol):
 
 
 class Expansion(Protocol):
-    """One function twice: in Python, and as ONNX nodes. The export compares them."""
+    """A feature map such as a kernel, both in Python and as ONNX nodes."""
 
     def __call__(self, values: Matrix) -> Matrix: ...
 
@@ -32,6 +35,8 @@ class Expansion(Protocol):
 
 @dataclass(frozen=True)
 class Machine:
+    """A decision function: an optional expansion of the features, then a linear layer."""
+
     weights: Matrix
     """Shape (n_expanded, n_labels)."""
     intercepts: Matrix
@@ -65,5 +70,34 @@ Learner = Callable[[Examples, Mapping[str, float], np.random.Generator], Machine
 
 
 def per_label(columns: Matrix) -> Matrix:
-    """A column for each label, where scikit-learn has one that is positive for the second."""
+    """Turn scikit-learn's single column for two labels into a column for each."""
     return np.concatenate([-columns, columns], axis=-1) / 2 if columns.shape[-1] == 1 else columns
+
+
+def linear_svm(
+    examples: Examples, settings: Mapping[str, float], _: np.random.Generator
+) -> Machine:
+    return _fit_linear(LinearSVC(C=_penalty(examples, settings, 0.25), dual=False), examples)
+
+
+def logistic(examples: Examples, settings: Mapping[str, float], _: np.random.Generator) -> Machine:
+    return _fit_linear(
+        LogisticRegression(C=_penalty(examples, settings, 1), max_iter=1000), examples
+    )
+
+
+def least_squares(
+    examples: Examples, settings: Mapping[str, float], _: np.random.Generator
+) -> Machine:
+    return _fit_linear(RidgeClassifier(alpha=1 / _penalty(examples, settings, 1)), examples)
+
+
+def _penalty(examples: Examples, settings: Mapping[str, float], default: float) -> float:
+    """Return C. By default, more features are penalised more."""
+    return settings.get("C", default / examples.n_features)
+
+
+def _fit_linear(model: BaseEstimator, examples: Examples) -> Machine:
+    model.fit(examples.values, examples.labels, sample_weight=examples.weights)
+    weights, intercepts = np.atleast_2d(model.coef_).T, np.atleast_1d(model.intercept_)
+    return Machine(per_label(weights), per_label(intercepts))

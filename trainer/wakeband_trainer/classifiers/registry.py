@@ -10,10 +10,17 @@ from numpy.typing import ArrayLike
 from sklearn.decomposition import PCA
 
 from wakeband_bridge.errors import InputError
-from wakeband_trainer.classifiers import linear, neighbours, svm
-from wakeband_trainer.classifiers.calibration import fit_calibration
-from wakeband_trainer.classifiers.classifier import Classifier, Scaling
-from wakeband_trainer.classifiers.machine import MAX_ROWS, Examples, Learner, Machine
+from wakeband_trainer.classifiers import neighbours, svm
+from wakeband_trainer.classifiers.classifier import Classifier, Scaling, fit_calibration
+from wakeband_trainer.classifiers.machine import (
+    MAX_ROWS,
+    Examples,
+    Learner,
+    Machine,
+    least_squares,
+    linear_svm,
+    logistic,
+)
 from wakeband_trainer.classifiers.sampling import (
     Indices,
     Matrix,
@@ -50,15 +57,15 @@ def _linear_grid(n_features: int) -> _Grid:
 
 _KINDS = {
     "rbf-svm": _Kind(svm.rbf_svm, _kernel_grid, _KERNEL_FOLD_ROWS),
-    "linear-svm": _Kind(linear.linear_svm, _linear_grid),
+    "linear-svm": _Kind(linear_svm, _linear_grid),
     "poly-svm": _Kind(svm.polynomial_svm, _kernel_grid, _KERNEL_FOLD_ROWS),
     "knn": _Kind(neighbours.nearest_neighbours, lambda _: {"neighbours": (41, 21, 11, 5, 3, 1)}),
     "pnn": _Kind(
         neighbours.probabilistic_network,
         lambda n_features: {"sigma": [each * n_features**0.5 for each in (0.6, 0.3, 0.15, 0.07)]},
     ),
-    "logistic": _Kind(linear.logistic, _linear_grid),
-    "linear": _Kind(linear.least_squares, _linear_grid),
+    "logistic": _Kind(logistic, _linear_grid),
+    "linear": _Kind(least_squares, _linear_grid),
 }
 CLASSIFIERS = tuple(_KINDS)
 
@@ -134,7 +141,7 @@ def fit_classifier(
 
 
 def _principal_axes(scaled: Matrix, amount: float) -> Matrix:
-    """Scaled to a mean variance of one, which the default hyperparameters assume."""
+    """Return PCA axes scaled to a mean variance of one, as the default settings assume."""
     if not scaled.any():
         return np.eye(scaled.shape[1], 1)
     pca = PCA(amount if amount < 1 else min(int(amount), *scaled.shape), random_state=0).fit(scaled)
@@ -148,7 +155,7 @@ def _cross_validate(
     settings: Mapping[str, float],
     rng: np.random.Generator,
 ) -> tuple[Matrix, dict[int, Machine]]:
-    """Each window's scores from a machine fitted without its fold, and those machines."""
+    """Score each window by a machine fitted without its fold. Return scores and machines."""
     n_labels = int(examples.labels.max()) + 1
     scores, machines = np.zeros((len(folds), n_labels)), {}
     for fold in np.unique(folds).tolist():
@@ -165,7 +172,7 @@ def _cross_validate(
 def _tune(
     kind: _Kind, examples: Examples, folds: Indices, given: Mapping[str, float]
 ) -> dict[str, float]:
-    """A grid search over what was not given, by balanced accuracy on held-out groups."""
+    """Search a grid for the settings not given, by balanced accuracy on held-out groups."""
     grid = {key: tries for key, tries in kind.grid(examples.n_features).items() if key not in given}
 
     def accuracy(settings: Mapping[str, float]) -> float:

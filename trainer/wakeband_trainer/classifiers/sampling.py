@@ -9,7 +9,7 @@ Matrix = NDArray[np.float64]
 
 
 def balanced_rows(labels: Indices, most: int, rng: np.random.Generator) -> Indices:
-    """At most `most` rows in ascending order, shared between the labels as evenly as they allow.
+    """Pick at most `most` rows in ascending order, as evenly between labels as they allow.
 
     Each label's rows are evenly spaced, which covers every person and avoids overlapping windows.
     """
@@ -24,14 +24,14 @@ def balanced_rows(labels: Indices, most: int, rng: np.random.Generator) -> Indic
 
 
 def balanced_weights(labels: Indices) -> Matrix:
-    """Weights that sum to one, and give each label the same share."""
+    """Return weights that sum to one, and give each label the same share."""
     counts = np.bincount(labels)
     weights: Matrix = 1 / (counts[labels] * np.count_nonzero(counts))
     return weights
 
 
 def grouped_folds(labels: Indices, groups: Indices, most: int, rng: np.random.Generator) -> Indices:
-    """A fold for each row, holding out whole groups.
+    """Assign each row to a fold, holding out whole groups.
 
     Where that would leave a label with nothing to train on, folds are contiguous blocks of each
     label instead.
@@ -54,7 +54,7 @@ def grouped_folds(labels: Indices, groups: Indices, most: int, rng: np.random.Ge
 def prototypes(
     values: Matrix, labels: Indices, weights: Matrix, most: int, rng: np.random.Generator
 ) -> tuple[Matrix, Indices, Matrix]:
-    """At most `most` weighted means that stand for the rows, with their labels and weights.
+    """Reduce the rows to at most `most` weighted means, with their labels and weights.
 
     A few steps of k-means within each label. scikit-learn's KMeans sums in an order that depends
     on its threads, and bundles must repeat exactly.

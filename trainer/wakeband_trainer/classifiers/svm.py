@@ -71,7 +71,7 @@ def polynomial_svm(
 
 
 def solve_duals(gram: Matrix, examples: Examples, penalty: float) -> tuple[Matrix, Matrix]:
-    """Each row's coefficient for each label against the rest, and the intercepts."""
+    """Fit each label against the rest. Return the dual coefficients and the intercepts."""
     n_labels = int(examples.labels.max()) + 1
     targets = [1] if n_labels == 2 else range(n_labels)
     duals, intercepts = np.zeros((len(gram), len(targets))), np.zeros(len(targets))

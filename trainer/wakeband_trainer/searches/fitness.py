@@ -1,4 +1,4 @@
-"""The parts of a fitness that every wrapper search shares."""
+"""Losses, their cache, and the log of a search."""
 
 from collections.abc import Callable, Mapping
 
@@ -9,11 +9,11 @@ from wakeband_trainer.searches.problem import Indices, Problem, Progress, Select
 from wakeband_trainer.searches.sample import Sample
 
 Loss = Callable[[Indices], float]
-"""Of a subset, on the windows that it can classify. Guessing scores `Sample.chance`."""
+"""Scores a subset on the windows that it can classify. Guessing scores `Sample.chance`."""
 
 
 def confusion(sample: Sample, subset: Indices, predicted: Indices) -> Matrix:
-    """Rows are true labels and sum to one. Only windows that the subset can classify count."""
+    """Return confusion rates, a row for each true label, on the complete windows."""
     size = sample.n_labels
     counts = np.bincount(sample.labels * size + predicted, sample.complete(subset), size * size)
     counts = counts.reshape(size, size)
@@ -25,7 +25,7 @@ def balanced_error(rates: Matrix) -> float:
 
 
 def f_measure_loss(rates: Matrix) -> float:
-    """One less the mean F-measure of the labels, under equal priors."""
+    """Return one minus the mean F-measure of the labels, under equal priors."""
     return float(1 - np.mean(2 * np.diag(rates) / (1 + rates.sum(axis=0))))
 
 
@@ -43,9 +43,10 @@ class Fitness:
         return self._scores[key]
 
     def charge(self, subset: Indices, loss: Loss) -> float:
-        """A subset earns its gain over guessing only on the share of windows that it covers.
+        """Return the loss, raised for windows that the subset cannot classify and for its cost.
 
-        That share is the worst label's, so gaps that give a label away never help.
+        The gain over guessing is scaled by the worst label's coverage, so gaps that give a label
+        away never help.
         """
         problem, chance = self._problem, self._sample.chance
         coverage = self._sample.coverage(subset)
@@ -62,8 +63,8 @@ class Fitness:
         return len(self._scores)
 
 
-class Record:
-    """The best subset so far, the history of its loss, and progress."""
+class SearchLog:
+    """Keep the best subset so far and the history of its loss, and report progress."""
 
     def __init__(self, fitness: Fitness, steps: int, progress: Progress) -> None:
         self._fitness, self._steps, self._progress = fitness, steps, progress

@@ -7,11 +7,11 @@ import numpy as np
 
 from wakeband_trainer.searches import genetic
 from wakeband_trainer.searches.damped import DampedRidge
-from wakeband_trainer.searches.fitness import Fitness, Record, balanced_error
+from wakeband_trainer.searches.fitness import Fitness, SearchLog, balanced_error
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
-from wakeband_trainer.searches.ridge import Ridge
 from wakeband_trainer.searches.sample import Sample
+from wakeband_trainer.searches.validators import HeldOutRidge
 
 _FEATURES_PER_CHROMOSOME = 2
 _MIN_POPULATION = 20
@@ -42,7 +42,7 @@ class HybridGa:
         limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
         ridge = DampedRidge(problem, sample, limiter)
         if self.paper_loss:
-            fitness = Fitness(problem, sample, partial(paper_loss, sample, Ridge(sample)))
+            fitness = Fitness(problem, sample, partial(paper_loss, sample, HeldOutRidge(sample)))
             pools = [ridge.pool]
         else:
             fitness = Fitness(problem, sample, ridge.loss)
@@ -67,24 +67,24 @@ class HybridGa:
             limiter.take(rng.permutation(pools[index % len(pools)])) for index in range(population)
         ]
         ranked = genetic.survivors([refine(each) for each in founders], fitness, population)
-        record = Record(fitness, self.generations, progress)
+        log = SearchLog(fitness, self.generations, progress)
         for _ in range(self.generations):
             children = [child(ranked) for _ in range(population)]
             ranked = genetic.survivors(ranked + children, fitness, population)
-            record.step(ranked[0], fitness(ranked[0]))
-            if record.stalled(self.patience):
+            log.step(ranked[0], fitness(ranked[0]))
+            if log.stalled(self.patience):
                 break
-        return record.selection()
+        return log.selection()
 
 
-def paper_loss(sample: Sample, ridge: Ridge, subset: Indices) -> float:
+def paper_loss(sample: Sample, ridge: HeldOutRidge, subset: Indices) -> float:
     """Sum the held-out error, the class distance and the share of features kept."""
     distance = class_distance(sample, subset) - 1  # so that guessing scores `Sample.chance`
     return balanced_error(ridge.validate(subset)[0]) + distance + len(subset) / len(sample.values)
 
 
 def class_distance(sample: Sample, subset: Indices) -> float:
-    """Mean squared distance within labels over that between them: 1 if they coincide, 0 at best."""
+    """Divide the mean squared distance within labels by that between them. Lower is better."""
     within = 2 * sample.variances[subset].mean(axis=1).sum()
     between = within + 2 * sample.means[subset].var(axis=1, ddof=1).sum()
     return float(within / between) if between else 1.0

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from wakeband_trainer.searches import genetic
-from wakeband_trainer.searches.fitness import Fitness, Record
+from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
@@ -18,6 +18,8 @@ _DONORS = 5
 
 @dataclass(frozen=True)
 class Galoris:
+    """Evolve subsets of the significant features, and pool the best ones' significant genes."""
+
     population: int = 100
     generations: int = 30
     tournament: int = 5
@@ -54,18 +56,18 @@ class Galoris:
         sizes = rng.integers(limiter.max_features, size=self.population) + 1
         founders = [limiter.take(rng.permutation(pool), size) for size in sizes]
         ranked = genetic.survivors(founders, fitness, self.population)
-        record = Record(fitness, self.generations, progress)
+        log = SearchLog(fitness, self.generations, progress)
         for _ in range(self.generations):
             children = [child(ranked) for _ in range(self.population - 2)]
             children += [ranked[0], pooled(ranked[:_DONORS])]
             ranked = genetic.survivors(children, fitness, self.population)
-            record.step(ranked[0], fitness(ranked[0]))
-            if record.loss <= _TIE_BREAK:
+            log.step(ranked[0], fitness(ranked[0]))
+            if log.loss <= _TIE_BREAK:
                 break
-        return record.selection()
+        return log.selection()
 
     def search_space(self, sample: Sample, pool: Indices) -> Indices:
-        """The features whose means differ, or failing any, the one that comes closest.
+        """List the features whose means differ, or failing any, the one that comes closest.
 
         For two labels the F test is the paper's t-test.
         """

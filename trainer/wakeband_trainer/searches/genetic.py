@@ -10,7 +10,7 @@ from wakeband_trainer.searches.problem import Indices
 
 
 def survivors(candidates: Sequence[Indices], fitness: Fitness, count: int) -> list[Indices]:
-    """The best distinct chromosomes, best first. The shorter wins a tie."""
+    """Return the best distinct chromosomes, best first. The shorter wins a tie."""
     distinct = {each.tobytes(): each for each in candidates if len(each)}
     return sorted(distinct.values(), key=lambda each: (fitness(each), len(each)))[:count]
 
@@ -20,7 +20,7 @@ def tournament(ranked: Sequence[Indices], size: int, rng: np.random.Generator) -
 
 
 def cut_crossover(first: Indices, second: Indices, cuts: int, rng: np.random.Generator) -> Indices:
-    """One child, which changes parent at each cut. Cuts fall where they can make a difference."""
+    """Make one child, which changes parent at each cut. Cuts fall between the parents' genes."""
     genes = np.union1d(first, second)
     points = np.sort(rng.integers(len(genes) + 1, size=cuts))
     from_first = np.searchsorted(points, np.arange(len(genes)), side="right") % 2 == 0
@@ -28,7 +28,7 @@ def cut_crossover(first: Indices, second: Indices, cuts: int, rng: np.random.Gen
 
 
 def uniform_crossover(first: Indices, second: Indices, rng: np.random.Generator) -> Indices:
-    """One child, which takes each bit from either parent."""
+    """Make one child, which takes each bit from either parent."""
     genes = np.union1d(first, second)
     return _inherit(genes, rng.random(len(genes)) < 0.5, first, second)
 

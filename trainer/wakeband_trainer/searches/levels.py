@@ -10,8 +10,8 @@ import numpy as np
 
 from wakeband_edge.features.pairs import RECIPES
 from wakeband_trainer.searches import genetic
-from wakeband_trainer.searches.filters import net_merit
-from wakeband_trainer.searches.fitness import Fitness, Record
+from wakeband_trainer.searches.fitness import Fitness, SearchLog
+from wakeband_trainer.searches.greedy import net_merit
 from wakeband_trainer.searches.limits import NOTHING, Limiter
 from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
@@ -19,8 +19,8 @@ from wakeband_trainer.searches.validators import parzen_error
 
 _WAVELET = re.compile(r"([ad]\d+)_(.+)")
 _BAND = re.compile(rf"(.+)_({'|'.join(['rel', *RECIPES])})")
-_HEAT = 4
-"""Generations after each of which the statistic that is doing worst drops out."""
+_ELIMINATION_INTERVAL = 4
+"""The statistic that is doing worst drops out once in this many generations."""
 
 
 class Place(NamedTuple):
@@ -30,8 +30,9 @@ class Place(NamedTuple):
 
 
 def places(problem: Problem) -> list[Place]:
-    """`F3.d4_sd` is site F3, level d4, statistic sd. A band, or else a kind, serves as a level.
+    """Split each name into site, level and statistic: `F3.d4_sd` gives F3, d4 and sd.
 
+    Without wavelets, a band or else the kind of feature serves as the level.
     Where a name has no site, a column's level is its position among those of its channel.
     """
     found, seen = [], Counter[str]()
@@ -49,7 +50,7 @@ def places(problem: Problem) -> list[Place]:
 
 
 class _Levels:
-    """What both searches start from."""
+    """The fitness, and the features grouped by statistic and level."""
 
     def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
         self.limiter, sample = Limiter(problem, size), Sample(problem, rng, most=1200)
@@ -64,7 +65,7 @@ class _Levels:
             self.statistics.setdefault(statistic, {}).setdefault(level, []).append(column)
 
     def single_levels(self, statistic: str) -> list[Indices]:
-        """Each level on its best 1, 2, 4... sites, up to all that fit."""
+        """Return each level on its best 1, 2, 4... sites, up to all that fit."""
         return [
             self.limiter.take(columns, 2**power)
             for columns in self.statistics[statistic].values()
@@ -87,11 +88,11 @@ class MonoLevel:
 
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
         levels = _Levels(problem, self.size, rng)
-        record = Record(levels.fitness, len(levels.statistics), progress)
+        log = SearchLog(levels.fitness, len(levels.statistics), progress)
         for statistic in levels.statistics:
             (best,) = genetic.survivors(levels.single_levels(statistic), levels.fitness, 1)
-            record.step(best, levels.fitness(best))
-        return record.selection()
+            log.step(best, levels.fitness(best))
+        return log.selection()
 
 
 @dataclass(frozen=True)
@@ -112,16 +113,16 @@ class CrossLevel:
         populations = {
             statistic: levels.single_levels(statistic) for statistic in levels.statistics
         }
-        record = Record(fitness, self.generations, progress)
+        log = SearchLog(fitness, self.generations, progress)
         for generation in range(1, self.generations + 1):
             for statistic, parents in populations.items():
                 populations[statistic] = self._evolve(levels, statistic, parents, rng)
             standings = sorted(populations, key=lambda each: fitness(populations[each][0]))
             best = populations[standings[0]][0]
-            record.step(best, fitness(best))
-            if generation % _HEAT == 0 and len(standings) > 1:
+            log.step(best, fitness(best))
+            if generation % _ELIMINATION_INTERVAL == 0 and len(standings) > 1:
                 del populations[standings[-1]]
-        return record.selection()
+        return log.selection()
 
     def _evolve(
         self, levels: _Levels, statistic: str, parents: list[Indices], rng: np.random.Generator

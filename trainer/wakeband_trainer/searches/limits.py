@@ -1,4 +1,4 @@
-"""The one gate through which every candidate of every search meets the hard limits."""
+"""Keep every candidate subset within the limits on channels, features and cost."""
 
 from collections.abc import Iterable
 
@@ -14,7 +14,7 @@ _ROUNDING = 1e-9
 
 
 def bits(flags: NDArray[np.bool_]) -> int:
-    """Flags as one integer, on which unions and counts are far quicker than on small arrays."""
+    """Pack flags into one integer, whose unions and counts are far quicker than an array's."""
     return int.from_bytes(np.packbits(flags).tobytes())
 
 
@@ -82,7 +82,7 @@ class Limiter:
         return np.array(sorted(kept), dtype=np.intp)
 
     def addable(self, subset: Indices) -> NDArray[np.bool_]:
-        """Which features could each join a subset that meets the limits."""
+        """Mark each feature that could join the subset without breaking a limit."""
         if len(subset) >= self.max_features:
             return np.zeros_like(self.allowed)
         unused = ~self._reads[subset].any(axis=0)

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 from wakeband_trainer.classifiers.sampling import Matrix
 from wakeband_trainer.classifiers.svm import DEFAULT_C, DEFAULT_SPREAD
 from wakeband_trainer.searches.damped import DampedRidge
-from wakeband_trainer.searches.filters import rank_by_mrmr
-from wakeband_trainer.searches.fitness import Fitness, Record, f_measure_loss
+from wakeband_trainer.searches.fitness import Fitness, SearchLog, f_measure_loss
+from wakeband_trainer.searches.greedy import rank_by_mrmr
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
-from wakeband_trainer.searches.ridge import Ridge
+from wakeband_trainer.searches.pso import Swarm
 from wakeband_trainer.searches.sample import Sample
-from wakeband_trainer.searches.swarm import Swarm
-from wakeband_trainer.searches.validators import RadialSvm
+from wakeband_trainer.searches.validators import HeldOutRidge, RadialSvm
 
 _OCTAVES = 4
 """C and gamma range this far on either side of their defaults, in steps of an octave."""
@@ -50,7 +49,7 @@ class MrmrPso:
         limiter, sample = Limiter(problem, self.size), Sample(problem, rng, most=5000, folds=4)
         svm = RadialSvm(sample, _SVM_ROWS, rng)
         if self.paper_loss:
-            ridge, pools = Ridge(sample), [sample.pool(limiter.allowed)]
+            ridge, pools = HeldOutRidge(sample), [sample.pool(limiter.allowed)]
             screen = Fitness(problem, sample, lambda each: f_measure_loss(ridge.validate(each)[0]))
             judge = Fitness(problem, sample, partial(_svm_loss, svm))
         else:
@@ -72,22 +71,22 @@ class MrmrPso:
         for index, position in enumerate(positions):  # each starts on one set of electrodes
             position[~np.isin(listed, pools[index % len(pools)])] /= 2
         swarm, leader = Swarm(positions, self.pull, _MAX_SPEED, rng), encode(fitting)
-        record = Record(screen, self.steps + _TUNING_STEPS, progress)
-        record.step(decode(leader), judge(decode(leader)))
+        log = SearchLog(screen, self.steps + _TUNING_STEPS, progress)
+        log.step(decode(leader), judge(decode(leader)))
         for _ in range(self.steps):
             subsets = [decode(position) for position in swarm.positions]
             losses = np.array([screen(subset) for subset in subsets])
             swarm.remember(losses)
             best = int(losses.argmin())
-            if (loss := judge(subsets[best])) < record.loss:
+            if (loss := judge(subsets[best])) < log.loss:
                 leader = encode(subsets[best])
-            record.step(subsets[best], loss)
-            if record.stalled(self.patience):
+            log.step(subsets[best], loss)
+            if log.stalled(self.patience):
                 break
             swarm.fly(leader, inertia)
         subset = decode(leader)
         octaves = self.tune(partial(_svm_loss, svm, subset), inertia, rng)
-        return record.selection(_settings(subset, *octaves))
+        return log.selection(_settings(subset, *octaves))
 
     def _short_list(
         self, problem: Problem, sample: Sample, limiter: Limiter, pools: list[Indices]

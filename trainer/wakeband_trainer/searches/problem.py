@@ -1,4 +1,4 @@
-"""What a search is given, and what it gives back."""
+"""The input and the result of every search."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Indices = NDArray[np.intp]
 Progress = Callable[[float], None]
-"""Told the share of a search that is done, from 0 to 1."""
+"""Called with the share of a search that is done, from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,13 @@ class Problem:
     limits: Limits = Limits()
     costs: Costs | None = None
     cost_weight: float = 0.0
-    """The share of chance-level loss that a search gives up to save one microsecond a hop."""
+    """Trades accuracy for CPU time: each microsecond a hop adds this share of chance-level loss."""
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The features that a search chose, and how it got there."""
+
     features: Indices
     """The chosen columns, in ascending order."""
     history: tuple[float, ...] = ()

@@ -1,4 +1,4 @@
-"""Firpi and Vogelstein 2011: particles of feature indices, scored by nearest neighbours."""
+"""The particle swarm, and the search of Firpi and Vogelstein 2011 over feature indices."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -6,13 +6,43 @@ from functools import partial
 import numpy as np
 
 from wakeband_trainer.classifiers.sampling import Matrix
-from wakeband_trainer.searches.fitness import Fitness, Record
+from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
-from wakeband_trainer.searches.ridge import Ridge
 from wakeband_trainer.searches.sample import Sample
-from wakeband_trainer.searches.swarm import Swarm
-from wakeband_trainer.searches.validators import neighbours_error
+from wakeband_trainer.searches.validators import HeldOutRidge, neighbours_error
+
+
+class Swarm:
+    """Kennedy and Eberhart's particle swarm, in the unit cube."""
+
+    def __init__(
+        self, positions: Matrix, pull: float, max_speed: float, rng: np.random.Generator
+    ) -> None:
+        self.positions = positions
+        self._pull, self._max_speed, self._rng = pull, max_speed, rng
+        self._velocities = rng.uniform(-max_speed, max_speed, positions.shape)
+        self._bests, self._best_losses = positions.copy(), np.full(len(positions), np.inf)
+
+    @property
+    def best(self) -> Matrix:
+        """The best position that any particle has had."""
+        return np.array(self._bests[self._best_losses.argmin()])
+
+    def remember(self, losses: Matrix) -> None:
+        """Note how good each particle's position is."""
+        better = losses < self._best_losses
+        self._bests[better], self._best_losses[better] = self.positions[better], losses[better]
+
+    def fly(self, leader: Matrix, inertia: float) -> None:
+        own, social = self._pull * self._rng.random((2, *self.positions.shape))
+        velocities = (
+            inertia * self._velocities
+            + own * (self._bests - self.positions)
+            + social * (leader - self.positions)
+        )
+        self._velocities = np.clip(velocities, -self._max_speed, self._max_speed)
+        self.positions = np.clip(self.positions + self._velocities, 0, 1)
 
 
 @dataclass(frozen=True)
@@ -35,13 +65,13 @@ class IndexPso:
         pool = sample.pool(limiter.allowed)
         # In order of relevance, a step to a nearby index is a step to a similarly useful feature.
         pool = pool[np.argsort(-sample.relevance[pool], kind="stable")]
-        ridge, error = Ridge(sample), partial(neighbours_error, sample, self.neighbours)
+        ridge, error = HeldOutRidge(sample), partial(neighbours_error, sample, self.neighbours)
         screen = Fitness(problem, sample, lambda subset: ridge.validate(subset)[1])
         judged: set[bytes] = set()
 
         positions = rng.random((self.particles, min(self.size, limiter.max_features)))
         swarm = Swarm(positions, self.pull, max(self.max_speed, 5 / len(pool)), rng)
-        record, leader = Record(screen, self.steps, progress), positions[0]
+        log, leader = SearchLog(screen, self.steps, progress), positions[0]
         for inertia in np.linspace(*self.inertia, self.steps):
             subsets = [_decode(position, pool, limiter) for position in swarm.positions]
             losses = np.array([screen(subset) for subset in subsets])
@@ -53,11 +83,11 @@ class IndexPso:
             if subset.tobytes() not in judged:
                 judged.add(subset.tobytes())
                 loss = (screen.charge(subset, error) + losses[best]) / 2
-            if loss < record.loss:
+            if loss < log.loss:
                 leader = swarm.positions[best]
-            record.step(subset, loss)
+            log.step(subset, loss)
             swarm.fly(leader, inertia)
-        return record.selection()
+        return log.selection()
 
 
 def _decode(position: Matrix, pool: Indices, limiter: Limiter) -> Indices:

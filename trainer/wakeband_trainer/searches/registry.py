@@ -1,9 +1,8 @@
 """The searches by name."""
 
-from wakeband_trainer.searches.beam import Beam
-from wakeband_trainer.searches.filters import KeepAll, Mrmr, MutualInformation
 from wakeband_trainer.searches.ga import HybridGa
 from wakeband_trainer.searches.galoris import Galoris
+from wakeband_trainer.searches.greedy import Beam, KeepAll, Mrmr, MutualInformation
 from wakeband_trainer.searches.levels import CrossLevel, MonoLevel
 from wakeband_trainer.searches.mrmr_pso import MrmrPso
 from wakeband_trainer.searches.problem import Search

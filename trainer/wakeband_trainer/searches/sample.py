@@ -1,4 +1,4 @@
-"""The standardised windows on which a search works, and what each feature says on its own."""
+"""The standardised windows on which a search works, and statistics of single features."""
 
 from functools import cached_property
 from itertools import pairwise
@@ -59,29 +59,29 @@ class Sample:
         self._gap_bits = [bits(~row) for row in self.known]
 
     def complete(self, subset: Indices) -> NDArray[np.bool_]:
-        """The windows that the edge would classify with this subset."""
+        """Mark the windows that the edge would classify with this subset."""
         return np.asarray(self.known[subset].all(axis=0))
 
     def design(self, subset: Indices) -> NDArray[np.float32]:
-        """The subset's values over a row of ones, and all zero in windows that are not complete."""
+        """Return the subset's values and a row of ones, with zeros for incomplete windows."""
         design = np.empty((len(subset) + 1, len(self.labels)), dtype=np.float32)
         design[-1] = self.complete(subset)
         np.multiply(self.values[subset], design[-1], out=design[:-1])
         return design
 
     def weights(self, subset: Indices) -> Matrix:
-        """For the complete windows, with the same share for each label. They sum to one."""
+        """Weight the complete windows to a sum of one, with the same share for each label."""
         complete = self.complete(subset)
         counts = np.maximum(np.bincount(self.labels, complete), 1)
         return np.asarray(complete * (1 / (counts * self.n_labels))[self.labels])
 
     def pool(self, allowed: NDArray[np.bool_]) -> Indices:
-        """The allowed features that vary and occur under every label, or failing that, all."""
+        """List the allowed features that vary and occur under every label, or else all allowed."""
         useful = allowed & (self.coverages > 0) & self.values.any(axis=1)
         return np.flatnonzero(useful if useful.any() else allowed)
 
     def coverage(self, subset: Indices) -> float:
-        """The share of such windows, in the label that has the fewest."""
+        """Return the share of complete windows, in the label where it is lowest."""
         gaps = 0
         for feature in subset.tolist():
             gaps |= self._gap_bits[feature]
@@ -108,7 +108,7 @@ class Sample:
         return self.f_statistics * self.coverages
 
     def mutual_information(self, features: Indices) -> Matrix:
-        """With the label under equal priors, as a share of its entropy, from quantile bins."""
+        """Estimate each feature's information on the label, as a share of the label's entropy."""
         n_bins = int(np.clip(np.sqrt(len(self.labels) / 5), 2, 16))
         shares = np.zeros(len(features))
         for index, feature in enumerate(features):

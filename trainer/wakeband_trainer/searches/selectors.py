@@ -28,6 +28,7 @@ class SearchSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     channels : sequence of length n_features, optional
         The channel that each column reads, or a tuple of them for a column that reads several.
     random_state : int, RandomState or None, default=0
+        The seed of the search. The same seed and table give the same features.
 
     Attributes
     ----------
@@ -61,9 +62,21 @@ class SearchSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
-        """Search, holding out whole `groups`, or without them contiguous blocks of rows.
+        """Run the search.
 
-        `X` has shape (n_samples, n_features), with NaN for a missing value.
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            The feature table, with NaN for a missing value.
+        y : array-like of shape (n_samples,)
+            Two or more labels.
+        groups : array-like of shape (n_samples,), optional
+            The person or session of each row. Inner folds hold out whole groups, or without
+            them, contiguous blocks of rows.
+
+        Returns
+        -------
+        self : SearchSelector
         """
         search = SEARCHES.get(self.search) if isinstance(self.search, str) else self.search
         if not callable(search):

@@ -1,4 +1,6 @@
-"""The papers' classifiers, cut down to what scoring a subset on held-out folds needs."""
+"""Quick classifiers that score a subset of features on held-out folds."""
+
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,42 +15,83 @@ from wakeband_trainer.searches.fitness import balanced_error, confusion
 from wakeband_trainer.searches.problem import Indices
 from wakeband_trainer.searches.sample import Sample
 
+_RIDGE_PENALTY = 0.05
 _FAR = -1e9
 _NEWTON_STEPS = 4
 
 
+class HeldOutRidge:
+    """Ridge regression on the labels. Each fold's fit comes from sums of products."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        cells = sample.folds * sample.n_labels + sample.labels
+        edges = np.searchsorted(cells, np.arange(sample.n_folds * sample.n_labels + 1)).tolist()
+        self._cells = [slice(*ends) for ends in pairwise(edges)]
+        self._targets = np.eye(sample.n_labels, dtype=np.float32)[:, sample.labels]
+
+    def validate(self, subset: Indices) -> tuple[Matrix, float]:
+        """Return confusion rates on held-out folds, and the squared error, which is smoother.
+
+        Guessing gives a squared error of `Sample.chance`, as it does a balanced error.
+        """
+        sample = self._sample
+        design = sample.design(subset)
+        sums = self._sums(design)
+        weights = np.linalg.solve(*_normal_equations(sums.sum(axis=0) - sums)).astype(np.float32)
+        scores = np.concatenate(
+            [weights[fold].T @ design[:, rows] for fold, rows in enumerate(sample.fold_rows)],
+            axis=1,
+        )
+        errors = ((scores - self._targets) ** 2).sum(axis=0)
+        squared = float(errors @ sample.weights(subset))
+        return confusion(sample, subset, scores.argmax(axis=0)), squared
+
+    def _sums(self, design: NDArray[np.float32]) -> Matrix:
+        """Shape (n_folds, n_labels, n_terms, n_terms). The last term counts the windows."""
+        sums = np.array([design[:, rows] @ design[:, rows].T for rows in self._cells], np.float64)
+        return sums.reshape(self._sample.n_folds, self._sample.n_labels, len(design), len(design))
+
+
+def _normal_equations(sums: Matrix) -> tuple[Matrix, Matrix]:
+    """Build the normal equations from sums for each label, weighting every label alike."""
+    means = sums / (np.maximum(sums[..., -1:, -1:], 1) * sums.shape[-3])
+    penalty = np.diag(np.r_[np.full(sums.shape[-1] - 1, _RIDGE_PENALTY), 1e-9])
+    return means.sum(axis=-3) + penalty, np.swapaxes(means[..., -1], -1, -2)
+
+
 def neighbours_error(sample: Sample, count: int, subset: Indices) -> float:
-    nearness, ballots = _nearness(sample, subset), _ballots(sample, subset)
-    rows, votes = np.arange(len(nearness)), np.zeros(ballots.shape[1:])
+    similarity, weighted = _similarities(sample, subset), _weighted_votes(sample, subset)
+    rows, votes = np.arange(len(similarity)), np.zeros(weighted.shape[1:])
     for _ in range(count):  # for so few neighbours, quicker than partitioning
-        nearest = nearness.argmax(axis=1)
-        votes += ballots[sample.folds, nearest] * (nearness[rows, nearest] > _FAR / 2)[:, None]
-        nearness[rows, nearest] = _FAR
+        nearest = similarity.argmax(axis=1)
+        votes += weighted[sample.folds, nearest] * (similarity[rows, nearest] > _FAR / 2)[:, None]
+        similarity[rows, nearest] = _FAR
     return balanced_error(confusion(sample, subset, votes.argmax(axis=1)))
 
 
 def parzen_error(sample: Sample, subset: Indices) -> float:
-    """The error of a probabilistic neural network."""
-    kernel, ballots = _nearness(sample, subset), _ballots(sample, subset)
+    """Return the balanced error of a probabilistic neural network."""
+    kernel, weighted = _similarities(sample, subset), _weighted_votes(sample, subset)
     kernel -= kernel.max(axis=1, keepdims=True)
     kernel *= 1 / (2 * DEFAULT_WIDTH**2 * len(subset))
     np.exp(np.maximum(kernel, -60, out=kernel), out=kernel)  # subnormal numbers are slow
-    votes = [kernel[rows] @ ballots[fold] for fold, rows in enumerate(sample.fold_rows)]
+    votes = [kernel[rows] @ weighted[fold] for fold, rows in enumerate(sample.fold_rows)]
     return balanced_error(confusion(sample, subset, np.concatenate(votes).argmax(axis=1)))
 
 
-def _nearness(sample: Sample, subset: Indices) -> NDArray[np.float32]:
-    """Minus squared distance, up to a constant a row. Far for one's own fold and for gaps."""
+def _similarities(sample: Sample, subset: Indices) -> NDArray[np.float32]:
+    """Return minus the squared distances, up to a constant a row, with own folds and gaps far."""
     points = sample.design(subset)
     others = 2 * points
     others[-1] = np.where(points[-1], -(points[:-1] ** 2).sum(axis=0), _FAR)
-    nearness = points.T @ others
+    similarity = points.T @ others
     for rows in sample.fold_rows:
-        nearness[rows, rows] = _FAR
-    return nearness
+        similarity[rows, rows] = _FAR
+    return similarity
 
 
-def _ballots(sample: Sample, subset: Indices) -> NDArray[np.float32]:
+def _weighted_votes(sample: Sample, subset: Indices) -> NDArray[np.float32]:
     """Shape (n_folds, n_windows, n_labels): each window's vote on each fold."""
     members = np.eye(sample.n_labels)[sample.labels]
     return (_training_weights(sample, subset)[..., None] * members).astype(np.float32)
@@ -62,7 +105,7 @@ def _training_weights(sample: Sample, subset: Indices) -> Matrix:
 
 
 class Logistic:
-    """Each label against the rest by Newton's method, on all folds at once."""
+    """Logistic regression of each label against the rest, by Newton's method."""
 
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
@@ -70,7 +113,7 @@ class Logistic:
         self._targets = members[1:] if sample.n_labels == 2 else members
 
     def validate(self, subset: Indices) -> tuple[float, float]:
-        """The balanced error and the mean absolute residual, on held-out folds."""
+        """Return the balanced error and the mean absolute residual, on held-out folds."""
         sample = self._sample
         design = sample.design(subset)
         coefficients, _ = self._fit(design, _training_weights(sample, subset) / sample.n_labels)
@@ -82,7 +125,7 @@ class Logistic:
         return balanced_error(confusion(sample, subset, predicted)), float(residual)
 
     def p_values(self, subset: Indices) -> Matrix:
-        """Of Wald's test of each coefficient; with more than two labels, the smallest."""
+        """Return each coefficient's p-value by Wald's test, the smallest over the labels."""
         sample = self._sample
         coefficients, curvature = self._fit(sample.design(subset), sample.weights(subset)[None])
         errors = np.sqrt(np.diagonal(np.linalg.inv(curvature[0]), axis1=1, axis2=2))
@@ -102,7 +145,7 @@ class Logistic:
 
 
 class RadialSvm:
-    """libsvm on a few windows outside each fold, weighted so that C suits the final fit."""
+    """An RBF SVM on a few windows outside each fold, weighted so that C suits the final fit."""
 
     def __init__(self, sample: Sample, most: int, rng: np.random.Generator) -> None:
         self._sample = sample
@@ -113,7 +156,7 @@ class RadialSvm:
         ]
 
     def validate(self, subset: Indices, penalty: float, gamma: float) -> Matrix:
-        """Confusion rates on held-out folds."""
+        """Return confusion rates on held-out folds."""
         sample = self._sample
         points, complete = sample.values[subset].T, sample.complete(subset)
         predicted = np.zeros(len(points), dtype=np.intp)

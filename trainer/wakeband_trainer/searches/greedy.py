@@ -1,4 +1,4 @@
-"""Baselines that fit no classifier: mRMR, mutual information, and no selection."""
+"""The searches that add one feature at a time (beam, mRMR, mutual information), and `none`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.searches.damped import SUBSET_PENALTY, DampedRidge
+from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.limits import NOTHING, Limiter
 from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
@@ -17,8 +19,34 @@ _LEAST_REDUNDANCY = 0.2
 """Without a floor, noise wins the quotient by being correlated with nothing."""
 
 
+@dataclass(frozen=True)
+class Beam:
+    """Add features greedily on the best set of electrodes of each size, and keep the best."""
+
+    width: int = 6
+    """How many sets of electrodes of each size are grown further."""
+    size: int = 12
+    """How many features to keep at most where there is no limit on them."""
+
+    def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
+        limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
+        ridge = DampedRidge(problem, sample, limiter)
+        fitness = Fitness(problem, sample, lambda each: ridge.squared_error(each, SUBSET_PENALTY))
+        log = SearchLog(fitness, 2 * limiter.max_features, progress)
+        for offered, *_ in ridge.electrode_sets(self.width):
+            subset, loss = NOTHING, np.inf
+            while len(free := offered[limiter.addable(subset)[offered]]):
+                grown = [np.sort(np.append(subset, feature)) for feature in free]
+                losses = [fitness(each) + ridge.size_charge(each) for each in grown]
+                if len(subset) and min(losses) >= loss:
+                    break
+                subset, loss = grown[int(np.argmin(losses))], min(losses)
+                log.step(subset, loss)
+        return log.selection()
+
+
 def rank_by_mrmr(problem: Problem, sample: Sample, addable: Addable, size: int) -> Indices:
-    """Features in the order in which the F statistic over mean absolute correlation adds them."""
+    """Rank features greedily by their F statistic over their mean absolute correlation."""
     lengths = np.maximum(np.sqrt(np.einsum("ij,ij->i", sample.values, sample.values)), 1e-9)
     redundancy = np.zeros(len(lengths))
     chosen = NOTHING
@@ -31,7 +59,7 @@ def rank_by_mrmr(problem: Problem, sample: Sample, addable: Addable, size: int) 
 
 
 def net_merit(problem: Problem, merit: Matrix, free: NDArray[np.bool_], chosen: Indices) -> Matrix:
-    """Each free feature's merit as a share of the best, less the weight of the cost it adds."""
+    """Return each free feature's merit as a share of the best, less its weighted extra cost."""
     merit = merit / (merit[free].max() or 1)
     if problem.costs and problem.cost_weight:
         unpaid = problem.costs.prices * ~problem.costs.needs[chosen].any(axis=0)
@@ -40,7 +68,7 @@ def net_merit(problem: Problem, merit: Matrix, free: NDArray[np.bool_], chosen: 
 
 
 def _selection(chosen: Indices, merit: Matrix) -> Selection:
-    """With the history of a filter: the share of all features' merit that is still left out."""
+    """Make a filter's result, whose history is the share of all merit still left out."""
     left = 1 - np.cumsum(merit[chosen]) / (merit.sum() or 1)
     return Selection(np.sort(chosen), tuple(left.tolist()), evaluations=len(merit))
 
