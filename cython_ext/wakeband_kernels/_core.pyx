@@ -7,13 +7,15 @@ Buffers are allocated on construction. A hop allocates nothing and runs without 
 
 cimport cython
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport INFINITY, M_PI, ceil, cos, floor, isfinite, log, logf, sqrt
+from libc.math cimport INFINITY, M_PI, ceil, cos, expm1, floor, isfinite, log, logf, sqrt
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memcpy, memmove, memset
 
 import numpy as np
 
 include "vectors.pxi"
+include "losses.pxi"
+include "artefacts.pxi"
 include "gate.pxi"
 include "resampler.pxi"
 include "cascade.pxi"
@@ -25,3 +27,4 @@ include "wavelet.pxi"
 include "recipes.pxi"
 include "program.pxi"
 include "engine.pxi"
+include "alerts.pxi"

@@ -7,6 +7,7 @@
 cdef class Engine:
     cdef readonly bint ready  # whether the last call completed a window
     cdef readonly bint faulty  # whether that window has a fault
+    cdef readonly bint filled  # whether lost samples were filled in for it
     cdef readonly double elapsed  # seconds from the last reset to its end
     cdef Gate gate
     cdef Resampler resampler
@@ -14,6 +15,7 @@ cdef class Engine:
     cdef Program program
     cdef const int[::1] rows
     cdef uint8_t[::1] faults
+    cdef float[:, ::1] levels
     cdef double[:, ::1] raw
     cdef int n_rows, n_channels, lead_in, waiting, wanted
     cdef double rate, window, hop
@@ -21,9 +23,13 @@ cdef class Engine:
 
     def __init__(
         self, *, Gate gate, Resampler resampler, Cascade cascade, Program program,
-        rows, int n_rows, double rate, double window, double hop, faults,
+        rows, int n_rows, double rate, double window, double hop, faults, levels,
     ):
-        """The channels are `rows` of chunks that have `n_rows`. Verdicts go to `faults`."""
+        """The channels are `rows` of chunks that have `n_rows`.
+
+        Verdicts go to `faults`, and the levels of eye and muscle activity to the two rows of
+        `levels`.
+        """
         self.gate = gate
         self.resampler = resampler
         self.cascade = cascade
@@ -35,10 +41,11 @@ cdef class Engine:
         self.window = window
         self.hop = hop
         self.faults = faults
+        self.levels = levels
         # The first block takes what is left of a window that is no whole number of hops.
         self.lead_in = <int>(window / hop + 1e-9) - 1
         most_inputs = <int>(self.block_end(0) * rate) + 3
-        self.raw = np.zeros((self.n_channels, 1 + most_inputs))
+        self.raw = np.zeros((self.n_channels, gate.history + most_inputs))
         resampler.allocate(self.n_channels, most_inputs, program.length)
         cascade.allocate(self.n_channels, program.length)
         self.reset()
@@ -50,6 +57,7 @@ cdef class Engine:
         self.wanted = self.block_size()
         self.gate.reset()
         self.program.welch.reset()
+        self.program.resets += 1
         for channel in range(self.n_channels):
             self.stop(channel)
 
@@ -73,6 +81,18 @@ cdef class Engine:
             PyBuffer_Release(&view)
         return position
 
+    def run(self, Program program):
+        """Run a further program, for the same channels and settings, on the latest window."""
+        memcpy(
+            program.window(0),
+            self.program.window(0),
+            self.n_channels * program.stride * sizeof(float),
+        )
+        if program.resets != self.program.resets:
+            program.resets = self.program.resets
+            program.welch.reset()
+        program.run(self.n_outputs)
+
     cdef inline double block_end(self, int64_t block) noexcept nogil:
         return self.window + (block - self.lead_in) * self.hop
 
@@ -86,7 +106,7 @@ cdef class Engine:
         cdef double* target
         for channel in range(self.n_channels):
             source = <const char*>view.buf + self.rows[channel] * view.strides[0] + position * stride
-            target = &self.raw[channel, 1 + self.waiting]
+            target = &self.raw[channel, self.gate.history + self.waiting]
             if stride == sizeof(double):
                 memcpy(target, source, count * sizeof(double))
             else:
@@ -120,7 +140,7 @@ cdef class Engine:
         cdef float* window
         self.resampler.plan(self.n_inputs, self.n_outputs, count)
         for channel in range(self.n_channels):
-            raw = &self.raw[channel, 1]
+            raw = &self.raw[channel, self.gate.history]
             window = self.program.window(channel)
             memmove(window, window + count, kept * sizeof(float))
             if self.gate.admit(channel, self.block, raw, self.waiting, &mean):
@@ -138,12 +158,15 @@ cdef class Engine:
             )
 
     cdef void finish_window(self) noexcept nogil:
-        cdef int half_second = self.program.welch.length // 2, channel
+        cdef int second = self.program.welch.length, length = self.program.length, channel
+        cdef const float* window
         self.ready = True
-        self.faulty = False
+        self.faulty = self.filled = False
         for channel in range(self.n_channels):
-            self.faults[channel] = self.gate.judge_window(
-                channel, self.program.window(channel), self.program.length, half_second
-            )
+            window = self.program.window(channel)
+            self.faults[channel] = self.gate.judge_window(channel, window, length, second // 2)
+            self.levels[0, channel] = eye_level(window, length, second // 128)
+            self.levels[1, channel] = muscle_level(window, length, second // 128)
+            self.filled |= self.gate.filled_in_window(channel) > 0
             self.faulty |= self.faults[channel] != GOOD
         self.program.run(self.n_outputs)

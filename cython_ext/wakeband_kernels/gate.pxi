@@ -1,4 +1,5 @@
-# The quality gate. It sees each block of raw samples, then each filtered window.
+# The quality gate. It sees each block of raw samples and fills in short losses, and then it sees
+# each filtered window.
 
 cpdef enum Verdict:
     GOOD
@@ -11,6 +12,9 @@ cpdef enum Verdict:
 
 
 cdef struct Limits:  # wakeband_edge.signal.quality explains each
+    double filled_seconds
+    double filled_share
+    double history_seconds
     double flat_seconds
     double flat_range
     double clipped_seconds
@@ -23,6 +27,9 @@ cdef struct Limits:  # wakeband_edge.signal.quality explains each
     double movement_rms
     double mains_amplitude
     double mains_ratio
+    double mains_leak
+    double mains_clipped_share
+    double open_rms
 
 
 cdef struct Survey:
@@ -37,7 +44,8 @@ cdef struct Survey:
 cdef struct Contact:
     double last  # the sample before this block
     int64_t run  # how many times in a row it has been repeated
-    bint continues  # whether the block before this one was good
+    int known  # good samples in a row before this block, as far as they are kept
+    int missing  # samples in a row that were lost at the end of the block before
     int held  # windows that `verdict` still spoils
     Verdict verdict
 
@@ -68,7 +76,12 @@ cdef inline Survey survey_block(const double* x, int n) noexcept nogil:
     return survey
 
 
-cdef inline double hum_amplitude(const double* x, int n, double mean, double rate) noexcept nogil:
+ctypedef fused sample:
+    float
+    double
+
+
+cdef inline double hum_amplitude(const sample* x, int n, double mean, double rate) noexcept nogil:
     """The larger amplitude of 50 and 60 Hz, by Goertzel's recurrence with one in each lane."""
     cdef d2 twice_cosine = d2_pair(2 * cos(2 * M_PI * 50 / rate), 2 * cos(2 * M_PI * 60 / rate))
     cdef d2 newer = d2_all(0), older = newer, newest, power
@@ -98,9 +111,11 @@ cdef inline double noise_rms(const double* x, int n, double rate) noexcept nogil
 cdef class Gate:
     cdef Limits limits
     cdef double rate
-    cdef int span
+    cdef int span, history
     cdef const double[:, ::1] rails
     cdef double[:, ::1] hum
+    cdef int[:, ::1] filled
+    cdef double[::1] scratch
     cdef uint8_t[::1] storage
     cdef Contact* contacts
 
@@ -110,37 +125,85 @@ cdef class Gate:
         self.rails = rails
         self.rate = rate
         self.span = span
+        self.history = max(<int>(limits.history_seconds * rate), 6 * LEAST_HISTORY)
         self.hum = np.zeros((rails.shape[0], span))
+        self.filled = np.zeros((rails.shape[0], span), np.intc)
+        self.scratch = np.zeros(2 * self.history)
         self.storage = np.zeros(rails.shape[0] * sizeof(Contact), np.uint8)
         self.contacts = <Contact*>&self.storage[0]
 
     cdef void reset(self) noexcept nogil:
         memset(self.contacts, 0, self.storage.shape[0])
         self.hum[:, :] = 0
+        self.filled[:, :] = 0
 
     cdef bint admit(
         self, int channel, int64_t block, double* x, int n, double* mean
     ) noexcept nogil:
-        """Whether a raw block is fit to be filtered. Overwrites x[-1], and gives the `mean`."""
+        """Whether a raw block is fit to be filtered. Fills in lost samples, and gives the `mean`.
+
+        The `history` doubles before x are the gate's to keep from block to block.
+        """
         cdef Contact* contact = self.contacts + channel
         cdef double* hum = &self.hum[channel, block % self.span]
         cdef Survey survey
         cdef Verdict verdict
-        (x - 1)[0] = contact.last if contact.continues else x[0]
+        cdef bint ringing
+        if not contact.known:
+            (x - 1)[0] = x[0]
         survey = survey_block(x, n)
+        self.filled[channel, block % self.span] = 0
+        if isfinite(survey.total):
+            contact.missing = 0
+        else:
+            self.filled[channel, block % self.span] = self.fill(contact, x, n)
+            survey = survey_block(x, n)
         mean[0] = survey.total / n
         hum[0] = 0
         if survey.high - survey.low > self.limits.mains_amplitude:
             hum[0] = hum_amplitude(x, n, mean[0], self.rate)
         verdict = self.judge_block(channel, x, n, &survey, hum[0])
         contact.last = x[n - 1]
-        contact.continues = verdict == GOOD
-        if verdict != GOOD:
-            contact.verdict = verdict
+        # The notches ring for a moment when they start under strong hum.
+        ringing = not contact.known and hum[0] > self.limits.mains_amplitude
+        contact.known = min(contact.known + n, self.history) if verdict == GOOD else 0
+        memmove(x - self.history, x + n - self.history, self.history * sizeof(double))
+        if verdict != GOOD or ringing:
+            contact.verdict = MAINS if verdict == GOOD else verdict
             contact.held = self.span
         elif contact.held:
             contact.held -= 1
         return verdict == GOOD
+
+    cdef int fill(self, Contact* contact, double* x, int n) noexcept nogil:
+        """Fill in each short run of values that are not finite, and count the samples.
+
+        It stops at a run that is too long or has too little before it, which spoils the block.
+        """
+        cdef int start = 0, end, known, count = 0
+        while start < n:
+            if isfinite(x[start]):
+                contact.missing = 0
+                start += 1
+                continue
+            end = start
+            while end < n and not isfinite(x[end]):
+                end += 1
+            contact.missing += end - start
+            known = min(contact.known + start, self.history)
+            if contact.missing > self.limits.filled_seconds * self.rate or known < LEAST_HISTORY:
+                contact.missing = 0
+                return 0
+            fill_gap(x + start, end - start, known, end < n, &self.scratch[0])
+            count += end - start
+            start = end
+        return count
+
+    cdef int filled_in_window(self, int channel) noexcept nogil:
+        cdef int count = 0, i
+        for i in range(self.span):
+            count += self.filled[channel, i]
+        return count
 
     cdef Verdict judge_block(
         self, int channel, const double* x, int n, const Survey* survey, double hum
@@ -159,6 +222,8 @@ cdef class Gate:
             return RAILED
         if verdict != GOOD:
             return verdict
+        if hum > self.limits.mains_amplitude and self.is_clipped_hum(x, n, survey):
+            return RAILED
         if survey.most_step > self.limits.spike_step + self.limits.spike_ratio * usual_step:
             return SPIKE
         if survey.high - survey.low > self.limits.raw_range:
@@ -169,6 +234,14 @@ cdef class Gate:
         ):
             return MAINS if 4 * hum > survey.high - survey.low else SPIKE
         return GOOD
+
+    cdef bint is_clipped_hum(self, const double* x, int n, const Survey* survey) noexcept nogil:
+        """Hum touches an unknown rail for too few samples in a row to look stuck."""
+        cdef int lows = 0, highs = 0, i
+        for i in range(n):
+            lows += x[i] == survey.low
+            highs += x[i] == survey.high
+        return max(lows, highs) >= max(self.limits.mains_clipped_share * n, 4.0)
 
     cdef Verdict judge_repeats(
         self, Contact* contact, const double* x, int n, const Survey* survey
@@ -200,6 +273,8 @@ cdef class Gate:
         cdef int i = 0
         if self.contacts[channel].held:
             return self.contacts[channel].verdict
+        if self.filled_in_window(channel) > self.limits.filled_share * self.rate * n / (2 * piece):
+            return NOT_FINITE
         while i < n:
             extent = extent_of(x + min(i, n - piece), piece)
             low = min(low, extent.low)
@@ -209,10 +284,22 @@ cdef class Gate:
         for i in range(self.span):
             hum = max(hum, self.hum[channel, i])
         rms = sqrt(sum_of_products(x, x, n) / n)
-        if hum > self.limits.mains_amplitude and hum > self.limits.mains_ratio * rms:
+        if hum > self.limits.mains_amplitude and self.is_swamped(x, n, 2 * piece, hum, rms):
             return MAINS
         if high - low > self.limits.movement_range or not rms <= self.limits.movement_rms:
             return MOVEMENT
         if quietest < self.limits.flat_range:
             return FLAT
         return GOOD
+
+    cdef bint is_swamped(
+        self, const float* x, int n, double rate, double hum, double rms
+    ) noexcept nogil:
+        """Whether the filters left mostly hum, or too little beside it to come from a scalp."""
+        cdef double leak = hum_amplitude(x, n, 0, rate) / sqrt(2)
+        cdef double rest = sqrt(max(rms * rms - leak * leak, 0.0))
+        return (
+            leak > self.limits.mains_leak * rest
+            or hum > self.limits.mains_ratio * rest
+            or rest < self.limits.open_rms
+        )

@@ -42,6 +42,7 @@ cdef class Program:
     cdef Welch welch
     cdef Recipes recipes
     cdef int length, stride
+    cdef int64_t resets  # of the stream, when its spectra were last computed
     cdef float[::1] series, scratch
     cdef double[::1] values
 

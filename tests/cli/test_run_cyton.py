@@ -29,12 +29,12 @@ def started(*words):
 
 
 def read_until(process, states, words=""):
-    """The JSON lines up to the next that has one of these states, and these words in its reason."""
+    """The JSON lines up to the next that has one of these states, and these words."""
     lines = []
     for line in map(json.loads, process.stdout):
         lines.append(line)
         assert line["t"] < 600, f"the state never became {states}"
-        if line["state"] in states.split() and words in (line["reason"] or ""):
+        if line["state"] in states.split() and words in str([line["reason"], line["workarounds"]]):
             return lines
     raise AssertionError(f"the monitor ended with status {process.wait()}")
 
@@ -53,7 +53,7 @@ def test_each_fault_shows_as_its_state_and_no_window_is_judged_twice(bundle, tmp
         lines = read_until(monitor, "ok alert")
         for fault, state, words in [
             ("loose", "bad_signal", "O1: railed"),
-            ("drop", "bad_signal", "13 samples lost"),
+            ("drop", "ok alert", "lost samples filled in"),
             ("silence", "no_signal", "no samples"),
         ]:
             cyton.faults.begin(fault, electrode="O1")

@@ -22,7 +22,7 @@ def during(t, start, end):
 
 
 FAULTS = {
-    "nan": (Fault.NOT_FINITE, lambda x, t: np.where(during(t, 3.6, 3.61), np.nan, x)),
+    "nan": (Fault.NOT_FINITE, lambda x, t: np.where(during(t, 3.6, 3.75), np.nan, x)),
     "dead": (Fault.FLAT, lambda x, t: 0 * x),
     "briefly stuck": (Fault.FLAT, lambda x, t: np.where(during(t, 3.38, 3.62), 5, x)),
     "shorted": (Fault.FLAT, lambda x, t: x / 100),
@@ -32,13 +32,16 @@ FAULTS = {
     "garbage at the end": (Fault.SPIKE, lambda x, t: x + noise(t, 500) * during(t, 3.8, 4)),
     "jolt": (Fault.MOVEMENT, lambda x, t: x + 2000 * bump(t, 3.2, 0.1)),
     "shaking": (Fault.MOVEMENT, lambda x, t: x + 400 * hum(t, 3)),
-    "50 Hz": (Fault.MAINS, lambda x, t: x + 2000 * hum(t)),
+    "open input": (Fault.MAINS, lambda x, t: 2000 * hum(t) + noise(t, 1.5)),
+    "clipped hum": (Fault.RAILED, lambda x, t: np.clip(x + 3000 * hum(t), -1000, 1000)),
+    "many short losses": (Fault.NOT_FINITE, lambda x, t: np.where(t % 0.25 > 0.19, np.nan, x)),
     "60 Hz": (Fault.MAINS, lambda x, t: x + 50_000 * hum(t, 60)),
 }
 ORDINARY = {
     "blinks": lambda x, t: x + sum(500 * bump(t, at, 0.06) for at in (1, 3.1, 3.9, 6.5)),
     "dry electrode": lambda x, t: x + 550 * hum(t, 60) + 60_000 + 300 * t,
     "quiet and coarse": lambda x, t: np.round(x / 4 / 0.5) * 0.5,
+    "a lost packet": lambda x, t: np.where(during(t, 3.45, 3.55), np.nan, x),
     "muscle": lambda x, t: x + noise(t, 60),
     "mains with a harmonic": lambda x, t: x + 750 * hum(t, 49.8) + 100 * hum(t, 149.4),
 }
@@ -64,6 +67,13 @@ def test_each_fault_is_named(fault, spoil, rate):
 @pytest.mark.parametrize("spoil", ORDINARY.values(), ids=ORDINARY)
 def test_ordinary_signals_pass(spoil, rate):
     assert set(verdicts(spoil, rate).values()) == {Fault.GOOD}
+
+
+@RATES
+@pytest.mark.parametrize("hertz", [50.03, 59.97])
+def test_strong_mains_over_real_eeg_costs_only_the_window_in_which_the_notches_start(rate, hertz):
+    found = verdicts(lambda x, t: 0.7 * x + 1400 * hum(t, hertz), rate)
+    assert {t: fault for t, fault in found.items() if fault} == {2: Fault.MAINS}
 
 
 def test_touching_a_known_rail_spoils_the_windows_that_hold_it():

@@ -59,10 +59,10 @@ def test_a_gap_starts_afresh():
     np.testing.assert_array_equal(values[3:], WHOLE[1])
 
 
-@pytest.mark.parametrize("bad", [np.nan, np.inf, -1e300])
-def test_a_bad_sample_spoils_only_its_own_channel_and_windows(bad):
+@pytest.mark.parametrize(("bad", "count"), [(np.nan, 40), (np.inf, 40), (-1e300, 1)])
+def test_bad_samples_spoil_only_their_own_channel_and_windows(bad, count):
     samples = SAMPLES.copy()
-    samples[1, 700] = bad
+    samples[1, 700 : 700 + count] = bad
     t, values, _ = extract(EVERYTHING, samples, 250)
     reads = np.array(["F4" in name for name in EVERYTHING])
     np.testing.assert_array_equal(values[:, ~reads], WHOLE[1][:, ~reads])

@@ -58,7 +58,11 @@ class ContactMeter:
             self._silent = False
             readings.append(Reading(chunk.time, "no_signal", _REFILLING))
         # Gaps that come faster than windows fill would otherwise leave nothing to report.
-        elif chunk.gap and chunk.time >= self._reported_at + self._settings.hop:
+        elif (
+            chunk.gap
+            and not extractor.fillable(chunk)
+            and chunk.time >= self._reported_at + self._settings.hop
+        ):
             self._reported_at = chunk.time
             readings.append(Reading(chunk.time, "bad_signal", chunk.gap))
         for window in extractor.push(chunk):

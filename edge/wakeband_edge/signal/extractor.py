@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_bridge.stream import Chunk, Samples, StreamInfo
 from wakeband_edge.features import Feature, electrodes_read, parse_feature
 from wakeband_edge.signal.filters import design_cascade, design_resampler, usable_frequency
 from wakeband_edge.signal.plan import compile_program
-from wakeband_edge.signal.quality import Fault, build_gate
+from wakeband_edge.signal.quality import ARTEFACTS, LONGEST_FILLED, Fault, build_gate
 from wakeband_edge.signal.settings import MOST_ELECTRODES, SignalSettings
 from wakeband_kernels._core import Cascade, Engine, Resampler
 
@@ -28,13 +28,16 @@ class Window:
     """Stream time at the window's end."""
     faults: Mapping[str, str]
     """Why the gate refused each electrode that it did. Empty when the window is good."""
+    filled: bool = False
+    """Whether lost samples were filled in."""
 
 
 class Extractor:
     """Computes the named features of a stream, and gates the electrodes that they read.
 
     `electrodes` are gated too, whether or not a feature reads them, and come first in
-    `self.electrodes`. One thread at a time may use an extractor.
+    `self.electrodes`. Each list in `on_demand` is computed only for the windows for which
+    `compute` asks. One thread at a time may use an extractor.
     """
 
     def __init__(
@@ -44,16 +47,29 @@ class Extractor:
         info: StreamInfo,
         *,
         electrodes: Sequence[str] = (),
+        on_demand: Sequence[Sequence[str]] = (),
     ) -> None:
-        parsed = [parse_feature(name, settings) for name in features]
-        self.electrodes = tuple(dict.fromkeys((*electrodes, *electrodes_read(features, settings))))
+        lists = [features, *on_demand]
+        read = electrodes_read([name for names in lists for name in names], settings)
+        parsed, *further = [[parse_feature(name, settings) for name in names] for names in lists]
+        self.electrodes = tuple(dict.fromkeys((*electrodes, *read)))
         _check_electrodes(self.electrodes, info)
-        _check_rate(parsed, info)
-        self.features = np.zeros((1, len(parsed)), np.float32)
-        """The latest window's values, NaN for those of a gated electrode. It is reused."""
+        _check_rate([feature for each in (parsed, *further) for feature in each], info)
+        self.row = np.zeros(len(parsed) + len(ARTEFACTS) * len(self.electrodes), np.float32)
+        """The latest window's `features` and then its `levels`. It is reused."""
+        self.features = self.row[None, : len(parsed)]
+        """Shape (1, n_features). NaN for those of a gated electrode."""
+        self.levels = self.row[len(parsed) :].reshape(len(ARTEFACTS), len(self.electrodes))
+        """Logarithms of microvolts for each of ARTEFACTS. NaN for a gated electrode."""
         self._faults = np.zeros(len(self.electrodes), np.uint8)
         self._readers = _readers(parsed, self.electrodes, settings)
-        self._start: float | None = None
+        self._further = []
+        for each in further:
+            out = np.zeros(len(each), np.float32)
+            self._further.append((compile_program(each, self.electrodes, settings, out), out))
+        self._rate = info.rate
+        self._start = 0.0
+        self._end: float | None = None
         rows = [info.channels.index(name) for name in self.electrodes]
         polyphase = design_resampler(info.rate, settings)
         self._engine = Engine(
@@ -69,47 +85,72 @@ class Extractor:
             window=settings.window,
             hop=settings.hop,
             faults=self._faults,
+            levels=self.levels,
         )
+
+    def fillable(self, chunk: Chunk) -> int:
+        """How many samples the chunk's gap lacks, if they are few enough to fill in. Else 0."""
+        lost = 0 if self._end is None else round((chunk.time - self._end) * self._rate)
+        return lost if 0 < lost <= LONGEST_FILLED * self._rate else 0
+
+    def restart(self) -> None:
+        """Let no window reach from the samples so far into the next chunk."""
+        self._end = None
 
     def push(self, chunk: Chunk) -> Iterator[Window]:
         """Yield each window that the chunk completes. Iterate to the end, or samples are lost."""
-        engine = self._engine
-        start = self._start
-        if start is None or chunk.gap is not None:
-            start = self._start = chunk.time
-            engine.reset()
-        samples = chunk.samples
+        engine, samples = self._engine, chunk.samples
         if samples.dtype is not _FLOAT64:
             samples = samples.astype(np.float64)
+        if self._end is None or chunk.gap is not None:
+            samples = self._cross_gap(chunk, samples)
+        self._end = chunk.time + chunk.samples.shape[-1] / self._rate
         position, end = 0, samples.shape[-1]
         while position < end:
             position = engine.advance(samples, position)
             if engine.ready:
-                yield Window(start + engine.elapsed, self._gate() if engine.faulty else _NO_FAULTS)
+                faults = self._gate() if engine.faulty else _NO_FAULTS
+                yield Window(self._start + engine.elapsed, faults, engine.filled)
+
+    def compute(self, index: int) -> NDArray[np.float32]:
+        """The latest window's values for a list of `on_demand`, whatever the gate said."""
+        program, out = self._further[index]
+        self._engine.run(program)
+        return out
 
     def extract(
-        self, chunks: Iterable[Chunk]
+        self, chunks: Iterable[Chunk], *, with_levels: bool = False
     ) -> tuple[NDArray[np.float64], NDArray[np.float32], NDArray[np.uint8]]:
         """The times, features and each electrode's Fault for all windows that chunks complete."""
-        times = []
+        times, row = [], self.row if with_levels else self.features[0]
         values, faults = bytearray(), bytearray()
         for chunk in chunks:
             for window in self.push(chunk):
                 times.append(window.t)
-                values += self.features.data
+                values += row.data
                 faults += self._faults.data
         return (
             np.array(times, np.float64),
-            np.frombuffer(values, np.float32).reshape(len(times), self.features.size),
+            np.frombuffer(values, np.float32).reshape(len(times), row.size),
             np.frombuffer(faults, np.uint8).reshape(len(times), len(self.electrodes)),
         )
+
+    def _cross_gap(self, chunk: Chunk, samples: Samples) -> Samples:
+        """Stand NaN in for a short loss, which the gate fills in. After any other, start afresh."""
+        if self._end is not None and (lost := self.fillable(chunk)):
+            # A file's clock need not put the gap at a whole number of samples.
+            self._start += round(chunk.time - self._end - lost / self._rate, 9)
+            return np.hstack([np.full((len(samples), lost), np.nan), samples])
+        self._start = chunk.time
+        self._engine.reset()
+        return samples
 
     def _gate(self) -> dict[str, str]:
         faults = {}
         for index, code in enumerate(self._faults.tolist()):
             if code:
                 faults[self.electrodes[index]] = Fault(code).reason
-                self.features[0, self._readers[index]] = np.nan
+                self.features[0, self._readers[index]] = self.levels[:, index] = np.nan
         return faults
 
 

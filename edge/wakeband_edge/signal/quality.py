@@ -37,8 +37,19 @@ _REASONS = {
     Fault.MOVEMENT: "gross movement",
 }
 
+ARTEFACTS = ("eye movement", "muscle activity")
+"""What the gate measures on each electrode, beside its verdict. Models set their own limits."""
+
+LONGEST_FILLED = 0.11
+"""Seconds of lost samples in a row that are filled in. Two packets of a Muse last 0.094 s."""
+
 # In microvolts and seconds.
 _LIMITS = {
+    "filled_seconds": LONGEST_FILLED,
+    # Of a window. Filled samples lack the finer detail of real ones.
+    "filled_share": 0.15,
+    # What they are predicted from.
+    "history_seconds": 0.4,
     # A live amplifier's own noise changes the value far sooner than this.
     "flat_seconds": 0.2,
     # Over half a second, filtered. A shorted input gives about this much, and a scalp far more.
@@ -58,10 +69,16 @@ _LIMITS = {
     # Over the window, filtered. A blink of 600 uV spans about 750 uV after the high-pass.
     "movement_range": 1000.0,
     "movement_rms": 200.0,
-    # Mains swamps when its amplitude is above this, and this many times the filtered RMS.
-    # Healthy OpenBCI channels carry up to 550 uV, which the notch removes.
+    # Hum of a larger amplitude is looked into. It is no fault if the filters leave EEG behind.
     "mains_amplitude": 800.0,
-    "mains_ratio": 30.0,
+    # An open input leaves only the amplifier's noise: an RMS below this, or below this fraction
+    # of the hum.
+    "open_rms": 2.5,
+    "mains_ratio": 1000.0,
+    # The RMS of the hum that gets past the notch, over that of the rest.
+    "mains_leak": 3.0,
+    # Clipped hum has this share of its samples at exactly its highest or its lowest value.
+    "mains_clipped_share": 0.15,
 }
 
 
