@@ -98,10 +98,9 @@ def mne_features(epochs, windows):
 
 
 def peer_streams(predict, study, split):
-    windows = study.table.windows
-    for fold in split.folds:
-        answers = predict(windows.thinned(fold.train, windows.length), fold.test)
-        yield from replay(windows, fold.test, answers, study.alert)
+    windows, folds = study.table.windows, split.folds
+    answers = [predict(windows.thinned(fold.train, windows.length), fold.test) for fold in folds]
+    return replay(windows, [fold.test for fold in folds], answers, [study.alert] * len(folds))
 
 
 def report(path, workshop):
@@ -120,9 +119,9 @@ def report(path, workshop):
         for seed in SEEDS:
             split = make_split(windows, "people", seed)
             if predict is None:
-                streams = cross_validate(study, make_recipe(seed=seed), split, workshop).streams
+                streams = cross_validate(study, make_recipe(seed=seed), split, workshop).streams()
             else:
-                streams = list(peer_streams(predict, study, split))
+                streams = peer_streams(predict, study, split)
             scores.append(headline_scores(windows, streams, split.units))
         row = f"{name:<36}"
         for key in ("balanced_accuracy", "smoothed_balanced_accuracy"):

@@ -9,7 +9,7 @@ from typing import Any, Never
 
 from wakeband._inspection import as_recording
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources import SourceOptions, open_source, stream_events
+from wakeband_bridge.sources import Source, SourceOptions, open_source, stream_events
 from wakeband_bridge.stream import StreamEvent
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
@@ -42,6 +42,7 @@ def train(
     hop: float | None = None,
     reference: str | None = None,
     blinks: str | None = None,
+    robustness: str | None = None,
     max_channels: int | None = None,
     max_features: int | None = None,
     max_cost: float | None = None,
@@ -49,7 +50,10 @@ def train(
     costs: PathLike | None = None,
     alert_on: str | None = None,
     false_alerts_per_hour: float | None = None,
+    time_in_false_alert: float | None = None,
     smoothing: float | None = None,
+    min_duration: float | None = None,
+    shortest_delay: bool | None = None,
     protocol: str | None = None,
     seed: int | None = None,
     shuffled: bool = False,
@@ -99,8 +103,10 @@ def train(
         "recorded", or "average", which makes the model read every electrode.
     blinks
         "keep", or "remove" by independent component analysis, which reads every electrode too.
+    robustness
+        "on" trains against blinks and muscle and adds fallback models. "off" does neither.
     max_channels
-        The most electrodes that the model may read.
+        The most electrodes that the model and its fallbacks may read.
     max_features
         The most features that the model may use.
     max_cost
@@ -113,8 +119,14 @@ def train(
         The label that raises alerts. By default it is that of the manifest's last row.
     false_alerts_per_hour
         The budget of false alerts, which sets the thresholds.
+    time_in_false_alert
+        The share of calm time for which false alerts may stand, which is part of that budget.
     smoothing
         The time constant of the alert's score, in seconds.
+    min_duration
+        How long the score must stay above its threshold before an alert begins, in seconds.
+    shortest_delay
+        Shorten the window, the smoothing and the minimum duration as far as the budget allows.
     protocol
         What the folds hold out, such as "people", "sessions" or "blocks".
     seed
@@ -276,16 +288,19 @@ def run(
         opened = open_source(spec, options)
         opened.act_out(loaded.labels, loaded.training.get("headset"))
         events = stream_events(opened, wanted=loaded.channels, pace=loaded.signal.hop)
-    elif given := [name for name, value in vars(options).items() if value not in (None, False)]:
+        return _decisions(monitor, events, save_profile, opened)
+    if given := [name for name, value in vars(options).items() if value not in (None, False)]:
         raise InputError(f"A recording in memory takes no {', '.join(given)}. Leave it out.")
-    else:
-        recording = as_recording(source, rate=rate, channels=channels, unit=unit)
-        events = (event for part in ([recording.info], recording.chunks()) for event in part)
-    return _decisions(monitor, events, save_profile)
+    recording = as_recording(source, rate=rate, channels=channels, unit=unit)
+    events = (event for part in ([recording.info], recording.chunks()) for event in part)
+    return _decisions(monitor, events, save_profile, None)
 
 
 def _decisions(
-    monitor: Monitor, events: Generator[StreamEvent, None, None], save_profile: PathLike | None
+    monitor: Monitor,
+    events: Generator[StreamEvent, None, None],
+    save_profile: PathLike | None,
+    source: Source | None,
 ) -> Generator[Decision, None, None]:
     with closing(events):
         for event in events:
@@ -293,7 +308,9 @@ def _decisions(
             if save_profile is not None and monitor.profile:
                 monitor.profile.save(save_profile)
                 save_profile = None
-            yield from decisions
+            for decision in decisions:
+                decision.battery = source.battery if source else None
+                yield decision
     if save_profile is not None:
         raise InputError(
             f"{save_profile}: not saved, as the source ended before "

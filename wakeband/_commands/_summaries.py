@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from wakeband._commands._layout import Scores, definitions, figure, number, table, wrapped
 from wakeband_bridge.text import listed
-from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.bundle.bundle import Bundle, Fallback
+from wakeband_edge.signal.quality import ARTEFACTS
 
 if TYPE_CHECKING:
     from wakeband_trainer.training.front import Point
@@ -23,13 +24,15 @@ def bundle_summary(bundle: Bundle) -> str:
         ("Decisions", f"every {signal.hop:g} s, on the last {signal.window:g} s"),
         (
             "Alerts",
-            f"on {alert.label!r}, above {alert.raise_above:g} for {alert.min_duration:g} s, "
-            f"until below {alert.clear_below:g}",
+            f"on {alert.label!r}, smoothed over {alert.smoothing:g} s, above {alert.raise_above:g} "
+            f"for {alert.min_duration:g} s, until below {alert.clear_below:g}",
         ),
     ]
     if bundle.baseline_seconds:
         rows.append(("Baseline", f"{bundle.baseline_seconds:g} s of calm at the start of a run"))
     try:
+        rows += [("Fallback", _fallback(each)) for each in bundle.fallbacks]
+        rows += [("Montage", str(note)) for note in bundle.training.get("montage", ())]
         scores = scores_summary(bundle.scores)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):  # a bundle is any file
         scores = "It holds no scores that this release can show."
@@ -39,7 +42,9 @@ def bundle_summary(bundle: Bundle) -> str:
 def scores_summary(scores: Scores) -> str:
     rows = list(_window_rows(scores))
     alerts = definitions(list(_alert_rows(scores["alerts"])))
-    parts = [definitions(rows), alerts, _confusion(scores), _people(scores["people"])]
+    road_test = _road_test(scores.get("road_test", {}))
+    parts = [definitions(rows), alerts, road_test, _confusion(scores), _people(scores["people"])]
+    parts += [wrapped("Montage: ", note) for note in scores.get("montage", ())]
     parts += [wrapped("Warning: ", warning) for warning in scores["warnings"]]
     return "\n\n".join(filter(None, parts))
 
@@ -109,6 +114,29 @@ def _alert_rows(alerts: Scores) -> Iterator[tuple[str, str]]:
         minutes = 60 * alerts["calm_hours"]
         yield "False alerts", f"{alerts['false_alerts']} in {minutes:.0f} min: {rate} an hour"
         yield "Time in false alert", figure(alerts, "time_in_false_alert", ".1%")
+
+
+def _fallback(fallback: Fallback) -> str:
+    without = " and ".join(fallback.without)
+    purpose = "during" if set(fallback.without) <= set(ARTEFACTS) else "without"
+    accuracy = number(fallback.scores.get("balanced_accuracy"))
+    return f"{purpose} {without}: accuracy {accuracy}, alerts above {fallback.raise_above:g}"
+
+
+def _road_test(conditions: Scores) -> str:
+    if not conditions:
+        return ""
+    rows = [["Road test: disturbance", "Calm time in alert", "Caught", "Time with a verdict"]]
+    rows += [
+        [
+            own["description"],
+            number(own["time_in_false_alert"], ".0%"),
+            f"{own['episodes_caught']} of {own['episodes']}",
+            number(own["coverage"], ".0%"),
+        ]
+        for own in conditions.values()
+    ]
+    return table(rows)
 
 
 def _confusion(scores: Scores) -> str:

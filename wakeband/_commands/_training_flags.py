@@ -71,6 +71,12 @@ SIGNAL: _Flags = [
 ]
 BLINKS: _Flags = [
     ("--blinks", str, "KIND", "keep (default), or remove by ICA, which reads every electrode"),
+    (
+        "--robustness",
+        str,
+        "on|off",
+        "train against blinks and muscle, with fallback models (default on; off in a preset)",
+    ),
 ]
 LIMITS: _Flags = [
     ("--max-channels", int, "N", "electrodes (default 4; a preset has no limit)"),
@@ -93,7 +99,15 @@ PROTOCOL: _Flags = [
 ALERTS: _Flags = [
     ("--alert-on", str, "LABEL", "default: the label that appears last in the manifest"),
     ("--false-alerts-per-hour", float, "N", "the budget that sets the thresholds (default 6)"),
+    ("--time-in-false-alert", float, "SHARE", "the budget's share of calm time (default 0.05)"),
     ("--smoothing", float, "SECONDS", "time constant of the alert's score (default 8)"),
+    ("--min-duration", float, "SECONDS", "how long the score must stay high (default 3)"),
+    (
+        "--shortest-delay",
+        bool,
+        "",
+        "shorten the window, smoothing and minimum duration as far as the budget allows",
+    ),
 ]
 
 
@@ -102,7 +116,10 @@ def add_recipe_arguments(parser: argparse.ArgumentParser, groups: dict[str, _Fla
     for title, flags in groups.items():
         group = parser.add_argument_group(title)
         for flag, kind, placeholder, text in flags:
-            dests.append(group.add_argument(flag, type=kind, metavar=placeholder, help=text).dest)
+            form: dict[str, Any] = {"type": kind, "metavar": placeholder}
+            if kind is bool:
+                form = {"action": "store_true", "default": None}
+            dests.append(group.add_argument(flag, help=text, **form).dest)
     parser.set_defaults(recipe_options=dests)
 
 

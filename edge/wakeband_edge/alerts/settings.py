@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from wakeband_bridge.errors import InputError
+from wakeband_kernels._core import Trigger
 
 _LONGEST = 3600.0
 _RANGES = {
@@ -46,3 +47,6 @@ class AlertSettings:
                 f"The alert's clear_below is {self.clear_below:g}. "
                 f"Give more than 0, and at most raise_above ({self.raise_above:g})."
             )
+
+    def trigger(self) -> Trigger:
+        return Trigger(self.raise_above, self.clear_below, self.min_duration, self.smoothing)

@@ -9,31 +9,72 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.bundle import archive
 from wakeband_edge.bundle.builtin import bundle_path
 from wakeband_edge.bundle.fields import Fields, NewerFormatError
+from wakeband_edge.bundle.inputs import ArtefactLimits, InputLayout
 from wakeband_edge.bundle.model import Model
 from wakeband_edge.bundle.selftest import SelfTest
 from wakeband_edge.features import electrodes_read, parse_feature
+from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+MAX_FALLBACKS = 16
 MAX_FEATURES = 20_000
 MAX_LABELS = 32
 MAX_BASELINE_SECONDS = 3600.0
-_SIZE_LIMITS = {
-    "bundle.json": 4 * archive.MEGABYTE,
-    "model.onnx": 48 * archive.MEGABYTE,
-    "selftest.json": 8 * archive.MEGABYTE,
-}
+_DESCRIPTION_BYTES = 4 * archive.MEGABYTE
+_SELF_TEST_BYTES = 8 * archive.MEGABYTE
+_MODEL_BYTES = 48 * archive.MEGABYTE
+"""Of all the models together."""
+_MOST_DRIFT = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Fallback:
+    """A further model, for the windows that the models before it cannot use."""
+
+    without: tuple[str, ...]
+    """The electrodes that it does not read, or the artefacts that do not move it."""
+    features: tuple[str, ...]
+    limits: ArtefactLimits
+    raise_above: float
+    model: bytes = field(repr=False)
+    scores: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Drift:
+    """How to tell a change of state from drift. Shapes are (n_labels - 1, n_names) of a layout."""
+
+    directions: NDArray[np.float64]
+    """The mean differences between labels."""
+    weights: NDArray[np.float64]
+    """What measures how far a row has moved along each of those."""
 
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
-    """A trained model with all that the edge needs to run it. It is data, never code."""
+    """A trained model with all that the edge needs to run it. It is data, never code.
+
+    Attributes
+    ----------
+    features : tuple of str
+        What the main model reads, such as ``F3.alpha``.
+    labels : tuple of str
+        The states that it tells apart.
+    baseline_seconds : float
+        How long the monitor calibrates to the wearer; 0 if the model needs no baseline.
+    scores : dict
+        How it did on signal that was held out from its training.
+    """
 
     features: tuple[str, ...]
     labels: tuple[str, ...]
@@ -42,10 +83,14 @@ class Bundle:
     model: bytes = field(repr=False)
     self_test: SelfTest = field(repr=False)
     baseline_seconds: float = 0.0
-    """How long the monitor calibrates to the wearer; 0 if the model needs no baseline."""
     scores: Mapping[str, Any] = field(default_factory=dict, repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """How the model was made. Nothing on the edge depends on it."""
+    limits: ArtefactLimits = field(default_factory=dict, repr=False)
+    fallbacks: tuple[Fallback, ...] = field(default=(), repr=False)
+    drift: Drift | None = field(default=None, repr=False)
+    format_version: int = FORMAT_VERSION
+    """A bundle of format 1 stays one, since its baseline must be learnt as in its training."""
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.labels) <= MAX_LABELS:
@@ -86,17 +131,43 @@ class Bundle:
         return hashlib.sha256("\n".join(self.features).encode() + b"\0" + self.model).hexdigest()
 
     @cached_property
-    def verified_model(self) -> Model:
-        """The running classifier, once this machine has passed the bundle's self-test."""
-        model = Model(self.model, len(self.features), len(self.labels))
-        self.self_test.replay(self.features, self.signal, model)
-        return model
+    def layout(self) -> InputLayout:
+        return InputLayout([self, *self.fallbacks], self.signal)
+
+    @cached_property
+    def verified_models(self) -> list[Model]:
+        """The main model and the fallbacks, once this machine has passed the self-test."""
+        parts: list[Bundle | Fallback] = [self, *self.fallbacks]
+        models = [
+            (Model(each.model, len(each.features), len(self.labels)), each.features)
+            for each in parts
+        ]
+        self.self_test.replay(self.layout.features, self.signal, models)
+        return [model for model, _ in models]
+
+    @property
+    def threshold_shifts(self) -> NDArray[np.float64]:
+        """How far each model's threshold lies above the main one's."""
+        main = self.alert.raise_above
+        return np.array([main, *(each.raise_above for each in self.fallbacks)]) - main
+
+    def alert_in_force(self, given: AlertSettings | None = None) -> AlertSettings:
+        """The settings to run with. The bundle's own `clear_below` is raised to chance.
+
+        Format 1 could store a lower one, under which an alert outlasts a calm smoothed label.
+        """
+        settings = given or self.alert
+        if settings.clear_below != self.alert.clear_below:
+            return settings
+        chance = min(1 / len(self.labels), settings.raise_above)
+        return dataclasses.replace(settings, clear_below=max(settings.clear_below, chance))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of bundle.json, which `wakeband inspect --json` prints."""
+        drift = self.drift and {name: rows.tolist() for name, rows in vars(self.drift).items()}
         return {
             "format": "wakeband-bundle",
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "channels": list(self.channels),
             "band_mask": self.band_mask,
             "features": list(self.features),
@@ -104,20 +175,27 @@ class Bundle:
             "signal": _signal_to_dict(self.signal),
             "baseline_seconds": float(self.baseline_seconds),
             "alert": dataclasses.asdict(self.alert),
+            "limits": _limits_to_dict(self.limits),
+            "fallbacks": [_fallback_to_dict(each) for each in self.fallbacks],
+            "drift": drift,
             "scores": dict(self.scores),
             "training": dict(self.training),
         }
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the bundle in one step: a failure leaves any earlier file at `path` whole."""
+    def to_bytes(self) -> bytes:
         members = {
             "bundle.json": json.dumps(self.to_dict(), indent=1, allow_nan=False).encode(),
             "model.onnx": self.model,
+            **{_member(index): each.model for index, each in enumerate(self.fallbacks)},
             "selftest.json": json.dumps(self.self_test.to_dict(), allow_nan=False).encode(),
         }
-        content = archive.pack(members)
+        return archive.pack(members)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the bundle in one step: a failure leaves any earlier file at `path` whole."""
+        content = self.to_bytes()
         try:
-            self._from_bytes(content)
+            self.from_bytes(content)
         except InputError as error:
             raise InputError(f"{path}: not written, as it would not load: {error}.") from None
         write_atomically(Path(path), content)
@@ -127,7 +205,7 @@ class Bundle:
         """Read a file or `builtin:NAME`, and replay its self-test. Raises `InputError`."""
         file = bundle_path(path)
         try:
-            return cls._from_bytes(archive.read_limited(file, archive.MAX_FILE_BYTES))
+            return cls.from_bytes(archive.read_limited(file, archive.MAX_FILE_BYTES))
         except NewerFormatError as error:
             raise InputError(f"{path}: {error}. Upgrade wakeband on this machine.") from None
         except InputError as error:
@@ -137,35 +215,100 @@ class Bundle:
             ) from None
 
     @classmethod
-    def _from_bytes(cls, content: bytes) -> Self:
-        def member(name: str) -> bytes:
-            return archive.unpack(content, name, _SIZE_LIMITS[name])
+    def from_bytes(cls, content: bytes) -> Self:
+        def parse(name: str, limit: int) -> Fields:
+            return Fields.parse(archive.unpack(content, name, limit), name)
 
-        fields = Fields.parse(member("bundle.json"), "bundle.json")
-        fields.check_version("bundle", FORMAT_VERSION)
-        features, labels = fields.texts("features"), fields.texts("labels")
-        if not 1 <= len(features) <= MAX_FEATURES:
-            raise InputError(f"a bundle has 1 to {MAX_FEATURES} features, not {len(features)}")
+        fields = parse("bundle.json", _DESCRIPTION_BYTES)
+        version = fields.check_version("bundle", FORMAT_VERSION)
+        features, labels = _features_from(fields), fields.texts("labels")
         signal = _signal_from(fields.section("signal"))
         channels = electrodes_read(features, signal)
         if channels != fields.texts("channels"):
             raise InputError("its channels disagree with its features")
-        self_test = Fields.parse(member("selftest.json"), "selftest.json")
+        sections = fields.sections("fallbacks") if version > 1 else []
+        if len(sections) > MAX_FALLBACKS:
+            raise InputError(f"a bundle has at most {MAX_FALLBACKS} fallbacks, not {len(sections)}")
+        model = archive.unpack(content, "model.onnx", _MODEL_BYTES)
+        fallbacks, room = [], _MODEL_BYTES - len(model)
+        for index, section in enumerate(sections):
+            fallbacks.append(_fallback_from(section, archive.unpack(content, _member(index), room)))
+            room -= len(fallbacks[-1].model)
+        every = dict.fromkeys([*features, *(name for each in fallbacks for name in each.features)])
+        if len(every) > MAX_FEATURES or electrodes_read(every, signal) != channels:
+            raise InputError("its fallbacks read too many features, or other electrodes")
+        self_test = parse("selftest.json", _SELF_TEST_BYTES)
+        n_answers = len(labels) * (1 + len(fallbacks))
+        shape = len(labels) - 1, len(every) + len(ARTEFACTS) * len(channels)
         bundle = cls(
             features=features,
             labels=labels,
             signal=signal,
             alert=_alert_from(fields.section("alert")),
-            model=member("model.onnx"),
-            self_test=SelfTest.from_fields(self_test, len(channels), len(features), len(labels)),
+            model=model,
+            self_test=SelfTest.from_fields(self_test, len(channels), len(every), n_answers),
             baseline_seconds=fields.number("baseline_seconds"),
             scores=fields.section("scores").content,
             training=fields.section("training").content,
+            limits=_limits_from(fields) if version > 1 else {},
+            fallbacks=tuple(fallbacks),
+            drift=_drift_from(fields.section("drift"), shape) if fields.has("drift") else None,
+            format_version=version,
         )
         if bundle.band_mask != fields.section("band_mask").content:
             raise InputError("its band mask disagrees with its features")
-        _ = bundle.verified_model
+        _ = bundle.verified_models
         return bundle
+
+
+def _member(index: int) -> str:
+    return f"fallback-{index + 1}.onnx"
+
+
+def _features_from(fields: Fields) -> tuple[str, ...]:
+    features = fields.texts("features")
+    if not 1 <= len(features) <= MAX_FEATURES:
+        raise InputError(f"a model has 1 to {MAX_FEATURES} features, not {len(features)}")
+    return features
+
+
+def _limits_to_dict(limits: ArtefactLimits) -> dict[str, list[float]]:
+    return {name: list(pair) for name, pair in limits.items()}
+
+
+def _limits_from(fields: Fields) -> ArtefactLimits:
+    limits = fields.section("limits")
+    return {name: limits.pair(name) for name in limits.content}
+
+
+def _fallback_to_dict(fallback: Fallback) -> dict[str, Any]:
+    return {
+        "without": list(fallback.without),
+        "features": list(fallback.features),
+        "limits": _limits_to_dict(fallback.limits),
+        "raise_above": fallback.raise_above,
+        "scores": dict(fallback.scores),
+    }
+
+
+def _fallback_from(fields: Fields, model: bytes) -> Fallback:
+    if not 0 < (raise_above := fields.number("raise_above")) < 1:
+        raise InputError(f"a fallback's raise_above lies between 0 and 1, not at {raise_above:g}")
+    return Fallback(
+        without=fields.texts("without"),
+        features=_features_from(fields),
+        limits=_limits_from(fields),
+        raise_above=raise_above,
+        model=model,
+        scores=fields.section("scores").content,
+    )
+
+
+def _drift_from(fields: Fields, shape: tuple[int, int]) -> Drift:
+    arrays = fields.array("directions", shape), fields.array("weights", shape)
+    if np.abs(arrays).max() > _MOST_DRIFT:
+        raise InputError("its drift holds a number that no feature can call for")
+    return Drift(*arrays)
 
 
 def _signal_to_dict(signal: SignalSettings) -> dict[str, Any]:

@@ -30,7 +30,7 @@ class Fields:
             raise InputError(f"{where} is not valid JSON ({error})") from None
         return cls(content, where)
 
-    def check_version(self, kind: str, newest: int) -> None:
+    def check_version(self, kind: str, newest: int) -> int:
         if self.content.get("format") != f"wakeband-{kind}":
             raise InputError(f"{self._where} does not describe a wakeband {kind}")
         version = self.content.get("format_version")
@@ -40,12 +40,19 @@ class Fields:
             raise NewerFormatError(
                 f"its format version is {version}, and this wakeband reads up to {newest}"
             )
+        return version
 
     def has(self, key: str) -> bool:
         return self.content.get(key) is not None
 
     def section(self, key: str) -> "Fields":
         return Fields(self.content.get(key), f"'{key}' in {self._where}")
+
+    def sections(self, key: str) -> "list[Fields]":
+        values = self.content.get(key)
+        if not isinstance(values, list):
+            raise self._wrong(key, "a list")
+        return [Fields(value, f"an item of '{key}' in {self._where}") for value in values]
 
     def text(self, key: str) -> str:
         value = self.content.get(key)

@@ -7,25 +7,50 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from wakeband_bridge.atomic import check_writable, write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle import archive
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.fields import Fields, NewerFormatError
+from wakeband_edge.features import parse_feature
+from wakeband_kernels._core import Scale
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 4 * archive.MEGABYTE
-_MAX_MEAN = 1e30
+# What a window that passes the gate can give: under 1,000 uV from peak to peak, and not flat.
+_POSSIBLE_MEANS = {
+    Scale.LOG: (-20.0, 18.0),
+    Scale.FISHER: (-5.0, 5.0),
+    Scale.LOGIT: (-9.3, 9.3),
+    Scale.LINEAR: (-1e5, 1e5),
+}
 _CURE = "Make one with `wakeband run BUNDLE --source SRC --save-profile PATH`."
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The mean of each feature over a wearer's baseline, valid for one bundle."""
+    """The mean of each feature over a wearer's baseline, valid for one bundle.
+
+    `wakeband.run` writes one if it is given `save_profile`. Given as `profile`, it spares that
+    wearer the calibration.
+    """
 
     bundle_fingerprint: str
     means: Mapping[str, float] = field(repr=False)
     origin: str = field(default="The profile", compare=False)
+
+    @classmethod
+    def from_row(cls, bundle: Bundle, means: NDArray[np.float32]) -> Self:
+        """From the means of a row in the bundle's layout."""
+        every = dict(zip(bundle.layout.names, means.tolist(), strict=True))
+        return cls(bundle.fingerprint, {name: every[name] for name in _names(bundle)})
+
+    def row_for(self, bundle: Bundle) -> NDArray[np.float32]:
+        self.check_fits(bundle)
+        return np.array([self.means.get(name, 0.0) for name in bundle.layout.names], np.float32)
 
     def check_fits(self, bundle: Bundle) -> None:
         if not bundle.baseline_seconds:
@@ -33,8 +58,17 @@ class Profile:
                 f"{self.origin}: this bundle was trained without baseline rows, so it takes no "
                 "profile. Run it without one."
             )
-        if self.bundle_fingerprint != bundle.fingerprint or set(self.means) != set(bundle.features):
+        if self.bundle_fingerprint != bundle.fingerprint or set(self.means) != set(_names(bundle)):
             raise InputError(f"{self.origin}: was made for another bundle. {_CURE}")
+        features = set(bundle.layout.features)
+        for name, mean in self.means.items():
+            scale = parse_feature(name, bundle.signal).recipe.scale if name in features else None
+            low, high = _POSSIBLE_MEANS[Scale.LOG if scale is None else scale]
+            if not low <= mean <= high:
+                raise InputError(
+                    f"{self.origin}: its mean of {name} is {mean:g}, which no EEG could give. "
+                    f"{_CURE}"
+                )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile in one step: a failure leaves any earlier file at `path` whole."""
@@ -66,10 +100,15 @@ class Profile:
             fields.check_version("profile", FORMAT_VERSION)
             section = fields.section("means")
             means = {name: section.number(name) for name in section.content}
-            if any(abs(mean) > _MAX_MEAN for mean in means.values()):
-                raise InputError("it holds a mean that no feature can have")
+            if any(abs(mean) > _POSSIBLE_MEANS[Scale.LINEAR][1] for mean in means.values()):
+                raise InputError("it holds a mean that no EEG could give")
             return cls(fields.text("bundle"), means, origin=str(path))
         except NewerFormatError as error:
             raise InputError(f"{path}: {error}. Upgrade wakeband on this machine.") from None
         except InputError as error:
             raise InputError(f"{path}: not a usable profile: {error}. {_CURE}") from None
+
+
+def _names(bundle: Bundle) -> tuple[str, ...]:
+    """A bundle of format 1 has no use for the artefact levels, and its profiles lack them."""
+    return bundle.layout.names if bundle.format_version > 1 else bundle.features

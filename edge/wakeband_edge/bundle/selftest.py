@@ -29,10 +29,10 @@ class SelfTest:
     probes: NDArray[np.float64]
     """Synthetic rows like the training data. Far from it, any RBF model gives one constant."""
     probabilities: NDArray[np.float64]
-    """What the model must give for the rows of `features`, then for those of `probes`."""
+    """What the models must give, side by side, for the rows of `features` and then of `probes`."""
 
     @classmethod
-    def from_fields(cls, fields: Fields, n_channels: int, n_features: int, n_labels: int) -> Self:
+    def from_fields(cls, fields: Fields, n_channels: int, n_features: int, n_answers: int) -> Self:
         features = fields.array("features", (None, n_features))
         probes = fields.array("probes", (None, n_features))
         return cls(
@@ -40,7 +40,7 @@ class SelfTest:
             samples=fields.array("samples", (n_channels, None)),
             features=features,
             probes=probes,
-            probabilities=fields.array("probabilities", (len(features) + len(probes), n_labels)),
+            probabilities=fields.array("probabilities", (len(features) + len(probes), n_answers)),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -52,8 +52,16 @@ class SelfTest:
             "probabilities": self.probabilities.tolist(),
         }
 
-    def replay(self, names: Sequence[str], signal: SignalSettings, model: Model) -> None:
-        """Raise unless this machine's kernels and onnxruntime give the expected answers."""
+    def replay(
+        self,
+        names: Sequence[str],
+        signal: SignalSettings,
+        models: Sequence[tuple[Model, Sequence[str]]],
+    ) -> None:
+        """Raise unless this machine's kernels and onnxruntime give the expected answers.
+
+        `names` are the columns of `features`, and each model comes with those that it reads.
+        """
         longest = signal.window + (len(self.features) + 1) * signal.hop
         if len(self.features) > _MOST_WINDOWS or self.samples.shape[1] > longest * self.rate:
             raise InputError("its self-test signal is too long for its answers or for a test")
@@ -65,8 +73,14 @@ class SelfTest:
             raise InputError(f"its self-test gave another value for {names[int(agrees.argmin())]}")
         with np.errstate(over="ignore"):
             rows = np.vstack([self.features, self.probes]).astype(np.float32)
+        place = {name: index for index, name in enumerate(names)}
         try:
-            answers = model.predict_proba(rows)
+            answers = np.hstack(
+                [
+                    model.predict_proba(rows[:, [place[name] for name in own]])
+                    for model, own in models
+                ]
+            )
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise InputError(f"model.onnx failed in its self-test ({str(error)[:300]})") from None
         if not np.allclose(answers, self.probabilities, rtol=0, atol=_TOLERANCE):

@@ -1,6 +1,7 @@
 """What a bundle costs on this device."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 from wakeband_bridge.stream import StreamInfo
@@ -67,7 +68,7 @@ def model_trial(bundle: Bundle) -> Trial:
     laps = int(bundle.signal.window / bundle.signal.hop)
     extractor.extract(noise_chunks(info, bundle.signal) * laps)
     rows = [extractor.features] * 16
-    run = bundle.verified_model.run
+    run = bundle.verified_models[0].run
 
     def trial() -> int:
         for row in rows:
@@ -78,8 +79,9 @@ def model_trial(bundle: Bundle) -> Trial:
 
 
 def step_trial(bundle: Bundle, info: StreamInfo) -> Trial:
-    """From samples to the state of the alert, as after any calibration."""
-    monitor = Monitor(dataclasses.replace(bundle, baseline_seconds=0))
+    """From samples to the state of the alert, by the main model and after any calibration."""
+    unlimited = dict.fromkeys(bundle.limits, (math.inf, math.inf))  # the noise is unlike any EEG
+    monitor = Monitor(dataclasses.replace(bundle, baseline_seconds=0, limits=unlimited))
     monitor.handle(info)
     chunks = noise_chunks(info, bundle.signal)
 

@@ -70,6 +70,11 @@ class Feature:
     max_frequency: float
     recipe: Recipe
 
+    @property
+    def min_frequency(self) -> float:
+        """The lowest bin that it reads, or 0 for a feature of the whole window."""
+        return min((step.bins.start for step in in_order([self]) if step.bins), default=0)
+
 
 def signal(electrode: str) -> Step:
     """The electrode's filtered window."""

@@ -33,6 +33,10 @@ class Decision:
         Whether the wearer has acknowledged the standing alert, and whether alarms are silenced.
     workarounds
         What the monitor had to repair or do without for this verdict, as short phrases.
+    battery
+        The headset's charge in per cent, or None if it reports none.
+    failed_outputs
+        Why each output that has failed did so. Always empty in Python, which runs no outputs.
     """
 
     t: float
@@ -47,6 +51,11 @@ class Decision:
     acknowledged: bool = False
     muted: bool = False
     workarounds: tuple[str, ...] = ()
+    battery: float | None = None
+
+    @property
+    def failed_outputs(self) -> Mapping[str, str]:
+        return {}
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `wakeband run --json` prints."""
@@ -63,4 +72,6 @@ class Decision:
             "acknowledged": self.acknowledged,
             "muted": self.muted,
             "workarounds": list(self.workarounds),
+            "battery": self.battery,
+            "failed_outputs": self.failed_outputs,
         }

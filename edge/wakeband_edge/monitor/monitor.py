@@ -1,11 +1,10 @@
 """From stream events to decisions."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
+from operator import le
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
@@ -13,22 +12,30 @@ from wakeband_edge.alerts.machine import AlertMachine
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
-from wakeband_edge.monitor.baseline import Calibration
+from wakeband_edge.monitor.baseline import Baseline, Calibration, Rows
 from wakeband_edge.monitor.decision import Decision, State
-from wakeband_edge.monitor.smoothing import Smoother
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.signal.extractor import Extractor, Window
+from wakeband_edge.signal.quality import ARTEFACTS
+from wakeband_kernels._core import Smoother
 
+RELEARN_AFTER = 60.0
+"""Seconds without one good electrode after which the headset may be on another head."""
 _NO_SIGNAL_AFTER = 1.0
 """Seconds of a gap in a recording after which it counts as silence."""
+_FILLED = ("lost samples filled in",)
 
 
 class Monitor:
-    """Gates, calibrates, classifies, smooths and alerts, in stream time alone."""
+    """Gates, calibrates, classifies, smooths and alerts, in stream time alone.
+
+    Each window goes to the first of the bundle's models that can use it: the main one, or else a
+    fallback that does without a bad electrode or without the frequencies that an artefact spoils.
+    """
 
     def __init__(
         self, bundle: Bundle, *, profile: Profile | None = None, alert: AlertSettings | None = None
     ) -> None:
-        settings = alert or bundle.alert
+        settings = bundle.alert_in_force(alert)
         if settings.label not in bundle.labels:
             raise InputError(
                 f"Cannot alert on {settings.label!r}. "
@@ -36,15 +43,27 @@ class Monitor:
             )
         self.bundle = bundle
         self.alerts = AlertMachine(settings)
-        self.profile: Profile | None = None
-        self._model = bundle.verified_model
+        self.profile = profile
+        """The wearer's baseline, once it is known for every electrode."""
+        self._models = bundle.verified_models
+        self._layout = layout = bundle.layout
         self._alert_index = bundle.labels.index(settings.label)
+        # The fallbacks' thresholds were chosen for the bundle's own alert label.
+        self._shifts = bundle.threshold_shifts * (settings.label == bundle.alert.label)
         self._smoother = Smoother(len(bundle.labels), settings.smoothing, bundle.signal.hop)
-        self._calibration = Calibration(bundle) if bundle.baseline_seconds else None
-        self._baseline: NDArray[np.float32] | None = None
-        self._relative = np.empty((1, len(bundle.features)), dtype=np.float32)
-        if profile is not None:
-            self._adopt(profile)
+        self._row = np.zeros(len(layout.names), np.float32)
+        """The latest window, relative to the baseline. Extras are current only when needed."""
+        self._always = self._row[: layout.levels.stop]
+        self._main_inputs = self._row[None, : layout.levels.start]
+        self._levels = self._row[layout.levels]
+        self._main_limits: list[float] = layout.limits[0].tolist()
+        self._extra_columns = [own[own >= layout.levels.stop] for own in layout.columns[1:]]
+        self._given_means = profile.row_for(bundle) if profile else None
+        self._baseline: Baseline | None = None
+        self._calibration: Calibration | None = None
+        self._recalibrating = False
+        self._reset_baseline(self._given_means)
+        self._last_good = math.inf
         self._extractor: Extractor | None = None
         self._rate = 1.0
         self._stream_end: float | None = None
@@ -60,8 +79,7 @@ class Monitor:
 
     def recalibrate(self) -> None:
         """Learn the baseline anew, from the next window on. Any thread may call it."""
-        if self.bundle.baseline_seconds:
-            self._calibration = Calibration(self.bundle)
+        self._recalibrating = True
 
     def handle(self, event: StreamEvent) -> list[Decision]:
         """The decisions that an event completes, oldest first."""
@@ -75,7 +93,11 @@ class Monitor:
         return []
 
     def _connect(self, info: StreamInfo) -> None:
-        self._extractor = Extractor(self.bundle.features, self.bundle.signal, info)
+        layout = self._layout
+        extras = [[layout.names[column] for column in own] for own in self._extra_columns]
+        self._extractor = Extractor(
+            self.bundle.features, self.bundle.signal, info, on_demand=[layout.extras, *extras]
+        )
         self._rate = info.rate
         if self._stream_end is not None:
             self._interruption = "the source reconnected"
@@ -85,8 +107,9 @@ class Monitor:
         if extractor is None:
             raise RuntimeError("A StreamInfo must come before the first chunk.")
         decisions = []
-        if gap := chunk.gap or self._interruption:
-            chunk = dataclasses.replace(chunk, gap=gap)
+        gap = chunk.gap or self._interruption
+        if gap and (self._interruption or not extractor.fillable(chunk)):
+            extractor.restart()
             decisions = self._begin_refill(chunk.time, gap)
         self._stream_end = end = chunk.time + chunk.samples.shape[1] / self._rate
         while self._refill and self._refill[0][0] <= end + 1e-9:
@@ -94,11 +117,7 @@ class Monitor:
             faults = dict.fromkeys(self.bundle.channels, reason) if state == "bad_signal" else {}
             decisions.append(self._unclassified(t, state, reason, faults))
         for window in extractor.push(chunk):
-            if window.faults:
-                reason = "; ".join(f"{name}: {fault}" for name, fault in window.faults.items())
-                decisions.append(self._unclassified(window.t, "bad_signal", reason, window.faults))
-            else:
-                decisions.append(self._decide(window.t, extractor.features))
+            decisions.append(self._decide(window, extractor))
         return decisions
 
     def _begin_refill(self, start: float, gap: str) -> list[Decision]:
@@ -117,18 +136,31 @@ class Monitor:
         self._interruption = None
         return decisions
 
-    def _decide(self, t: float, features: NDArray[np.float32]) -> Decision:
-        if self._calibration is not None:
-            return self._calibrate(t, features[0], self._calibration)
-        if self._baseline is not None:
-            features = np.subtract(features, self._baseline, out=self._relative)
-        probabilities: list[float] = self._model.run(features).tolist()[0]
+    def _decide(self, window: Window, extractor: Extractor) -> Decision:
+        """The pipeline of one window: baseline, choice of model, probabilities, alert."""
+        t = window.t
+        if not self.bundle.baseline_seconds:
+            self._always[:] = extractor.row
+        elif calibrating := self._subtract_baseline(window, extractor):
+            return calibrating
+        workarounds: tuple[str, ...] = _FILLED if window.filled else ()
+        if all(map(le, self._levels.tolist(), self._main_limits)):  # false for NaN
+            answer, shift = self._models[0].run(self._main_inputs), 0.0
+        else:
+            usable = self._layout.usable(self._row).tolist()
+            if True not in usable:
+                return self._bad_signal(t, {**self._artefacts(), **window.faults})
+            index = usable.index(True)
+            answer = self._models[index].run(self._fallback_inputs(index, extractor))
+            shift = self._shifts[index]
+            workarounds += self._workarounds()
+        probabilities: list[float] = answer.tolist()[0]
         if not 0.99 < sum(probabilities) < 1.01:  # also false for NaN
             return self._unclassified(t, "bad_signal", "the model gave no valid answer")
-        smoothed = self._smoother.update(t, probabilities)
+        smoothed = self._smoother.update(t, probabilities, shift)
         score = smoothed[self._alert_index]
         labels, alerts = self.bundle.labels, self.alerts
-        level = alerts.update(t, score)
+        level = alerts.update(t, score, self._smoother.shift)
         return Decision(
             t,
             "alert" if level else "ok",
@@ -137,26 +169,101 @@ class Monitor:
             dict(zip(labels, probabilities)),  # noqa: B905 (a keyword would triple its cost)
             score,
             None,
-            {},
+            dict(window.faults) if window.faults else {},
             level,
             alerts.acknowledged,
             alerts.muted,
+            workarounds,
         )
 
-    def _calibrate(
-        self, t: float, features: NDArray[np.float32], calibration: Calibration
-    ) -> Decision:
-        if profile := calibration.add(features):
-            self._adopt(profile)
-        reason = f"learning your baseline: stay calm for {math.ceil(calibration.seconds_left)} s"
-        return self._unclassified(t, "calibrating", reason)
+    def _subtract_baseline(self, window: Window, extractor: Extractor) -> Decision | None:
+        """Keep the baseline current and subtract it. Returns a decision while there is none."""
+        t = window.t
+        if self._recalibrating:
+            self._recalibrating, self._given_means = False, None
+            self._reset_baseline(None)
+        if len(window.faults) < len(extractor.electrodes):
+            if t - self._last_good > RELEARN_AFTER + self.bundle.signal.window:
+                self._reset_baseline(self._given_means)
+            self._last_good = t
+        baseline, calibration = self._baseline, self._calibration
+        if baseline is None:
+            assert calibration is not None
+            return self._calibrate(window, extractor, calibration)
+        if calibration and not self.alerts.level:  # an electrode is late, and the wearer calm
+            self._calibrate(window, extractor, calibration)
+        if t >= baseline.due:
+            baseline.follow(t, self._whole_row(extractor))
+        np.subtract(extractor.row, baseline.reference[: len(self._always)], out=self._always)
+        return None
 
-    def _adopt(self, profile: Profile) -> None:
-        profile.check_fits(self.bundle)
-        means = [profile.means[name] for name in self.bundle.features]
-        self._baseline = np.array([means], dtype=np.float32)
-        self._calibration = None
-        self.profile = profile
+    def _reset_baseline(self, means: Rows | None) -> None:
+        bundle, signal = self.bundle, self.bundle.signal
+        self._baseline = self._calibration = None
+        if means is not None:
+            self._baseline = Baseline(self._layout, means.copy(), bundle.drift)
+        elif bundle.baseline_seconds:
+            n_windows = int((bundle.baseline_seconds - signal.window) / signal.hop + 1e-6) + 1
+            robust = bundle.format_version > 1
+            self._calibration = Calibration(self._layout, n_windows, robust=robust)
+
+    def _calibrate(
+        self, window: Window, extractor: Extractor, calibration: Calibration
+    ) -> Decision | None:
+        """Add the window to the calibration. Returns a decision if no model could decide yet."""
+        layout, first = self._layout, self._baseline is None
+        if calibration.add(self._whole_row(extractor)):
+            if self._baseline:
+                self._baseline.add_means(calibration.means)
+            elif not calibration.windows_left:
+                self._baseline = Baseline(layout, calibration.means.copy(), self.bundle.drift)
+            if calibration.complete:
+                self._calibration = None
+                self.profile = Profile.from_row(self.bundle, calibration.means)
+        if not first:
+            return None
+        if (layout.needs & np.isnan(extractor.levels[0])).any(axis=1).all():
+            return self._bad_signal(window.t, window.faults)
+        seconds = math.ceil(calibration.windows_left * self.bundle.signal.hop)
+        reason = f"learning your baseline: stay calm for {seconds} s"
+        return self._unclassified(window.t, "calibrating", reason, window.faults)
+
+    def _whole_row(self, extractor: Extractor) -> Rows:
+        return np.concatenate([extractor.row, extractor.compute(0)])
+
+    def _fallback_inputs(self, index: int, extractor: Extractor) -> Rows:
+        columns = self._extra_columns[index - 1]
+        self._row[columns] = extractor.compute(index)
+        if self._baseline:
+            self._row[columns] -= self._baseline.reference[columns]
+        return self._row[None, self._layout.columns[index]]
+
+    def _over_limits(self) -> list[tuple[str, str]]:
+        """Each artefact and electrode that keeps the main model from the latest window."""
+        places = ((kind, name) for kind in ARTEFACTS for name in self._layout.electrodes)
+        levels = zip(places, self._levels.tolist(), self._main_limits, strict=True)
+        return [place for place, level, limit in levels if level > limit]
+
+    def _unusable_electrodes(self) -> list[str]:
+        levels = zip(self._layout.electrodes, self._levels.tolist(), strict=False)
+        return [name for name, level in levels if math.isnan(level)]
+
+    def _workarounds(self) -> tuple[str, ...]:
+        over = self._over_limits()
+        phrases = [f"without {name}" for name in self._unusable_electrodes()]
+        for kind in ARTEFACTS:
+            if names := [name for found, name in over if found == kind]:
+                phrases.append(f"{kind} at {', '.join(names)}")
+        return tuple(phrases)
+
+    def _artefacts(self) -> dict[str, str]:
+        """Why no model can use the latest window, apart from the gate's own reasons."""
+        unknown = dict.fromkeys(self._unusable_electrodes(), "no baseline yet")
+        return unknown | {name: f"too much {kind}" for kind, name in self._over_limits()}
+
+    def _bad_signal(self, t: float, faults: Mapping[str, str]) -> Decision:
+        reason = "; ".join(f"{name}: {fault}" for name, fault in faults.items())
+        return self._unclassified(t, "bad_signal", reason, faults)
 
     def _unclassified(
         self, t: float, state: State, reason: str, faults: Mapping[str, str] | None = None

@@ -58,7 +58,7 @@ def test_a_bundle_reads_back_and_saves_the_same_bytes(content, path):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("bundle.json", lambda f: f.update(format_version=2), "Upgrade wakeband"),
+        ("bundle.json", lambda f: f.update(format_version=3), "Upgrade wakeband"),
         ("bundle.json", lambda f: f.update(channels=["TP9", "AF7"]), "channels disagree"),
         ("bundle.json", lambda f: f["band_mask"]["AF7"].pop(), "band mask disagrees"),
         ("bundle.json", lambda f: f["features"].append("AF7.nonsense"), "Unknown feature"),

@@ -11,7 +11,7 @@ from wakeband import InputError, Profile
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.monitor.monitor import Monitor
-from wakeband_edge.monitor.smoothing import Smoother
+from wakeband_kernels._core import Smoother
 
 ELECTRODES = ("TP9", "AF7", "AF8", "TP10")
 INFO = StreamInfo(RATE, ELECTRODES)
@@ -121,5 +121,5 @@ def test_a_source_that_cannot_serve_the_bundle_is_refused():
 
 def test_smoothing_has_the_stated_time_constant():
     smoother = Smoother(2, time_constant=8, hop=0.5)
-    scores = [smoother.update(hop / 2, [0, 1])[1] for hop in range(16)]
+    scores = [smoother.update(hop / 2, [0.0, 1.0])[1] for hop in range(16)]
     assert scores[-1] == pytest.approx(1 - 0.5 / math.e)

@@ -104,7 +104,7 @@ def test_a_bundle_that_fails_its_self_test_leaves_the_old_one_running(
     self_test = dataclasses.replace(new.self_test, features=new.self_test.features + 1)
     mismatched = dataclasses.replace(new, self_test=self_test)
     with monkeypatch.context() as patch:
-        patch.setattr(Bundle, "_from_bytes", lambda *_: None)
+        patch.setattr(Bundle, "from_bytes", lambda *_: None)
         mismatched.save(path.with_name("mismatched"))
     notices = run({10: lambda: path.with_name("mismatched").replace(path)})
     assert_no_gap(notices)

@@ -8,16 +8,22 @@ from sklearn import metrics
 from tests.support.studies import windows_of
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_trainer.evaluation import intervals
-from wakeband_trainer.evaluation.alerts import alert_scores, choose_thresholds
+from wakeband_trainer.evaluation.alerts import Episodes, alert_scores
 from wakeband_trainer.evaluation.scores import window_scores
-from wakeband_trainer.evaluation.streams import replay, replay_folds
+from wakeband_trainer.evaluation.streams import replay
+from wakeband_trainer.training.thresholds import (
+    Budget,
+    ValidationStream,
+    choose_thresholds,
+    choose_timing,
+)
 
 AT_ONCE = AlertSettings("load", smoothing=0, min_duration=0)
 
 
 def streams_of(windows, scores, alert=AT_ONCE):
     scores = np.asarray(scores, dtype=float)
-    return replay(windows, np.arange(len(windows)), np.c_[1 - scores, scores], alert)
+    return replay(windows, [np.arange(len(windows))], [np.c_[1 - scores, scores]], [alert])
 
 
 def test_window_scores_agree_with_scikit_learn():
@@ -55,9 +61,39 @@ def test_alerts_are_counted_as_events():
 def test_a_recording_that_folds_share_stays_whole_and_keeps_each_folds_thresholds():
     windows, answers = windows_of([(0, 0, [1] * 20)]), np.tile([0.25, 0.75], (10, 1))
     alerts = [dataclasses.replace(AT_ONCE, raise_above=level) for level in (0.7, 0.8)]
-    (whole,) = replay_folds(windows, [np.arange(10, 20), np.arange(10)], [answers] * 2, alerts)
+    whole = replay(windows, [np.arange(10, 20), np.arange(10)], [answers] * 2, alerts)
     assert whole.alerting.tolist() == [False] * 10 + [True] * 10
-    assert [(part.rows[0], part.alert.raise_above) for part in whole.parts] == [(10, 0.7), (0, 0.8)]
+    assert [whole.alerts[fold].raise_above for fold in whole.fold] == [0.8] * 10 + [0.7] * 10
+
+
+def test_a_persons_recordings_are_joined_so_that_the_score_must_climb_from_calm():
+    windows = windows_of([(0, 0, [1] * 60), (0, 0, [0] * 200), (1, 0, [1] * 60)])
+    slow = AlertSettings("load", smoothing=8, raise_above=0.6, min_duration=0)
+    streams = streams_of(windows, windows.label, slow)
+    episodes = Episodes(windows, streams.rows, streams.times, 1)
+    # From 0 the average passes 0.6 after 8 ln(1 / 0.4) s, and from even odds after 8 ln(0.5 / 0.4).
+    assert episodes.delays(streams.alerting).tolist() == [1.5 + 7.5, 1.5 + 2]
+
+
+def test_an_alert_that_already_stood_is_no_catch():
+    windows = windows_of([(0, 0, [0] * 20 + [-1] * 3 + [1] * 20), (1, 0, [0] * 20 + [1] * 20)])
+    answers = np.ones(len(windows))
+    answers[-10] = 0
+    scores = alert_scores(windows, streams_of(windows, answers), windows.person, budget=6)
+    assert (scores["episodes"], scores["episodes_caught"], scores["false_alerts"]) == (2, 1, 2)
+    assert scores["median_delay"] == 2 + 11 * 0.5
+    assert scores["time_in_false_alert"] == 1
+
+
+def test_a_true_alert_may_linger_briefly_but_not_for_good():
+    windows = windows_of([(0, 0, [1] * 40 + [0] * 100)])
+    alert = AlertSettings("load", smoothing=2)
+    brief, lasting = (
+        alert_scores(windows, streams_of(windows, answers, alert), windows.person, budget=6)
+        for answers in (windows.label, np.ones(140))
+    )
+    assert (brief["time_in_false_alert"], brief["false_alerts"]) == (0, 0)
+    assert (lasting["time_in_false_alert"], lasting["false_alerts"]) == (0.92, 0)
 
 
 def test_no_false_alert_is_not_taken_for_certainty():
@@ -67,14 +103,48 @@ def test_no_false_alert_is_not_taken_for_certainty():
     assert scores["false_alerts_per_hour_interval"][1] > 6
 
 
-@pytest.mark.parametrize(("budget", "threshold"), [(0.5, 0.92), (1.5, 0.82), (2.5, 0.72), (9, 0.6)])
+def validation(windows, *scores):
+    """A stream with the given scores of each model."""
+    answers = np.stack([np.c_[1 - own, own] for own in scores])
+    return [ValidationStream(windows, np.arange(len(windows)), 1, lambda rows: answers[:, rows])]
+
+
+@pytest.mark.parametrize(
+    ("budget", "threshold"), [(0.5, 0.92), (1.5, 0.82), (2.5, 0.72), (9, 0.55)]
+)
 def test_thresholds_are_the_lowest_within_the_budget(budget, threshold):
     windows = windows_of([(0, 0, [0] * 7200 + [1] * 10)])
     answers = np.zeros(len(windows))
-    answers[[100, 200, 300]] = 0.91, 0.81, 0.71
-    chosen = choose_thresholds(windows, streams_of(windows, answers), AT_ONCE, budget)
+    answers[[100, 200, 300]] = 0.915, 0.815, 0.715
+    chosen = choose_thresholds(validation(windows, answers), AT_ONCE, Budget(budget, 0.05)).alert
     assert chosen.raise_above == threshold
-    assert 0 < chosen.clear_below < threshold
+    assert 0.5 < chosen.clear_below < threshold
+
+
+@pytest.mark.parametrize(("share", "threshold"), [(0.05, 0.78), (0.2, 0.55)])
+def test_one_alert_that_lasts_breaks_the_budget_of_time(share, threshold):
+    windows = windows_of([(0, 0, [0] * 7200 + [1] * 10)])
+    answers = np.where(np.arange(len(windows)) < 1000, 0.775, 0)
+    chosen = choose_thresholds(validation(windows, answers), AT_ONCE, Budget(6, share))
+    assert chosen.alert.raise_above == threshold
+
+
+def test_a_noisier_fallback_gets_a_higher_threshold_of_its_own():
+    windows = windows_of([(0, 0, [0] * 7200 + [1] * 10)])
+    main, fallback = np.zeros((2, len(windows)))
+    main[100], fallback[100], main[5000:] = 0.615, 0.815, np.nan
+    chosen = choose_thresholds(validation(windows, main, fallback), AT_ONCE, Budget(0.5, 0.05))
+    assert (chosen.alert.raise_above, chosen.shifts.tolist()) == (0.62, [0, 0.2])
+
+
+@pytest.mark.parametrize(("blip", "delay"), [(0, 2.0), (3, 3.5)])
+def test_the_timing_is_as_quick_as_the_calm_signal_allows(blip, delay):
+    windows = windows_of([(0, 0, [0] * 7200 + [1] * 60)])
+    answers = 0.1 + 0.8 * windows.label
+    for start in range(100, 7000, 100):
+        answers[start : start + blip] = 0.9
+    chosen = choose_timing(validation(windows, answers), AlertSettings("load"), Budget(6, 0.05))
+    assert chosen.delay == delay
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 300])

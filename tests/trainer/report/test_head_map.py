@@ -6,8 +6,8 @@ import pytest
 
 from tests.trainer.report.names import CAP
 from wakeband_bridge.electrodes import electrode_name
+from wakeband_trainer.data.scalp import position
 from wakeband_trainer.report.head_map import head_map
-from wakeband_trainer.report.scalp import position
 
 
 def test_positions_agree_with_mnes_spherical_montage():

@@ -10,7 +10,7 @@ from tests.trainer.report.names import CAP, LABELS, PEOPLE, file_name
 from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.evaluation.assessment import assess
-from wakeband_trainer.evaluation.streams import replay
+from wakeband_trainer.evaluation.road_test import CONDITIONS
 from wakeband_trainer.report.page import render_report
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
@@ -130,18 +130,20 @@ def test_the_front_marks_its_points(page, points, training):
 
 
 def test_a_training_without_any_score_still_has_a_report(page, training):
-    table, alert = training.study.table, training.bundle.alert
-    streams = [
-        replay(table.windows, stream.rows, stream.probabilities * float("nan"), alert)[0]
-        for stream in training.outcome.streams
+    results = [
+        {**own, "probabilities": own["probabilities"] * float("nan")}
+        for own in training.outcome.results
     ]
-    scores = assess(table, training.outcome.selections[0], streams, training.split.units, 6)
+    outcome = dataclasses.replace(training.outcome, results=results)
+    streams = {name: outcome.streams(name) for name in CONDITIONS}
+    table, units = training.study.table, training.split.units
+    scores = assess(table, training.bundle.channels, streams, units, 6)
     blank = {"balanced_accuracy": None, "balanced_accuracy_interval": None}
     empty = dataclasses.replace(
         with_scores(
             training, **scores, all_features=training.bundle.scores["all_features"] | blank
         ),
-        outcome=dataclasses.replace(training.outcome, streams=streams),
+        outcome=outcome,
         history=[],
     )
     page.set_content(render_report(empty, []))

@@ -4,14 +4,14 @@ import numpy as np
 
 from tests.support.studies import windows_of
 from wakeband_edge.alerts.settings import AlertSettings
-from wakeband_trainer.evaluation.streams import Stream, replay
+from wakeband_trainer.evaluation.streams import replay
 from wakeband_trainer.report.timelines import timelines
 
 ALERT = AlertSettings("load", smoothing=0, raise_above=0.8, clear_below=0.3, min_duration=0)
 
 
 def streams_of(windows, scores):
-    return replay(windows, np.arange(len(windows)), np.column_stack([1 - scores, scores]), ALERT)
+    return replay(windows, [np.arange(len(windows))], [np.c_[1 - scores, scores]], [ALERT])
 
 
 def spans(path):
@@ -43,10 +43,8 @@ def test_a_long_recording_stays_small_and_keeps_a_brief_alert():
 
 def test_the_blocks_of_a_recording_share_a_timeline_and_keep_their_thresholds():
     windows, even = windows_of([(0, 0, [0] * 20)]), np.full((10, 2), 0.5)
-    blocks = [
-        Stream(rows, windows.time[rows], even, even, np.zeros(10, dtype=bool), alert)
-        for rows, alert in ((np.arange(10, 20), ALERT), (np.arange(10), AlertSettings("load")))
-    ]
+    rows, alerts = [np.arange(10, 20), np.arange(10)], [ALERT, AlertSettings("load")]
+    blocks = replay(windows, rows, [even, even], alerts)
     (line,) = timelines(windows, blocks, windows.people)
     assert line.raise_above == "M10 20H20M0 30H10"
     assert line.score.count("M") == 2

@@ -9,7 +9,7 @@ from wakeband_bridge.stream import Chunk
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_trainer.compute.workshop import open_workshop
 from wakeband_trainer.data.manifest import load_manifest
-from wakeband_trainer.training.fitting import fit
+from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.presets import PRESETS, make_recipe
 from wakeband_trainer.training.study import prepare_study
 
@@ -33,7 +33,8 @@ def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat
         study = prepare_study(load_manifest(data / "eegmat/manifest.csv"), recipe, workshop)
     windows = study.table.windows
     rows = np.flatnonzero(windows.recording == 1)
-    expected = fit(study, recipe, windows.labelled, lambda share: None).predict(rows)
+    fitted = fit(study, recipe, windows.labelled, lambda share: None)
+    expected = fitted.answers(study.table, rows).probabilities
 
     recording = open_recording(study.manifest.entries[1].path)
     samples = np.hstack([chunk.samples for chunk in recording.chunks()])

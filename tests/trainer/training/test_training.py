@@ -11,7 +11,7 @@ from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.registry import CLASSIFIERS
 from wakeband_trainer.compute.workshop import Workshop
-from wakeband_trainer.data.table import build_table
+from wakeband_trainer.data.table import Extraction, build_table
 from wakeband_trainer.evaluation.folds import make_split
 from wakeband_trainer.training import nested
 from wakeband_trainer.training.presets import make_recipe
@@ -48,7 +48,7 @@ def test_the_bundle_serves_a_new_person_whose_other_electrodes_are_dead(bundle):
 
 
 def test_labels_unrelated_to_the_signal_score_at_chance_unless_folds_leak():
-    noise = planted_manifest(people=12, tone=0)
+    noise = planted_manifest(people=12, tone=0, seed=1)
     scores = wakeband.train(noise, **QUICK, shuffled=True).scores
     low, high = scores["balanced_accuracy_interval"]
     assert low < 0.5 < high
@@ -70,11 +70,12 @@ def test_nothing_of_a_held_out_person_shapes_their_fold(options):
     person, before = first_fold(rows)
     rows[2 * person + 1]["recording"] = planted_rows(tone=30, seed=5)[1]["recording"] * 2
     _, after = first_fold(rows)
-    for key in ("features", "history", "thresholds"):
+    for key in ("features", "history", "alert"):
         np.testing.assert_array_equal(before[key], after[key])
-    half = len(before["probabilities"]) // 2
-    np.testing.assert_array_equal(before["probabilities"][:half], after["probabilities"][:half])
-    assert not np.allclose(before["probabilities"][half:], after["probabilities"][half:])
+    (before,), (after,) = before["probabilities"], after["probabilities"]
+    half = len(before) // 2
+    np.testing.assert_array_equal(before[:half], after[:half])
+    assert not np.allclose(before[half:], after[half:])
 
 
 @pytest.mark.parametrize("classifier", CLASSIFIERS)
@@ -97,7 +98,7 @@ def test_a_headset_confines_electrodes_and_frequencies():
     fast = planted_manifest(people=2, rate=500)
     bundle = wakeband.train(fast, headset="epoc", passband=(1, 100), search="none", **QUICK)
     assert set(bundle.channels) == {"F3", "F4", "O1", "O2"}
-    assert bundle.signal.passband == (1, 57)
+    assert bundle.signal.passband == (1, 45)
 
 
 def test_a_cap_on_cost_holds():
@@ -158,7 +159,7 @@ def test_a_long_recording_gives_the_trainer_the_windows_that_the_edge_sees(hop):
     row = {"recording": samples, "rate": 128, "channels": ELECTRODES, "label": "rest"}
     manifest = Manifest.from_recordings([row], scoring=True)
     names, signal = ["C4.alpha", "O1.mobility"], SignalSettings(hop=hop)
-    table = build_table(manifest, names, signal, Workshop())
+    table = build_table(manifest, Extraction(tuple(names), signal), Workshop())
     edge = Extractor(names, signal, manifest.entries[0].recording.info)
     times, values, _ = edge.extract([Chunk(samples, 0.0)])
     np.testing.assert_array_equal(table.windows.time, times)

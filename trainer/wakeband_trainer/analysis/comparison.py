@@ -97,7 +97,8 @@ def _score(
 ) -> _Result:
     table, windows, recipe = study.table, study.table.windows, method.recipe
     outcome = cross_validate(study, recipe, split, workshop, method.name)
-    scores = as_json(window_scores(windows, outcome.streams, split.units))
+    streams = outcome.streams()
+    scores = as_json(window_scores(windows, streams, split.units))
     if scores["balanced_accuracy"] is None:
         raise InputError(
             f"{study.manifest.path}: no held-out window passed the quality gate at the chosen "
@@ -116,7 +117,7 @@ def _score(
     if shuffled:
         score = leaky_score(study, recipe, workshop, f"{method.name}, shuffled")
         figures["leaky_shuffled_balanced_accuracy"] = score
-    seconds = windows.hop * confusion_by(windows, outcome.streams, split.units)
+    seconds = windows.hop * confusion_by(windows, streams, split.units)
     absent = shared.units.max() + 1 - len(seconds)
     return _Result(figures, np.pad(seconds, ((0, absent), (0, 0), (0, 0))))
 

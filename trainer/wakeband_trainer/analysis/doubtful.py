@@ -23,7 +23,7 @@ def doubt_recordings(study: Study, recipe: Recipe, split: Split, workshop: Works
     apart = dataclasses.replace(split, folds=_whole_recordings(windows, split))
     if not apart.folds:
         return {**dict.fromkeys(_JUDGE_SCORES), "doubtful": [], "unjudged": paths}
-    streams = cross_validate(study, recipe, apart, workshop, "Doubtful recordings").streams
+    streams = cross_validate(study, recipe, apart, workshop, "Doubtful recordings").streams()
     counts = confusion_by(windows, streams, windows.recording)
     judged = counts.sum(axis=2) * windows.hop >= _LEAST_SECONDS
     doubtful = []

@@ -12,9 +12,8 @@ from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold
-from wakeband_trainer.evaluation.streams import Stream, replay
-from wakeband_trainer.training.fitting import answers_without_search
-from wakeband_trainer.training.nested import run_folds
+from wakeband_trainer.evaluation.streams import Streams, replay
+from wakeband_trainer.training.nested import answers_without_search, run_folds
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
 
@@ -32,24 +31,17 @@ def own_columns(table: FeatureTable) -> dict[str, Indices]:
 
 def single_channel_streams(
     study: Study, recipe: Recipe, folds: Sequence[Fold], workshop: Workshop, title: str
-) -> dict[str, list[Stream]]:
+) -> dict[str, Streams]:
     results = run_folds(title, study, recipe, [(_score_channels, fold) for fold in folds], workshop)
+    tests, alerts = [fold.test for fold in folds], [study.alert] * len(folds)
     return {
-        electrode: [
-            stream
-            for fold, result in zip(folds, results, strict=True)
-            for stream in replay(
-                study.table.windows, fold.test, result["probabilities"][index], study.alert
-            )
-        ]
-        for index, electrode in enumerate(own_columns(study.table))
+        electrode: replay(
+            study.table.windows, tests, [own["probabilities"][index] for own in results], alerts
+        )
+        for index, electrode in enumerate(own_columns(study.table) if folds else ())
     }
 
 
 def _score_channels(study: Study, recipe: Recipe, fold: Fold, report: Report) -> Arrays:
-    table, groups = study.table, own_columns(study.table).values()
-    probabilities = []
-    for columns in groups:
-        probabilities.append(answers_without_search(table, recipe, fold, columns))
-        report(len(probabilities) / len(groups))
-    return {"probabilities": np.array(probabilities)}
+    columns = list(own_columns(study.table).values())
+    return {"probabilities": answers_without_search(study.table, recipe, fold, columns, report)}

@@ -1,5 +1,6 @@
 """What each feature says about the label on its own."""
 
+import dataclasses
 from itertools import combinations
 
 import numpy as np
@@ -10,13 +11,17 @@ from wakeband_trainer.classifiers.sampling import Matrix
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.searches.sample import Sample
-from wakeband_trainer.training.fitting import pose_problem
+from wakeband_trainer.training.models import TrainingSet
 from wakeband_trainer.training.recipe import Recipe
 
 
 def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[Matrix, Matrix]:
     """Over those of `rows` that do not overlap. NaN for a feature that some label lacks."""
-    problem = pose_problem(table, recipe, table.windows.thinned(rows, table.windows.length))
+    problem = TrainingSet(
+        dataclasses.replace(table, disturbed={}),
+        recipe,
+        table.windows.thinned(rows, table.windows.length),
+    ).problem()
     sample = Sample(problem, np.random.default_rng(recipe.seed), most=len(problem.labels))
     f_statistics = np.where(sample.coverages > 0, sample.f_statistics, np.nan)
     return f_statistics, areas_under_curve(problem.values, problem.labels)

@@ -78,6 +78,8 @@ class Cache:
                 arrays = dict(stored)
         except (OSError, ValueError, EOFError, RuntimeError, zipfile.BadZipFile):
             return None
+        if not all(isinstance(array, np.ndarray) for array in arrays.values()):
+            return None  # cut short, so that a bundle inside it passed for the whole zip
         with contextlib.suppress(OSError):
             path.touch()
         return arrays

@@ -1,27 +1,33 @@
 """The features of every window, as the edge's own streaming code computes them."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import dataclasses
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.stream import Chunk
+from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_edge.bundle.inputs import InputLayout, level_names
 from wakeband_edge.features import electrodes_read
+from wakeband_edge.monitor.baseline import Rows, baseline_means
 from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of
 from wakeband_trainer.compute.runner import Report
 from wakeband_trainer.compute.workshop import Workshop
-from wakeband_trainer.data.baselines import baseline_length, without_future_baselines
+from wakeband_trainer.data.disturbances import DISTURBANCES, disturb
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Entry, Manifest
 from wakeband_trainer.data.windows import (
-    BASELINE,
     Indices,
     Windows,
+    baseline_length,
     label_windows,
     place_in_spans,
+    without_future_baselines,
 )
 
 _BATCH_SECONDS = 300.0
@@ -29,20 +35,26 @@ _BATCH_SECONDS = 300.0
 
 @dataclass(frozen=True)
 class FeatureTable:
+    """A row for each window of a manifest, and a column for each feature."""
+
     windows: Windows
     signal: SignalSettings
     names: tuple[str, ...]
     electrodes: tuple[str, ...]
-    values: NDArray[np.float32]
+    values: Rows
     """Shape (n_windows, n_features), before any baseline. NaN where an electrode was gated."""
+    levels: Rows
+    """Shape (n_windows, 2 * n_electrodes): the gate's levels of eye and muscle activity."""
     faults: NDArray[np.uint8]
     """Shape (n_windows, n_electrodes): the quality gate's verdicts, 0 for good."""
-    amplitudes: NDArray[np.float32]
+    amplitudes: Rows
     """Shape (n_windows, n_electrodes): log peak to peak, which shows artefacts that passed."""
     baseline_seconds: float
     """0 if features are not taken relative to a baseline."""
     key: str
     """A digest of all that the table was made from."""
+    disturbed: "Mapping[str, FeatureTable]" = field(default_factory=dict)
+    """The same windows with each of some disturbances added."""
 
     @cached_property
     def reads(self) -> NDArray[np.bool_]:
@@ -53,91 +65,148 @@ class FeatureTable:
             row[[position[electrode] for electrode in electrodes_read([name], self.signal)]] = True
         return reads
 
-    def inputs(self, rows: Indices, columns: Indices | None = None) -> NDArray[np.float32]:
-        """What a model is given: features less the wearer's baseline, if there is one.
+    @cached_property
+    def baselines(self) -> Rows:
+        """For each session, the calm means of the features and then of the levels, or zeros."""
+        windows = self.windows
+        own = np.eye(len(self.electrodes), dtype=np.bool_)
+        reads = np.vstack([self.reads, own, own])
+        means = np.zeros((windows.session.max() + 1, len(reads)), np.float32)
+        for session in range(len(means) if self.baseline_seconds else 0):
+            rows = windows.baseline_of(session)
+            calm = np.hstack([self.values[rows], self.levels[rows]])
+            means[session] = baseline_means(calm, self.levels[rows], reads, robust=True)
+        return means
 
-        With `columns` this is what the edge would see: a window in which any of them is gated
-        is all NaN, and is left out of the baseline. Without, each feature is gated on its own.
-        """
-        values = self._gated(rows, columns)
-        if self.baseline_seconds:
-            sessions = self.windows.session
-            calm_rows = np.flatnonzero(self.windows.label == BASELINE)
-            for session in np.unique(sessions[rows]):
-                calm = self._gated(calm_rows[sessions[calm_rows] == session], columns)
-                with np.errstate(invalid="ignore"):  # without a good window there is no baseline
-                    mean = np.nansum(calm, axis=0, dtype=np.float64) / np.isfinite(calm).sum(axis=0)
-                values[sessions[rows] == session] -= mean.astype(np.float32)
-        return values
+    def inputs(self, rows: Indices, columns: Indices | None = None) -> Rows:
+        """What a model is trained on: features less the wearer's baseline, if there is one."""
+        columns = np.arange(len(self.names)) if columns is None else columns
+        baselines = self.baselines[np.ix_(self.windows.session[rows], columns)]
+        return np.asarray(self.values[np.ix_(rows, columns)] - baselines)
 
-    def _gated(self, rows: Indices, columns: Indices | None) -> NDArray[np.float32]:
-        if columns is None:
-            return np.asarray(self.values[rows])
-        values: NDArray[np.float32] = np.asarray(self.values[np.ix_(rows, columns)])
-        values[~np.isfinite(values).all(axis=1)] = np.nan
-        return values
+    def relative_levels(self, rows: Indices) -> Rows:
+        """Shape (n_rows, 2, n_electrodes), less the baseline like `inputs`."""
+        baselines = self.baselines[self.windows.session[rows], len(self.names) :]
+        return np.asarray(self.levels[rows] - baselines).reshape(len(rows), 2, -1)
+
+    def in_layout(self, rows: Indices, layout: InputLayout) -> Rows:
+        """The rows as a monitor has them before it subtracts its baseline."""
+        features = {name: index for index, name in enumerate(self.names)}
+        levels = [level_names(self.electrodes).index(name) for name in layout.names[layout.levels]]
+        values = self.values[rows[:, None], [features[name] for name in layout.features]]
+        main, extras = np.hsplit(values, [layout.levels.start])
+        return np.hstack([main, self.levels[rows[:, None], levels], extras])
+
+    def with_rows_of(self, other: "FeatureTable", rows: Indices) -> "FeatureTable":
+        """A copy in which `rows` come from another table of the same windows and features."""
+        values, levels = self.values.copy(), self.levels.copy()
+        values[rows], levels[rows] = other.values[rows], other.levels[rows]
+        return dataclasses.replace(self, values=values, levels=levels)
+
+
+@dataclass(frozen=True)
+class Extraction:
+    """What to compute of each recording."""
+
+    names: tuple[str, ...]
+    signal: SignalSettings
+    disturbances: tuple[str, ...] = ()
+    reference: str | None = None
+    """The site that the electrodes are measured against, which shapes the disturbances."""
 
 
 def build_table(
     manifest: Manifest,
-    names: Sequence[str],
-    signal: SignalSettings,
+    extraction: Extraction,
     workshop: Workshop,
     *,
     use_baseline: bool = True,
+    like: FeatureTable | None = None,
+    recordings: Sequence[int] | None = None,
 ) -> FeatureTable:
-    """Stream each recording through the edge, one at a time, and label its windows."""
-    baseline_seconds = baseline_length(manifest, signal) if use_baseline else 0.0
-    electrodes = electrodes_read(names, signal)
-    code = code_version("wakeband_kernels", "wakeband_bridge", "wakeband_edge", __package__)
-    plan = key_of(code, tuple(names), signal)
-    keys = [key_of(plan, entry.digest, _extents(entry)) for entry in manifest.entries]
-    jobs = dict(zip(keys, manifest.entries, strict=True))
-    parts = dict(workshop.compute("Features", _extract, (tuple(names), signal), jobs))
-    windows = label_windows(manifest, [parts[key]["times"] for key in keys], signal)
-    if baseline_seconds:
-        windows = without_future_baselines(windows)
+    """Stream each recording through the edge, one at a time, and label its windows.
 
-    values = np.empty((len(windows), len(names)), dtype=np.float32)
-    amplitudes = np.empty((len(windows), len(electrodes)), dtype=np.float32)
-    faults = np.empty(amplitudes.shape, dtype=np.uint8)
-    for index, key in enumerate(keys):
-        part = parts.pop(key)  # free as we go
-        rows = slice(*np.searchsorted(windows.recording, [index, index + 1]))
-        values[rows], faults[rows] = part["values"], part["faults"]
-        amplitudes[rows] = part["amplitudes"]
-    key = key_of(keys, windows.label, windows.person, windows.session, baseline_seconds)
-    return FeatureTable(
-        windows, signal, tuple(names), electrodes, values, faults, amplitudes, baseline_seconds, key
-    )
+    Parameters
+    ----------
+    like
+        A table of the same manifest whose windows this one takes over, by the time of their end.
+    recordings
+        With `like`, the only entries to read. The windows of the others count as gated.
+    """
+    signal, entries = extraction.signal, dict(enumerate(manifest.entries))
+    if recordings is not None:
+        entries = {index: entries[index] for index in recordings}
+    code = code_version("wakeband_kernels", "wakeband_bridge", "wakeband_edge", __package__)
+    plan = key_of(code, extraction)
+    keys = {index: key_of(plan, entry.digest, _extents(entry)) for index, entry in entries.items()}
+    jobs = {keys[index]: entry for index, entry in entries.items()}
+    parts = dict(workshop.compute("Features", _extract, extraction, jobs))
+    if like:
+        windows, baseline_seconds = like.windows, like.baseline_seconds
+    else:
+        baseline_seconds = baseline_length(manifest, signal) if use_baseline else 0.0
+        windows = label_windows(manifest, [parts[key]["times"] for key in keys.values()], signal)
+        if baseline_seconds:
+            windows = without_future_baselines(windows)
+
+    electrodes = electrodes_read(extraction.names, signal)
+    n_copies, n_names = 1 + len(extraction.disturbances), len(extraction.names)
+    rows = np.full((n_copies, len(windows), n_names + 3 * len(electrodes)), np.nan, np.float32)
+    faults = np.full((n_copies, len(windows), len(electrodes)), Fault.NOT_FINITE, np.uint8)
+    for index, key in keys.items():
+        own, part = np.flatnonzero(windows.recording == index), parts[key]
+        ends = windows.time[own].round(6), part["times"].round(6)
+        _, ours, theirs = np.intersect1d(*ends, return_indices=True)
+        rows[:, own[ours]], faults[:, own[ours]] = (part[k][:, theirs] for k in ("rows", "faults"))
+    key = key_of([*keys.values()], windows.label, windows.person, windows.session, baseline_seconds)
+
+    def table(copy: int) -> FeatureTable:
+        values, amplitudes, levels = np.hsplit(rows[copy], [n_names, n_names + len(electrodes)])
+        return FeatureTable(
+            windows, signal, extraction.names, electrodes,
+            values, levels, faults[copy], amplitudes, baseline_seconds, key,
+        )  # fmt: skip
+
+    disturbed = {name: table(copy) for copy, name in enumerate(extraction.disturbances, start=1)}
+    return dataclasses.replace(table(0), disturbed=disturbed)
 
 
 def _extents(entry: Entry) -> list[tuple[float, float, bool]]:
     return [(span.start, span.end, span.label == BASELINE_LABEL) for span in entry.spans]
 
 
-def _extract(plan: tuple[tuple[str, ...], SignalSettings], entry: Entry, report: Report) -> Arrays:
-    names, signal = plan
-    electrodes = electrodes_read(names, signal)
-    sizes = [f"{electrode}.peak_to_peak" for electrode in electrodes]
-    column = {name: index for index, name in enumerate(dict.fromkeys([*names, *sizes]))}
-    recording = entry.recording
-    extractor = Extractor(list(column), signal, recording.info)
-    order = [extractor.electrodes.index(electrode) for electrode in electrodes]
-    end = max(span.end for span in entry.spans)
+def _extract(extraction: Extraction, entry: Entry, report: Report) -> Arrays:
+    """Rows of features, amplitudes and levels: as recorded, and under each disturbance."""
+    signal, recording = extraction.signal, entry.recording
+    electrodes = electrodes_read(extraction.names, signal)
+    names = [*extraction.names, *(f"{electrode}.peak_to_peak" for electrode in electrodes)]
+    Extractor(names, signal, recording.info)  # which refuses a recording that cannot serve them
+    info, picked = _only(recording.info, electrodes)
+    copies = [None, *(DISTURBANCES[name] for name in extraction.disturbances)]
+    extractors = [Extractor(names, signal, info, electrodes=electrodes) for _ in copies]
+    end, seed = max(span.end for span in entry.spans), zlib.crc32(entry.digest.encode())
     pieces = []
-    for batch in _batches(recording.chunks(), recording.info.rate, end):
-        times, values, faults = extractor.extract(batch)
-        kept = place_in_spans(times, signal.window, entry.spans)[0] >= 0
-        pieces.append((times[kept], values[kept], faults[kept]))
+    for batch in _batches(recording.chunks(), info.rate, end):
+        batch = [Chunk(chunk.samples[picked], chunk.time, chunk.gap) for chunk in batch]
+        found = [
+            extractor.extract(
+                disturb(batch, info, copy, seed, extraction.reference) if copy else batch,
+                with_levels=True,
+            )
+            for extractor, copy in zip(extractors, copies, strict=True)
+        ]
+        times, rows, faults = (np.array(each) for each in zip(*found, strict=True))
+        kept = place_in_spans(times[0], signal.window, entry.spans)[0] >= 0
+        pieces.append((times[:, kept], rows[:, kept], faults[:, kept]))
         report(batch[-1].time / end if batch else 1.0)
-    times, values, faults = (np.concatenate(piece) for piece in zip(*pieces, strict=True))
-    return {
-        "times": times,
-        "values": values[:, : len(names)],
-        "amplitudes": values[:, [column[name] for name in sizes]],
-        "faults": faults[:, order],
-    }
+    times, rows, faults = (np.concatenate(piece, axis=1) for piece in zip(*pieces, strict=True))
+    return {"times": times[0], "rows": rows, "faults": faults}
+
+
+def _only(info: StreamInfo, electrodes: tuple[str, ...]) -> tuple[StreamInfo, list[int]]:
+    rows = [info.channels.index(name) for name in electrodes]
+    rails = info.rails and tuple(info.rails[row] for row in rows)
+    return dataclasses.replace(info, channels=electrodes, rails=rails), rows
 
 
 def _batches(chunks: Iterator[Chunk], rate: float, end: float) -> Iterator[list[Chunk]]:

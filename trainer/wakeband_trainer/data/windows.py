@@ -1,6 +1,9 @@
-"""Which windows a manifest yields, and whose they are."""
+"""Which windows a manifest yields, whose they are, and which of them make a baseline."""
 
+import dataclasses
 import logging
+import statistics
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -8,6 +11,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeband_bridge.errors import InputError
+from wakeband_edge.bundle.bundle import MAX_BASELINE_SECONDS
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, Span
 
@@ -47,6 +52,25 @@ class Windows:
 
     def labelled_of(self, person: int) -> Indices:
         return np.flatnonzero((self.label >= 0) & (self.person == person))
+
+    def baseline_of(self, session: int) -> Indices:
+        return np.flatnonzero((self.label == BASELINE) & (self.session == session))
+
+    def joined(self, rows: Indices, target: int) -> tuple[Indices, NDArray[np.float64]]:
+        """`rows` as one stream a person, and their times in it. Each stream's time starts at 0.
+
+        A monitor meets a change of state without being restarted, so a person's recordings are
+        joined end to end. Within a session, those that hold only the `target` label come last.
+        """
+        calm = np.zeros(len(self.recordings), np.bool_)
+        calm[self.recording[(self.label != target) & (self.label != UNLABELLED)]] = True
+        keys = (rows, ~calm[self.recording[rows]], self.session[rows], self.person[rows])
+        rows = rows[np.lexsort(keys)]
+        steps = np.diff(self.time[rows], prepend=0)
+        steps[(np.diff(self.recording[rows], prepend=-1) != 0) | (steps <= 0)] = self.hop
+        clock = np.cumsum(steps)
+        starts = np.diff(self.person[rows], prepend=-1) != 0
+        return rows, (clock - np.maximum.accumulate(np.where(starts, clock, 0))).round(6)
 
     def counts(self) -> Indices:
         """Of labelled windows, shape (n_people, n_labels)."""
@@ -115,6 +139,56 @@ def label_windows(
         length=signal.window,
         hop=signal.hop,
     )
+
+
+def split_by_use(manifest: Manifest) -> tuple[Manifest, Manifest]:
+    """The spans to train on and score, and those that only set thresholds."""
+
+    def part(thresholds_only: bool) -> Manifest:
+        entries = []
+        for entry in manifest.entries:
+            spans = tuple(span for span in entry.spans if span.thresholds_only == thresholds_only)
+            if spans == entry.spans:
+                entries.append(entry)  # itself, which keeps its digest
+            elif spans:
+                entries.append(dataclasses.replace(entry, spans=spans))
+        return dataclasses.replace(manifest, entries=tuple(entries))
+
+    return part(False), part(True)
+
+
+def baseline_length(manifest: Manifest, signal: SignalSettings) -> float:
+    """The median seconds of baseline in a session, or 0 if the manifest has no such rows."""
+    seconds: defaultdict[tuple[str, str], float] = defaultdict(float)
+    for entry in manifest.entries:
+        for span in entry.spans:
+            calm = span.label == BASELINE_LABEL
+            seconds[span.subject, span.session] += span.end - span.start if calm else 0.0
+    if not any(seconds.values()):
+        return 0.0
+    if lacking := [session for session, total in seconds.items() if total < signal.window]:
+        named = "; ".join(f"subject {who!r}, session {when!r}" for who, when in lacking)
+        raise InputError(
+            f"{manifest.path}: these sessions have no baseline of at least {signal.window:g} s: "
+            f"{named}. Give every session a `baseline` row, or none."
+        )
+    return min(round(statistics.median(seconds.values()), 3), MAX_BASELINE_SECONDS)
+
+
+def without_future_baselines(windows: Windows) -> Windows:
+    """Unlabel windows that precede part of their own baseline: the edge cannot look ahead."""
+    label = windows.label.copy()
+    calm = label == BASELINE
+    for recording, session in {*zip(windows.recording[calm], windows.session[calm], strict=True)}:
+        own = (windows.recording == recording) & (windows.session == session)
+        label[own & (label >= 0) & (windows.time < windows.time[own & calm].max())] = UNLABELLED
+    for recording in np.unique(windows.recording[label != windows.label]):
+        _log.warning(
+            "%s: labelled spans that come before a baseline in the same recording are left out, "
+            "as a live monitor could not know that baseline yet.",
+            windows.recordings[recording],
+        )
+    return dataclasses.replace(windows, label=label)
 
 
 def _numbered(items: Sequence[Key]) -> dict[Key, int]:

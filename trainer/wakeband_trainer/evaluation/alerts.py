@@ -1,14 +1,10 @@
-"""Scoring alerts as events, and choosing thresholds for a budget of false ones."""
+"""Scoring alerts as events: episodes caught, their delay, and false alerts."""
 
-import dataclasses
 import statistics
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.intervals import (
     Interval,
@@ -17,60 +13,87 @@ from wakeband_trainer.evaluation.intervals import (
     poisson_interval,
     wilson_interval,
 )
-from wakeband_trainer.evaluation.streams import Stream, runs_of
+from wakeband_trainer.evaluation.streams import Doubles, Flags, Streams
 
-_HIGHEST_THRESHOLD = 0.98
-_THRESHOLD_STEP = 0.02
-_MARGIN_OVER_CHANCE = 0.1
-_HYSTERESIS = 0.3
-"""How far an alert's score must fall back from its threshold toward zero to clear it."""
 _EVENTS_TO_SUPPORT_A_RATE = 3
 """The rule of three: no event in a time shows, at 95%, only that fewer than 3 are expected."""
+_LINGERING_TIME_CONSTANTS = 2
+"""After an episode, the score may take this long to fall before the alert counts as false."""
 
 
-def choose_thresholds(
-    windows: Windows, streams: Sequence[Stream], alert: AlertSettings, budget: float
-) -> AlertSettings:
-    """The most sensitive thresholds that keep out-of-fold streams within the hourly budget.
+class Episodes:
+    """Where the alert's label holds in some joined streams, against which alerts are judged.
 
-    It stops at the first threshold that breaks the budget. Lower ones can seem to meet it again,
-    because an alert that never ends counts only once.
+    An alert belongs to the first labelled window in which it stands. So one that began falsely is
+    no catch, however long it lasts into an episode.
     """
-    allowed = budget * sum(_calm(windows, stream).sum() for stream in streams) * windows.hop / 3600
-    lowest = 1 / len(windows.labels) + _MARGIN_OVER_CHANCE
-    chosen = _at_threshold(alert, _HIGHEST_THRESHOLD)
-    for threshold in np.arange(_HIGHEST_THRESHOLD, lowest - 1e-9, -_THRESHOLD_STEP).tolist():
-        candidate = _at_threshold(alert, threshold)
-        replayed = (stream.with_alert(candidate, windows.labels) for stream in streams)
-        if sum(_false_alerts(windows, stream) for stream in replayed) > allowed:
-            break
-        chosen = candidate
-    return chosen
+
+    def __init__(self, windows: Windows, rows: Indices, times: Doubles, target: int) -> None:
+        self._starts = np.diff(times, prepend=np.inf) <= 0
+        self._labelled = np.flatnonzero(windows.label[rows] >= 0)
+        self._rows = rows[self._labelled]
+        self._target = windows.label[self._rows] == target
+        stream, times = np.cumsum(self._starts)[self._labelled], times[self._labelled]
+        follows = np.r_[False, self._target[:-1] & (np.diff(stream) == 0)]
+        begins = self._target & ~follows[: len(times)]
+        self.count = int(begins.sum())
+        self._episode = np.cumsum(begins) - 1
+        self._times = times
+        self._onsets = times[begins] - windows.length
+        last = np.maximum.accumulate(np.where(self._target, np.arange(len(times)), 0))
+        after_one = self._target[last] & (stream[last] == stream)
+        self._since_episode = np.where(after_one, times - times[last], np.inf)
+        self.n_calm = int(np.count_nonzero(~self._target))
+
+    def false_alerts(self, alerting: Flags) -> int:
+        return int(np.count_nonzero(self._new_alerts(alerting) & ~self._target))
+
+    def calm(self, classified: Flags) -> Indices:
+        """The rows with another label that were classified, and so could raise a false alert."""
+        return np.asarray(self._rows[classified[self._labelled] & ~self._target])
+
+    def in_false_alert(self, alerting: Flags, classified: Flags, smoothing: float) -> Indices:
+        """Those of the calm rows in which an alert stood."""
+        late = self._since_episode > _LINGERING_TIME_CONSTANTS * smoothing
+        return np.asarray(self._rows[(alerting & classified)[self._labelled] & late])
+
+    def delays(self, alerting: Flags) -> Doubles:
+        """For each episode, the seconds from its start to an alert, or infinity for a miss."""
+        caught = self._new_alerts(alerting) & self._target
+        first = np.full(self.count, np.inf)
+        np.minimum.at(first, self._episode[caught], self._times[caught])
+        return np.asarray(first - self._onsets)
+
+    def _new_alerts(self, alerting: Flags) -> Flags:
+        begins = alerting & (self._starts | ~np.roll(alerting, 1))
+        numbers = (np.cumsum(begins) * alerting)[self._labelled]
+        return np.asarray((numbers > 0) & (np.diff(numbers, prepend=0) != 0))
 
 
 def alert_scores(
-    windows: Windows, streams: Sequence[Stream], units: Indices, budget: float | None
+    windows: Windows, streams: Streams, units: Indices, budget: float | None
 ) -> dict[str, Any]:
     """Episodes caught, their delay, and false alerts, each with a 95% interval."""
-    delays = [delay for stream in streams for delay in _delays(windows, stream)]
-    caught = [delay for delay in delays if delay is not None]
-    false_alerts = sum(_false_alerts(windows, stream) for stream in streams)
-    tally = np.zeros((units.max() + 1, 2))  # per unit: calm windows, and those spent in alert
-    for stream in streams:
-        calm = _calm(windows, stream)
-        np.add.at(tally[:, 0], units[stream.rows[calm]], 1)
-        np.add.at(tally[:, 1], units[stream.rows[calm & stream.alerting]], 1)
-    tally = tally[tally[:, 0] > 0]
+    label, alerting = streams.alerts[0].label, streams.alerting
+    episodes = Episodes(windows, streams.rows, streams.times, windows.labels.index(label))
+    caught = [delay for delay in episodes.delays(alerting).tolist() if delay < np.inf]
+    false_alerts, count = episodes.false_alerts(alerting), episodes.count
+    classified = np.isfinite(streams.probabilities[:, 0])
+    smoothing = max(alert.smoothing for alert in streams.alerts)
+    counted = episodes.calm(classified), episodes.in_false_alert(alerting, classified, smoothing)
+    # For each unit: its calm windows, and those of them that it spent in alert.
+    tally = np.transpose([np.bincount(units[rows], minlength=units.max() + 1) for rows in counted])
+    tally = tally[tally[:, 0] > 0].astype(np.float64)
     hours = float(tally[:, 0].sum()) * windows.hop / 3600
-    hours_needed = _EVENTS_TO_SUPPORT_A_RATE / budget if budget else None
     return {
-        "label": streams[0].alert.label,
-        "episodes": len(delays),
+        "label": label,
+        "episodes": count,
         "episodes_caught": len(caught),
-        "caught_share": len(caught) / len(delays) if delays else None,
-        "caught_share_interval": wilson_interval(len(caught), len(delays)) if delays else None,
+        "caught_share": len(caught) / count if count else None,
+        "caught_share_interval": wilson_interval(len(caught), count) if count else None,
         "median_delay": statistics.median(caught) if caught else None,
         "median_delay_interval": median_interval(caught),
+        "caught_within_10_s": sum(delay <= 10 + 1e-6 for delay in caught),
         "calm_hours": hours,
         "false_alerts": false_alerts,
         "false_alerts_per_hour": false_alerts / hours if hours else None,
@@ -80,54 +103,16 @@ def alert_scores(
         "time_in_false_alert": _share_in_alert(tally.sum(axis=0)) if hours else None,
         "time_in_false_alert_interval": _interval_in_alert(tally),
         "budget": budget,
-        "calm_hours_needed": hours_needed,
+        "calm_hours_needed": _EVENTS_TO_SUPPORT_A_RATE / budget if budget else None,
     }
 
 
-def _at_threshold(alert: AlertSettings, threshold: float) -> AlertSettings:
-    return dataclasses.replace(
-        alert, raise_above=round(threshold, 2), clear_below=round(threshold * (1 - _HYSTERESIS), 2)
-    )
-
-
-def _share_in_alert(tally: NDArray[np.float64]) -> float:
+def _share_in_alert(tally: Doubles) -> float:
     return float(tally[1] / tally[0])
 
 
-def _interval_in_alert(tally: NDArray[np.float64]) -> Interval | None:
+def _interval_in_alert(tally: Doubles) -> Interval | None:
     """If no unit was ever in a false alert, the share of units that still could be bounds it."""
     if len(tally) and not tally[:, 1].any():
         return wilson_interval(0, len(tally))
     return jackknife_interval(tally, _share_in_alert)
-
-
-def _is_target(windows: Windows, stream: Stream) -> NDArray[np.bool_]:
-    target: NDArray[np.bool_] = windows.label[stream.rows] == windows.labels.index(
-        stream.alert.label
-    )
-    return target
-
-
-def _calm(windows: Windows, stream: Stream) -> NDArray[np.bool_]:
-    """Windows with another label that were classified, and so could have raised a false alert."""
-    classified = np.isfinite(stream.probabilities[:, 0])
-    return (windows.label[stream.rows] >= 0) & ~_is_target(windows, stream) & classified
-
-
-def _false_alerts(windows: Windows, stream: Stream) -> int:
-    """Alerts whose first labelled window has another label."""
-    labelled, target = windows.label[stream.rows] >= 0, _is_target(windows, stream)
-    return sum(
-        bool(labelled[run].any() and not target[run][labelled[run]][0])
-        for run in runs_of(stream.alerting)
-    )
-
-
-def _delays(windows: Windows, stream: Stream) -> list[float | None]:
-    """For each episode, the seconds from its start to the alert, or None if it was missed."""
-    delays = []
-    for episode in runs_of(_is_target(windows, stream)):
-        times = stream.times[episode]
-        alerted = times[stream.alerting[episode]]
-        delays.append(float(alerted[0] - times[0] + windows.length) if len(alerted) else None)
-    return delays

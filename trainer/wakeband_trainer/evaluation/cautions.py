@@ -22,7 +22,12 @@ _UNEVEN_AMPLITUDE = 2.0
 def cautions(table: FeatureTable, electrodes: Indices, scores: Scores) -> list[str]:
     """What a reader of `scores` must know. `electrodes` index those that the model reads."""
     alerts = scores["alerts"]
-    return [*window_cautions(table, electrodes, scores), *_budget(alerts), *_failings(alerts)]
+    return [
+        *window_cautions(table, electrodes, scores),
+        *_budget(alerts),
+        *_failings(alerts),
+        *_road_test(scores["road_test"]),
+    ]
 
 
 def window_cautions(table: FeatureTable, electrodes: Indices, scores: Scores) -> list[str]:
@@ -128,6 +133,18 @@ def _failings(alerts: Scores) -> Iterator[str]:
             f"Alerts caught only {alerts['episodes_caught']} of {alerts['episodes']} episodes of "
             f"{alerts['label']!r}, so silence from this model says little. A baseline, more data "
             "or a larger --false-alerts-per-hour may help."
+        )
+
+
+def _road_test(conditions: Scores) -> Iterator[str]:
+    def too_long(own: Scores) -> bool:
+        return bool((own["time_in_false_alert"] or 0) > LONG_IN_FALSE_ALERT)
+
+    failed = [name.replace("_", " ") for name, own in conditions.items() if too_long(own)]
+    if failed and not too_long(conditions["none"]):
+        yield (
+            f"In the road test, a false alert stood for over {LONG_IN_FALSE_ALERT:.0%} of the time "
+            f"under these disturbances: {', '.join(failed)}. Expect the same of a real wearer."
         )
 
 

@@ -11,22 +11,21 @@ from numpy.typing import NDArray
 from wakeband_edge.signal.quality import Fault
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.intervals import jackknife_interval
-from wakeband_trainer.evaluation.streams import Stream
+from wakeband_trainer.evaluation.streams import Streams
 
 Scores = dict[str, Any]
 
 
 def confusion_by(
-    windows: Windows, streams: Sequence[Stream], groups: Indices, *, smoothed: bool = False
+    windows: Windows, streams: Streams, groups: Indices, *, smoothed: bool = False
 ) -> NDArray[np.float64]:
     """Counts of classified windows, shape (n_groups, true label, predicted label)."""
     n_labels = len(windows.labels)
     counts = np.zeros((groups.max() + 1, n_labels, n_labels))
-    for stream in streams:
-        answers = stream.smoothed if smoothed else stream.probabilities
-        scored = (windows.label[stream.rows] >= 0) & np.isfinite(answers[:, 0])
-        rows = stream.rows[scored]
-        np.add.at(counts, (groups[rows], windows.label[rows], answers[scored].argmax(axis=1)), 1)
+    answers = streams.smoothed if smoothed else streams.probabilities
+    scored = (windows.label[streams.rows] >= 0) & np.isfinite(answers[:, 0])
+    rows = streams.rows[scored]
+    np.add.at(counts, (groups[rows], windows.label[rows], answers[scored].argmax(axis=1)), 1)
     return counts
 
 
@@ -41,7 +40,7 @@ def balanced_accuracy(confusion: NDArray[np.float64]) -> float:
     )
 
 
-def headline_scores(windows: Windows, streams: Sequence[Stream], units: Indices) -> Scores:
+def headline_scores(windows: Windows, streams: Streams, units: Indices) -> Scores:
     """Balanced accuracy per window and smoothed, with intervals over `units`, and coverage."""
     scores: Scores = {}
     for prefix, smoothed in (("", False), ("smoothed_", True)):
@@ -54,7 +53,7 @@ def headline_scores(windows: Windows, streams: Sequence[Stream], units: Indices)
     return scores
 
 
-def window_scores(windows: Windows, streams: Sequence[Stream], units: Indices) -> Scores:
+def window_scores(windows: Windows, streams: Streams, units: Indices) -> Scores:
     """The headline scores, those of each label and person, and the confusion matrix."""
     by_person = confusion_by(windows, streams, windows.person)
     smoothed = confusion_by(windows, streams, windows.person, smoothed=True)
@@ -64,7 +63,7 @@ def window_scores(windows: Windows, streams: Sequence[Stream], units: Indices) -
         name: _label_scores(confusion, index, offered[:, index].sum())
         for index, name in enumerate(windows.labels)
     }
-    target = by_label[streams[0].alert.label]
+    target = by_label[streams.alerts[0].label]
     return {
         **headline_scores(windows, streams, units),
         "chance": _ratio(1, int(np.count_nonzero(confusion.sum(axis=1)))),

@@ -1,105 +1,136 @@
-"""Per-window probabilities replayed through the edge's smoothing and alert logic."""
+"""Tables of windows replayed through the edge's baseline, choice of model, smoothing and alerts."""
 
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_edge.alerts.machine import AlertMachine
 from wakeband_edge.alerts.settings import AlertSettings
-from wakeband_edge.monitor.smoothing import Smoother
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_edge.bundle.bundle import Drift
+from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.monitor.baseline import Baseline, Rows, baseline_means
+from wakeband_kernels._core import Smoother
+from wakeband_trainer.data.table import FeatureTable
+from wakeband_trainer.data.windows import BASELINE, Indices, Windows
+
+Doubles = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Predictor = Callable[[Rows], Doubles]
+
+
+class Answers(NamedTuple):
+    """What the models made of some windows, before any smoothing."""
+
+    probabilities: Doubles
+    """Shape (n_windows, n_labels). NaN where no window was classified."""
+    shifts: Doubles
+    """How far the model that gave each answer moves the thresholds."""
 
 
 @dataclass(frozen=True)
-class Stream:
-    """What the monitor makes of the windows of one recording, starting afresh."""
+class Streams:
+    """What a monitor makes of windows, with each person's recordings joined into one stream."""
 
     rows: Indices
-    times: NDArray[np.float64]
-    probabilities: NDArray[np.float64]
-    """Shape (n_windows, n_labels). NaN where no window was classified."""
-    smoothed: NDArray[np.float64]
-    alerting: NDArray[np.bool_]
-    alert: AlertSettings
-    parts: tuple["Stream", ...] = ()
-    """Of a stream that folds gave, each fold's share under its own thresholds."""
+    times: Doubles
+    """Within the person's stream, so they fall back to 0 where the next one begins."""
+    probabilities: Doubles
+    smoothed: Doubles
+    alerting: Flags
+    alerts: tuple[AlertSettings, ...]
+    """The settings of each fold."""
+    fold: Indices
+    """For each window, the fold that answered it."""
 
-    def with_alert(self, alert: AlertSettings, labels: Sequence[str]) -> Self:
-        """The same stream under other thresholds."""
-        alerting = _alerting(self.times, self.smoothed[:, labels.index(alert.label)], alert)
-        return dataclasses.replace(self, alerting=alerting, alert=alert, parts=())
 
-    def only(self, kept: NDArray[np.bool_]) -> "Stream":
-        return Stream(
-            self.rows[kept],
-            self.times[kept],
-            self.probabilities[kept],
-            self.smoothed[kept],
-            self.alerting[kept],
-            self.alert,
-        )
+def relative_rows(
+    table: FeatureTable,
+    rows: Indices,
+    layout: InputLayout,
+    drift: Drift | None,
+    target: int,
+    *,
+    robust: bool = True,
+) -> Rows:
+    """`rows` as the monitor gives them to its models: less the baseline as it stood just then."""
+    windows = table.windows
+    if not table.baseline_seconds:
+        return table.in_layout(rows, layout)
+    relative = np.empty((len(windows), len(layout.names)), np.float32)
+    for session in np.unique(windows.session[rows]):
+        calm = table.in_layout(windows.baseline_of(session), layout)
+        means = baseline_means(calm, calm[:, layout.levels], layout.reads, robust=robust)
+        baseline = Baseline(layout, means, drift)
+        own = np.flatnonzero((windows.session == session) & (windows.label != BASELINE))
+        own, times = windows.joined(own, target)
+        values, start = table.in_layout(own, layout), 0
+        while start < len(own):
+            if drift:
+                baseline.follow(times[start], values[start])
+            end = int(np.searchsorted(times, baseline.due))
+            relative[own[start:end]] = values[start:end] - baseline.reference
+            start = end
+    return relative[rows]
+
+
+def classify(
+    relative: Rows,
+    layout: InputLayout,
+    predictors: Sequence[Predictor],
+    shifts: Doubles,
+    n_labels: int,
+) -> Answers:
+    """Give each row to the first model that can use it."""
+    usable = layout.usable(relative)
+    chosen = np.where(usable.any(axis=1), usable.argmax(axis=1), -1)
+    probabilities = np.full((len(relative), n_labels), np.nan)
+    for index, (predict, columns) in enumerate(zip(predictors, layout.columns, strict=True)):
+        if len(own := np.flatnonzero(chosen == index)):
+            probabilities[own] = predict(relative[np.ix_(own, columns)])
+    return Answers(probabilities, shifts[chosen])
 
 
 def replay(
-    windows: Windows, rows: Indices, probabilities: NDArray[np.float64], alert: AlertSettings
-) -> list[Stream]:
-    """A stream for each recording among `rows`, which `probabilities` match one to one."""
-    streams = []
-    starts = np.flatnonzero(np.diff(windows.recording[rows])) + 1
-    for own, answers in zip(np.split(rows, starts), np.split(probabilities, starts), strict=True):
-        times = windows.time[own]
-        smoother = Smoother(len(windows.labels), alert.smoothing, windows.hop)
-        smoothed = np.full_like(answers, np.nan)
-        for index in np.flatnonzero(np.isfinite(answers[:, 0])).tolist():
-            smoothed[index] = smoother.update(float(times[index]), answers[index].tolist())
-        alerting = _alerting(times, smoothed[:, windows.labels.index(alert.label)], alert)
-        streams.append(Stream(own, times, answers, smoothed, alerting, alert))
-    return streams
-
-
-def replay_folds(
     windows: Windows,
     rows: Sequence[Indices],
-    probabilities: Sequence[NDArray[np.float64]],
+    answers: Sequence[Answers | Doubles],
     alerts: Sequence[AlertSettings],
-) -> list[Stream]:
-    """The same for the rows, probabilities and thresholds of each fold.
+) -> Streams:
+    """Smooth and alert on the rows that each fold held out, under that fold's settings.
 
-    A recording that several folds share is put together again, so that its episodes stay whole.
+    A person whom several folds share is put together again, so that episodes stay whole. Plain
+    probabilities serve as the answers of a model without fallbacks.
     """
-    order = np.argsort(np.concatenate(rows))
-    joined = replay(
-        windows, np.concatenate(rows)[order], np.vstack(probabilities)[order], alerts[0]
-    )
-    fold_of = np.empty(len(windows), dtype=np.intp)
-    for fold, own in enumerate(rows):
-        fold_of[own] = fold
-    streams = []
-    for stream in joined:
-        folds, alerting, parts = fold_of[stream.rows], np.empty_like(stream.alerting), []
-        for fold in np.unique(folds):
-            parts.append(stream.with_alert(alerts[fold], windows.labels).only(folds == fold))
-            alerting[folds == fold] = parts[-1].alerting
-        streams.append(dataclasses.replace(stream, alerting=alerting, parts=tuple(parts)))
-    return streams
+    target = windows.labels.index(alerts[0].label)
+    probabilities = np.empty((len(windows), len(windows.labels)))
+    shifts, fold = np.zeros(len(windows)), np.empty(len(windows), np.intp)
+    for index, (own, given) in enumerate(zip(rows, answers, strict=True)):
+        probabilities[own], shifts[own] = given if isinstance(given, Answers) else (given, 0.0)
+        fold[own] = index
+    joined, times = windows.joined(np.unique(np.concatenate(rows)), target)
+    ordered, fold = Answers(probabilities[joined], shifts[joined]), fold[joined]
+    smoothed, alerting = np.empty_like(ordered.probabilities), np.empty(len(joined), np.bool_)
+    for alert in set(alerts):
+        mine = np.isin(fold, [index for index, each in enumerate(alerts) if each == alert])
+        averages = smooth(times, ordered, alert.smoothing, windows.hop)
+        smoothed[mine] = averages.probabilities[mine]
+        alerting[mine] = alert_flags(times, averages, target, alert)[mine]
+    return Streams(joined, times, ordered.probabilities, smoothed, alerting, tuple(alerts), fold)
 
 
-def _alerting(
-    times: NDArray[np.float64], scores: NDArray[np.float64], alert: AlertSettings
-) -> NDArray[np.bool_]:
-    machine = AlertMachine(alert)
-    levels = [
-        machine.update(t, score if score == score else None)  # NaN differs from itself
-        for t, score in zip(times.tolist(), scores.tolist(), strict=True)
-    ]
-    return np.array(levels, dtype=np.bool_)
+def smooth(times: Doubles, answers: Answers, time_constant: float, hop: float) -> Answers:
+    smoother = Smoother(answers.probabilities.shape[1], time_constant, hop)
+    return Answers(*smoother.replay(times, *answers))
 
 
-def runs_of(flags: NDArray[np.bool_]) -> list[slice]:
+def alert_flags(times: Doubles, smoothed: Answers, target: int, alert: AlertSettings) -> Flags:
+    scores = np.ascontiguousarray(smoothed.probabilities[:, target])
+    return alert.trigger().replay(times, scores, smoothed.shifts)
+
+
+def runs_of(flags: Flags) -> list[slice]:
     """Each unbroken stretch that is true."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from wakeband_edge.signal.quality import ARTEFACTS
+from wakeband_trainer.evaluation.cautions import LONG_IN_FALSE_ALERT
 from wakeband_trainer.report import charts, selection, wording
 from wakeband_trainer.report.front import compared_models
 from wakeband_trainer.report.head_map import head_map
@@ -24,7 +26,6 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
     bundle, table, outcome = training.bundle, training.study.table, training.outcome
     scores, windows = dict(bundle.scores), table.windows
     people, models = people_by_score(training), compared_models(bundle, points)
-    by_fold = [part for stream in outcome.streams for part in stream.parts or [stream]]
     template = _environment().get_template("page.html")
     return template.render(
         training=training,
@@ -43,11 +44,13 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
         electrode_choices=selection.electrode_choices(training),
         people=people,
         faults=electrode_faults(training),
-        timelines=timelines(windows, by_fold, [person.name for person in people]),
+        timelines=timelines(windows, outcome.streams(), [person.name for person in people]),
         colours=_colours(bundle.labels, bundle.alert.label),
         models=models,
         has_front=bool(points),
         charts=charts,
+        artefacts=ARTEFACTS,
+        long_in_false_alert=LONG_IN_FALSE_ALERT,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_trainer.data.windows import Indices, Windows
-from wakeband_trainer.evaluation.streams import Stream, runs_of
+from wakeband_trainer.evaluation.streams import Streams, runs_of
 
 _MOST_TIMELINES = 48
 _MOST_COLUMNS = 400
@@ -33,28 +33,20 @@ class Timeline:
     share_unclassified: float
 
 
-def timelines(windows: Windows, streams: Sequence[Stream], people: Sequence[str]) -> list[Timeline]:
+def timelines(windows: Windows, streams: Streams, people: Sequence[str]) -> list[Timeline]:
     """One for each recording, in the order of `people`; of too many, an even sample."""
-    by_recording: dict[int, list[Stream]] = {}
-    for stream in streams:
-        by_recording.setdefault(int(windows.recording[stream.rows[0]]), []).append(stream)
+    recordings, first = np.unique(windows.recording[streams.rows], return_index=True)
     rank = {name: index for index, name in enumerate(people)}
-
-    def place(recording: int) -> tuple[int, int]:
-        person = windows.people[windows.person[by_recording[recording][0].rows[-1]]]
-        return rank[person], recording
-
-    ordered = sorted(by_recording, key=place)
+    ranks = [rank[windows.people[person]] for person in windows.person[streams.rows[first]]]
+    ordered = recordings[np.lexsort((first, np.array(ranks)))]
     picks = np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_TIMELINES)).round().astype(int)
-    return [_timeline(windows, by_recording[ordered[pick]]) for pick in picks]
+    return [_timeline(windows, streams, ordered[pick]) for pick in picks]
 
 
-def _timeline(windows: Windows, streams: Sequence[Stream]) -> Timeline:
-    target = windows.labels.index(streams[0].alert.label)
-    rows = np.concatenate([stream.rows for stream in streams])
-    scores = np.concatenate([stream.smoothed[:, target] for stream in streams])
-    alerting = np.concatenate([stream.alerting for stream in streams])
-    owners = np.repeat(np.arange(len(streams)), [len(stream.rows) for stream in streams])
+def _timeline(windows: Windows, streams: Streams, recording: int) -> Timeline:
+    own = windows.recording[streams.rows] == recording
+    rows, alerting, owners = streams.rows[own], streams.alerting[own], streams.fold[own]
+    scores = streams.smoothed[own, windows.labels.index(streams.alerts[0].label)]
     times, classified = windows.time[rows], np.isfinite(scores)
 
     hops = np.round((times - times.min()) / windows.hop).astype(np.intp)
@@ -66,9 +58,9 @@ def _timeline(windows: Windows, streams: Sequence[Stream]) -> Timeline:
     def shares(flags: NDArray[np.bool_]) -> NDArray[np.float64]:
         return np.bincount(columns[flags], minlength=n_columns) / capacity
 
-    def levels(by_stream: Sequence[float]) -> str:
+    def levels(by_fold: Sequence[float]) -> str:
         heights = np.full(n_columns, -1)
-        heights[columns] = _heights(np.array(by_stream))[owners]
+        heights[columns] = _heights(np.array(by_fold))[owners]
         return "".join(
             f"M{run.start} {height}H{run.stop}"
             for height in np.unique(heights[heights >= 0])
@@ -83,8 +75,8 @@ def _timeline(windows: Windows, streams: Sequence[Stream]) -> Timeline:
         end=float(times.max()),
         columns=n_columns,
         score=_line(columns[classified], scores[classified], owners[classified], n_columns),
-        raise_above=levels([stream.alert.raise_above for stream in streams]),
-        clear_below=levels([stream.alert.clear_below for stream in streams]),
+        raise_above=levels([alert.raise_above for alert in streams.alerts]),
+        clear_below=levels([alert.clear_below for alert in streams.alerts]),
         labels={
             windows.labels[index]: _spans(shares(labels == index) >= 0.5)
             for index in np.unique(labels[labels >= 0])

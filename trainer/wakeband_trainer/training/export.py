@@ -1,85 +1,104 @@
-"""The final model, fitted to all windows, as a bundle with its self-test."""
+"""A fitted pipeline as a bundle with its self-test."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from wakeband_bridge.stream import Samples
-from wakeband_edge.alerts.settings import AlertSettings
-from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.bundle.bundle import Bundle, Drift, Fallback
+from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.selftest import SelfTest, features_of
-from wakeband_edge.features import electrodes_read
-from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
-from wakeband_trainer.classifiers.classifier import Classifier
+from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.export import export_onnx
-from wakeband_trainer.compute.cache import Arrays
-from wakeband_trainer.compute.runner import Report
-from wakeband_trainer.evaluation.folds import Fold
-from wakeband_trainer.training.fitting import fit
-from wakeband_trainer.training.recipe import Recipe
-from wakeband_trainer.training.study import Study
+from wakeband_trainer.data.windows import Indices
+from wakeband_trainer.evaluation.scores import Scores
+from wakeband_trainer.training.models import FittedModel
+from wakeband_trainer.training.pipeline import Fit
 
 _PROBES = 8
 _TEST_WINDOWS = 2
 _MICROVOLTS = 20.0
 
 
-def fit_final(study: Study, recipe: Recipe, fold: Fold, report: Report) -> Arrays:
-    fitted = fit(study, recipe, fold.train, report)
-    table, columns = fitted.table, fitted.selection.features
-    onnx = export_onnx(fitted.classifier, check_on=table.inputs(fold.train, columns))
-    names = [table.names[column] for column in columns]
-    test = make_self_test(names, table.signal, fitted.classifier)
-    return {
-        "features": columns,
-        "history": np.array(fitted.selection.history, dtype=np.float64),
-        "onnx": np.frombuffer(onnx, dtype=np.uint8),
-        "spatial": np.array(table.signal.spatial.matrix if table.signal.spatial else ()),
-        **{f"test_{name}": np.asarray(value) for name, value in vars(test).items()},
-    }
+def export(fitted: Fit, rows: Indices) -> Bundle:
+    """A bundle without scores. Each ONNX model is checked against its classifier on `rows`."""
+    table, (main, *others) = fitted.study.table, fitted.models
+    alert, shifts = fitted.thresholds.alert, fitted.thresholds.shifts[1:].tolist()
 
+    def onnx(model: FittedModel) -> bytes:
+        return export_onnx(model.classifier, check_on=table.inputs(rows, model.selection.features))
 
-def assemble_bundle(
-    study: Study,
-    final: Arrays,
-    alert: AlertSettings,
-    scores: Mapping[str, Any],
-    training: Mapping[str, Any],
-) -> Bundle:
-    table, signal = study.table, study.table.signal
-    if signal.spatial:
-        spatial = SpatialFilter(signal.spatial.electrodes, final["spatial"].tolist())
-        signal = dataclasses.replace(signal, spatial=spatial)
-    arrays = {name: final[f"test_{name}"] for name in ("features", "probes", "probabilities")}
     return Bundle(
-        features=tuple(table.names[column] for column in final["features"]),
+        features=main.features,
         labels=table.windows.labels,
-        signal=signal,
+        signal=table.signal,
         alert=alert,
-        model=final["onnx"].tobytes(),
-        self_test=SelfTest(float(final["test_rate"]), final["test_samples"], **arrays),
+        model=onnx(main),
+        self_test=_self_test(fitted.models, fitted.layout, table.signal),
         baseline_seconds=table.baseline_seconds,
-        scores=scores,
-        training=training,
+        limits=main.limits,
+        fallbacks=tuple(
+            Fallback(
+                model.without,
+                model.features,
+                model.limits,
+                round(alert.raise_above + shift, 2),
+                onnx(model),
+            )
+            for model, shift in zip(others, shifts, strict=True)
+        ),
+        drift=fitted.drift,
     )
 
 
-def make_self_test(names: list[str], signal: SignalSettings, classifier: Classifier) -> SelfTest:
+def with_scored_fallbacks(bundle: Bundle, scores: Sequence[Scores | None]) -> Bundle:
+    """Give each fallback its scores, and leave out those whose scores are None."""
+    kept = [index for index, own in enumerate(scores) if own is not None]
+    fallbacks = tuple(
+        dataclasses.replace(bundle.fallbacks[i], scores=scores[i] or {}) for i in kept
+    )
+    before, after = bundle.layout, InputLayout([bundle, *fallbacks], bundle.signal)
+    features = [before.features.index(name) for name in after.features]
+    test, drift = bundle.self_test, bundle.drift
+    answers = np.hsplit(test.probabilities, 1 + len(scores))
+    test = dataclasses.replace(
+        test,
+        features=test.features[:, features],
+        probes=test.probes[:, features],
+        probabilities=np.hstack([answers[0], *(answers[1 + index] for index in kept)]),
+    )
+    if drift:
+        names = [before.names.index(name) for name in after.names]
+        directions, weights = drift.directions[:, names], drift.weights[:, names]
+        if len(kept) < len(scores):  # the remaining weights must again measure whole directions
+            weights = (np.linalg.pinv(weights @ directions.T, rcond=1e-3) @ weights).round(6)
+        drift = Drift(directions, weights)
+    return dataclasses.replace(bundle, fallbacks=fallbacks, self_test=test, drift=drift)
+
+
+def _self_test(
+    models: Sequence[FittedModel], layout: InputLayout, signal: SignalSettings
+) -> SelfTest:
     """Synthetic throughout, so that it reveals no one's EEG. The answers are the trainer's own."""
-    rng = np.random.default_rng(0)
+    rng, names = np.random.default_rng(0), layout.features
     rate = 1000 / 512 * signal.analysis_rate  # no multiple of it, so the resampler is tested too
     seconds = signal.window + (_TEST_WINDOWS - 0.5) * signal.hop
-    samples = _pink_noise(len(electrodes_read(names, signal)), round(seconds * rate), rng)
+    samples = _pink_noise(len(layout.electrodes), round(seconds * rate), rng)
     features = features_of(samples, rate, names, signal).astype(np.float64)
-    scaling = classifier.scaling
-    spread = np.divide(1, scaling.scales, out=np.zeros(len(names)), where=scaling.scales > 0)
-    probes = scaling.offsets + spread * rng.standard_normal((_PROBES, len(names)))
-    probes = probes.astype(np.float32).astype(np.float64)
-    return SelfTest(
-        rate, samples, features, probes, classifier.predict_proba(np.vstack([features, probes]))
-    )
+    place = {name: index for index, name in enumerate(names)}
+    columns = [[place[name] for name in model.features] for model in models]
+    probes = np.empty((_PROBES, len(names)), np.float32)
+    for model, own in zip(models, columns, strict=True):
+        scaling = model.classifier.scaling
+        spread = np.divide(1, scaling.scales, out=np.zeros(len(own)), where=scaling.scales > 0)
+        probes[:, own] = scaling.offsets + spread * rng.standard_normal((_PROBES, len(own)))
+    rows = np.vstack([features, probes])
+    answers = [
+        model.classifier.predict_proba(rows[:, own])
+        for model, own in zip(models, columns, strict=True)
+    ]
+    return SelfTest(rate, samples, features, probes.astype(np.float64), np.hstack(answers))
 
 
 def _pink_noise(n_channels: int, n_times: int, rng: np.random.Generator) -> Samples:

@@ -54,7 +54,7 @@ def make_recipe(preset: str | None = None, **options: Any) -> Recipe:
     base: dict[str, Any] = {}
     if preset is not None:
         check_choice("preset", preset, PRESETS)
-        base = {**_NO_LIMITS, **PRESETS[preset]}
+        base = {**_NO_LIMITS, "robustness": "off", **PRESETS[preset]}
     if given.get("search") == "none":
         base |= _NO_LIMITS
     if "max_channels" in given and base.keys() & {"reference", "blinks"} - given.keys():

@@ -40,7 +40,13 @@ class Recipe:
     protocol: str = "auto"
     alert_on: str | None = None
     false_alerts_per_hour: float = 6.0
+    time_in_false_alert: float = 0.05
     smoothing: float = AlertSettings.smoothing
+    min_duration: float = AlertSettings.min_duration
+    shortest_delay: bool = False
+    """Whether the window, smoothing and minimum duration are upper bounds to choose within."""
+    robustness: str = "on"
+    """Whether to train against disturbances, and give the bundle limits and fallbacks."""
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -48,6 +54,7 @@ class Recipe:
         check_choice("protocol", self.protocol, PROTOCOLS)
         check_choice("reference", self.reference, REFERENCES)
         check_choice("treatment of blinks", self.blinks, BLINKS)
+        check_choice("robustness", self.robustness, ("on", "off"))
         for name in self.features or ("",):
             check_choice("feature set", name, FEATURE_SETS)
         check_classifier(self.classifier, self.classifier_settings)
@@ -67,7 +74,12 @@ class Recipe:
         ):
             if amount is not None and not 0 < amount < math.inf:
                 raise InputError(f"{flag} is {amount:g}. Give a number above 0.")
-        AlertSettings("any", smoothing=self.smoothing)
+        if not 0 < self.time_in_false_alert <= 1:
+            raise InputError(
+                f"--time-in-false-alert is {self.time_in_false_alert:g}. "
+                "Give a share above 0 and up to 1, such as 0.05."
+            )
+        AlertSettings("any", smoothing=self.smoothing, min_duration=self.min_duration)
 
     @property
     def limits(self) -> Limits:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import find_headset
 from wakeband_edge.alerts.settings import AlertSettings
@@ -15,36 +14,128 @@ from wakeband_edge.bundle.bundle import MAX_FEATURES, MAX_LABELS
 from wakeband_edge.features import feature_names, usable_frequency
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.compute.workshop import Workshop
-from wakeband_trainer.data.manifest import Manifest, name_key
-from wakeband_trainer.data.table import FeatureTable, build_table
+from wakeband_trainer.data.disturbances import TRAINING, reference_of
+from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, name_key
+from wakeband_trainer.data.montage import derive_montage
+from wakeband_trainer.data.table import Extraction, FeatureTable, build_table
+from wakeband_trainer.data.windows import BASELINE, split_by_use
 from wakeband_trainer.evaluation.scores import gate_reasons
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.spatial import rereference
 
+_NOTCHES = (50.0, 50.0, 60.0)
+"""The low-pass all but removes 60 Hz, but not 50, so strong hum there needs a second notch."""
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Study:
+    """A manifest's recordings as tables of the features that a recipe may choose from."""
+
     manifest: Manifest
+    """In the montage that is trained for, without the rows for thresholds only."""
     table: FeatureTable
     """Without blink removal, which each fold fits for itself."""
     alert: AlertSettings
     """Before its thresholds are chosen."""
+    reference: str | None = None
+    """The site that the electrodes are measured against, if it is on the scalp."""
+    montage: tuple[str, ...] = ()
+    """Sentences that say what was substituted to derive the montage."""
+    calm: "Study | None" = None
+    """Recordings that only set thresholds."""
+    shorter: "Study | None" = None
+    """The same with half the window, where training may choose that."""
+
+    @property
+    def target(self) -> int:
+        """The index of the label to alert on."""
+        return self.table.windows.labels.index(self.alert.label)
+
+    def with_signal(self, signal: SignalSettings, workshop: Workshop) -> "Study":
+        """The same windows and features through another signal path."""
+        table = self.table
+        extraction = Extraction(table.names, signal, tuple(table.disturbed), self.reference)
+        table = _mix_baselines(build_table(self.manifest, extraction, workshop, like=table))
+        calm = self.calm and self.calm.with_signal(signal, workshop)
+        return dataclasses.replace(self, table=table, calm=calm, shorter=None)
 
 
 def prepare_study(manifest: Manifest, recipe: Recipe, workshop: Workshop) -> Study:
+    """Derive the montage, and compute every feature of every window, clean and disturbed."""
     if len(manifest.labels) > MAX_LABELS:
         raise InputError(
             f"{manifest.path}: has {len(manifest.labels)} labels, but a model takes at most "
             f"{MAX_LABELS}. Merge some, or check that the label column holds labels."
         )
-    alert = AlertSettings(_alert_label(manifest, recipe), smoothing=recipe.smoothing)
-    electrodes = _electrodes(manifest, recipe)
-    signal = _signal(manifest, recipe, electrodes)
-    table = build_table(manifest, _names(recipe, electrodes, signal), signal, workshop)
+    label = _alert_label(manifest, recipe)
+    alert = AlertSettings(label, recipe.smoothing, min_duration=recipe.min_duration)
+    manifest, montage = derive_montage(
+        manifest, headset=recipe.headset, electrodes=recipe.electrodes
+    )
+    for note in montage:
+        _log.info("%s", note)
+    _check_mixing(recipe, manifest.channels)
+    signal = _signal(manifest, recipe, manifest.channels)
+    reference = reference_of(
+        manifest.channels, recipe.headset and find_headset(recipe.headset).name
+    )
+    extraction = Extraction(tuple(_names(recipe, manifest.channels, signal)), signal)
+    manifest, calm_manifest = split_by_use(manifest)
+    copies = tuple(TRAINING) if recipe.robustness == "on" else ()
+    disturbed = dataclasses.replace(extraction, disturbances=copies, reference=reference)
+    table = _mix_baselines(build_table(manifest, disturbed, workshop))
     _check_every_label_has_signal(manifest, table)
-    return Study(manifest, table, alert)
+    calm = None
+    if calm_manifest.entries:
+        calm_manifest = _as_calm(calm_manifest, label, table.baseline_seconds)
+        calm_table = build_table(
+            calm_manifest, extraction, workshop, use_baseline=bool(table.baseline_seconds)
+        )
+        calm = Study(calm_manifest, calm_table, alert)
+    study = Study(manifest, table, alert, reference, tuple(montage), calm)
+    half = signal.window / 2
+    # Both windows must end at the same times, so that the folds can compare them.
+    if recipe.shortest_delay and half >= 1 and round(half / signal.hop, 6).is_integer():
+        shorter = study.with_signal(dataclasses.replace(signal, window=half), workshop)
+        study = dataclasses.replace(study, shorter=shorter)
+    return study
+
+
+def _mix_baselines(table: FeatureTable) -> FeatureTable:
+    """In every other session a disturbance begins only after the baseline."""
+    windows = table.windows
+    rows = np.flatnonzero((windows.label == BASELINE) & (windows.session % 2 == 0))
+    if not len(rows):
+        return table
+    copies = {name: copy.with_rows_of(table, rows) for name, copy in table.disturbed.items()}
+    return dataclasses.replace(table, disturbed=copies)
+
+
+def _as_calm(manifest: Manifest, alert_label: str, baseline_seconds: float) -> Manifest:
+    """Give every span one calm label. A session without a baseline calibrates at its start."""
+    calm = next(label for label in manifest.labels if label != alert_label)
+    spans = [span for entry in manifest.entries for span in entry.spans]
+    calibrated = {(span.subject, span.session) for span in spans if span.label == BASELINE_LABEL}
+    entries = []
+    for entry in manifest.entries:
+        own = []
+        for span in entry.spans:
+            if name_key(span.label) == name_key(alert_label):
+                raise InputError(
+                    f"{manifest.path}: {entry.path.name} is for thresholds only but has the label "
+                    f"{alert_label!r}, which raises alerts. Such rows must hold calm signal."
+                )
+            if baseline_seconds and (span.subject, span.session) not in calibrated:
+                calibrated.add((span.subject, span.session))
+                end = min(span.start + baseline_seconds, span.end)
+                own.append(dataclasses.replace(span, label=BASELINE_LABEL, end=end))
+                span = dataclasses.replace(span, start=end)
+            own.append(
+                span if span.label == BASELINE_LABEL else dataclasses.replace(span, label=calm)
+            )
+        entries.append(dataclasses.replace(entry, spans=tuple(own)))
+    return dataclasses.replace(manifest, entries=tuple(entries))
 
 
 def _alert_label(manifest: Manifest, recipe: Recipe) -> str:
@@ -59,26 +150,7 @@ def _alert_label(manifest: Manifest, recipe: Recipe) -> str:
     )
 
 
-def _electrodes(manifest: Manifest, recipe: Recipe) -> tuple[str, ...]:
-    chosen = tuple(manifest.channels)
-    if recipe.electrodes is not None:
-        names = [electrode_name(name) or name for name in recipe.electrodes]
-        if not names or (set(names) - set(chosen)):
-            raise InputError(
-                f"{manifest.path}: not every recording has "
-                f"{', '.join(name for name in names if name not in chosen) or 'an electrode named'}"
-                f". Give --electrodes some of {', '.join(chosen)}."
-            )
-        chosen = tuple(name for name in chosen if name in names)
-    if recipe.headset is not None:
-        headset = find_headset(recipe.headset)
-        if not set(chosen) & set(headset.electrodes):
-            raise InputError(
-                f"{manifest.path}: its recordings have none of the {headset.name} headset's "
-                f"electrodes ({', '.join(headset.electrodes)}), only {', '.join(chosen)}. "
-                "Train on recordings from that headset."
-            )
-        chosen = tuple(name for name in chosen if name in headset.electrodes)
+def _check_mixing(recipe: Recipe, chosen: tuple[str, ...]) -> None:
     if recipe.mixes_electrodes and len(chosen) < 2:
         raise InputError("An average reference and blink removal need two electrodes or more.")
     if recipe.mixes_electrodes and len(chosen) > (recipe.max_channels or math.inf):
@@ -87,16 +159,22 @@ def _electrodes(manifest: Manifest, recipe: Recipe) -> tuple[str, ...]:
             f"over --max-channels {recipe.max_channels}. Drop one or the other, or name fewer "
             "with --electrodes."
         )
-    return chosen
 
 
 def _signal(manifest: Manifest, recipe: Recipe, electrodes: tuple[str, ...]) -> SignalSettings:
     """The recipe's settings, with the passband clipped to what the slowest source carries."""
     slowest = min(manifest.entries, key=lambda entry: entry.rate)
     rate, name = slowest.rate, str(slowest.path)
-    if recipe.headset is not None and (headset := find_headset(recipe.headset)).rate < rate:
-        rate, name = headset.rate, f"The {headset.name} headset"
-    (low, high), usable = recipe.signal.passband, math.floor(usable_frequency(rate))
+    low, high = recipe.signal.passband
+    if recipe.headset is not None:
+        headset = find_headset(recipe.headset)
+        if headset.rate < rate:
+            rate, name = headset.rate, f"The {headset.name} headset"
+        lowest, highest = headset.bandwidth
+        if (low < lowest or high > highest) and math.ceil(low) < highest:
+            low, high = max(low, lowest), min(high, highest)
+            _log.info("The %s headset passes only %g to %g Hz.", headset.name, lowest, highest)
+    usable = math.floor(usable_frequency(rate))
     if usable < high:
         if usable <= math.ceil(low):
             raise InputError(
@@ -105,7 +183,8 @@ def _signal(manifest: Manifest, recipe: Recipe, electrodes: tuple[str, ...]) -> 
             )
         _log.info("%s runs at %g Hz, so the passband ends at %g Hz.", name, rate, usable)
     spatial = rereference(electrodes, recipe.reference) if recipe.mixes_electrodes else None
-    return dataclasses.replace(recipe.signal, passband=(low, min(high, usable)), spatial=spatial)
+    passband = low, min(high, usable)
+    return dataclasses.replace(recipe.signal, passband=passband, mains=_NOTCHES, spatial=spatial)
 
 
 def _names(recipe: Recipe, electrodes: tuple[str, ...], signal: SignalSettings) -> list[str]:

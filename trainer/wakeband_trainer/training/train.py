@@ -1,5 +1,6 @@
 """From a manifest and a recipe to a bundle and its honest scores."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -8,14 +9,18 @@ from typing import Any
 import numpy as np
 
 from wakeband_edge.bundle.bundle import Bundle
+from wakeband_trainer.compute.cache import Arrays
+from wakeband_trainer.compute.runner import Report
 from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.windows import Indices
-from wakeband_trainer.evaluation.alerts import choose_thresholds
 from wakeband_trainer.evaluation.assessment import assess
 from wakeband_trainer.evaluation.folds import Fold, Split, make_split
+from wakeband_trainer.evaluation.road_test import CONDITIONS
 from wakeband_trainer.evaluation.scores import Scores, as_json, headline_scores
 from wakeband_trainer.training import nested
-from wakeband_trainer.training.export import assemble_bundle, fit_final
+from wakeband_trainer.training.export import export, with_scored_fallbacks
+from wakeband_trainer.training.models import MARGIN_OVER_CHANCE
+from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
 
@@ -34,7 +39,10 @@ class Training:
 
 
 def train(study: Study, recipe: Recipe, workshop: Workshop, *, shuffled: bool = False) -> Training:
-    """With `shuffled`, the scores also show what leaky folds of shuffled windows would claim."""
+    """Fit the pipeline to all windows, and score it by fitting it again in each fold.
+
+    With `shuffled`, the scores also show what leaky folds of shuffled windows would claim.
+    """
     split = make_split(study.table.windows, recipe.protocol, recipe.seed)
     others = {"all_features": _all_features(study, recipe, split, workshop)}
     if shuffled:
@@ -49,25 +57,41 @@ def train_on_split(
     split: Split,
     workshop: Workshop,
     other_scores: Scores,
-    title: str = "Search and folds",
+    title: str = "Search, folds and road test",
 ) -> Training:
-    table, windows = study.table, study.table.windows
-    everything = Fold(windows.labelled, np.empty(0, dtype=np.intp))
-    jobs: list[tuple[nested.FoldWork, Fold]] = [(fit_final, everything)]
-    jobs += [(nested.score_fold, fold) for fold in split.folds]
+    everything = Fold(study.table.windows.labelled, np.empty(0, dtype=np.intp))
+    jobs: list[tuple[nested.FoldWork, Fold]] = [(_fit_and_export, everything)]
+    jobs += [(nested.road_test_fold, fold) for fold in split.folds]
     final, *results = nested.run_folds(title, study, recipe, jobs, workshop)
-    outcome = nested.gather(study, split, results)
-    budget, columns = recipe.false_alerts_per_hour, final["features"]
+    outcome = nested.Outcome(study, split, results)
+    bundle = Bundle.from_bytes(final["bundle"].tobytes())
+    bundle = with_scored_fallbacks(
+        bundle, [_fallback_scores(outcome, each.without) for each in bundle.fallbacks]
+    )
+    streams = {name: outcome.streams(name) for name in CONDITIONS}
     scores = {
-        **assess(table, columns, outcome.streams, split.units, budget),
+        **assess(study.table, bundle.channels, streams, split.units, recipe.false_alerts_per_hour),
         "protocol": split.protocol,
         "protocol_description": split.description,
         **as_json(other_scores),
     }
-    alert = choose_thresholds(windows, outcome.streams, study.alert, budget)
-    facts = as_json(_facts(study, recipe, columns, outcome.selections))
-    bundle = assemble_bundle(study, final, alert, scores, facts)
+    facts = as_json(_facts(study, recipe, bundle, outcome.selections))
+    bundle = dataclasses.replace(bundle, scores=scores, training=facts)
     return Training(bundle, recipe, study, split, outcome, final["history"].tolist())
+
+
+def _fit_and_export(study: Study, recipe: Recipe, fold: Fold, report: Report) -> Arrays:
+    fitted = fit(study, recipe, fold.train, report)
+    return {
+        "bundle": np.frombuffer(export(fitted, fold.train).to_bytes(), dtype=np.uint8),
+        "history": np.array(fitted.models[0].selection.history, dtype=np.float64),
+    }
+
+
+def _fallback_scores(outcome: nested.Outcome, without: Sequence[str]) -> Scores | None:
+    """None if the folds show that the recipe is no better than chance without those."""
+    scores, chance = outcome.scores_without(without), 1 / len(outcome.study.table.windows.labels)
+    return as_json(scores) if scores["balanced_accuracy"] > chance + MARGIN_OVER_CHANCE else None
 
 
 def _all_features(study: Study, recipe: Recipe, split: Split, workshop: Workshop) -> Scores:
@@ -82,10 +106,10 @@ def _all_features(study: Study, recipe: Recipe, split: Split, workshop: Workshop
 
 
 def _facts(
-    study: Study, recipe: Recipe, columns: Indices, selections: Sequence[Indices]
+    study: Study, recipe: Recipe, bundle: Bundle, selections: Sequence[Indices]
 ) -> dict[str, Any]:
-    table = study.table
-    names = [table.names[column] for column in columns]
+    names = study.table.names
+    entries = [*study.manifest.entries, *(study.calm.manifest.entries if study.calm else ())]
     return {
         "version": version("wakeband"),
         "preset": recipe.preset,
@@ -100,13 +124,17 @@ def _facts(
         "max_cost": recipe.max_cost,
         "cost_weight": recipe.cost_weight,
         "headset": recipe.headset,
+        "montage": study.montage,
+        "robustness": recipe.robustness,
+        "shortest_delay": recipe.shortest_delay,
+        "time_in_false_alert": recipe.time_in_false_alert,
         "seed": recipe.seed,
-        "cost": recipe.costs.predict(names, table.signal),
+        "cost": recipe.costs.predict(bundle.features, bundle.signal),
         "cost_device": recipe.costs.device,
         "folds": len(selections),
         "chosen_in_folds": {
-            name: sum(column in chosen for chosen in selections)
-            for name, column in zip(names, columns, strict=True)
+            name: sum(names.index(name) in chosen for chosen in selections)
+            for name in bundle.features
         },
-        "recordings": sorted({entry.digest for entry in study.manifest.entries}),
+        "recordings": sorted({entry.digest for entry in entries}),
     }

@@ -1,0 +1,209 @@
+"""Synthetic blinks, glances, muscle and lost samples, added to recordings as they stream.
+
+There are two families with different shapes. Training sees `TRAINING`, whose sizes and spread over
+the scalp are drawn afresh for each stretch. The road test uses `ROAD_TEST`, which training never
+sees, so that it does not merely test what was practised.
+"""
+
+import functools
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.stream import Chunk, Samples, StreamInfo
+from wakeband_trainer.data.scalp import position
+
+Vector = NDArray[np.float64]
+
+_STRETCH_SECONDS = 20.0
+_NOISE_SAMPLES = 2**16
+_FOREHEAD, _TEMPLE = (0.25, 0.76), (0.65, 0.47)  # Fp2 and F8, where eye movements are largest
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Twenty seconds of a recording, for which a disturbance is drawn at once."""
+
+    info: StreamInfo
+    times: Vector
+    rng: np.random.Generator
+    reference: str | None
+    """The site that the electrodes are measured against, if it is on the scalp."""
+
+    def spread(self, weight: Callable[[float, float], float]) -> Vector:
+        """A source's strength in each channel, shape (n_channels, 1), given that at each place."""
+
+        def at(site: str | None) -> float:
+            # An input whose place is unknown is taken to be frontal, which is the worse case.
+            return weight(*(position(site) or (0.3, 0.4))) if site else 0.0
+
+        pairs = ((*name.split("_"), self.reference)[:2] for name in self.info.channels)
+        return np.array([[at(first) - at(second)] for first, second in pairs])
+
+    def muscle_spread(self, floor: float) -> Vector:
+        """Strongest over the temples. Muscle is local, so a reference does not cancel it."""
+        places = (position(name.split("_")[0]) or (0.5, 0.0) for name in self.info.channels)
+        return np.array([[floor + (1 - floor) * min(abs(x) / 0.8, 1) ** 2] for x, _ in places])
+
+    def events(self, per_minute: float) -> Vector:
+        """Random times, clear of the stretch's ends."""
+        count = self.rng.poisson(per_minute * _STRETCH_SECONDS / 60)
+        return np.sort(self.rng.uniform(0.2, _STRETCH_SECONDS - 0.8, count))
+
+    def noise(self, corner: float, order: int) -> Samples:
+        """High-passed noise of unit RMS. An electrode's does not depend on which others exist."""
+        bank = _noise_bank(self.info.rate, corner, order, len(self.times))
+        shift = int(self.rng.integers(_NOISE_SAMPLES))
+        starts = (
+            (shift + zlib.crc32(name.encode())) % _NOISE_SAMPLES for name in self.info.channels
+        )
+        return np.array([bank[start : start + len(self.times)] for start in starts])
+
+    def log_uniform(self, low: float, high: float) -> float:
+        return math.exp(self.rng.uniform(math.log(low), math.log(high)))
+
+
+Disturbance = Callable[[Stretch], Samples]
+"""Gives the microvolts to add, in a shape that broadcasts to (n_channels, n_times)."""
+
+
+def disturb(
+    chunks: Iterable[Chunk],
+    info: StreamInfo,
+    disturbance: Disturbance,
+    seed: int,
+    reference: str | None,
+) -> Iterator[Chunk]:
+    """The same chunks with a disturbance added. How they are cut does not change it."""
+    length = round(_STRETCH_SECONDS * info.rate)
+    times = np.arange(length) / info.rate
+
+    @functools.lru_cache(maxsize=1)
+    def added(index: int) -> Samples:
+        return disturbance(Stretch(info, times, np.random.default_rng([seed, index]), reference))
+
+    for chunk in chunks:
+        samples, first = np.array(chunk.samples, np.float64), round(chunk.time * info.rate)
+        end = first + samples.shape[1]
+        for index in range(first // length, -(-end // length)):
+            offset = index * length
+            low, high = max(first, offset), min(end, offset + length)
+            samples[:, low - first : high - first] += added(index)[:, low - offset : high - offset]
+        yield Chunk(samples, chunk.time, chunk.gap)
+
+
+def reference_of(electrodes: Iterable[str], headset: str | None) -> str | None:
+    """Recordings with only a Muse's electrodes are a Muse's, where blinks reach every channel."""
+    if headset is None and set(electrodes) <= set(HEADSETS["muse"].electrodes):
+        headset = "muse"
+    return HEADSETS[headset].reference if headset else None
+
+
+@functools.lru_cache(maxsize=32)
+def _noise_bank(rate: float, corner: float, order: int, extra: int) -> Vector:
+    """Surface EMG reaches to about 100 Hz. What lies above half the rate is lost, not folded."""
+    rng = np.random.default_rng([round(corner), order])
+
+    def gain(hertz: NDArray[np.floating]) -> Vector:
+        rising = (hertz / corner) ** order
+        return np.asarray(rising / np.hypot(1, rising) / np.hypot(1, (hertz / 100) ** 4))
+
+    spectrum = np.fft.rfft(rng.standard_normal(_NOISE_SAMPLES))
+    noise = np.fft.irfft(spectrum * gain(np.fft.rfftfreq(_NOISE_SAMPLES, 1 / rate)))
+    noise *= math.sqrt(rate / 2 / np.sum(gain(np.arange(500.0)) ** 2))
+    return np.resize(noise, _NOISE_SAMPLES + extra)
+
+
+def _vertical(falloff: float) -> Callable[[float, float], float]:
+    return lambda x, y: math.exp(falloff * (y - _FOREHEAD[1]))
+
+
+def _horizontal(falloff: float) -> Callable[[float, float], float]:
+    return lambda x, y: x / _TEMPLE[0] * math.exp(falloff * min(y - _TEMPLE[1], 0))
+
+
+def _varied_eyes(stretch: Stretch) -> Samples:
+    """Blinks that close faster than they open, and saccades in both directions."""
+    rng, times = stretch.rng, stretch.times
+    size = stretch.log_uniform(40, 300)
+    vertical = np.zeros_like(times)
+    for at in stretch.events(rng.uniform(5, 35)):
+        closing, opening = rng.uniform(0.06, 0.15), rng.uniform(0.1, 0.35)
+        phase = np.interp(times, [at - closing, at, at + opening], [0, 1, 0])
+        vertical += size * rng.uniform(0.7, 1.3) * np.sin(np.pi / 2 * phase) ** 2
+
+    def gaze(microvolts: float) -> Vector:
+        moves = stretch.events(rng.uniform(0, 50))
+        targets = np.r_[0, rng.uniform(-microvolts, microvolts, len(moves))]
+        targets[-1] = 0
+        edges = np.sort(np.r_[0, moves, moves + 0.04, _STRETCH_SECONDS])
+        return np.asarray(np.interp(times, edges, np.repeat(targets, 2)))
+
+    up = stretch.spread(_vertical(rng.uniform(1.5, 3.2))) * (vertical + gaze(size / 4))
+    aside = stretch.spread(_horizontal(rng.uniform(1, 3))) * gaze(stretch.log_uniform(10, 120))
+    return up + aside
+
+
+def _varied_muscle(stretch: Stretch) -> Samples:
+    """From tension too faint to recognise to bursts as in speech, with the jaw's slow movement."""
+    rng, times = stretch.rng, stretch.times
+    noise = stretch.noise(float(rng.choice([12, 18, 25, 35])), int(rng.choice([1, 2, 4])))
+    spread = stretch.muscle_spread(rng.uniform(0.2, 1))
+    if rng.random() < 0.6:
+        return stretch.log_uniform(1.5, 16) * spread * noise
+    knots = np.arange(0, _STRETCH_SECONDS + 0.25, 0.25)
+    bouts = np.repeat(rng.random(len(knots)) < 0.5, 12)[: len(knots)]
+    bursts = np.interp(times, knots, bouts * rng.random(len(knots)) ** 2)
+    movement = np.interp(times, knots, bouts * rng.standard_normal(len(knots)))
+    return stretch.log_uniform(8, 80) * spread * (bursts * noise + rng.uniform(0, 0.4) * movement)
+
+
+def _blinks(stretch: Stretch) -> Samples:
+    wave = np.zeros_like(stretch.times)
+    for at in stretch.events(17):
+        width = stretch.rng.uniform(0.045, 0.085)
+        wave += stretch.rng.uniform(90, 220) * np.exp(-(((stretch.times - at) / width) ** 2) / 2)
+    return stretch.spread(_vertical(2.2)) * wave
+
+
+def _glances(stretch: Stretch) -> Samples:
+    """A look at a mirror and back, twelve times a minute."""
+    rng, times = stretch.rng, stretch.times
+    wave = np.zeros_like(times)
+    for at in stretch.events(12):
+        back = min(at + rng.uniform(0.5, 2), _STRETCH_SECONDS - 0.1)
+        size = rng.choice([-1, 1]) * rng.uniform(40, 100)
+        wave += size / 2 * (np.tanh((times - at) / 0.015) - np.tanh((times - back) / 0.015))
+    return stretch.spread(_horizontal(1.8)) * wave
+
+
+def _tension(stretch: Stretch) -> Samples:
+    return 8 * stretch.muscle_spread(0.6) * stretch.noise(20, 3)
+
+
+def _chewing(stretch: Stretch) -> Samples:
+    """Five seconds in every twenty, at a little over one bite a second."""
+    since = stretch.times - stretch.rng.uniform(0, 0.75 * _STRETCH_SECONDS)
+    cycle = np.sin(2 * np.pi * 1.4 * since) * ((since > 0) & (since < _STRETCH_SECONDS / 4))
+    bites = 50 * np.maximum(cycle, 0) ** 2 * stretch.noise(20, 3)
+    return np.asarray(stretch.muscle_spread(0.4) * (bites + 15 * cycle))
+
+
+def _lost_samples(stretch: Stretch) -> Samples:
+    return np.where(stretch.rng.random((1, len(stretch.times))) < 0.002, np.nan, 0.0)
+
+
+TRAINING: Mapping[str, Disturbance] = {"eyes": _varied_eyes, "muscle": _varied_muscle}
+ROAD_TEST: Mapping[str, Disturbance] = {
+    "blinks": _blinks,
+    "glances": _glances,
+    "tension": _tension,
+    "chewing": _chewing,
+    "lost_samples": _lost_samples,
+}
+DISTURBANCES = {**TRAINING, **ROAD_TEST}
