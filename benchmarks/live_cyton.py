@@ -18,7 +18,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from wakeband_bridge.emulators.cyton import CytonEmulator
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_edge.bundle.bundle import Bundle
 
@@ -57,7 +57,7 @@ def main() -> None:
             "the floor": [peers, "floor", port],
             "BrainFlow": [peers, "brainflow", board, port, str(hop), *bundle.channels],
         }
-        with CytonEmulator(port, Performance(headset.electrodes, headset.rate)) as cyton:
+        with CytonEmulator(port, EmulatedSignal(headset.electrodes, headset.rate)) as cyton:
             rounds = {name: [] for name in programs}
             for _ in range(arguments.rounds):
                 for name, words in programs.items():

@@ -22,7 +22,7 @@ from live_cyton import cpu_seconds, read_status
 from wakeband_bridge.emulators.cortex import CortexEmulator
 from wakeband_bridge.emulators.cyton import CytonEmulator
 from wakeband_bridge.emulators.faults import FaultSchedule
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.headsets import HEADSETS
 
 SILENCES = 5
@@ -49,7 +49,7 @@ def main() -> None:
 @contextmanager
 def emulated(source: str) -> Iterator[tuple[FaultSchedule, list[str | Path]]]:
     headset = HEADSETS["epoc" if source == "emotiv" else "cyton"]
-    performance = Performance(headset.electrodes, headset.rate)
+    performance = EmulatedSignal(headset.electrodes, headset.rate)
     if source == "emotiv":
         with CortexEmulator(performance) as cortex:
             files = ["--emotiv-ca", cortex.ca_file, "--emotiv-credentials", cortex.credentials_file]

@@ -35,7 +35,7 @@ def brainflow(board_name: str, port: str, hop: str, *electrodes: str) -> None:
     """BrainFlow's driver, band powers and built-in model, on the same electrodes and hop."""
     import brainflow as bf
 
-    from wakeband_bridge.sources.brainflow.library import load_brainflow
+    from wakeband_bridge.sources.brainflow.boards import load_brainflow
 
     load_brainflow()
     board_id, parameters = bf.BoardIds[board_name].value, bf.BrainFlowInputParams()

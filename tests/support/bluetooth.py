@@ -15,8 +15,8 @@ from tests.support.bundles import small_bundle
 from tests.support.headsets import running
 from tests.support.tools import need
 from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
-from wakeband_bridge.emulators.faults import Fault, FaultSchedule
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.faults import FaultSchedule, InjectedFault
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.simulation import Wearer
 
 ELECTRODES = ("TP9", "AF7", "AF8", "TP10")
@@ -24,7 +24,7 @@ MODELS = ("muse-2016", "muse-2", "muse-s", "athena", "ganglion-2", "ganglion-3")
 
 
 def performance_of(model, recordings=()):
-    return Performance(ELECTRODES, 200 if "ganglion" in model else 256, recordings)
+    return EmulatedSignal(ELECTRODES, 200 if "ganglion" in model else 256, recordings)
 
 
 def headset(model, recordings=(), serial=0x1234):
@@ -43,7 +43,7 @@ def emulated(*headsets, speed=1.0, faults=(), recordings=()):
     need_bluetooth()
     headsets = [headset(each, recordings) if isinstance(each, str) else each for each in headsets]
     with (
-        BlueZEmulator(headsets, FaultSchedule(map(Fault, faults)), speed=speed) as bluez,
+        BlueZEmulator(headsets, FaultSchedule(map(InjectedFault, faults)), speed=speed) as bluez,
         mock.patch.dict(os.environ, DBUS_SYSTEM_BUS_ADDRESS=bluez.address),
     ):
         yield bluez

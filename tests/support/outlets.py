@@ -12,7 +12,7 @@ import pylsl
 
 from tests.support.tools import need
 from wakeband_bridge.emulators.faults import FaultSchedule
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.headsets import HEADSETS
 
 BLOCK = 12
@@ -58,7 +58,7 @@ def _push(info, rows, faults, stop, speed=4, clock=lambda seconds: 1.8e9 + secon
 
 def muse_lsl(recordings=(), *, address="00:55:DA:B0:00:01", **timing):
     electrodes = HEADSETS["muse"].electrodes
-    performance = Performance(electrodes, 256, recordings)
+    performance = EmulatedSignal(electrodes, 256, recordings)
 
     def rows(_):
         return np.vstack([performance.take(BLOCK), np.zeros(BLOCK)])
@@ -70,7 +70,7 @@ def muse_lsl(recordings=(), *, address="00:55:DA:B0:00:01", **timing):
 def emotiv_pro(*, interpolated=range(0), **timing):
     """Samples whose counter is among `interpolated` are marked as filled in."""
     electrodes = HEADSETS["epoc"].electrodes
-    performance = Performance(electrodes, 128)
+    performance = EmulatedSignal(electrodes, 128)
 
     def rows(first):
         counter, zeros = (first + np.arange(BLOCK)) % 128, np.zeros(BLOCK)

@@ -8,7 +8,7 @@ from wakeband_bridge.sources import Source
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.outputs.dispatcher import Dispatcher
-from wakeband_edge.outputs.notice import Announcer, Watch
+from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.outputs.output import Output
 
 HOSTILE = "=1+1<script>window.hacked=1</script>\x1b[2J\n$(touch hacked)#"
@@ -16,7 +16,7 @@ HOSTILE = "=1+1<script>window.hacked=1</script>\x1b[2J\n$(touch hacked)#"
 
 def watching(label="overloaded", hop=600.0):
     """With the default hop, no pause of a loaded machine makes the monitor look hung."""
-    return Watch(AlertSettings(label), ("AF7", "AF8", "TP9", "TP10"), hop)
+    return BundleInfo(AlertSettings(label), ("AF7", "AF8", "TP9", "TP10"), hop)
 
 
 def decision(t, state="ok", **details):
@@ -31,7 +31,7 @@ def decision(t, state="ok", **details):
 
 
 def notice(state="ok", **details):
-    return Announcer().announce(decision(1.0, state, **details), watching())
+    return EventTracker().notice_for(decision(1.0, state, **details), watching())
 
 
 def wait_until(condition, seconds=60):

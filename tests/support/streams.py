@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from wakeband_bridge.emulators.cyton import CytonEmulator
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources import SourceOptions, open_source, stream_events
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
@@ -69,5 +69,5 @@ def reading(source, *, wanted=None, pace=0.05, **options):
 def emulated_cyton(folder, recordings=(), *, speed=1.0):
     """A Cyton with the standard wiring, to be used in a `with` block."""
     cyton = HEADSETS["cyton"]
-    performance = Performance(cyton.electrodes, cyton.rate, recordings)
+    performance = EmulatedSignal(cyton.electrodes, cyton.rate, recordings)
     return CytonEmulator(folder / "cyton", performance, speed=speed)

@@ -43,7 +43,7 @@ def run(arguments: argparse.Namespace) -> None:
         if arguments.config and (secrets := arguments.config.with_name(SECRETS)).exists():
             stack.enter_context(service_environment(secrets))
         # The findings say all that the monitor's parts would log as they go.
-        for name in ("wakeband_bridge.sources.supervisor", "wakeband_edge.web.server"):
+        for name in ("wakeband_bridge.sources.device", "wakeband_edge.web.server"):
             logger = logging.getLogger(name)
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.ERROR)

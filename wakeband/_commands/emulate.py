@@ -57,7 +57,7 @@ if TYPE_CHECKING:
     from wakeband_bridge.emulators.cortex import CortexEmulator
     from wakeband_bridge.emulators.cyton import CytonEmulator
     from wakeband_bridge.emulators.faults import FaultSchedule
-    from wakeband_bridge.emulators.performance import Performance
+    from wakeband_bridge.emulators.signal import EmulatedSignal
     from wakeband_bridge.files import Recording
 
 # A Ganglion has no standard wiring. With a Muse's, a Muse's bundles can rehearse on it.
@@ -94,7 +94,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _emulate_cyton(
-    arguments: argparse.Namespace, performance: "Performance", stop: threading.Event
+    arguments: argparse.Namespace, performance: "EmulatedSignal", stop: threading.Event
 ) -> None:
     from wakeband_bridge.emulators.cyton import FAULTS, CytonEmulator
 
@@ -109,7 +109,7 @@ def _emulate_cyton(
 
 
 def _emulate_cortex(
-    arguments: argparse.Namespace, performance: "Performance", stop: threading.Event
+    arguments: argparse.Namespace, performance: "EmulatedSignal", stop: threading.Event
 ) -> None:
     from wakeband_bridge.emulators.cortex import FAULTS, CortexEmulator
 
@@ -126,7 +126,7 @@ def _emulate_cortex(
 
 
 def _emulate_bluetooth(
-    arguments: argparse.Namespace, performance: "Performance", stop: threading.Event
+    arguments: argparse.Namespace, performance: "EmulatedSignal", stop: threading.Event
 ) -> None:
     from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
 
@@ -168,13 +168,13 @@ _EMULATORS = {
 }
 
 
-def _performance(arguments: argparse.Namespace) -> "Performance":
-    from wakeband_bridge.emulators.performance import Performance
+def _performance(arguments: argparse.Namespace) -> "EmulatedSignal":
+    from wakeband_bridge.emulators.signal import EmulatedSignal
 
     recordings = [_recording(path, arguments) for path in arguments.recordings]
     rate = _HEADSETS[arguments.headset].rate
     nodding = not arguments.overloaded
-    return Performance(
+    return EmulatedSignal(
         _montage(arguments), rate, recordings, wearer=arguments.wearer, nodding=nodding
     )
 
@@ -203,7 +203,7 @@ def _montage(arguments: argparse.Namespace) -> Montage:
 
 
 def _faults(
-    arguments: argparse.Namespace, kinds: tuple[str, ...], performance: "Performance"
+    arguments: argparse.Namespace, kinds: tuple[str, ...], performance: "EmulatedSignal"
 ) -> "FaultSchedule":
     from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
 

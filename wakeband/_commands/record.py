@@ -65,9 +65,8 @@ def run(arguments: argparse.Namespace) -> None:
     from wakeband_bridge.sources import stream_events
     from wakeband_bridge.stopping import stop_on_signals
     from wakeband_edge.guide.panel import clock
-    from wakeband_edge.guide.protocol import LEAD_IN, plan_blocks
     from wakeband_edge.guide.recorder import record
-    from wakeband_edge.guide.session import Session
+    from wakeband_edge.guide.session import LEAD_IN, Session, plan_blocks
 
     _check(arguments)
     labels = _labels(arguments.label or ["rest", "load"])

@@ -6,8 +6,7 @@ from wakeband_edge.guide.arithmetic import Arithmetic
 from wakeband_edge.guide.fitting import contact_lines, describe
 from wakeband_edge.guide.keys import Keys
 from wakeband_edge.guide.panel import BOLD, GREEN, YELLOW, Line, Panel, clock
-from wakeband_edge.guide.protocol import ARITHMETIC
-from wakeband_edge.guide.session import PATIENCE, Session
+from wakeband_edge.guide.session import ARITHMETIC, PATIENCE, Session
 
 _FITTING = (
     f"Fit the headset. The recording starts once all electrodes are good, or {PATIENCE:g} s "

@@ -1,12 +1,21 @@
-"""Where a guided recording stands, in stream time alone."""
+"""The blocks of a guided recording, and its progress through them in stream time."""
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal
 
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading
-from wakeband_edge.guide.protocol import LEAD_IN, Block, Stretch
+
+LEAD_IN = 5.0
+"""Unlabelled seconds before each block, in which to read its prompt and settle."""
+ARITHMETIC = "arithmetic"
+"""The prompt that stands for the built-in task."""
+
+_REST = "Sit still with your eyes open, and let your mind rest."
+_USUAL_PROMPTS = {"baseline": _REST, "rest": _REST, "calm": _REST}
+_USUAL_PROMPTS |= dict.fromkeys(("load", "overloaded", "stress", ARITHMETIC), ARITHMETIC)
 
 PATIENCE = 20.0
 """Seconds after which the recording starts although only some electrodes are good."""
@@ -14,10 +23,40 @@ PATIENCE = 20.0
 Phase = Literal["fitting", "lead-in", "block", "paused", "done"]
 
 
-class Session:
-    """Only samples that arrive count towards a block. Silence pauses it, and ends its stretch."""
+@dataclass(frozen=True)
+class RecordingBlock:
+    label: str
+    prompt: str
+    seconds: float
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
+
+@dataclass(frozen=True)
+class Stretch:
+    """What was recorded of a block without a pause, in stream time."""
+
+    label: str
+    start: float
+    end: float
+
+
+def plan_blocks(
+    labels: Sequence[tuple[str, str]], *, baseline: float, seconds: float, rounds: int
+) -> list[RecordingBlock]:
+    """`labels` come with their prompts, which may be empty."""
+    first = [_block("baseline", "", baseline)] if baseline else []
+    return first + [_block(label, prompt, seconds) for label, prompt in labels] * rounds
+
+
+def _block(label: str, prompt: str, seconds: float) -> RecordingBlock:
+    return RecordingBlock(
+        label, prompt or _USUAL_PROMPTS.get(label.casefold(), f"Now: {label}."), seconds
+    )
+
+
+class Session:
+    """Follows a recording through its blocks. Silence pauses a block, and ends its stretch."""
+
+    def __init__(self, blocks: Sequence[RecordingBlock]) -> None:
         self.blocks = blocks
         self.index = 0
         self.phase: Phase = "fitting"
@@ -34,7 +73,7 @@ class Session:
         self._partly_good_since: float | None = None
 
     @property
-    def block(self) -> Block:
+    def block(self) -> RecordingBlock:
         return self.blocks[self.index]
 
     @property

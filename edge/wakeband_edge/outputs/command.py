@@ -2,17 +2,20 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 
+from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output, Refused
-from wakeband_edge.outputs.programs import environment_without_secrets, find_program
 from wakeband_edge.outputs.settings import CommandSettings
 
 TIMEOUT = 10.0
 _ATTEMPTS = 3
+
+_PRIVATE = ("WAKEBAND_", "EMOTIV_", "NOTIFY_SOCKET", "WATCHDOG_")
 
 
 class Command(Output):
@@ -65,3 +68,15 @@ def _kill(process: subprocess.Popen[bytes]) -> None:
         process.kill()
     else:
         os.killpg(process.pid, signal.SIGKILL)
+
+
+def find_program(words: tuple[str, ...], key: str) -> tuple[str, ...]:
+    """Refuse a missing program at the start, rather than at the first alert."""
+    program = shutil.which(words[0])
+    if program is None:
+        raise InputError(f"{key}: {words[0]!r} is not an executable program. Check its path.")
+    return (program, *words[1:])
+
+
+def environment_without_secrets() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if not name.startswith(_PRIVATE)}

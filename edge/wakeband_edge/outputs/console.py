@@ -1,14 +1,17 @@
-"""A line for each change, and on a terminal a last line that follows the present."""
+"""The two outputs on standard output: lines for people, and lines of JSON."""
 
+import contextlib
+import json
 import math
 import os
+import select
 import shutil
+import stat
 import sys
 
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
-from wakeband_edge.outputs.terminal import write_now
-from wakeband_edge.outputs.wording import describe
+from wakeband_edge.outputs.terminal import printable, write_now
 
 _ERASE_LINE = "\r\x1b[K"
 _BELL = "\a"
@@ -19,6 +22,8 @@ _CALLS_FOR_ATTENTION = frozenset(
 )
 _MENTION_EVERY = 300.0
 """Seconds between two lines that stay and that tell of no more than a blink or the like."""
+
+_encode = json.JSONEncoder(check_circular=False).encode
 
 
 class Console(Output):
@@ -61,3 +66,73 @@ class Console(Output):
 def _line(notice: Notice) -> str:
     minutes, seconds = divmod(int(notice.decision.t), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}  {describe(notice)}"
+
+
+class JsonLines(Output):
+    name = "standard output"
+    takes = "everything"
+
+    def __init__(self) -> None:
+        self._pipe: int | None = None
+        """Standard output's pipe, opened anew so that it alone never blocks."""
+        with contextlib.suppress(OSError):
+            number = sys.stdout.fileno()
+            if sys.platform == "linux" and stat.S_ISFIFO(os.fstat(number).st_mode):
+                self._pipe = os.open(f"/proc/self/fd/{number}", os.O_WRONLY | os.O_NONBLOCK)
+
+    def send(self, notice: Notice) -> None:
+        if not notice.stopped:
+            write_now(sys.stdout, _encode(notice.to_dict()) + "\n")
+
+    def send_at_once(self, notice: Notice) -> bool:
+        if self._pipe is None or notice.stopped:
+            return False
+        line = (_encode(notice.to_dict()) + "\n").encode()
+        try:  # a pipe takes this much whole or not at all
+            return len(line) <= select.PIPE_BUF and os.write(self._pipe, line) > 0
+        except OSError:
+            return False
+
+    def close(self) -> None:
+        if self._pipe is not None:
+            os.close(self._pipe)
+
+
+def describe(notice: Notice) -> str:
+    """One line that is safe on a terminal."""
+    decision, label = notice.decision, notice.watch.alert.label
+    parts = []
+    if notice.stopped:
+        parts.append("STOPPED      not monitoring")
+    elif decision.score is None:
+        parts.append(f"{decision.state.replace('_', ' ').upper():<12} {decision.reason}")
+        if decision.alert_level:
+            parts.append(f"the alert for {label} stands, level {decision.alert_level}")
+    elif decision.alert_level:
+        parts.append(f"ALERT        {label} {decision.score:.0%}, level {decision.alert_level}")
+    else:
+        parts.append(f"OK           {label} {decision.score:.0%}")
+    if "cleared" in notice.events:
+        parts.append("the alert has cleared")
+    if decision.acknowledged:
+        parts.append("acknowledged")
+    if decision.muted:
+        parts.append("muted")
+    if decision.workarounds:
+        parts.append(", ".join(decision.workarounds))
+    elif "restored" in notice.events:
+        parts.append("nothing to work around any more")
+    if "output_recovered" in notice.events and not notice.failed_outputs:
+        parts.append("every output works again")
+    parts += warnings(notice)
+    if notice.battery is not None and not notice.battery_low:
+        parts.append(f"battery {notice.battery:g}%")
+    return printable("; ".join(parts))
+
+
+def warnings(notice: Notice) -> list[str]:
+    """What needs the wearer's attention besides the state."""
+    texts = [f"{name} has failed" for name in notice.failed_outputs]
+    if notice.battery_low:
+        texts.append("battery low" + (f", {notice.battery:g}%" if notice.battery else ""))
+    return texts

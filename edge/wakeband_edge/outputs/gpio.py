@@ -37,7 +37,7 @@ class Gpio(Output):
         gpiozero = require("gpiozero", extra="gpio", purpose="A buzzer, light or button")
         self._controls = controls
         self._pressed_at: float | None = None
-        self._repeaters: list[rhythms.Repeater] = []
+        self._repeaters: list[rhythms.RhythmPlayer] = []
         self._switches: dict[str, _Switch] = {}
         self._button: Any = None
         self._parts = ExitStack()
@@ -54,7 +54,7 @@ class Gpio(Output):
                         switch = gpiozero.OutputDevice(pin, pin_factory=pins)
                         self._switches[f"the {part} on pin {pin}"] = switch
                         self._parts.enter_context(switch)
-                        repeater = rhythms.Repeater(partial(_pulse, switch), choose, overdue)
+                        repeater = rhythms.RhythmPlayer(partial(_pulse, switch), choose, overdue)
                         self._parts.callback(repeater.close)
                         self._repeaters.append(repeater)
                 if settings.button is not None:

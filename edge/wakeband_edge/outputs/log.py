@@ -17,7 +17,7 @@ _LINE_START = b'{"t": '
 
 
 class RotatingLog(Output):
-    """Unlike logging's rotating handler, it raises when a write fails and leaves no half line."""
+    """A log in five parts. Unlike logging's handler, it raises when a write fails."""
 
     takes = "everything"
     batch = 4
@@ -61,7 +61,7 @@ class RotatingLog(Output):
         self._file.close()
 
     def _check_is_log(self) -> None:
-        """Rotation would in the end delete whatever else is there."""
+        """Refuse any other kind of file, which rotation would in the end delete."""
         if not self._path.exists():
             return
         if self._path.is_file():

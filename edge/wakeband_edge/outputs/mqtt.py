@@ -1,4 +1,4 @@
-"""Events and a retained state on an MQTT broker, which announces our death if we cannot."""
+"""Events and a retained state on an MQTT broker, with a last will in case the monitor dies."""
 
 import json
 import ssl
@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
 from wakeband_bridge.errors import InputError, require
-from wakeband_edge.outputs.credentials import read_secret, split_url
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
-from wakeband_edge.outputs.settings import MqttSettings
+from wakeband_edge.outputs.settings import MqttSettings, read_secret, split_url
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client

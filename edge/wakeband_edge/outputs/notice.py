@@ -26,8 +26,8 @@ _CHARGED_BY = 5.0
 
 
 @dataclass(frozen=True, slots=True)
-class Watch:
-    """What the bundle in charge is watching."""
+class BundleInfo:
+    """What the outputs need to know of the running bundle."""
 
     alert: AlertSettings
     electrodes: tuple[str, ...]
@@ -35,7 +35,7 @@ class Watch:
     has_baseline: bool = False
 
     @property
-    def patience(self) -> float:
+    def timeout(self) -> float:
         """Seconds without a notice after which the monitor must be taken for hung."""
         return self.hop + _LATE_AFTER
 
@@ -47,7 +47,7 @@ class Notice:
     decision: Decision
     events: tuple[str, ...]
     """What changed. Empty at a routine hop."""
-    watch: Watch
+    watch: BundleInfo
     identifier: str
     clock: float
     """The wall clock, for people to read. Nothing may depend on it."""
@@ -83,15 +83,15 @@ class Notice:
         return status
 
     def messages(self) -> list[dict[str, Any]]:
-        """One for each event. A message that is sent again keeps its `id`."""
+        """A message for each event. One that is sent again keeps its `id`."""
         status = self.status()
         return [
             {"event": event, "id": f"{self.identifier}-{event}", **status} for event in self.events
         ]
 
 
-class Announcer:
-    """Compares each decision with the one before."""
+class EventTracker:
+    """Finds the events in a run of decisions, by comparing each with the one before."""
 
     def __init__(self) -> None:
         self._run = os.urandom(4).hex()
@@ -105,10 +105,10 @@ class Announcer:
         self._lasting: dict[str, float] = {}
         """When each workaround that became an event was last in use."""
 
-    def announce(
+    def notice_for(
         self,
         decision: Decision,
-        watch: Watch,
+        watch: BundleInfo,
         failed_outputs: Mapping[str, str] | None = None,
         battery: float | None = None,
     ) -> Notice:
@@ -132,12 +132,12 @@ class Announcer:
             events += self._follow_battery(battery)
         return self._notice(decision, events, watch, warning)
 
-    def farewell(self, watch: Watch) -> Notice:
+    def stop_notice(self, watch: BundleInfo) -> Notice:
         t, level = (self._last.t, self._last.alert_level) if self._last else (0.0, 0)
         decision = Decision(t, "no_signal", reason="the monitor has stopped", alert_level=level)
         return self._notice(decision, ("stopped",), watch, False)
 
-    def test(self, watch: Watch) -> Notice:
+    def test(self, watch: BundleInfo) -> Notice:
         """A notice that tries an output, and that no receiver can take for a verdict."""
         decision = Decision(0.0, "no_signal", reason="this is a test of the outputs")
         return self._notice(decision, ("test",), watch, False)
@@ -166,7 +166,7 @@ class Announcer:
         return ("battery_low",)
 
     def _notice(
-        self, decision: Decision, events: tuple[str, ...], watch: Watch, warning: bool
+        self, decision: Decision, events: tuple[str, ...], watch: BundleInfo, warning: bool
     ) -> Notice:
         self._count += 1
         identifier = f"{self._run}-{self._count}"

@@ -8,7 +8,7 @@ from wakeband_edge.outputs.notice import Notice
 
 
 class Output(ABC):
-    """Gets a thread and a queue of its own, so `send` may block and may fail."""
+    """A destination for notices. It gets a thread of its own, so `send` may block or fail."""
 
     name: str
     """What messages call it. It must hold no secret."""
@@ -50,7 +50,7 @@ class Refused(Exception):
     """Sending this notice again would not help."""
 
 
-class ReaderLeft(Exception):
+class ReaderClosed(Exception):
     """The output will never take another notice."""
 
 

@@ -1,4 +1,4 @@
-"""What each state sounds and looks like, and a thread that keeps the beat."""
+"""What each state sounds and looks like, and a thread that plays it."""
 
 import logging
 import math
@@ -53,7 +53,7 @@ def heard(notice: Notice) -> Rhythm:
 
 
 def seen(notice: Notice) -> Rhythm:
-    """Every state blinks, so that a light left steady by a dead process means nothing good."""
+    """The light's rhythm. Every state blinks, so a light left on by a crash is none of them."""
     decision = notice.decision
     if notice.stopped:
         return QUIET
@@ -72,7 +72,7 @@ def duration(rhythm: Rhythm) -> float:
     return sum(pulse.on + pulse.off for pulse in rhythm)
 
 
-class Repeater:
+class RhythmPlayer:
     """Plays the rhythm that a notice calls for until the next, or `overdue` if none comes.
 
     `play` performs one round, and returns early once the event that it is given is set.
@@ -101,7 +101,7 @@ class Repeater:
         rhythm, now = self._choose(notice), time.monotonic()
         differs = rhythm != self._rhythm or self._due is None or now > self._due
         self._rhythm = rhythm
-        self._due = None if notice.stopped else now + notice.watch.patience
+        self._due = None if notice.stopped else now + notice.watch.timeout
         for event in notice.events:
             if now - self._warned_at.get(event, now) >= _WARN_EVERY and not notice.decision.muted:
                 self._warned_at[event] = now

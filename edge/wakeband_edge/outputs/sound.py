@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from wakeband_edge.outputs import rhythms
+from wakeband_edge.outputs.command import environment_without_secrets, find_program
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output, OutputUnavailable
-from wakeband_edge.outputs.programs import environment_without_secrets, find_program
 from wakeband_edge.outputs.settings import SoundSettings
 from wakeband_edge.outputs.terminal import printable
 
@@ -41,7 +41,7 @@ class Sound(Output):
             and not {"XDG_RUNTIME_DIR", "PULSE_SERVER"} & os.environ.keys()
         )
         self._folder = tempfile.TemporaryDirectory(prefix="wakeband-sound-")
-        self._repeater = rhythms.Repeater(self._play, rhythms.heard, rhythms.SIGNAL_TONE)
+        self._repeater = rhythms.RhythmPlayer(self._play, rhythms.heard, rhythms.SIGNAL_TONE)
 
     @property
     def trouble(self) -> str | None:

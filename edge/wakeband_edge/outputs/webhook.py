@@ -7,10 +7,9 @@ from http.client import HTTPConnection, HTTPSConnection
 from urllib.parse import quote
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.outputs.credentials import read_token, split_url
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output, Refused
-from wakeband_edge.outputs.settings import WebhookSettings
+from wakeband_edge.outputs.settings import WebhookSettings, read_token, split_url
 
 _TIMEOUT = 5.0
 _PASSING = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)

@@ -8,15 +8,14 @@ from typing import Literal, NamedTuple
 from wakeband_bridge.atomic import check_writable
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import Source, open_source, stream_events
-from wakeband_bridge.sources.device import Unavailable
+from wakeband_bridge.sources.device import CONNECTING, Unavailable
 from wakeband_bridge.sources.source import LOW_BATTERY
-from wakeband_bridge.sources.supervisor import CONNECTING
 from wakeband_bridge.stream import Silence, StreamInfo
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading
 from wakeband_edge.guide.fitting import advice_for
 from wakeband_edge.monitor.monitor import Monitor
-from wakeband_edge.outputs.notice import Announcer, Watch
+from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.runtime.open_outputs import openers
 from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
@@ -86,7 +85,7 @@ def check_link(source: Source) -> Generator[Finding, None, bool]:
 def check_outputs(settings: RunSettings, monitor: Monitor | None) -> Iterator[Finding]:
     """Open each output and send it a test."""
     alert = monitor.alerts.settings if monitor else AlertSettings("test")
-    notice = Announcer().test(Watch(alert, (), 0.5))
+    notice = EventTracker().test(BundleInfo(alert, (), 0.5))
     for name, opener in openers(settings, _NoControls()):
         try:
             with ExitStack() as stack:

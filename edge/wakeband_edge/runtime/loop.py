@@ -12,13 +12,12 @@ from wakeband_bridge.sources import Source, stream_events
 from wakeband_bridge.sources.source import REPEAT_SILENCE
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 from wakeband_edge.outputs.dispatcher import Dispatcher
-from wakeband_edge.outputs.keyboard import listen_to_keyboard
 from wakeband_edge.outputs.output import Output, OutputUnavailable
-from wakeband_edge.runtime.messages import messages_in_background
+from wakeband_edge.outputs.terminal import listen_to_keyboard, messages_in_background
+from wakeband_edge.runtime.hot_swap import HotSwap
 from wakeband_edge.runtime.open_outputs import open_outputs
 from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
-from wakeband_edge.runtime.succession import Succession
 from wakeband_edge.service.watchdog import Watchdog
 
 SHOW_ERROR_SECONDS = 10.0
@@ -37,18 +36,18 @@ def run_monitor(
         if source.live:
             stack.enter_context(messages_in_background())
         store = stack.enter_context(closing(Store(settings)))
-        succession = Succession(settings, store)
+        monitors = HotSwap(settings, store)
         watchdog = Watchdog()
         stack.callback(watchdog.close)
         # Someone at a terminal can mend a setting at once. A service must go on without it.
         tolerate = (InputError if watchdog.active else OutputUnavailable,) * source.live
-        outputs = open_outputs(settings, succession, live=source.live, tolerate=tolerate)
+        outputs = open_outputs(settings, monitors, live=source.live, tolerate=tolerate)
         outputs += more_outputs
         dispatcher = Dispatcher(outputs, finite=not source.live, stop=stop)
         # The outputs hear of a stop before the device is released, which can take seconds.
         streams = stack.enter_context(ExitStack())
-        stack.callback(lambda: dispatcher.close(succession.watch))
-        events = _events(source, succession, stop, unattended=watchdog.active and source.live)
+        stack.callback(lambda: dispatcher.close(monitors.watch))
+        events = _events(source, monitors, stop, unattended=watchdog.active and source.live)
         streams.enter_context(closing(events))
         if settings.save_stream:
             from wakeband_bridge.files.edf_writer import saving
@@ -57,7 +56,7 @@ def run_monitor(
             streams.enter_context(closing(events))
         stack.callback(watchdog.stopping)
         if source.live:
-            listen_to_keyboard(succession)
+            listen_to_keyboard(monitors)
             for output in outputs:
                 output.start()
         watchdog.ready()
@@ -65,33 +64,33 @@ def run_monitor(
             watchdog.feed()
             if isinstance(event, StreamInfo):
                 continue
-            watch = succession.watch
-            for decision in succession.handle(event):
+            watch = monitors.watch
+            for decision in monitors.handle(event):
                 dispatcher.publish(decision, watch, source.battery)
             if source.live:
-                succession.look_for_successor()
+                monitors.poll_for_new_bundle()
     if not source.live:
         dispatcher.check()
     store.check()
-    _explain_what_is_missing(settings, succession, dispatcher, ended=not stop.is_set())
+    _check_results(settings, monitors, dispatcher, ended=not stop.is_set())
 
 
 def _events(
-    source: Source, succession: Succession, stop: threading.Event, *, unattended: bool
+    source: Source, monitors: HotSwap, stop: threading.Event, *, unattended: bool
 ) -> Generator[StreamEvent, None, None]:
     """The source's events on one timeline, however often a bundle needs it opened again."""
     start = end = 0.0
     rate = 1.0
     while True:
-        wanted, pace = succession.wanted, succession.watch.hop
-        bundle = succession.monitor.bundle
+        wanted, pace = monitors.wanted, monitors.watch.hop
+        bundle = monitors.monitor.bundle
         source.act_out(bundle.labels, bundle.training.get("headset"))
         left_at = None
         try:
             with closing(stream_events(source, wanted=wanted, pace=pace, stop=stop)) as events:
                 for event in events:
                     if isinstance(event, StreamInfo):
-                        succession.connect(event)
+                        monitors.connect(event)
                         rate = event.rate
                     else:
                         if start:
@@ -99,15 +98,15 @@ def _events(
                         length = event.samples.shape[1] if isinstance(event, Chunk) else 0
                         end = event.time + length / rate
                     yield event
-                    source.keep_in_step = succession.compares_channels
-                    if succession.wanted != wanted:
+                    source.keep_in_step = monitors.compares_channels
+                    if monitors.wanted != wanted:
                         left_at = time.monotonic()
                         yield Silence(end, "switching on the new bundle's electrodes")
                         break
                 else:
                     return
         except InputError as error:
-            if not succession.recover(error):
+            if not monitors.recover(error):
                 until = end + SHOW_ERROR_SECONDS * unattended
                 while end < until and not stop.wait(REPEAT_SILENCE):
                     end += REPEAT_SILENCE
@@ -116,11 +115,11 @@ def _events(
         start = end = end + (time.monotonic() - left_at if left_at else 0.0)
 
 
-def _explain_what_is_missing(
-    settings: RunSettings, succession: Succession, dispatcher: Dispatcher, *, ended: bool
+def _check_results(
+    settings: RunSettings, monitors: HotSwap, dispatcher: Dispatcher, *, ended: bool
 ) -> None:
-    bundle = succession.monitor.bundle
-    if settings.save_profile and bundle.baseline_seconds and succession.monitor.profile is None:
+    bundle = monitors.monitor.bundle
+    if settings.save_profile and bundle.baseline_seconds and monitors.monitor.profile is None:
         problem = (
             f"{settings.save_profile}: not saved, as the baseline was incomplete. "
             f"It takes {bundle.baseline_seconds:g} s of good signal."

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.outputs.console import Console
-from wakeband_edge.outputs.json_lines import JsonLines
+from wakeband_edge.outputs.console import Console, JsonLines
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output
 from wakeband_edge.runtime.settings import RunSettings

@@ -37,7 +37,7 @@ class Store:
         alert = dataclasses.replace(bundle.alert, **self._settings.alert)
         return Monitor(bundle, profile=self._profile_for(bundle, replacing), alert=alert)
 
-    def newcomer(self) -> Monitor | None:
+    def poll(self) -> Monitor | None:
         """A monitor for the bundle's file, once that has changed, come to rest and loaded."""
         if self._loading and self._loading.done():
             loading, self._loading = self._loading, None

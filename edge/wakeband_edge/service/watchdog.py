@@ -10,7 +10,7 @@ _FEEDS_PER_TIMEOUT = 4
 
 
 class Watchdog:
-    """Does nothing unless systemd gave us a socket. It never blocks."""
+    """Sends systemd's notifications, if it gave us a socket. It never blocks."""
 
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")

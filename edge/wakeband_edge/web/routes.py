@@ -1,4 +1,4 @@
-"""The page's routes, and who may use them."""
+"""The live page's routes, who may use them, and the state that they serve."""
 
 import base64
 import hashlib
@@ -7,24 +7,77 @@ import ipaddress
 import json
 import socket
 import threading
+import time
+from collections import deque
 from dataclasses import dataclass, field
 from functools import cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import BaseServer
-from typing import cast
+from typing import Any, cast
 from urllib.parse import unquote, urlsplit
 
+from wakeband_edge.outputs.console import warnings
+from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls
-from wakeband_edge.web.board import Board
+
+TREND_SECONDS = 300
 
 MOST_VIEWERS = 8
 
 
+class PageState:
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._latest: Notice | None = None
+        self._posted = 0.0
+        self._trend: deque[tuple[float, float | None, int, bool]] = deque()
+        self._closed = False
+
+    def post(self, notice: Notice) -> None:
+        decision = notice.decision
+        score = None if decision.score is None else round(decision.score, 3)
+        with self._changed:
+            self._latest, self._posted = notice, time.monotonic()
+            self._trend.append((decision.t, score, decision.alert_level, notice.blind))
+            while self._trend[0][0] < decision.t - TREND_SECONDS:
+                self._trend.popleft()
+            self._changed.notify_all()
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def update_after(self, seen: Notice | None) -> tuple[Notice, dict[str, Any]] | None:
+        """Wait for something newer than `seen`. None after a close, or if the monitor hangs."""
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._latest is not seen or self._closed, seen.watch.timeout if seen else 5
+            )
+            notice = self._latest
+            if notice is None or notice is seen:
+                return None
+            since = seen.decision.t if seen else -1.0
+            trend = [point for point in self._trend if point[0] > since]
+            age = time.monotonic() - self._posted
+        watch = notice.watch
+        return notice, {
+            **notice.status(),
+            "electrodes": watch.electrodes,
+            "raise_above": watch.alert.raise_above,
+            "has_baseline": watch.has_baseline,
+            "warnings": warnings(notice),
+            "trend": trend,
+            "trend_seconds": TREND_SECONDS,
+            "valid_for": watch.timeout - age,
+        }
+
+
 @dataclass
 class Site:
-    board: Board
+    state: PageState
     controls: Controls
     token: str | None = field(repr=False)
     viewers: set[socket.socket] = field(default_factory=set)
@@ -38,7 +91,7 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-class Handler(BaseHTTPRequestHandler):
+class PageHandler(BaseHTTPRequestHandler):
     timeout = 5
 
     def __init__(self, connection: socket.socket, site: Site) -> None:
@@ -114,7 +167,7 @@ class Handler(BaseHTTPRequestHandler):
         try:
             self._begin(HTTPStatus.OK, "application/x-ndjson")
             seen = None
-            while update := site.board.update_after(seen):
+            while update := site.state.update_after(seen):
                 seen, content = update
                 self.wfile.write(json.dumps(content).encode() + b"\n")
         finally:

@@ -10,12 +10,10 @@ import threading
 from urllib.parse import urlsplit
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.outputs.credentials import read_token
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output, OutputUnavailable
-from wakeband_edge.outputs.settings import WebSettings
-from wakeband_edge.web.board import Board
-from wakeband_edge.web.routes import Handler, Site, is_loopback
+from wakeband_edge.outputs.settings import WebSettings, read_token
+from wakeband_edge.web.routes import PageHandler, PageState, Site, is_loopback
 
 MOST_CONNECTIONS = 24
 _SHORTEST_TOKEN = 16
@@ -29,7 +27,7 @@ class LivePage(Output):
 
     def __init__(self, settings: WebSettings, controls: Controls) -> None:
         host, port = _split_address(settings.address)
-        self._site = Site(Board(), controls, _token_for(host, settings))
+        self._site = Site(PageState(), controls, _token_for(host, settings))
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._listener = socket.create_server((host, port), family=family)
@@ -48,7 +46,7 @@ class LivePage(Output):
         _log.info("Live page: %s%s", self.url, "?token=YOUR_TOKEN" if self._site.token else "")
 
     def send(self, notice: Notice) -> None:
-        self._site.board.post(notice)
+        self._site.state.post(notice)
 
     def send_at_once(self, notice: Notice) -> bool:
         self.send(notice)
@@ -62,7 +60,7 @@ class LivePage(Output):
         self._acceptor.join()
         self._listener.close()
         self._closing.close()
-        self._site.board.close()
+        self._site.state.close()
         for connection, thread in self._connections.copy().items():
             if connection in self._site.viewers:
                 thread.join(0.2)  # for the last word: that monitoring has stopped
@@ -95,7 +93,7 @@ class LivePage(Output):
                     connection.setsockopt(
                         socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _VANISHED_AFTER_MS
                     )
-                Handler(connection, self._site)
+                PageHandler(connection, self._site)
             finally:
                 del self._connections[connection]
 

@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Fault:
+class InjectedFault:
     kind: str
     start: float = 0.0
     """Seconds after the emulator starts."""
@@ -26,7 +26,7 @@ class Fault:
     """The one that is `loose`. None stands for all."""
 
 
-def parse_fault(text: str, kinds: Collection[str], electrodes: Collection[str]) -> Fault:
+def parse_fault(text: str, kinds: Collection[str], electrodes: Collection[str]) -> InjectedFault:
     """Read `KIND[:ELECTRODE][@START[+SECONDS]]`."""
     match = _FORM.fullmatch(text.strip().lower())
     if not match or match[1] not in kinds:
@@ -41,27 +41,27 @@ def parse_fault(text: str, kinds: Collection[str], electrodes: Collection[str]) 
             f"{text!r} is no fault. Only `loose` takes an electrode, one of "
             f"{', '.join(electrodes)}."
         )
-    return Fault(kind, float(start or 0), float(seconds or math.inf), electrode)
+    return InjectedFault(kind, float(start or 0), float(seconds or math.inf), electrode)
 
 
 class FaultSchedule:
-    """Its clock starts when it is made. Any thread may add faults or clear them."""
+    """Tells which faults are active, counting from its creation. Any thread may change it."""
 
-    def __init__(self, faults: Iterable[Fault] = ()) -> None:
+    def __init__(self, faults: Iterable[InjectedFault] = ()) -> None:
         self._faults = list(faults)
-        self._announced: list[Fault] = []
+        self._announced: list[InjectedFault] = []
         self._started_at = time.monotonic()
         self._lock = threading.Lock()
 
     def begin(self, kind: str, seconds: float = math.inf, electrode: str | None = None) -> None:
         with self._lock:
-            self._faults.append(Fault(kind, self._elapsed(), seconds, electrode))
+            self._faults.append(InjectedFault(kind, self._elapsed(), seconds, electrode))
 
     def clear(self) -> None:
         with self._lock:
             self._faults.clear()
 
-    def current(self) -> list[Fault]:
+    def current(self) -> list[InjectedFault]:
         with self._lock:
             elapsed = self._elapsed()
             faults = [f for f in self._faults if f.start <= elapsed < f.start + f.seconds]

@@ -8,8 +8,7 @@ from pathlib import Path
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording, open_recording
 from wakeband_bridge.sources.registry import SourceOptions
-from wakeband_bridge.sources.replay import Replay
-from wakeband_bridge.sources.source import Wanted
+from wakeband_bridge.sources.source import Replay, Wanted
 from wakeband_bridge.stream import Chunk, StreamInfo
 
 OPTIONS = ("realtime", "rate", "channels", "unit")

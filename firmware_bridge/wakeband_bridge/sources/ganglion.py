@@ -16,7 +16,7 @@ from wakeband_bridge.electrodes import numbered_name
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block
-from wakeband_bridge.sources.losses import CounterLosses, Counting
+from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
 from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
 from wakeband_bridge.sources.registry import SourceOptions
 from wakeband_bridge.sources.source import Wanted
@@ -89,7 +89,7 @@ class _GanglionDecoder:
 
     battery = None
 
-    def __init__(self, inputs: list[int], counting: Counting) -> None:
+    def __init__(self, inputs: list[int], counting: PacketCounter) -> None:
         self._inputs = inputs
         self._losses = CounterLosses(counting, RATE)
         self._counts: list[list[float]] = []
@@ -118,7 +118,7 @@ class Firmware3Decoder(_GanglionDecoder):
     """Decodes the high bits of each 24-bit count: 18 under ids 0 to 99, 19 under 100 to 199."""
 
     def __init__(self, inputs: list[int]) -> None:
-        super().__init__(inputs, Counting(100, samples_per_packet=2))
+        super().__init__(inputs, PacketCounter(100, samples_per_packet=2))
 
     def receive(self, _: object, data: bytearray) -> None:
         if len(data) == 20 and data[0] < 200:
@@ -139,7 +139,7 @@ class Firmware2Decoder(_GanglionDecoder):
     _CYCLE = 201
 
     def __init__(self, inputs: list[int]) -> None:
-        super().__init__(inputs, Counting(self._CYCLE))
+        super().__init__(inputs, PacketCounter(self._CYCLE))
         self._level: list[int] | None = None
         self._offset = [0.0] * len(inputs)
         self._fade = 0.0

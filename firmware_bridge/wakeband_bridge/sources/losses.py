@@ -1,6 +1,7 @@
 """Finding the samples that never arrived: from a counter, from timestamps, or from the rate."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ _LONGEST_LOSS = 2.0
 
 
 @dataclass(frozen=True)
-class Counting:
+class PacketCounter:
     """How a device numbers its packets."""
 
     modulus: int
@@ -24,7 +25,7 @@ class Counting:
 
 
 class CounterLosses:
-    def __init__(self, counting: Counting, rate: float) -> None:
+    def __init__(self, counting: PacketCounter, rate: float) -> None:
         self.counting, self._rate = counting, rate
         self._last: float | None = None
 
@@ -46,7 +47,7 @@ class CounterLosses:
 
 
 class TimestampLosses:
-    """Only steps between timestamps count, so their clock need not be ours.
+    """Finds losses from the steps between timestamps, whose clock need not be ours.
 
     A loss moves all later samples further behind their schedule. Jitter does so only for a moment,
     and the size of its recoveries tells how large a step must be to mean anything.
@@ -122,3 +123,23 @@ def _blocks(samples: Samples, lost: NDArray[np.float64], rate: float, jump: str)
         counted = lost[start] <= _LONGEST_LOSS * rate
         blocks.append(Block(part, int(lost[start])) if counted else Block(part, gap=jump))
     return blocks
+
+
+class EmotivLosses:
+    """Finds losses by Emotiv's counter. A sample that its software filled in counts as lost."""
+
+    def __init__(self, counter: int, interpolated: int, rate: float) -> None:
+        self._counter, self._interpolated = counter, interpolated
+        self._losses = CounterLosses(PacketCounter(modulus=round(rate)), rate)
+
+    @classmethod
+    def from_columns(cls, labels: Sequence[str], rate: float) -> "EmotivLosses | None":
+        rows = {label.strip().lower().removesuffix("d"): row for row, label in enumerate(labels)}
+        if "counter" in rows and "interpolate" in rows:
+            return cls(rows["counter"], rows["interpolate"], rate)
+        return None
+
+    def split(self, table: Samples, eeg_rows: Sequence[int]) -> list[Block]:
+        """`table` has a row for each label."""
+        measured = table[:, table[self._interpolated] == 0]
+        return self._losses.split(measured[list(eeg_rows)], measured[self._counter])

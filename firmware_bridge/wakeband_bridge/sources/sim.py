@@ -8,12 +8,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS, reference_of
 from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
-from wakeband_bridge.sources.device import Block, Device
+from wakeband_bridge.sources.device import Block, Device, now
 from wakeband_bridge.sources.montage import choose_inputs, parse_montage
 from wakeband_bridge.sources.registry import SourceOptions
-from wakeband_bridge.sources.replay import Replay
-from wakeband_bridge.sources.source import Source, Wanted
-from wakeband_bridge.sources.timeline import now
+from wakeband_bridge.sources.source import Replay, Source, Wanted
 from wakeband_bridge.stream import Chunk, StreamInfo
 
 OPTIONS = ("realtime", "channels", "wearer")

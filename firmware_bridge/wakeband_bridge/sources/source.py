@@ -1,10 +1,11 @@
-"""What every source is, live or not."""
+"""The interface of every source, and the base of those that replay something finite."""
 
 import threading
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 
-from wakeband_bridge.stream import StreamEvent, StreamInfo
+from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 
 Events = Generator[StreamEvent, None, None]
 Wanted = tuple[str, ...] | None
@@ -67,3 +68,36 @@ def stream_events(
     """
     electrodes = None if wanted is None else tuple(wanted)
     return source.events(electrodes, min(pace, LONGEST_PACE), stop or threading.Event())
+
+
+class Replay(Source):
+    @abstractmethod
+    def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]: ...
+
+    def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events:
+        info, chunks = self.content(wanted)
+        yield info
+        started = time.monotonic()
+        timed = _schedule(chunks, info.rate, pace) if self.live else ((0.0, c) for c in chunks)
+        for due, event in timed:
+            if stop.wait(max(0.0, started + due - time.monotonic())):
+                return
+            yield event
+
+
+def _schedule(
+    chunks: Iterable[Chunk], rate: float, pace: float
+) -> Iterator[tuple[float, Chunk | Silence]]:
+    """Short chunks and the silences between them, each with the time at which it is due."""
+    step = max(1, round(pace * rate))
+    end = 0.0
+    for chunk in chunks:
+        silent_at = end + SILENT_AFTER
+        while silent_at < chunk.time:
+            yield silent_at, Silence(silent_at, chunk.gap or "a pause in the recording")
+            silent_at += REPEAT_SILENCE
+        for first in range(0, chunk.samples.shape[1], step):
+            samples = chunk.samples[:, first : first + step]
+            start = chunk.time + first / rate
+            end = start + samples.shape[1] / rate
+            yield end, Chunk(samples, start, None if first else chunk.gap)

@@ -6,18 +6,18 @@ import pytest
 from tests.support.outputs import wait_until
 from tests.support.streams import reading
 from tests.support.tools import unavailable
-from wakeband_bridge.emulators.cyton import FAULTS, CytonEmulator
-from wakeband_bridge.emulators.cyton.dongle import CommandLink
-from wakeband_bridge.emulators.faults import Fault, FaultSchedule, parse_fault
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.cyton import FAULTS, CommandLink, CytonEmulator
+from wakeband_bridge.emulators.faults import FaultSchedule, InjectedFault, parse_fault
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import from_array
 from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.sources.brainflow.boards import load_brainflow
 
 
 def emulator(port, model="cyton"):
     headset = HEADSETS[model]
-    return CytonEmulator(port, Performance(headset.electrodes, headset.rate), speed=4)
+    return CytonEmulator(port, EmulatedSignal(headset.electrodes, headset.rate), speed=4)
 
 
 def read_with_brainflow(port, board_id, commands, until):
@@ -25,8 +25,8 @@ def read_with_brainflow(port, board_id, commands, until):
     from brainflow import BoardShim, BrainFlowInputParams
 
     try:
-        BoardShim.disable_board_logger()
-    except OSError:
+        load_brainflow()
+    except InputError:
         unavailable("BrainFlow's native library does not load on this machine")
     parameters = BrainFlowInputParams()
     parameters.serial_port = str(port)
@@ -74,7 +74,7 @@ def test_a_recording_keeps_its_frequency_and_size_at_the_headsets_rate(rate):
     times = np.arange(10 * rate) / rate
     too_fast = 30 * np.sin(2 * np.pi * 220 * times) * (rate > 440)
     signal = 4000 + 50 * np.sin(2 * np.pi * 35 * times) + too_fast
-    performance = Performance(["C3", None, "O1"], 250, [from_array(signal[None], rate, ["O1"])])
+    performance = EmulatedSignal(["C3", None, "O1"], 250, [from_array(signal[None], rate, ["O1"])])
     samples = np.hstack([performance.take(n_times) for n_times in (1, 0, 999, 1000)])
     assert np.isnan(samples[:2]).all()
     amplitudes = np.abs(np.fft.rfft(samples[2])) / 1000
@@ -84,20 +84,24 @@ def test_a_recording_keeps_its_frequency_and_size_at_the_headsets_rate(rate):
 
 def test_recordings_play_in_order_and_start_over():
     ramps = np.arange(500.0).reshape(2, 1, 250)
-    performance = Performance(["Fz"], 250, [from_array(ramp, 250, ["Fz"]) for ramp in ramps])
+    performance = EmulatedSignal(["Fz"], 250, [from_array(ramp, 250, ["Fz"]) for ramp in ramps])
     np.testing.assert_array_equal(performance.take(1200)[0], np.arange(1200) % 500)
 
 
 def test_a_recording_for_another_headset_is_refused():
     with pytest.raises(InputError, match="--channels TP9"):
-        Performance(["C3"], 250, [from_array(np.arange(500.0)[None], 250, ["TP9"])])
+        EmulatedSignal(["C3"], 250, [from_array(np.arange(500.0)[None], 250, ["TP9"])])
 
 
 def test_faults_are_read_and_keep_their_times():
     texts = ["cut", "Loose:t3@0+3600", "unplug@3600.5"]
     faults = [parse_fault(text, FAULTS, ["T7", "Fz"]) for text in texts]
-    assert faults == [Fault("cut"), Fault("loose", 0, 3600, "T7"), Fault("unplug", 3600.5)]
-    schedule = FaultSchedule([*faults, Fault("drop", 0, 0)])
+    assert faults == [
+        InjectedFault("cut"),
+        InjectedFault("loose", 0, 3600, "T7"),
+        InjectedFault("unplug", 3600.5),
+    ]
+    schedule = FaultSchedule([*faults, InjectedFault("drop", 0, 0)])
     assert schedule.current() == faults[:2]
     assert [schedule.is_loose(name) for name in ("T7", "Fz")] == [True, False]
 

@@ -4,7 +4,7 @@ from scipy.signal import welch
 
 import wakeband
 from tests.support.bundles import small_bundle
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.simulation import NoddingWearer
@@ -45,7 +45,7 @@ def test_a_muse_sees_blinks_upside_down_behind_the_ears_and_a_pair_is_a_differen
 @pytest.mark.parametrize("headset", HEADSETS.values(), ids=HEADSETS)
 def test_an_emulated_wearer_nods_off_and_passes_the_gate(headset):
     rate, electrodes = headset.rate, headset.electrodes
-    samples = Performance(electrodes, rate, nodding=True).take(90 * rate)
+    samples = EmulatedSignal(electrodes, rate, nodding=True).take(90 * rate)
     spans = np.array([samples[:, start * rate : (start + 18) * rate] for start in (20, 47, 70)])
     before, during, after = band_powers(spans, rate)[2].sum(axis=1)
     assert during > 1.3 * max(before, after)

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from wakeband_bridge.sources.brainflow.library import load_brainflow
+from wakeband_bridge.sources.brainflow.boards import load_brainflow
 
 if __name__ == "__main__":
     name, other_info, n_times, out = sys.argv[1:]

@@ -12,9 +12,8 @@ import pytest
 from tests.support.bluetooth import emulated, performance_of
 from tests.support.headsets import muse_table, playback
 from tests.support.streams import reading
-from wakeband_bridge.emulators.cyton import CytonEmulator
-from wakeband_bridge.emulators.cyton.firmware import ELECTRODE_OFFSETS
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.cyton import ELECTRODE_OFFSETS, CytonEmulator
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import from_array
 from wakeband_bridge.headsets import HEADSETS
@@ -28,7 +27,7 @@ AS_MUSE = SourceOptions(brainflow=("master_board=muse_s",))
 
 
 def board(tmp_path, headset):
-    performance = Performance(HEADSETS[headset].electrodes, HEADSETS[headset].rate)
+    performance = EmulatedSignal(HEADSETS[headset].electrodes, HEADSETS[headset].rate)
     return CytonEmulator(tmp_path / "dongle", performance, speed=4)
 
 

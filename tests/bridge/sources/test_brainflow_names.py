@@ -6,9 +6,7 @@ import pytest
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import SourceOptions, open_source
-from wakeband_bridge.sources.brainflow.boards import find_board
-from wakeband_bridge.sources.brainflow.inputs import Inputs
-from wakeband_bridge.sources.brainflow.library import load_brainflow
+from wakeband_bridge.sources.brainflow.boards import Inputs, find_board, load_brainflow
 from wakeband_bridge.sources.brainflow.parameters import input_parameters
 
 board_shim = pytest.importorskip("brainflow.board_shim")

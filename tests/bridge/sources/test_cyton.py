@@ -9,14 +9,13 @@ import serial
 
 from tests.support.outputs import wait_until
 from tests.support.streams import reading
-from wakeband_bridge.emulators.cyton import CytonEmulator
-from wakeband_bridge.emulators.cyton.firmware import ELECTRODE_OFFSETS
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.cyton import ELECTRODE_OFFSETS, CytonEmulator
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import from_array
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources import SourceOptions, open_source
-from wakeband_bridge.sources.cyton.board import Cyton
+from wakeband_bridge.sources.cyton import Cyton
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 
 
@@ -32,7 +31,7 @@ def emulating(port, model="cyton", speed=4.0, rate=None):
     ramps = np.arange(20_000.0) + 100 * np.arange(len(headset.electrodes))[:, None]
     rate = rate or headset.rate
     recording = from_array(ramps, rate, headset.electrodes)
-    performance = Performance(headset.electrodes, rate, [recording])
+    performance = EmulatedSignal(headset.electrodes, rate, [recording])
     with CytonEmulator(port, performance, speed=speed) as emulator:
         yield emulator
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakeband_bridge.sources.cyton.packets import Decoder
+from wakeband_bridge.sources.cyton.protocol import Decoder
 
 MICROVOLTS_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)
 # Samples made of headers and footers, which a careless parser would lock on to.

@@ -7,8 +7,8 @@ import pytest
 
 from tests.support.cortex import cortex, source_for
 from tests.support.streams import reading
-from wakeband_bridge.emulators.cortex.headset import OFFSET
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.cortex.service import OFFSET
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources.device import Unavailable
@@ -29,7 +29,7 @@ def test_samples_arrive_as_the_headset_measured_them(headset, rate):
         info = reader.until(StreamInfo)
         samples = reader.unbroken(rate + 10) - OFFSET
     assert (info.rate, info.channels) == (rate, electrodes)
-    played = Performance(electrodes, rate).take(60 * rate)
+    played = EmulatedSignal(electrodes, rate).take(60 * rate)
     start = np.abs(played - samples[:, :1]).sum(axis=0).argmin()
     np.testing.assert_allclose(samples, played[:, start : start + rate + 10], atol=1e-3)
 

@@ -3,8 +3,7 @@
 import pytest
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources.emotiv.credentials import Credentials, load_credentials
-from wakeband_bridge.sources.emotiv.endpoint import find_endpoint
+from wakeband_bridge.sources.emotiv.settings import Credentials, find_endpoint, load_credentials
 
 trustme = pytest.importorskip("trustme")
 

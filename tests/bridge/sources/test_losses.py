@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wakeband_bridge.sources.device import Block
-from wakeband_bridge.sources.losses import CounterLosses, Counting, Shortfall, TimestampLosses
+from wakeband_bridge.sources.losses import CounterLosses, PacketCounter, Shortfall, TimestampLosses
 
 RATE = 256
 cuts = st.lists(st.integers(0, 1200), max_size=6).map(sorted)
@@ -26,7 +26,12 @@ def restored_indices(blocks):
 
 @given(
     counting=st.sampled_from(
-        [Counting(256), Counting(256, 2), Counting(2**16, 1, 12), Counting(100, 1, 2)]
+        [
+            PacketCounter(256),
+            PacketCounter(256, 2),
+            PacketCounter(2**16, 1, 12),
+            PacketCounter(100, 1, 2),
+        ]
     ),
     first=st.integers(0, 2**16),
     missing=st.sets(st.integers(1, 98), max_size=30),
@@ -42,13 +47,13 @@ def test_a_counter_places_every_sample_however_reads_are_cut(counting, first, mi
 
 
 def test_a_daisy_sample_with_a_stale_half_is_lost():
-    blocks = split(CounterLosses(Counting(256, 2), 125), np.arange(4), np.array([0, 2, 2, 6]))
+    blocks = split(CounterLosses(PacketCounter(256, 2), 125), np.arange(4), np.array([0, 2, 2, 6]))
     assert [(block.lost, block.samples.tolist()) for block in blocks] == [(0, [[0, 1]]), (1, [[3]])]
 
 
 def test_a_counter_that_steps_back_is_a_gap_that_takes_no_time():
     counters = np.array([500, 501, np.nan, 3, 4])
-    blocks = split(CounterLosses(Counting(2**16, 1, 12), RATE), np.arange(5), counters)
+    blocks = split(CounterLosses(PacketCounter(2**16, 1, 12), RATE), np.arange(5), counters)
     assert [(block.lost, block.gap) for block in blocks[1:]] == [(0, "the sample counter jumped")]
 
 

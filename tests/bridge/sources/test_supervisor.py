@@ -9,7 +9,8 @@ import pytest
 
 from tests.support.streams import reading
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources import stream_events, supervisor
+from wakeband_bridge.sources import device as supervisor
+from wakeband_bridge.sources import stream_events
 from wakeband_bridge.sources.device import Block, Device, Unavailable
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 
@@ -53,14 +54,14 @@ class Scripted(Device):
 
 @pytest.fixture
 def device(monkeypatch):
-    device, attempt = Scripted(), supervisor.Attempt
+    device, attempt = Scripted(), supervisor.ConnectAttempt
 
     def attempt_at_once(device, wanted, delay=0.0, previous=None):
         device.delays.append(delay)
         return attempt(device, wanted, 0.0, previous)
 
     monkeypatch.setattr(supervisor, "now", lambda: device.clock)
-    monkeypatch.setattr(supervisor, "Attempt", attempt_at_once)
+    monkeypatch.setattr(supervisor, "ConnectAttempt", attempt_at_once)
     return device
 
 

@@ -7,8 +7,7 @@ from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.guide.arithmetic import Arithmetic
 from wakeband_edge.guide.contact import ContactMeter
-from wakeband_edge.guide.protocol import LEAD_IN, plan_blocks
-from wakeband_edge.guide.session import PATIENCE, Session
+from wakeband_edge.guide.session import LEAD_IN, PATIENCE, Session, plan_blocks
 
 RATE = 256
 INFO = StreamInfo(RATE, ("AF7", "TP9"))

@@ -10,10 +10,10 @@ import pytest
 from tests.support.outputs import Presses, dispatching, mock_pins, notice, wait_until, watching
 from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs import gpio, rhythms
-from wakeband_edge.outputs.keyboard import listen_to_keyboard
-from wakeband_edge.outputs.notice import Watch
+from wakeband_edge.outputs.notice import BundleInfo
 from wakeband_edge.outputs.settings import GpioSettings, SoundSettings
 from wakeband_edge.outputs.sound import Sound
+from wakeband_edge.outputs.terminal import listen_to_keyboard
 
 
 def test_no_two_situations_look_or_sound_alike():
@@ -33,14 +33,14 @@ def test_a_mute_silences_without_darkening_and_an_acknowledgement_hides_no_lost_
 
 
 def test_a_hung_monitor_sounds_like_lost_signal(monkeypatch):
-    monkeypatch.setattr(Watch, "patience", 0.1)
+    monkeypatch.setattr(BundleInfo, "timeout", 0.1)
     played = []
 
     def play(rhythm, changed):
         played.append(rhythm)
         changed.wait()
 
-    repeater = rhythms.Repeater(play, rhythms.heard, rhythms.SIGNAL_TONE)
+    repeater = rhythms.RhythmPlayer(play, rhythms.heard, rhythms.SIGNAL_TONE)
     repeater.follow(notice("ok"))
     assert wait_until(lambda: played)[0] == rhythms.SIGNAL_TONE
     repeater.close()

@@ -5,12 +5,11 @@ import pytest
 
 from tests.support.outputs import HOSTILE, Recorder, decision, dispatching, wait_until, watching
 from wakeband_bridge.errors import InputError
-from wakeband_edge.outputs.console import Console
-from wakeband_edge.outputs.lane import CAPACITY
+from wakeband_edge.outputs.console import Console, describe
+from wakeband_edge.outputs.dispatcher import CAPACITY
 from wakeband_edge.outputs.log import RotatingLog
-from wakeband_edge.outputs.notice import Announcer
+from wakeband_edge.outputs.notice import EventTracker
 from wakeband_edge.outputs.settings import LogSettings
-from wakeband_edge.outputs.wording import describe
 
 
 class Blocked(Recorder):
@@ -38,7 +37,7 @@ class Failing(Recorder):
 
 
 def test_each_change_is_one_event_and_lost_signal_clears_nothing():
-    announcer = Announcer()
+    tracker = EventTracker()
     story = [
         (decision(0, "calibrating"), ("calibrating",)),
         (decision(1), ("monitoring",)),
@@ -50,14 +49,14 @@ def test_each_change_is_one_event_and_lost_signal_clears_nothing():
         (decision(7), ("cleared", "unmuted")),
     ]
     for each, events in story:
-        assert announcer.announce(each, watching()).events == events
+        assert tracker.notice_for(each, watching()).events == events
 
 
 def test_a_moment_of_bad_signal_is_not_heard_but_a_mostly_bad_signal_is():
-    announcer = Announcer()
+    tracker = EventTracker()
     states = ["ok", "bad_signal", "bad_signal", "bad_signal"] * 4
     heard = [
-        announcer.announce(decision(t, state), watching()).signal_warning
+        tracker.notice_for(decision(t, state), watching()).signal_warning
         for t, state in enumerate(states)
     ]
     assert heard.index(True) == 7
@@ -155,8 +154,8 @@ def test_blinks_do_not_flood_the_console_but_a_lasting_workaround_is_told(capfd)
 
 
 def test_a_draining_battery_warns_twice_however_its_reading_wavers():
-    announcer, levels = Announcer(), [40, 15, 16, 14.6, None, 15, 5, 6, 4, 80, 12]
-    notices = [announcer.announce(decision(0), watching(), {}, level) for level in levels]
+    tracker, levels = EventTracker(), [40, 15, 16, 14.6, None, 15, 5, 6, 4, 80, 12]
+    notices = [tracker.notice_for(decision(0), watching(), {}, level) for level in levels]
     assert [each.battery for each in notices if "battery_low" in each.events] == [15, 5, 12]
     assert [each.battery_low for each in notices] == [False, *[True] * 8, False, True]
     assert describe(notices[0]).endswith("battery 40%")

@@ -18,9 +18,8 @@ from tests.support.bundles import small_bundle
 from tests.support.outputs import Presses, Recorder, dispatching, mock_pins, notice, wait_until
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import open_source
-from wakeband_edge.outputs import gpio, lane, rhythms, sound
-from wakeband_edge.outputs.console import Console
-from wakeband_edge.outputs.json_lines import JsonLines
+from wakeband_edge.outputs import dispatcher, gpio, rhythms, sound
+from wakeband_edge.outputs.console import Console, JsonLines
 from wakeband_edge.outputs.output import Refused
 from wakeband_edge.outputs.settings import GpioSettings, SoundSettings
 from wakeband_edge.runtime import loop, open_outputs
@@ -80,7 +79,7 @@ def test_a_failure_and_its_end_reach_the_console_the_buzzer_and_all_messages(cap
 def test_an_output_that_refuses_or_hangs_counts_as_failed(monkeypatch):
     refusing, hanging, healthy, release = Broken(), Recorder(), Recorder(), threading.Event()
     refusing.error, hanging.name, hanging.send = Refused("404"), "it", lambda _: release.wait()
-    monkeypatch.setattr(lane, "HUNG_AFTER", 0.2)
+    monkeypatch.setattr(dispatcher, "HUNG_AFTER", 0.2)
     expected = {"the siren": "404", "it": "it does not respond"}
     with dispatching(refusing, hanging, healthy) as publish:
         publish_until(
@@ -95,7 +94,7 @@ def test_warnings_are_heard_once_in_a_while_and_not_when_muted():
     def play(rhythm, changed):
         played.append(rhythm)
 
-    with closing(rhythms.Repeater(play, rhythms.heard, rhythms.SIGNAL_TONE)) as repeater:
+    with closing(rhythms.RhythmPlayer(play, rhythms.heard, rhythms.SIGNAL_TONE)) as repeater:
         for event, muted in [("battery_low", True), *[("output_failed", False)] * 3]:
             told = notice(muted=muted)
             told.events = (event,)

@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import chromium
 from tests.support.outputs import HOSTILE, Presses, decision, dispatching, wait_until, watching
-from wakeband_edge.outputs.notice import Announcer, Watch
+from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.outputs.settings import WebSettings
 from wakeband_edge.web.server import LivePage
 
@@ -55,10 +55,10 @@ def test_the_page_follows_every_state_and_its_buttons_work(browser, monkeypatch)
 
 
 def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(browser, monkeypatch):
-    monkeypatch.setattr(Watch, "patience", 1.0)
+    monkeypatch.setattr(BundleInfo, "timeout", 1.0)
     server, page = LivePage(WebSettings("0"), Presses()), browser.new_page()
     # Waiting on, as a frozen process would, leaves it to the page to give up.
-    board = server._site.board
+    board = server._site.state
     wait_for = board._changed.wait_for
     monkeypatch.setattr(board._changed, "wait_for", lambda ready, _: wait_for(ready))
     times = iter(range(10**6))
@@ -76,13 +76,13 @@ def test_the_page_shows_workarounds_and_warnings_and_recalibrates_at_a_second_pr
     presses, page = Presses(), browser.new_page()
     server, watch = LivePage(WebSettings("0"), presses), watching()
     with closing(server):
-        server.send(Announcer().announce(decision(0), watch))
+        server.send(EventTracker().notice_for(decision(0), watch))
         page.goto(server.url)
         expect(page.locator("#headline")).to_have_text("OK")
         expect(page.locator("#recalibrate")).to_be_hidden()
         degraded = decision(1, faults={"AF7": "flat"}, workarounds=("without AF7",))
         watch = dataclasses.replace(watch, has_baseline=True)
-        server.send(Announcer().announce(degraded, watch, {"sound": "no card"}, 9.0))
+        server.send(EventTracker().notice_for(degraded, watch, {"sound": "no card"}, 9.0))
         expect(page.locator("#workarounds")).to_have_text("Without AF7")
         expect(page.locator("#warnings")).to_have_text("Sound has failed \u00b7 Battery low, 9%")
         expect(page.locator("li.poor")).to_have_text("AF7flat")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wakeband_bridge.emulators.bluetooth.peripheral import Notification, Peripheral
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Samples
 
@@ -15,7 +15,7 @@ _COUNTS_PER_MICROVOLT = _LARGEST_COUNT * 1.5 * 51 / 1.2e6
 _POWER_DOWN, _POWER_UP = "1234", "!@#$"
 
 
-def emulated_ganglion(model: str, performance: Performance, serial: int = 0x1234) -> Peripheral:
+def emulated_ganglion(model: str, performance: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
     """A Ganglion with that firmware. The 16-bit `serial` ends its name and its address."""
     if model not in ("2", "3"):
         raise InputError(f"--model is {model!r}. For a Ganglion, give its firmware: 2 or 3.")
@@ -26,7 +26,7 @@ class GanglionFirmware(Peripheral):
     address_type = "random"
     samples_per_packet = 1
 
-    def __init__(self, model: str, performance: Performance, serial: int) -> None:
+    def __init__(self, model: str, performance: EmulatedSignal, serial: int) -> None:
         super().__init__(performance)
         self.name = f"Ganglion-{serial:04x}"
         self.address = f"E4:7A:C1:5B:{serial >> 8:02X}:{serial & 255:02X}"

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.emulators.bluetooth.peripheral import Notification, Peripheral
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Samples
 
@@ -17,7 +17,7 @@ _CONTROL, _AUXILIARY, _TELEMETRY, _ATHENA_DATA = map(_UUID, (0x01, 0x07, 0x0B, 0
 _RATE = 256
 
 
-def emulated_muse(model: str, performance: Performance, serial: int = 0x1234) -> Peripheral:
+def emulated_muse(model: str, performance: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
     """A Muse of that model. The 16-bit `serial` ends its name and its address."""
     if model not in _MODELS:
         raise InputError(f"--model is {model!r}. For a Muse, choose from {', '.join(_MODELS)}.")
@@ -31,7 +31,7 @@ class _MuseBase(Peripheral):
     _start_command: str
 
     def __init__(
-        self, model: str, performance: Performance, serial: int, notifying: list[int]
+        self, model: str, performance: EmulatedSignal, serial: int, notifying: list[int]
     ) -> None:
         super().__init__(performance)
         self.name = f"{'Muse' if model in ('2016', '2') else 'MuseS'}-{serial:04X}"
@@ -82,7 +82,7 @@ class MuseFirmware(_MuseBase):
     _FIRST_NUMBER = 65_500
     """So that the 16-bit count wraps within seconds."""
 
-    def __init__(self, model: str, performance: Performance, serial: int) -> None:
+    def __init__(self, model: str, performance: EmulatedSignal, serial: int) -> None:
         optical = [] if model == "2016" else [0x0F, 0x10, 0x11]
         super().__init__(model, performance, serial, [*range(0x03, 0x0C), *optical])
 
@@ -114,7 +114,7 @@ class AthenaFirmware(_MuseBase):
     _start_command = "dc001"
     _LONGEST_PACKET = 244
 
-    def __init__(self, model: str, performance: Performance, serial: int) -> None:
+    def __init__(self, model: str, performance: EmulatedSignal, serial: int) -> None:
         super().__init__(model, performance, serial, [0x13, 0x14])
         self._counters: dict[int | str, int] = {}
         self._blocks = b""

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from wakeband_bridge.emulators.faults import FaultSchedule
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.stream import Samples
 
 Notification = tuple[str, bytes]
@@ -28,7 +28,7 @@ class Peripheral(ABC):
         *("cut", "drop", "loose"),
     )
 
-    def __init__(self, performance: Performance) -> None:
+    def __init__(self, performance: EmulatedSignal) -> None:
         self.performance = performance
         self.streaming = False
         self.commands: list[str] = []

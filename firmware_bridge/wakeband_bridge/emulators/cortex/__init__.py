@@ -1,5 +1,128 @@
-"""Emotiv's Cortex service with one headset, as a TLS server on loopback."""
+"""Emotiv's Cortex service with one headset, emulated as a TLS server on loopback."""
 
-from wakeband_bridge.emulators.cortex.server import FAULTS, CortexEmulator
+import contextlib
+import json
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TYPE_CHECKING, Self, cast
 
-__all__ = ["FAULTS", "CortexEmulator"]
+from wakeband_bridge.emulators.cortex.service import CortexService, EmotivHeadset
+from wakeband_bridge.emulators.faults import FaultSchedule
+from wakeband_bridge.emulators.signal import EmulatedSignal
+from wakeband_bridge.errors import require
+from wakeband_bridge.sources.emotiv.settings import CLIENT_ID, CLIENT_SECRET
+
+if TYPE_CHECKING:
+    from websockets.sync.server import ServerConnection
+
+FAULTS = (
+    *("silence", "off", "unplug", "garbage", "cut", "drop", "loose"),
+    *("interpolate", "clock", "hang", "unapproved", "refuse", "quota", "offline"),
+)
+
+_TICK = 0.03
+_LONGEST_BURST = 10.0
+
+
+class CortexEmulator:
+    """Serves at `url` within a `with` block, to clients that use `ca_file` and `credentials_file`.
+
+    The signal moves on only while someone is subscribed. Port 0 stands for a free one.
+    """
+
+    patience = 30.0
+    """Seconds for which Cortex waits for a headset that is off before it says so."""
+
+    def __init__(
+        self,
+        signal: EmulatedSignal,
+        faults: FaultSchedule | None = None,
+        *,
+        port: int = 0,
+        speed: float = 1.0,
+    ) -> None:
+        for library in ("websockets", "trustme"):
+            require(library, extra="emotiv", purpose="The Cortex emulator")
+        self.faults = faults or FaultSchedule()
+        self.headset = EmotivHeadset(signal, self.faults)
+        self.service = CortexService(self.headset, self.faults)
+        self._port, self._speed = port, speed
+        self._lock = threading.Lock()
+        self._stop = threading.Event()
+        self._owed = self._off_for = 0.0
+
+    def __enter__(self) -> Self:
+        from wakeband_bridge.emulators.cortex.listener import Listener
+
+        with contextlib.ExitStack() as stack:
+            self._listener = Listener(self._port, self._converse)
+            stack.callback(self._listener.close)
+            self.url = self._listener.url
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cortex-")))
+            self.ca_file, self.credentials_file = folder / "ca.pem", folder / "credentials"
+            self.ca_file.write_bytes(self._listener.ca_pem)
+            self.credentials_file.write_text(
+                f"{CLIENT_ID}={self.service.client_id}\n"
+                f"{CLIENT_SECRET}={self.service.client_secret}\n"
+            )
+            self._follow_the_plug()
+            pool = stack.enter_context(ThreadPoolExecutor(1, "cortex-emulator"))
+            self._serving = pool.submit(self._serve)
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._listener.cut_connections()  # a client that does not read would hold up a send
+        self._stack.close()
+        self._serving.result()
+
+    @property
+    def running(self) -> bool:
+        return not self._serving.done()
+
+    def _converse(self, connection: "ServerConnection") -> None:
+        try:
+            for request in connection:
+                if not self.faults.active("hang"):
+                    with self._lock:
+                        connection.send(self.service.answer(request, connection))
+        finally:
+            with self._lock:
+                if self.service.session and self.service.session.owner is connection:
+                    self.service.session = None
+
+    def _serve(self) -> None:
+        from websockets.exceptions import ConnectionClosed
+
+        last = time.monotonic()
+        while not self._stop.wait(_TICK):
+            self._follow_the_plug()
+            moment = time.monotonic()
+            with self._lock, contextlib.suppress(ConnectionClosed):
+                self._advance(min((moment - last) * self._speed, _LONGEST_BURST))
+            last = moment
+
+    def _follow_the_plug(self) -> None:
+        if self.faults.active("unplug"):
+            self._listener.shut()
+        else:
+            self._listener.open()
+
+    def _advance(self, seconds: float) -> None:
+        service, session = self.service, self.service.session
+        self._off_for = self._off_for + seconds if self.faults.active("off") else 0.0
+        messages = []
+        if self._off_for > self.patience:
+            service.session, service.headset_status = None, "discovered"
+            about = {"behavior": "The headset sends no data.", "headsetId": self.headset.id}
+            messages = [json.dumps({"warning": {"code": 103, "message": about}})]
+        elif session and session.subscribed:
+            n_times, self._owed = divmod(self._owed + seconds * self.headset.rate, 1)
+            messages = self.headset.messages(int(n_times), session.id)
+        if session:
+            for message in messages:
+                cast("ServerConnection", session.owner).send(message)

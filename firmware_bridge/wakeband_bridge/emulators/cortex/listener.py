@@ -19,7 +19,7 @@ _NO_LOG = logging.Logger("cortex-emulator", logging.CRITICAL + 1)
 
 
 class Listener:
-    """Its certificate comes from a new authority, whose key is never written down."""
+    """A TLS server whose certificate comes from a new authority, with no key on disk."""
 
     def __init__(self, port: int, handler: Callable[[ServerConnection], None]) -> None:
         authority = trustme.CA(organization_name="wakeband's Cortex emulator")

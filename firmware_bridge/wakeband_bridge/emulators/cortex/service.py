@@ -1,18 +1,70 @@
-"""Cortex's answers to the calls that lead to a stream."""
+"""The emulated Cortex's answers to calls, and its headset's samples as messages."""
 
 import json
 import math
+import random
 import secrets
 import time
 from dataclasses import dataclass
 from typing import Any
 
-from wakeband_bridge.emulators.cortex.headset import Headset
+import numpy as np
+
 from wakeband_bridge.emulators.faults import FaultSchedule
+from wakeband_bridge.emulators.signal import EmulatedSignal
+
+OFFSET = 4200.0
+"""Microvolts around which every sensor reads. A loose one sticks at twice this."""
+
+_DROPPED_SAMPLES = 12
+_OTHER_CLOCK = -86_400.0
+_GARBAGE = ("", "[]", "null", "\x00\x01", '{"eeg": 7}', '{"eeg": [1, 2]}', '{"warning": "?"}')
 
 Params = dict[str, Any]
 
 _SCAN_SECONDS = 20.0
+
+
+class EmotivHeadset:
+    def __init__(self, signal: EmulatedSignal, faults: FaultSchedule) -> None:
+        self._signal, self._faults = signal, faults
+        self.sensors = [str(name) for name in signal.electrodes]
+        self.id = "INSIGHT-EMULATED" if len(self.sensors) <= 5 else "EPOCX-EMULATED"
+        self.rate = round(signal.rate)
+        self.columns = ["COUNTER", "INTERPOLATED", *self.sensors]
+        self.columns += ["RAW_CQ", "MARKER_HARDWARE", "MARKERS"]
+        self._random = random.Random(0)
+        self._n_sent = 0
+
+    def messages(self, n_times: int, session: str) -> list[str]:
+        """The next samples. Each fault but silence strikes once in a second of the stream."""
+        kinds = {fault.kind for fault in self._faults.current()}
+        samples = self._signal.take(n_times) + OFFSET
+        samples[[self._faults.is_loose(name) for name in self.sensors]] = np.nan
+        samples = np.nan_to_num(samples, nan=2 * OFFSET).clip(0, 2 * OFFSET).round(3)
+        messages = []
+        for index, values in enumerate(samples.T.tolist()):
+            second, counter = divmod(self._n_sent, self.rate)
+            self._n_sent += 1
+            stamp = time.time() - (n_times - index) / self.rate
+            if "clock" in kinds:
+                stamp += _OTHER_CLOCK * (1 + second % 2)
+            filled = "interpolate" in kinds and 40 <= counter < 40 + _DROPPED_SAMPLES
+            row = [counter, int(filled), *values, 0, 0, []]
+            text = json.dumps({"eeg": row, "sid": session, "time": round(stamp, 4)})
+            messages += self._damage(text, counter, kinds)
+        return messages
+
+    def _damage(self, text: str, counter: int, kinds: set[str]) -> list[str]:
+        if kinds & {"silence", "off", "hang"}:
+            return []
+        if "drop" in kinds and 20 <= counter < 20 + _DROPPED_SAMPLES:
+            return []
+        if "cut" in kinds and counter == 60:
+            return [text[: self._random.randrange(1, len(text))]]
+        if "garbage" in kinds and counter == 100:
+            return [self._random.choice(_GARBAGE)]
+        return [text]
 
 
 class _Refusal(Exception):
@@ -20,21 +72,21 @@ class _Refusal(Exception):
 
 
 @dataclass
-class Session:
+class CortexSession:
     id: str
     owner: object
     subscribed: bool = False
 
 
-class Service:
+class CortexService:
     """One app, one headset and one session at a time. The caller keeps threads apart."""
 
-    def __init__(self, headset: Headset, faults: FaultSchedule) -> None:
+    def __init__(self, headset: EmotivHeadset, faults: FaultSchedule) -> None:
         self.client_id, self.client_secret = secrets.token_hex(20), secrets.token_hex(64)
         self.tokens: set[str] = set()
         self.foreign_tokens: set[str] = set()
         """Tokens of a user who has since logged out of the Launcher."""
-        self.session: Session | None = None
+        self.session: CortexSession | None = None
         self.sessions_opened = self.scans_interrupted = 0
         self._scan_ends_at = -math.inf
         self.quota = 0
@@ -117,10 +169,10 @@ class Service:
             raise _Refusal(-32019, "No sessions are left.")
         self.quota -= 1
         self.sessions_opened += 1
-        self.session = Session(secrets.token_hex(16), caller)
+        self.session = CortexSession(secrets.token_hex(16), caller)
         return self.session.id
 
-    def _subscribe(self, session: Session, streams: list[str]) -> Params:
+    def _subscribe(self, session: CortexSession, streams: list[str]) -> Params:
         granted = "eeg" in streams and not self._faults.active("refuse")
         session.subscribed |= granted
         success = {"streamName": "eeg", "cols": self._headset.columns, "sid": session.id}
@@ -131,7 +183,7 @@ class Service:
         ]
         return {"success": [success] if granted else [], "failure": failures}
 
-    def _session(self, params: Params) -> Session:
+    def _session(self, params: Params) -> CortexSession:
         self._check_token(params)
         if self.session is None or params["session"] != self.session.id:
             raise _Refusal(-32007, "The session does not exist.")

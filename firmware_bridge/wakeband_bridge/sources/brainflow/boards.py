@@ -1,14 +1,23 @@
-"""BrainFlow's boards by name, and what BrainFlow does not say about them."""
+"""Loading BrainFlow, finding its boards by name, and mapping their rows to electrodes."""
 
 import difflib
+import functools
+import importlib.resources
+import platform
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.electrodes import electrode_name, numbered_name
+from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL
-from wakeband_bridge.sources.brainflow.library import load_brainflow
-from wakeband_bridge.sources.losses import Counting
+from wakeband_bridge.sources.cyton import protocol
+from wakeband_bridge.sources.losses import PacketCounter
+from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
+from wakeband_bridge.sources.source import Wanted
+from wakeband_bridge.stream import StreamInfo
 
 _SHORT_NAMES = {"daisy": "cyton_daisy", "athena": "muse_s_athena", "playback": "playback_file"}
 
@@ -16,13 +25,13 @@ ATHENA = "muse_s_athena"
 MUSES = ("muse_2016", "muse_2", "muse_s", "muse_2016_bled", "muse_2_bled", "muse_s_bled")
 GANGLIONS = ("ganglion", "ganglion_native")
 _COUNTING = {
-    **dict.fromkeys(MUSES, Counting(2**16, samples_per_packet=12)),
+    **dict.fromkeys(MUSES, PacketCounter(2**16, samples_per_packet=12)),
     # The low byte counts the blocks of EEG, which hold 2 samples, or 4 with some presets.
-    ATHENA: Counting(256, samples_per_packet=2),
+    ATHENA: PacketCounter(256, samples_per_packet=2),
     # Either firmware's numbers, in whichever hundred, run through 0 to 99 modulo 100.
-    **dict.fromkeys(GANGLIONS, Counting(100, samples_per_packet=2)),
-    **dict.fromkeys(("cyton", "synthetic"), Counting(256)),
-    "cyton_daisy": Counting(256, step=2),
+    **dict.fromkeys(GANGLIONS, PacketCounter(100, samples_per_packet=2)),
+    **dict.fromkeys(("cyton", "synthetic"), PacketCounter(256)),
+    "cyton_daisy": PacketCounter(256, step=2),
 }
 _RAILS = {
     **dict.fromkeys(MUSES, MUSE_RAIL),
@@ -30,14 +39,35 @@ _RAILS = {
     **dict.fromkeys((*GANGLIONS, "ganglion_wifi"), 0.9 * 1.2e6 / (1.5 * 51)),
 }
 
+# BrainFlow's driver never asks whether a Daisy is there, and would mix up its packets.
+_DAISY_COMMANDS = {"cyton": protocol.IGNORE_DAISY, "cyton_daisy": b"C"}
+
+
+@functools.cache
+def load_brainflow() -> ModuleType:
+    module = require("brainflow.board_shim", extra="brainflow", purpose="A BrainFlow board")
+    # It asks for a module's files, not its package's. Python 3.11 refuses, which makes it import
+    # pkg_resources: 13 MB, and absent from new setuptools.
+    vars(module)["files"] = lambda _: importlib.resources.files("brainflow")
+    try:
+        module.BoardShim.disable_board_logger()
+    except OSError as error:
+        raise InputError(
+            f"BrainFlow's native library does not load on this {platform.machine()} computer "
+            f"({error}). On Linux pip's is for x86-64 only. Build it in the wakeband checkout: "
+            "sudo sh edge/deploy/build-brainflow.sh ENVIRONMENT. A Cyton needs no library as "
+            "cyton:PORT."
+        ) from None
+    return module
+
 
 @dataclass(frozen=True)
-class Board:
+class BrainFlowBoard:
     name: str
     id: int
 
     @property
-    def counting(self) -> Counting | None:
+    def counting(self) -> PacketCounter | None:
         return _COUNTING.get(self.name)
 
     @property
@@ -49,10 +79,13 @@ class Board:
         return dict(load_brainflow().BoardShim.get_board_descr(self.id))
 
 
-def find_board(text: str) -> Board:
+def find_board(text: str) -> BrainFlowBoard:
     """By its number or its name, in any case and with or without `_board`."""
     members = [member for member in load_brainflow().BoardIds if member.name != "NO_BOARD"]
-    boards = [Board(member.name.lower().replace("_board", ""), member.value) for member in members]
+    boards = [
+        BrainFlowBoard(member.name.lower().replace("_board", ""), member.value)
+        for member in members
+    ]
     key = _letters(_SHORT_NAMES.get(text.lower(), text))
     for board in boards:
         if text == str(board.id) or key == _letters(board.name):
@@ -65,3 +98,59 @@ def find_board(text: str) -> Board:
 
 def _letters(name: str) -> str:
     return re.sub("board|[^a-z0-9]", "", name.lower())
+
+
+@dataclass(frozen=True)
+class BoardSetup:
+    info: StreamInfo
+    rows: list[int]
+    command: str
+    """To send to a Cyton before it streams; empty for other boards."""
+
+
+class Inputs:
+    def __init__(
+        self, board: BrainFlowBoard, channels: Sequence[str] | None, gain: int | None
+    ) -> None:
+        self.board, description = board, board.describe()
+        self._rows: list[int] = description.get("eeg_channels", [])
+        if not self._rows:
+            raise InputError(f"BrainFlow's {board.name} has no EEG channels. Name another board.")
+        self._rate = float(description["sampling_rate"])
+        self.counter_row: int = description.get("package_num_channel", 0)
+        self._montage = parse_montage(channels) if channels else self._usual(description)
+        if len(self._montage) > len(self._rows):
+            raise InputError(
+                f"--channels names {len(self._montage)} inputs. {board.name} has {len(self._rows)}."
+            )
+        if gain is not None and board.name not in _DAISY_COMMANDS:
+            raise InputError(f"{board.name} has no gain to set. Leave out --gain.")
+        self._gain = protocol.checked_gain(gain)
+
+    def layout(self, wanted: Wanted, name: str) -> BoardSetup:
+        """Only a Cyton leaves out what is not wanted, as only it can power inputs down."""
+        inputs = choose_inputs(self._montage, wanted, name)
+        if self.board.name in _DAISY_COMMANDS:
+            rail: float | None = protocol.rail(self._gain)
+            command = self._cyton_command(inputs)
+        else:
+            inputs, rail, command = choose_inputs(self._montage, None, name), self.board.rail, ""
+        rails = ((-rail, rail),) * len(inputs) if rail else None
+        info = StreamInfo(self._rate, tuple(inputs.values()), rails, name)
+        return BoardSetup(info, [self._rows[index] for index in inputs], command)
+
+    def _usual(self, description: dict[str, str]) -> Montage:
+        if names := description.get("eeg_names"):
+            montage = tuple(map(electrode_name, names.split(",")))
+            if any(montage):
+                return montage
+        return tuple(numbered_name(index + 1) for index in range(len(self._rows)))
+
+    def _cyton_command(self, inputs: dict[int, str]) -> str:
+        command = _DAISY_COMMANDS[self.board.name]
+        for index in range(len(self._rows)):
+            if index not in inputs:
+                command += protocol.POWER_DOWN[index : index + 1]
+            elif self._gain != protocol.DEFAULT_GAIN:
+                command += protocol.set_gain(index, self._gain)
+        return command.decode()

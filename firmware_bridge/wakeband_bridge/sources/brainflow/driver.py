@@ -1,18 +1,31 @@
-"""BrainFlow's driver in a process of its own, where a hang or a crash cannot harm the monitor."""
+"""BrainFlow's driver in a child process, where a hang or a crash cannot harm the monitor.
+
+The child gives one pickled reply to each pickled request. It releases the board and ends when its
+input closes, so also when the monitor is killed.
+"""
 
 import contextlib
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
+import time
 from typing import IO, Any, cast
 
+from wakeband_bridge.sources.brainflow.boards import load_brainflow
 from wakeband_bridge.sources.device import Unavailable
 
-_WORKER = "wakeband_bridge.sources.brainflow.worker"
+_CHILD = f"from {__name__} import serve; serve()"
 _CRASHED = "CRASHED"
+
+Request = tuple[str, tuple[object, ...]]
+"""The name of a method of `_Session`, and its arguments."""
+
+_BUFFER_SAMPLES = 32_768
+_LAST_SECONDS = 10.0
 
 
 class DriverError(Unavailable):
@@ -20,11 +33,11 @@ class DriverError(Unavailable):
 
 
 class Driver:
-    """One request at a time: `ask`, then `replied` until it has, then `result`."""
+    """Talks to the child process: `ask`, then `replied` until it has, then `result`."""
 
     def __init__(self) -> None:
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", _WORKER],
+            [sys.executable, "-P", "-c", _CHILD],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -75,3 +88,65 @@ class Driver:
                 self._replies.put(pickle.load(replies))
         self.alive = False
         self._replies.put((_CRASHED, None))
+
+
+class _Session:
+    def __init__(self) -> None:
+        self._brainflow = load_brainflow()
+        self._board: Any = None
+
+    def answer(self, method: str, arguments: tuple[object, ...]) -> tuple[str | None, object]:
+        """The name of BrainFlow's error, if there was one, and the result."""
+        try:
+            return None, getattr(self, method)(*arguments)
+        except self._brainflow.BrainFlowError as error:
+            self.close()
+            return self._brainflow.BrainFlowExitCodes(error.exit_code).name, None
+
+    def open(self, board_id: int, parameters: dict[str, object], command: str) -> str:
+        """Start the stream. Returns the board's answer to the command."""
+        given = self._brainflow.BrainFlowInputParams()
+        vars(given).update(parameters)
+        self._board = self._brainflow.BoardShim(board_id, given)
+        self._board.prepare_session()
+        try:
+            answer = self._board.config_board(command) if command else ""
+        except UnicodeDecodeError:  # stray samples among the words
+            answer = ""
+        self._board.start_stream(_BUFFER_SAMPLES)
+        return str(answer)
+
+    def read(self) -> object:
+        return self._board.get_board_data()
+
+    def close(self) -> None:
+        board, self._board = self._board, None
+        if board:
+            with contextlib.suppress(self._brainflow.BrainFlowError):
+                board.release_session()
+
+
+def serve() -> None:
+    # systemd signals every process of a service, and the monitor must be the one to decide.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # vendors' libraries print
+    requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(requests,), daemon=True).start()
+    session = _Session()
+    with contextlib.suppress(BrokenPipeError):
+        while request := requests.get():
+            pickle.dump(session.answer(*request), replies)
+            replies.flush()
+    session.close()
+    os._exit(0)  # a driver's threads could hold up a polite exit
+
+
+def _listen(requests: "queue.SimpleQueue[Request | None]") -> None:
+    with contextlib.suppress(EOFError, pickle.UnpicklingError):
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    requests.put(None)
+    time.sleep(_LAST_SECONDS)
+    os._exit(1)

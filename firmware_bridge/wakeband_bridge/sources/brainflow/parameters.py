@@ -7,8 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources.brainflow.boards import ATHENA, GANGLIONS, Board, find_board
-from wakeband_bridge.sources.brainflow.library import load_brainflow
+from wakeband_bridge.sources.brainflow.boards import (
+    ATHENA,
+    GANGLIONS,
+    BrainFlowBoard,
+    find_board,
+    load_brainflow,
+)
 
 Parameters = dict[str, str | int]
 
@@ -30,8 +35,8 @@ _WITH_DONGLE = {
 
 
 def input_parameters(
-    board: Board, port: str, settings: Sequence[str]
-) -> tuple[Board, Board, Parameters]:
+    board: BrainFlowBoard, port: str, settings: Sequence[str]
+) -> tuple[BrainFlowBoard, BrainFlowBoard, Parameters]:
     """The board to open, the board whose rows it delivers, and the parameters."""
     parameters = _from_port(board, port) | dict(map(_setting, settings))
     board = _by_route(board, has_port="serial_port" in parameters)
@@ -52,7 +57,7 @@ def input_parameters(
     return board, find_board(str(parameters["master_board"])), parameters
 
 
-def _from_port(board: Board, port: str) -> Parameters:
+def _from_port(board: BrainFlowBoard, port: str) -> Parameters:
     if not port:
         return {}
     if board.name == "playback_file":
@@ -84,7 +89,7 @@ def _setting(text: str) -> tuple[str, str | int]:
     return key, int(value)
 
 
-def _by_route(board: Board, *, has_port: bool) -> Board:
+def _by_route(board: BrainFlowBoard, *, has_port: bool) -> BrainFlowBoard:
     """A serial port means a BLED112 dongle, and none the computer's own Bluetooth."""
     if has_port and board.name in _WITH_DONGLE:
         return find_board(_WITH_DONGLE[board.name])
@@ -98,7 +103,7 @@ def _by_route(board: Board, *, has_port: bool) -> Board:
     return board
 
 
-def _needs_serial_port(board: Board) -> bool:
+def _needs_serial_port(board: BrainFlowBoard) -> bool:
     return board.name in ("cyton", "cyton_daisy") or board.name.endswith("_bled")
 
 

@@ -1,6 +1,11 @@
-"""The Cyton's numbers and commands, which its driver and its emulator share."""
+"""The Cyton's commands, and the decoding of its packets into microvolts."""
+
+from collections.abc import Sequence
+
+import numpy as np
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.sources.device import Block
 
 BAUD = 115_200
 PACKET_RATE = 250
@@ -24,6 +29,10 @@ INPUT_NAMES = b"12345678QWERTYUI"
 """What a settings command calls each input."""
 END_OF_REPLY = b"$$$"
 
+_PACKETS_TO_LOCK = 2
+_COUNTERS = bytes(range(256)) * 2
+_HEADERS = bytes([HEADER]) * 256
+
 
 def microvolts_per_count(gain: int) -> float:
     return 4.5e6 / gain / FULL_SCALE
@@ -43,3 +52,103 @@ def checked_gain(gain: int | None) -> int:
 def set_gain(index: int, gain: int) -> bytes:
     """Otherwise as by default: powered, a normal input, in the bias, against SRB2."""
     return b"x%c0%d0110X" % (INPUT_NAMES[index], GAINS.index(gain))
+
+
+class Framer:
+    """Finds runs of whole packets.
+
+    A packet has no checksum, and its header and footer also occur in samples. So it counts only
+    once the next header follows it with the next counter, and after any damage it takes two such
+    packets in a row. The packet before a loss is given up, as it may be two halves of different
+    ones.
+    """
+
+    def __init__(self) -> None:
+        self._buffer = b""
+        self._locked = False
+
+    def push(self, data: bytes) -> list[tuple[bytes, bool]]:
+        """Runs of packets, each with whether it directly follows the one before."""
+        buffer, start = self._buffer + data, 0
+        runs: list[tuple[bytes, bool]] = []
+        while True:
+            if not self._locked:
+                start = buffer.find(HEADER, start)
+                if start < 0:
+                    start = len(buffer)
+            needed = 1 if self._locked else _PACKETS_TO_LOCK
+            available = min((len(buffer) - start - 2) // PACKET_BYTES, 255)
+            if available < needed:
+                self._buffer = buffer[start:]
+                return runs
+            whole = _count_whole(buffer, start, available)
+            if whole >= needed:
+                end = start + whole * PACKET_BYTES
+                runs.append((buffer[start:end], self._locked))
+                start, self._locked = end, True
+            else:
+                start, self._locked = start + 1, False
+
+
+def _count_whole(buffer: bytes, start: int, available: int) -> int:
+    end = start + available * PACKET_BYTES + 2
+    headers, counters = buffer[start:end:PACKET_BYTES], buffer[start + 1 : end : PACKET_BYTES]
+    footers = buffer[start + PACKET_BYTES - 1 : end : PACKET_BYTES]
+    expected = _COUNTERS[counters[0] : counters[0] + available + 1]
+    if counters == expected and _HEADERS.startswith(headers) and not footers.strip(FOOTERS):
+        return available
+    whole = 0
+    while (
+        footers[whole] in FOOTERS
+        and headers[whole + 1] == HEADER
+        and counters[whole + 1] == expected[whole + 1]
+    ):
+        whole += 1
+    return whole
+
+
+class Decoder:
+    """Gives the samples of some `inputs`, counted from 0, and says how many were lost."""
+
+    def __init__(self, inputs: Sequence[int], *, daisy: bool, gain: int = DEFAULT_GAIN) -> None:
+        self._framer = Framer()
+        self._inputs = np.array(inputs, np.intp)
+        self._packets_per_sample = 2 if daisy else 1
+        self._scale = microvolts_per_count(gain)
+        self._unpaired = b""
+        self._expected: int | None = None
+        self._damaged = False
+
+    def push(self, data: bytes) -> list[Block]:
+        blocks = []
+        for run, follows in self._framer.push(data):
+            self._damaged |= not follows
+            if self._packets_per_sample == 2:
+                run = self._pair(self._unpaired + run if follows else run)
+            if run:
+                blocks.append(self._decode(run))
+        return blocks
+
+    def _pair(self, run: bytes) -> bytes:
+        """Whole pairs of a Daisy's packet, whose counter is even, and the Cyton's after it."""
+        if run[1] % 2:
+            run = run[PACKET_BYTES:]
+        end = len(run) - len(run) % (2 * PACKET_BYTES)
+        run, self._unpaired = run[:end], run[end:]
+        if run and self._expected is None and run[1] == 0:  # the Daisy's first packet is invalid
+            self._expected, self._damaged = 2, False
+            return run[2 * PACKET_BYTES :]
+        return run
+
+    def _decode(self, run: bytes) -> Block:
+        lost = 0
+        if self._damaged and self._expected is not None:
+            # Damage costs a packet at least, so an unchanged counter has gone full circle.
+            lost = ((run[1] - self._expected) % 256 or 256) // self._packets_per_sample
+        self._expected, self._damaged = (run[1 - PACKET_BYTES] + 1) % 256, False
+        # Each sample is read as 32 bits, of which the last 8 belong to its neighbour.
+        shape = (INPUTS, len(run) // PACKET_BYTES)
+        words = np.ndarray(shape, ">i4", run, offset=2, strides=(3, PACKET_BYTES))
+        if self._packets_per_sample == 2:
+            words = np.concatenate([words[:, 1::2], words[:, 0::2]])
+        return Block((words[self._inputs] >> 8).astype(np.float64) * self._scale, lost)

@@ -1,15 +1,67 @@
-"""JSON-RPC with Cortex."""
+"""JSON-RPC with Cortex over a WebSocket, and the cure for each of its error codes."""
 
+import contextlib
 import itertools
 import json
+import logging
+import socket
+import ssl
 import threading
 import time
 from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
-from wakeband_bridge.sources.emotiv.advice import CortexError, refusal
-from wakeband_bridge.sources.emotiv.transport import Transport
+from wakeband_bridge.errors import MissingExtraError
+from wakeband_bridge.sources.emotiv.settings import CLIENT_ID, CLIENT_SECRET, LICENSE, Endpoint
+
+try:
+    from websockets.client import ClientProtocol
+    from websockets.frames import Frame, Opcode
+    from websockets.protocol import State
+    from websockets.uri import parse_uri
+except ModuleNotFoundError as error:
+    raise MissingExtraError("emotiv", "An Emotiv headset") from error
+
+NO_QUOTA = -32019
+BAD_TOKEN = (-32014, -32015, -32034)
+"""Invalid, expired, or of another user than the one who is logged in."""
+
+_NEEDS_LICENCE = "Raw EEG needs a licence that includes it: check yours at emotiv.com"
+_RENEWING = "A new one is being fetched, which needs the internet"
+APPROVE = "Approve the app in EMOTIV Launcher"
+
+_LASTING = {
+    -32002: f"Renew the licence at emotiv.com, or correct {LICENSE}",
+    -32016: _NEEDS_LICENCE,
+    NO_QUOTA: "The licence has no sessions left: add some at emotiv.com",
+    -32021: f"Copy {CLIENT_ID} and {CLIENT_SECRET} again from your Cortex app's page",
+    -32027: f"The licence is not for this app: use the app's own, or unset {LICENSE}",
+    -32142: "An unpublished app serves only its author: log in to EMOTIV Launcher as its author",
+    -32232: _NEEDS_LICENCE,
+}
+_PASSING = {
+    -32003: "Connect this computer to the internet, so that Cortex can reach Emotiv",
+    -32004: "Switch the headset on and bring it near",
+    **dict.fromkeys(BAD_TOKEN, _RENEWING),
+    -32033: "Log in to EMOTIV Launcher",
+    -32102: APPROVE,
+}
+
+STREAM_ENDINGS = {
+    0: "Cortex stopped the stream. Check the headset's battery and range",
+    1: "Cortex closed the session. Check the headset's battery and range",
+    103: "Cortex lost the headset. Switch it on and bring it near",
+}
+"""By warning code."""
+
+_OPEN_SECONDS = 3.0
+_SEND_SECONDS = 0.5
+_DATA = (Opcode.TEXT, Opcode.BINARY, Opcode.CONT)
+_CLOSED = "Cortex closed the connection. Check that EMOTIV Launcher is running"
+
+# At debug level websockets logs every frame, credentials included.
+_NO_LOG = logging.Logger("cortex", logging.CRITICAL + 1)
 
 Message = dict[str, Any]
 
@@ -20,8 +72,115 @@ _POLL_SECONDS = 0.25
 _SECRET_PARAMS = ("clientId", "clientSecret", "license", "cortexToken")
 
 
+class CortexError(Exception):
+    """What went wrong and what to do about it."""
+
+    def __init__(self, reason: str, *, code: int | None = None, lasting: bool = False) -> None:
+        super().__init__(reason)
+        self.code = code
+        self.lasting = lasting
+        """Whether it takes another licence or other settings, so that waiting will not help."""
+
+
+def refusal(method: str, code: int | None, message: str) -> CortexError:
+    advice = {**_LASTING, **_PASSING}.get(code or 0, "Look for a notice in EMOTIV Launcher")
+    # Whatever the code, trying a refused subscription again would spend one session after another.
+    lasting = code in _LASTING or (method == "subscribe" and code not in _PASSING)
+    reason = f"Cortex refused {method} ({code}: {message.rstrip('.')}). {advice}"
+    return CortexError(reason, code=code, lasting=lasting)
+
+
+class Transport:
+    """A WebSocket without a thread, so that idling costs nothing. It raises only CortexError."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        uri = parse_uri(endpoint.url)
+        self._protocol = ClientProtocol(uri, logger=_NO_LOG)
+        self._messages: deque[bytes] = deque()
+        self._fragments = b""
+        try:
+            with socket.create_connection((uri.host, uri.port), _OPEN_SECONDS) as plain:
+                self._socket = endpoint.tls.wrap_socket(plain, server_hostname=uri.host)
+        except ssl.SSLCertVerificationError as error:
+            raise CortexError(
+                f"{endpoint.ca_file} does not vouch for the server at {endpoint.url} "
+                f"({error.verify_message.rstrip('.')}). Check --emotiv-ca, --emotiv-url and this "
+                "computer's date",
+                lasting=True,
+            ) from None
+        except OSError as error:
+            raise CortexError(
+                f"Cortex does not answer at {endpoint.url} ({error.strerror or 'timed out'}). "
+                "Start EMOTIV Launcher"
+            ) from None
+        if not self._upgrade():
+            self._socket.close()
+            raise CortexError(f"The server at {endpoint.url} is not Cortex. Check --emotiv-url")
+
+    def send(self, text: str) -> None:
+        if self._protocol.state is not State.OPEN:
+            raise CortexError(_CLOSED)
+        self._protocol.send_text(text.encode())
+        self._flush()
+
+    def receive(self, seconds: float) -> bytes | None:
+        """The next message, if it is whole in time."""
+        deadline = time.monotonic() + seconds
+        while not self._messages:
+            if self._protocol.state is not State.OPEN:
+                raise CortexError(_CLOSED)
+            if not self._take_in(deadline):
+                return None
+        return self._messages.popleft()
+
+    def close(self) -> None:
+        with self._socket, contextlib.suppress(CortexError):
+            if self._protocol.state is State.OPEN:
+                self._protocol.send_close(1000)
+                self._flush()
+
+    def _upgrade(self) -> bool:
+        protocol = self._protocol
+        protocol.send_request(protocol.connect())
+        deadline = time.monotonic() + _OPEN_SECONDS
+        with contextlib.suppress(CortexError):
+            self._flush()
+            while protocol.state is State.CONNECTING and protocol.handshake_exc is None:
+                if not self._take_in(deadline):
+                    break
+        return protocol.state is State.OPEN
+
+    def _take_in(self, deadline: float) -> bool:
+        try:
+            self._socket.settimeout(max(0.0, deadline - time.monotonic()))
+            data = self._socket.recv(1 << 16)
+        except (TimeoutError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            return False
+        except OSError:
+            data = b""
+        if not data:
+            raise CortexError(_CLOSED)
+        self._protocol.receive_data(data)
+        for event in self._protocol.events_received():
+            if isinstance(event, Frame) and event.opcode in _DATA:
+                self._fragments += event.data
+                if event.fin:
+                    self._messages.append(self._fragments)
+                    self._fragments = b""
+        self._flush()
+        return True
+
+    def _flush(self) -> None:
+        if data := b"".join(self._protocol.data_to_send()):
+            try:
+                self._socket.settimeout(_SEND_SECONDS)
+                self._socket.sendall(data)
+            except OSError:
+                raise CortexError(_CLOSED) from None
+
+
 class Client:
-    """Every failure is a CortexError, whose text holds no secret even if Cortex repeats one."""
+    """Calls Cortex's methods. It raises only CortexError, with any secret masked."""
 
     def __init__(self, transport: Transport, cancel: threading.Event) -> None:
         self._transport, self._cancel = transport, cancel
@@ -30,7 +189,7 @@ class Client:
         self._unasked: deque[Message] = deque(maxlen=1024)
 
     def call(self, method: str, params: Mapping[str, object], *, farewell: bool = False) -> Any:
-        """The result. A farewell is not cancelled, and waits only briefly."""
+        """Call a method and return its result. A farewell is brief, and is not cancelled."""
         self._secrets.update(str(params[name]) for name in _SECRET_PARAMS if params.get(name))
         request = {"jsonrpc": "2.0", "id": next(self._ids), "method": method, "params": params}
         self._unasked.clear()

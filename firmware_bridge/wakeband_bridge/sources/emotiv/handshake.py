@@ -6,10 +6,16 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from wakeband_bridge.sources.emotiv.advice import APPROVE, BAD_TOKEN, NO_QUOTA, CortexError
-from wakeband_bridge.sources.emotiv.client import Client, Message
-from wakeband_bridge.sources.emotiv.credentials import Credentials, TokenFile
-from wakeband_bridge.sources.timeline import now
+from wakeband_bridge.sources.device import now
+from wakeband_bridge.sources.emotiv.client import (
+    APPROVE,
+    BAD_TOKEN,
+    NO_QUOTA,
+    Client,
+    CortexError,
+    Message,
+)
+from wakeband_bridge.sources.emotiv.settings import Credentials, TokenFile
 
 _LOOK_SECONDS = 2.0
 _SCAN_SECONDS = 25.0
@@ -28,7 +34,7 @@ class Subscription:
 
 
 class Account:
-    """What outlasts a connection: the token, the last scan and the choice of headset."""
+    """Opens sessions, and keeps the token and the choice of headset between them."""
 
     def __init__(self, credentials: Credentials, saved: TokenFile, headset: str | None) -> None:
         self._app = {"clientId": credentials.client_id, "clientSecret": credentials.client_secret}

@@ -1,22 +1,34 @@
-"""Finding an outlet and reading it."""
+"""`lsl[:NAME]`: a Lab Streaming Layer outlet, such as muse-lsl's or EmotivPRO's."""
 
+import importlib.util
+import logging
+import os
 import threading
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.electrodes import LEAVE_OUT, numbered_name
+from wakeband_bridge.errors import InputError, require
+from wakeband_bridge.files.channels import select_channels
+from wakeband_bridge.files.options import ReadOptions, setting
+from wakeband_bridge.files.units import choose_scale, microvolts_per
 from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL
-from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
-from wakeband_bridge.sources.emotiv.columns import EmotivLosses
-from wakeband_bridge.sources.losses import Shortfall, TimestampLosses
-from wakeband_bridge.sources.lsl.description import Description
-from wakeband_bridge.sources.montage import Montage, choose_inputs
+from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
+from wakeband_bridge.sources.losses import EmotivLosses, Shortfall, TimestampLosses
+from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
+from wakeband_bridge.sources.registry import SourceOptions
 from wakeband_bridge.sources.source import Wanted
-from wakeband_bridge.sources.timeline import now
 from wakeband_bridge.stream import Samples, StreamInfo
+
+OPTIONS = ("channels", "unit")
+
+_POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
+"""MNE-LSL's way of writing a unit."""
+_log = logging.getLogger(__name__)
 
 _SEARCH_SECONDS = 1.0
 _ANSWER_SECONDS = 3.0
@@ -25,6 +37,77 @@ _BUFFER_SECONDS = 30
 _PULL_SAMPLES = 1024
 _MILLISECONDS_FROM = 1e11
 """Later than the year 5000 in Unix seconds. Old BlueMuse counts milliseconds."""
+
+
+def create(address: str, options: SourceOptions) -> Device:
+    if options.unit and microvolts_per(options.unit) is None:
+        raise InputError(f"--unit: {options.unit!r} is no unit. Give uV, mV, V or nV.")
+    montage = parse_montage(options.channels) if options.channels else None
+    return Lsl(load_pylsl(), address.strip() or None, montage, options.unit)
+
+
+def load_pylsl() -> ModuleType:
+    """Import pylsl, with mne-lsl's liblsl if its own does not load, as on ARM."""
+    while True:
+        try:
+            return require("pylsl", extra="lsl", purpose="An LSL stream")
+        except (RuntimeError, OSError):
+            spec = importlib.util.find_spec("mne_lsl")
+            folder = Path(spec.origin).parent if spec and spec.origin else None
+            library = min(folder.glob("lsl/lib/liblsl.so*"), default=None) if folder else None
+            if library is None or os.environ.get("PYLSL_LIB") == str(library):
+                raise InputError(
+                    "pylsl has no liblsl that loads on this computer, as on a Raspberry Pi. "
+                    "Run `pip install --no-deps mne-lsl`, which brings one."
+                ) from None
+            os.environ["PYLSL_LIB"] = str(library)
+
+
+class OutletDescription:
+    def __init__(self, info: Any, name: str, montage: Montage | None, unit: str | None) -> None:
+        channels = tuple(electrode or LEAVE_OUT for electrode in montage or ())
+        self._options = ReadOptions(name, channels=channels or None, unit=unit)
+        self.rate = float(info.nominal_srate())
+        self.labels, units = _channels(info)
+        try:
+            selection = select_channels(self.labels, self._options)
+        except InputError as error:
+            raise InputError(_for_a_stream(str(error))) from None
+        self.rows, self.electrodes = list(selection.indices), selection.names
+        self._units = [units[row] for row in self.rows]
+        self.warnings = list(selection.warnings)
+
+    @property
+    def states_unit(self) -> bool:
+        return bool(self._options.unit) or any(map(microvolts_per, self._units))
+
+    def scales(self, probe: Samples) -> Samples:
+        """Microvolts per value of each electrode. `probe` tells volts where no unit is stated."""
+        scales, warnings = choose_scale(probe[self.rows], self.rate, self._units, self._options)
+        self.warnings += warnings
+        return scales
+
+    def log_warnings(self) -> None:
+        for warning in self.warnings:
+            _log.warning("%s: %s", self._options.name, _for_a_stream(warning))
+
+
+def _channels(info: Any) -> tuple[list[str], list[str]]:
+    labels, units = [], []
+    channel = info.desc().child("channels").child("channel")
+    for index in range(info.channel_count()):
+        label = channel.child_value("label") or channel.child_value("name")
+        unit = channel.child_value("unit").strip()
+        labels.append(label or numbered_name(index + 1))
+        units.append(_POWERS_OF_TEN.get(unit, unit))
+        channel = channel.next_sibling("channel")
+    return labels, units
+
+
+def _for_a_stream(message: str) -> str:
+    for option in ("channels", "unit"):
+        message = message.replace(setting(option), f"--{option}")
+    return message
 
 
 class Lsl(Device):
@@ -42,7 +125,7 @@ class Lsl(Device):
         if outlet.nominal_srate() <= 0 or outlet.channel_format() == self._pylsl.cf_string:
             raise InputError(f"{name}: holds no numbers at a steady rate. Name an EEG stream.")
         inlet = _Inlet(self._pylsl, outlet, name)
-        description = Description(inlet.describe(), name, self._montage, self._unit)
+        description = OutletDescription(inlet.describe(), name, self._montage, self._unit)
         choose_inputs(description.electrodes, wanted, name)
         probe = np.zeros((len(description.labels), 1))
         if not description.states_unit:
@@ -58,7 +141,7 @@ class Lsl(Device):
         rail = MUSE_RAIL if "Right AUX" in description.labels else ATHENA_RAIL
         rails = ((-rail, rail),) * len(scales) if outlet.name() == "Muse" else None
         info = StreamInfo(description.rate, description.electrodes, rails, name)
-        return _Stream(inlet, info, description, scales)
+        return _LslConnection(inlet, info, description, scales)
 
     def _find(self) -> Any:
         outlets = self._pylsl.resolve_streams(_SEARCH_SECONDS)
@@ -126,9 +209,9 @@ class _Inlet:
         self._inlet.close_stream()
 
 
-class _Stream:
+class _LslConnection:
     def __init__(
-        self, inlet: _Inlet, info: StreamInfo, description: Description, scales: Samples
+        self, inlet: _Inlet, info: StreamInfo, description: OutletDescription, scales: Samples
     ) -> None:
         self.info, self.close = info, inlet.close
         self._inlet, self._rows, self._scales = inlet, description.rows, scales[:, np.newaxis]

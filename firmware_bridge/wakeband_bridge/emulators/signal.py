@@ -18,7 +18,7 @@ _SINC_LOBES = 16
 _log = logging.getLogger(__name__)
 
 
-class Performance:
+class EmulatedSignal:
     """Endless microvolts at a headset's rate. An input that has no signal reads NaN."""
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Which monitor decides, and how a new bundle takes over from an old one."""
+"""Replacing the running bundle with a new one, without a gap in the decisions."""
 
 import dataclasses
 import logging
@@ -9,7 +9,7 @@ from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.features import electrodes_read
 from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.monitor.monitor import Monitor
-from wakeband_edge.outputs.notice import Watch
+from wakeband_edge.outputs.notice import BundleInfo
 from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
 
@@ -17,14 +17,14 @@ _WARM_UP_TIME_CONSTANTS = 2
 _log = logging.getLogger(__name__)
 
 
-class Succession:
-    """A new monitor runs beside the old until it has its baseline and a settled score."""
+class HotSwap:
+    """Holds the active monitor, and runs a new bundle's on standby until its score has settled."""
 
     def __init__(self, settings: RunSettings, store: Store) -> None:
         self._settings, self._store = settings, store
         self._fallback = settings.fallback_bundle
         self._info: StreamInfo | None = None
-        self._successor: Monitor | None = None
+        self._standby: Monitor | None = None
         self._warm_up_left = 0.0
         self._skipped = False
         self._kept_profile: Profile | None = None
@@ -49,7 +49,7 @@ class Succession:
         self.monitor.mute(self._settings.mute_seconds if muted else 0)
 
     def recalibrate(self) -> bool:
-        for monitor in (self.monitor, self._successor):
+        for monitor in (self.monitor, self._standby):
             if monitor:
                 monitor.recalibrate()
         return self.watch.has_baseline
@@ -60,12 +60,12 @@ class Succession:
             self._fallback = None
             self._store.keep_bundle(self.monitor.bundle)
         self._info, self._proven_wanted = info, self.wanted
-        self._introduce_successor()
+        self._connect_standby()
 
     def recover(self, error: InputError) -> bool:
         """Go back to the last bundle that worked, if a newer one may have caused the error."""
         if self.wanted != self._proven_wanted:
-            self._reject_successor(error)
+            self._reject_standby(error)
             return True
         fallback, self._fallback = self._fallback, None
         if fallback is None or not fallback.exists():
@@ -74,17 +74,17 @@ class Succession:
         self._start_with(self._store.load(fallback, replacing=True))
         return True
 
-    def look_for_successor(self) -> None:
-        if successor := self._store.newcomer():
+    def poll_for_new_bundle(self) -> None:
+        if standby := self._store.poll():
             _log.info("Loaded a new bundle. The old one decides until the new one is ready.")
-            self._successor = successor
-            self._warm_up_left = _WARM_UP_TIME_CONSTANTS * successor.alerts.settings.smoothing
-            self._introduce_successor()
+            self._standby = standby
+            self._warm_up_left = _WARM_UP_TIME_CONSTANTS * standby.alerts.settings.smoothing
+            self._connect_standby()
 
     def handle(self, event: Chunk | Silence) -> list[Decision]:
         decisions = self.monitor.handle(event)
-        if self._successor:
-            self._rehearse(self._successor, event)
+        if self._standby:
+            self._warm_up(self._standby, event)
         profile = self.monitor.profile
         if profile and profile is not self._kept_profile:
             self._kept_profile = profile
@@ -92,55 +92,55 @@ class Succession:
         return decisions
 
     def _start_with(self, monitor: Monitor) -> None:
-        self._put_in_charge(monitor)
+        self._activate(monitor)
         self.wanted = self._proven_wanted = None if self._everything else monitor.bundle.channels
 
-    def _put_in_charge(self, monitor: Monitor) -> None:
+    def _activate(self, monitor: Monitor) -> None:
         self.monitor = monitor
         bundle = monitor.bundle
         # A saved stream may train a model that does.
         self.compares_channels = self._settings.save_stream is not None or any(
             len(electrodes_read([name], bundle.signal)) > 1 for name in bundle.features
         )
-        self.watch = Watch(
+        self.watch = BundleInfo(
             monitor.alerts.settings,
             bundle.channels,
             bundle.signal.hop,
             bool(bundle.baseline_seconds),
         )
 
-    def _introduce_successor(self) -> None:
-        successor, info, wanted = self._successor, self._info, self.wanted
-        if successor is None or info is None:
+    def _connect_standby(self) -> None:
+        standby, info, wanted = self._standby, self._info, self.wanted
+        if standby is None or info is None:
             return
-        missing = [name for name in successor.bundle.channels if name not in info.channels]
+        missing = [name for name in standby.bundle.channels if name not in info.channels]
         may_be_powered_down = wanted is not None and set(info.channels) <= set(wanted)
         if wanted and may_be_powered_down and not set(missing) <= set(wanted):
             self.wanted = tuple(dict.fromkeys([*wanted, *missing]))
             return
         try:
-            successor.handle(info)
+            standby.handle(info)
         except InputError as error:
-            self._reject_successor(error)
+            self._reject_standby(error)
 
-    def _reject_successor(self, error: InputError) -> None:
+    def _reject_standby(self, error: InputError) -> None:
         _log.warning("Keeping the old bundle. %s", error)
-        self._successor, self.wanted = None, self._proven_wanted
+        self._standby, self.wanted = None, self._proven_wanted
 
-    def _rehearse(self, successor: Monitor, event: Chunk | Silence) -> None:
+    def _warm_up(self, standby: Monitor, event: Chunk | Silence) -> None:
         if isinstance(event, Chunk):
-            calibrating = successor.bundle.baseline_seconds and successor.profile is None
+            calibrating = standby.bundle.baseline_seconds and standby.profile is None
             if calibrating and self.monitor.alerts.level:
                 self._skipped = True  # a wearer in alert is no calm reference
                 return
             if self._skipped:
                 self._skipped = False
                 event = dataclasses.replace(event, gap="an alert interrupted the baseline")
-        scored = sum(decision.score is not None for decision in successor.handle(event))
-        self._warm_up_left -= scored * successor.bundle.signal.hop
+        scored = sum(decision.score is not None for decision in standby.handle(event))
+        self._warm_up_left -= scored * standby.bundle.signal.hop
         if scored and self._warm_up_left <= 0:
-            successor.alerts.take_over(self.monitor.alerts)
-            self._put_in_charge(successor)
-            self._successor = None
-            self._store.keep_bundle(successor.bundle)
+            standby.alerts.take_over(self.monitor.alerts)
+            self._activate(standby)
+            self._standby = None
+            self._store.keep_bundle(standby.bundle)
             _log.info("The new bundle is in charge. It reads %s.", ", ".join(self.watch.electrodes))
