@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import numpy as np
 import pytest
 
 from tests.support.bluetooth import emulated
@@ -9,6 +10,8 @@ from tests.support.bundles import small_bundle
 from tests.support.outputs import mock_pins, wait_until
 from tests.support.streams import emulated_cyton
 from wakeband._cli import main
+from wakeband_bridge.simulation import Wearer
+from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.runtime import doctor
 
 MUSE, CYTON = ("AF7", "TP9"), ("Fp2", "O1")
@@ -110,3 +113,16 @@ def test_a_muse_is_listed_and_its_low_battery_is_shown_here_and_in_check(
     assert status == 0
     assert bluez.headsets[0].address in found["ok link"]
     assert "Charge the headset" in found["warning battery"]
+
+
+@pytest.mark.parametrize(("delay", "key"), [(1.5, "ok signal"), (4.0, "failed headset")])
+def test_the_first_samples_may_take_a_moment_but_no_longer(check, monkeypatch, delay, key):
+    def stream_events(source, wanted):
+        yield Silence(9.0, "connecting to the headset")
+        yield StreamInfo(256, MUSE)
+        for t in np.arange(10, 10 + delay, 0.5):
+            yield Silence(t, "no samples from the headset")
+        yield Chunk(Wearer(0, channels=MUSE).samples(5, 0), 10 + delay, "the signal was lost")
+
+    monkeypatch.setattr(doctor, "stream_events", stream_events)
+    assert key in check(MUSE, "--source", "sim")[1]

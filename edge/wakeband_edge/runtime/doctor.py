@@ -21,7 +21,9 @@ from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
 
 _CONNECT_SECONDS = 60.0
+_QUIET_SECONDS = 2.5
 _LISTEN_SECONDS = 5.0
+_WEAK_LINK = "Charge the headset, and bring it nearer"
 _CURES = {
     "the webhook": ". Check webhook.url, its token and the network",
     "the command": ". Run it by hand to see why; it must accept events that it does not know",
@@ -119,21 +121,27 @@ def _check_signal(monitor: Monitor, source: Source) -> Iterator[Finding]:
     """Connect as `run` does, and judge the bundle's electrodes for a few seconds."""
     bundle, meter = monitor.bundle, ContactMeter()
     readings: list[Reading] = []
-    began, battery = None, None
+    began = battery = quiet_since = None
+    connected = False
     try:
         with closing(stream_events(source, wanted=bundle.channels)) as events:
             for event in events:
                 if isinstance(event, StreamInfo):
                     monitor.handle(event)
+                    connected = True
                     yield Finding("ok", "headset", f"{event.name} suits it, at {event.rate:g} Hz")
+                elif isinstance(event, Silence) and connected:
+                    quiet_since = event.time if quiet_since is None else quiet_since
+                    if event.time - quiet_since >= _QUIET_SECONDS:
+                        raise Unavailable(f"{event.reason.rstrip('.')}. {_WEAK_LINK}")
                 elif isinstance(event, Silence):
                     if not event.reason.startswith(CONNECTING):
                         raise Unavailable(event.reason)
                     if event.time > _CONNECT_SECONDS:
                         raise Unavailable(f"{source.name} does not answer. Switch it off and on")
                     continue
-                elif began is None:
-                    began = event.time
+                else:
+                    began, quiet_since = event.time if began is None else began, None
                 readings += meter.handle(event)
                 battery = source.battery
                 if readings and began is not None and readings[-1].t >= began + _LISTEN_SECONDS:
@@ -152,8 +160,7 @@ def _judge_contact(readings: list[Reading], electrodes: tuple[str, ...]) -> Iter
     windows = [reading.contact for reading in readings if reading.contact]
     if not windows:
         cause = readings[-1].reason if readings else "too few samples"
-        text = f"No whole window arrived ({cause}). Charge the headset, and bring it nearer"
-        yield Finding("failed", "signal", text)
+        yield Finding("failed", "signal", f"No whole window arrived ({cause}). {_WEAK_LINK}")
         return
     good = []
     for name in electrodes:
