@@ -112,6 +112,17 @@ class _State(Output):
         self._broker.close()
 
 
+class _ClosingSocket(ssl.SSLSocket):
+    """Closes itself when its handshake fails, which paho leaves to the garbage collector."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=settings.ca_file)
@@ -123,4 +134,5 @@ def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
     if settings.ca_file:
         # From Python 3.13 on, this flag refuses the CA that a plain `openssl req -x509` makes.
         context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    context.sslsocket_class = _ClosingSocket
     return context
