@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks.live_cyton import SETTLE_SECONDS, count_waits, cpu_seconds, read_status, running
 from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_muse
-from wakeband_bridge.emulators.performance import Performance
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_edge.bundle.bundle import Bundle
 
@@ -59,7 +59,7 @@ def compare(path: str, model: str, seconds: float) -> None:
 def start(stack: ExitStack, words: list[str], model: str) -> list[int]:
     """Run Python until its first verdict. Returns its process and that one's children."""
     muse = HEADSETS["muse"]
-    headset = emulated_muse(model, Performance(muse.electrodes, muse.rate))
+    headset = emulated_muse(model, EmulatedSignal(muse.electrodes, muse.rate))
     os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = stack.enter_context(BlueZEmulator([headset])).address
     program = stack.enter_context(running(words))
     program.wait_for(*WORKING)
