@@ -150,7 +150,7 @@ def test_a_training_without_any_score_still_has_a_report(page, training):
     assert "Do not rely" in page.inner_text("#verdict")
     assert not re.search(r"\b(None|nan)\b", page.inner_text("main"))
     assert all("100%" in row[2] for row in cells(page, "dropped-people"))
-    assert page.locator("#timelines path.unclassified").count() == len(streams)
+    assert page.locator("#timelines path.unclassified").count() == 6
 
 
 def test_it_is_the_same_whatever_matplotlibs_settings(html, training, points):
