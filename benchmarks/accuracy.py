@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from wakeband_trainer.compute.workshop import open_workshop
+from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.data.windows import BASELINE
 from wakeband_trainer.evaluation.folds import make_split
@@ -103,8 +103,8 @@ def peer_streams(predict, study, split):
     return replay(windows, [fold.test for fold in folds], answers, [study.alert] * len(folds))
 
 
-def report(path, workshop):
-    study = prepare_study(load_manifest(path), make_recipe(), workshop)
+def report(path, executor):
+    study = prepare_study(load_manifest(path), make_recipe(), executor)
     windows, epochs = study.table.windows, epochs_of(study)
     on_all, on_four = riemann(epochs, windows)
     peers = {
@@ -119,7 +119,7 @@ def report(path, workshop):
         for seed in SEEDS:
             split = make_split(windows, "people", seed)
             if predict is None:
-                streams = cross_validate(study, make_recipe(seed=seed), split, workshop).streams()
+                streams = cross_validate(study, make_recipe(seed=seed), split, executor).streams()
             else:
                 streams = peer_streams(predict, study, split)
             scores.append(headline_scores(windows, streams, split.units))
@@ -131,9 +131,9 @@ def report(path, workshop):
 
 
 def main():
-    with open_workshop() as workshop:
+    with open_executor() as executor:
         for name in ("manifest.csv", "manifest-baseline.csv"):
-            report(eegmat_folder() / name, workshop)
+            report(eegmat_folder() / name, executor)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from benchmarks.accuracy import eegmat_folder
 from wakeband_edge.features import feature_names
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.registry import fit_classifier
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.data.table import Extraction, build_table
 from wakeband_trainer.searches.problem import Limits, Problem, Selection
@@ -32,7 +32,7 @@ def eegmat():
     manifest = load_manifest(eegmat_folder() / "manifest.csv")
     signal = SignalSettings(hop=2.0)
     names = feature_names(["bands", "relative", "time", "spectral"], manifest.channels, signal)
-    table = build_table(manifest, Extraction(tuple(names), signal), Workshop())
+    table = build_table(manifest, Extraction(tuple(names), signal), Executor())
     rows = np.flatnonzero((table.windows.label >= 0) & np.isfinite(table.values).all(axis=1))
     labels, people = table.windows.label[rows], table.windows.person[rows]
     limits = Limits(max_features=MAX_FEATURES)

@@ -162,13 +162,13 @@ def train(
     options |= unknown
 
     from wakeband._training import Destinations, require_trainer, train_and_write
-    from wakeband_trainer.compute.workshop import open_workshop
+    from wakeband_trainer.compute.executor import open_executor
 
     require_trainer()
     paths = Destinations(*map(_as_path, (out, report, front)))
     source = manifest if isinstance(manifest, Manifest) else Path(manifest)
-    with open_workshop(jobs=jobs, cluster=cluster, cache=cache, progress=progress) as workshop:
-        return train_and_write(source, paths, options, workshop, shuffled=shuffled)[0]
+    with open_executor(jobs=jobs, cluster=cluster, cache=cache, progress=progress) as executor:
+        return train_and_write(source, paths, options, executor, shuffled=shuffled)[0]
 
 
 def evaluate(bundle: Bundle | PathLike, manifest: Manifest | PathLike) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from wakeband_bridge.atomic import check_writable, write_atomically
 from wakeband_bridge.errors import InputError, require
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest, load_manifest
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def train_and_write(
     manifest: Manifest | Path,
     destinations: Destinations,
     options: Mapping[str, Any],
-    workshop: Workshop,
+    executor: Executor,
     *,
     shuffled: bool = False,
 ) -> "tuple[Bundle, list[Point]]":
@@ -71,7 +71,7 @@ def train_and_write(
     if not isinstance(manifest, Manifest):
         manifest = load_manifest(manifest)
     destinations.check(manifest)
-    study = prepare_study(manifest, recipe, workshop)
+    study = prepare_study(manifest, recipe, executor)
     _log.info(
         "Choosing among %d features of %d electrodes, on %d windows. Alerts are on %r.",
         len(study.table.names),
@@ -79,12 +79,12 @@ def train_and_write(
         len(study.table.windows.labelled),
         study.alert.label,
     )
-    training = train(study, recipe, workshop, shuffled=shuffled)
+    training = train(study, recipe, executor, shuffled=shuffled)
     if destinations.bundle:
         training.bundle.save(destinations.bundle)
     points = []
     if destinations.front:
-        points = trace_front(training, workshop)
+        points = trace_front(training, executor)
         destinations.front.mkdir(exist_ok=True)
         for point in points:
             point.bundle.save(destinations.front / f"{point.name}.wakeband")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from wakeband_bridge.headsets import HEADSETS
 
 if TYPE_CHECKING:
-    from wakeband_trainer.compute.workshop import Workshop
+    from wakeband_trainer.compute.executor import Executor
 
 
 def names(text: str) -> list[str]:
@@ -128,16 +128,16 @@ def recipe_options(arguments: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in arguments.recipe_options}
 
 
-def add_workshop_arguments(parser: argparse.ArgumentParser) -> None:
+def add_executor_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where the work runs (results are the same)")
     group.add_argument("--jobs", type=int, metavar="N", help="processes (default: all cores)")
     group.add_argument("--cluster", metavar="ADDRESS", help="a Dask scheduler, as tcp://HOST:PORT")
     group.add_argument("--no-cache", action="store_true", help="neither read nor keep results")
 
 
-def workshop_from(arguments: argparse.Namespace) -> "AbstractContextManager[Workshop]":
-    from wakeband_trainer.compute.workshop import open_workshop
+def executor_from(arguments: argparse.Namespace) -> "AbstractContextManager[Executor]":
+    from wakeband_trainer.compute.executor import open_executor
 
-    return open_workshop(
+    return open_executor(
         jobs=arguments.jobs, cluster=arguments.cluster, cache=not arguments.no_cache, progress=True
     )

@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "evaluation": flags.PROTOCOL,
         },
     )
-    flags.add_workshop_arguments(parser)
+    flags.add_executor_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -73,8 +73,8 @@ def run(arguments: argparse.Namespace) -> None:
     manifest = load_manifest(arguments.manifest)
     inputs = [manifest.path, arguments.costs, *(entry.path for entry in manifest.entries)]
     check_destinations([arguments.csv, arguments.plot], list(filter(None, inputs)))
-    with flags.workshop_from(arguments) as workshop:
-        comparison = compare(manifest, methods, workshop, shuffled=arguments.shuffled)
+    with flags.executor_from(arguments) as executor:
+        comparison = compare(manifest, methods, executor, shuffled=arguments.shuffled)
     scores = comparison.scores
     for method, row in zip(methods, scores["methods"], strict=True):
         row["command"] = _train_command(arguments.manifest, method.options)

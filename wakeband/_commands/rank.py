@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "evaluation": flags.PROTOCOL,
         },
     )
-    flags.add_workshop_arguments(parser)
+    flags.add_executor_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -52,6 +52,6 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"--best is {arguments.best}. Give a whole number, 1 or more.")
     recipe = make_recipe(**flags.recipe_options(arguments))
     manifest = load_manifest(arguments.manifest)
-    with flags.workshop_from(arguments) as workshop:
-        ranking = rank(prepare_study(manifest, recipe, workshop), recipe, workshop, arguments.best)
+    with flags.executor_from(arguments) as executor:
+        ranking = rank(prepare_study(manifest, recipe, executor), recipe, executor, arguments.best)
     print(json.dumps(ranking) if arguments.json else ranking_summary(ranking))

@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "evaluation": flags.PROTOCOL,
         },
     )
-    flags.add_workshop_arguments(parser)
+    flags.add_executor_arguments(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -52,12 +52,12 @@ def run(arguments: argparse.Namespace) -> None:
     from wakeband._training import Destinations, require_trainer, train_and_write
 
     require_trainer()
-    with flags.workshop_from(arguments) as workshop:
+    with flags.executor_from(arguments) as executor:
         bundle, points = train_and_write(
             arguments.manifest,
             Destinations(arguments.out, arguments.report, arguments.front),
             flags.recipe_options(arguments),
-            workshop,
+            executor,
             shuffled=arguments.shuffled,
         )
     if arguments.json:

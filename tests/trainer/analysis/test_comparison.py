@@ -13,7 +13,7 @@ from wakeband_trainer.analysis.comparison import compare
 from wakeband_trainer.analysis.comparison_csv import comparison_csv
 from wakeband_trainer.analysis.methods import find_methods
 from wakeband_trainer.analysis.paired import LEVEL, holm, paired_p_value, units_needed
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.searches.registry import SEARCHES
 from wakeband_trainer.training.presets import PRESETS
@@ -23,7 +23,7 @@ CHEAP = {"classifier": "logistic", "features": ["bands"]}
 
 def compared(manifest, names, **options):
     methods = find_methods(names, CHEAP | options)
-    return compare(manifest, methods, Workshop())
+    return compare(manifest, methods, Executor())
 
 
 def confusions(hits):
@@ -79,7 +79,7 @@ def test_methods_with_other_hops_and_passbands_hold_out_the_same_windows(monkeyp
         rows.insert(0, {**planted_rows(seed=1)[0], "subject": "brief", "start": 0.4, "end": 2.6})
     seen, cross_validate = {}, comparison.cross_validate
 
-    def watching(study, recipe, split, workshop, title):
+    def watching(study, recipe, split, executor, title):
         windows = study.table.windows
         moments = list(zip(windows.recording.tolist(), windows.time.round(3).tolist(), strict=True))
         seen[title] = [
@@ -87,7 +87,7 @@ def test_methods_with_other_hops_and_passbands_hold_out_the_same_windows(monkeyp
             for fold in split.folds
             for part in (fold.train, fold.test)
         ]
-        return cross_validate(study, recipe, split, workshop, title)
+        return cross_validate(study, recipe, split, executor, title)
 
     monkeypatch.setattr(comparison, "cross_validate", watching)
     methods = [
@@ -95,7 +95,7 @@ def test_methods_with_other_hops_and_passbands_hold_out_the_same_windows(monkeyp
         *find_methods(["mrmr"], {**CHEAP, "protocol": protocol}),
     ]
     assert len({(each.recipe.signal.hop, each.recipe.signal.passband) for each in methods}) == 3
-    assert not compare(Manifest.from_recordings(rows), methods, Workshop()).failures
+    assert not compare(Manifest.from_recordings(rows), methods, Executor()).failures
     assert seen["preset:sheikhian"] == seen["mrmr"]
     on_whole_seconds = [{each for each in part if each[1] % 1 == 0} for part in seen["mrmr"]]
     assert seen["preset:firpi"] == on_whole_seconds
@@ -107,7 +107,7 @@ def test_a_method_that_sees_the_planted_electrode_beats_one_that_cannot():
         *find_methods(["mrmr"], {**CHEAP, "max_channels": 1, "max_features": 2}),
         *find_methods(["none"], {**CHEAP, "electrodes": ["O1", "O2"]}),
     ]
-    scores = compare(planted_manifest(people=8, seconds=10), methods, Workshop()).scores
+    scores = compare(planted_manifest(people=8, seconds=10), methods, Executor()).scores
     seeing, blind = scores["methods"]
     assert seeing["balanced_accuracy"] > 0.95
     assert (seeing["channels"], seeing["features"]) == (1, 2)

@@ -7,7 +7,7 @@ from tests.support.studies import ELECTRODES, planted_manifest, planted_rows
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.analysis.ranking import rank
 from wakeband_trainer.analysis.single_features import anova_and_auc, areas_under_curve
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
@@ -17,8 +17,8 @@ CHEAP = {"classifier": "linear", "features": "bands", "electrodes": ("F3", "C4",
 
 def ranked(rows, n_best=None, **options):
     recipe = make_recipe(**CHEAP | options)
-    study = prepare_study(Manifest.from_recordings(rows), recipe, Workshop())
-    return rank(study, recipe, Workshop(), n_best)
+    study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
+    return rank(study, recipe, Executor(), n_best)
 
 
 def test_the_planted_electrode_and_band_come_first_everywhere():
@@ -96,7 +96,7 @@ def test_features_of_pairs_alone_are_refused():
 
 def test_the_f_statistic_is_scipys_on_windows_that_do_not_overlap():
     recipe = make_recipe(**CHEAP)
-    table = prepare_study(planted_manifest(), recipe, Workshop()).table
+    table = prepare_study(planted_manifest(), recipe, Executor()).table
     windows = table.windows
     apart = windows.time % 2 == 0
     expected = f_oneway(*(table.values[apart & (windows.label == label)] for label in (0, 1)))

@@ -4,7 +4,7 @@ import pytest
 
 from tests.trainer.report.names import LABELS, PEOPLE, file_name
 from wakeband_bridge.simulation import write_study
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.training.front import trace_front
 from wakeband_trainer.training.presets import make_recipe
@@ -25,10 +25,10 @@ def training(tmp_path_factory):
             (manifest.parent / row["path"]).rename(manifest.parent / file_name(index))
             writer.writerow([file_name(index), PEOPLE[index // 2], LABELS[index % 2]])
     recipe = make_recipe(search="mrmr", classifier="logistic", max_channels=2, max_features=4)
-    study = prepare_study(load_manifest(manifest), recipe, Workshop())
-    return train(study, recipe, Workshop(), shuffled=True)
+    study = prepare_study(load_manifest(manifest), recipe, Executor())
+    return train(study, recipe, Executor(), shuffled=True)
 
 
 @pytest.fixture(scope="package")
 def points(training):
-    return trace_front(training, Workshop())
+    return trace_front(training, Executor())

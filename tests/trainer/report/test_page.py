@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.browser import chromium
 from tests.trainer.report.names import CAP, LABELS, PEOPLE, file_name
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.evaluation.assessment import assess
 from wakeband_trainer.evaluation.road_test import CONDITIONS
@@ -167,8 +167,8 @@ def test_a_large_study_keeps_every_score_on_a_small_page(page):
         for label in ("rest", "load")
     ]
     recipe = make_recipe(search="none", classifier="logistic", features="bands")
-    study = prepare_study(Manifest.from_recordings(rows), recipe, Workshop())
-    html = render_report(train(study, recipe, Workshop()), [])
+    study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
+    html = render_report(train(study, recipe, Executor()), [])
     page.set_content(html)
     assert len(html) < 200_000
     assert page.evaluate("document.documentElement.scrollWidth") == 360

@@ -7,7 +7,7 @@ import wakeband
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.stream import Chunk
 from wakeband_edge.monitor.monitor import Monitor
-from wakeband_trainer.compute.workshop import open_workshop
+from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.presets import PRESETS, make_recipe
@@ -29,8 +29,8 @@ def test_the_default_tells_load_from_rest_in_unseen_people(eegmat):
 
 def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat):
     recipe = make_recipe()
-    with open_workshop(jobs=1) as workshop:
-        study = prepare_study(load_manifest(data / "eegmat/manifest.csv"), recipe, workshop)
+    with open_executor(jobs=1) as executor:
+        study = prepare_study(load_manifest(data / "eegmat/manifest.csv"), recipe, executor)
     windows = study.table.windows
     rows = np.flatnonzero(windows.recording == 1)
     fitted = fit(study, recipe, windows.labelled, lambda share: None)

@@ -10,7 +10,7 @@ from wakeband_bridge.stream import Chunk
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.registry import CLASSIFIERS
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.table import Extraction, build_table
 from wakeband_trainer.evaluation.folds import make_split
 from wakeband_trainer.training import nested
@@ -61,7 +61,7 @@ def test_nothing_of_a_held_out_person_shapes_their_fold(options):
     recipe = make_recipe(classifier="logistic", **options)
 
     def first_fold(rows):
-        study = prepare_study(Manifest.from_recordings(rows), recipe, Workshop())
+        study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
         fold = make_split(study.table.windows, "auto", 0).folds[0]
         person = study.table.windows.person[fold.test[0]]
         return person, nested.score_fold(study, recipe, fold, lambda share: None)
@@ -159,7 +159,7 @@ def test_a_long_recording_gives_the_trainer_the_windows_that_the_edge_sees(hop):
     row = {"recording": samples, "rate": 128, "channels": ELECTRODES, "label": "rest"}
     manifest = Manifest.from_recordings([row], scoring=True)
     names, signal = ["C4.alpha", "O1.mobility"], SignalSettings(hop=hop)
-    table = build_table(manifest, Extraction(tuple(names), signal), Workshop())
+    table = build_table(manifest, Extraction(tuple(names), signal), Executor())
     edge = Extractor(names, signal, manifest.entries[0].recording.info)
     times, values, _ = edge.extract([Chunk(samples, 0.0)])
     np.testing.assert_array_equal(table.windows.time, times)

@@ -11,7 +11,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_trainer.analysis.methods import Method
 from wakeband_trainer.analysis.paired import LEVEL, holm, paired_p_value, units_needed
 from wakeband_trainer.analysis.shared_folds import carry_split
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
@@ -61,7 +61,7 @@ class _Result:
 
 
 def compare(
-    manifest: Manifest, methods: Sequence[Method], workshop: Workshop, *, shuffled: bool = False
+    manifest: Manifest, methods: Sequence[Method], executor: Executor, *, shuffled: bool = False
 ) -> Comparison:
     """Score each method. One that fails is noted and the rest go on; if all do, this raises."""
     results: dict[str, _Result] = {}
@@ -71,11 +71,11 @@ def compare(
     for number, method in enumerate(by_hop, start=1):
         _log.info("Method %d of %d: %s", number, len(methods), method.name)
         try:
-            study = prepare_study(manifest, method.recipe, workshop)
+            study = prepare_study(manifest, method.recipe, executor)
             windows, recipe = study.table.windows, method.recipe
             shared = shared or (make_split(windows, recipe.protocol, recipe.seed), windows)
             split = carry_split(*shared, windows)
-            results[method.name] = _score(study, method, split, shared[0], workshop, shuffled)
+            results[method.name] = _score(study, method, split, shared[0], executor, shuffled)
         except Exception as error:
             failures[method.name] = error
             _log.warning("%s failed: %s", method.name, _reason(error))
@@ -93,10 +93,10 @@ def compare(
 
 
 def _score(
-    study: Study, method: Method, split: Split, shared: Split, workshop: Workshop, shuffled: bool
+    study: Study, method: Method, split: Split, shared: Split, executor: Executor, shuffled: bool
 ) -> _Result:
     table, windows, recipe = study.table, study.table.windows, method.recipe
-    outcome = cross_validate(study, recipe, split, workshop, method.name)
+    outcome = cross_validate(study, recipe, split, executor, method.name)
     streams = outcome.streams()
     scores = as_json(window_scores(windows, streams, split.units))
     if scores["balanced_accuracy"] is None:
@@ -115,7 +115,7 @@ def _score(
         "warnings": window_cautions(table, np.flatnonzero(reads.any(axis=0)), scores),
     }
     if shuffled:
-        score = leaky_score(study, recipe, workshop, f"{method.name}, shuffled")
+        score = leaky_score(study, recipe, executor, f"{method.name}, shuffled")
         figures["leaky_shuffled_balanced_accuracy"] = score
     seconds = windows.hop * confusion_by(windows, streams, split.units)
     absent = shared.units.max() + 1 - len(seconds)

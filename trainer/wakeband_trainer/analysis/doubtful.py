@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.folds import N_FOLDS, Fold, Split
 from wakeband_trainer.evaluation.scores import Scores, confusion_by, headline_scores
@@ -17,13 +17,13 @@ _LEAST_SECONDS = 5.0
 _JUDGE_SCORES = ("balanced_accuracy", "balanced_accuracy_interval")
 
 
-def doubt_recordings(study: Study, recipe: Recipe, split: Split, workshop: Workshop) -> Scores:
+def doubt_recordings(study: Study, recipe: Recipe, split: Split, executor: Executor) -> Scores:
     """The disputed labels, the recordings that could not be judged, and the judge's own score."""
     windows, paths = study.table.windows, [str(entry.path) for entry in study.manifest.entries]
     apart = dataclasses.replace(split, folds=_whole_recordings(windows, split))
     if not apart.folds:
         return {**dict.fromkeys(_JUDGE_SCORES), "doubtful": [], "unjudged": paths}
-    streams = cross_validate(study, recipe, apart, workshop, "Doubtful recordings").streams()
+    streams = cross_validate(study, recipe, apart, executor, "Doubtful recordings").streams()
     counts = confusion_by(windows, streams, windows.recording)
     judged = counts.sum(axis=2) * windows.hop >= _LEAST_SECONDS
     doubtful = []

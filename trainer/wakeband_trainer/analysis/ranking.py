@@ -11,7 +11,7 @@ from wakeband_trainer.analysis.doubtful import doubt_recordings
 from wakeband_trainer.analysis.single_channels import own_columns, single_channel_streams
 from wakeband_trainer.analysis.single_features import anova_and_auc
 from wakeband_trainer.classifiers.sampling import Matrix
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
@@ -39,7 +39,7 @@ _NEVER_DROPPED = (
 )
 
 
-def rank(study: Study, recipe: Recipe, workshop: Workshop, n_best: int | None = None) -> Scores:
+def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = None) -> Scores:
     """Plain JSON. `n_best` electrodes are named for each person: by default 4, or half of them."""
     table, windows = study.table, study.table.windows
     if not (n_electrodes := len(own_columns(table))):
@@ -50,9 +50,9 @@ def rank(study: Study, recipe: Recipe, workshop: Workshop, n_best: int | None = 
     n_best = n_best or max(1, min(_BEST_CHANNELS, n_electrodes // 2))
     split = make_split(windows, recipe.protocol, recipe.seed)
     f_statistics, areas = anova_and_auc(table, recipe, windows.labelled)
-    channels, warnings = _channels(study, recipe, split, workshop, f_statistics)
-    people = _people(study, recipe, workshop, n_best)
-    recordings = doubt_recordings(study, recipe, split, workshop)
+    channels, warnings = _channels(study, recipe, split, executor, f_statistics)
+    people = _people(study, recipe, executor, n_best)
+    recordings = doubt_recordings(study, recipe, split, executor)
     return as_json(
         {
             "protocol": split.protocol,
@@ -69,11 +69,11 @@ def rank(study: Study, recipe: Recipe, workshop: Workshop, n_best: int | None = 
 
 
 def _channels(
-    study: Study, recipe: Recipe, split: Split, workshop: Workshop, f_statistics: Matrix
+    study: Study, recipe: Recipe, split: Split, executor: Executor, f_statistics: Matrix
 ) -> tuple[list[Scores], list[str]]:
     """Best first, with the cautions that the best one's score calls for."""
     table, columns = study.table, own_columns(study.table)
-    streams = single_channel_streams(study, recipe, split.folds, workshop, "Single channels")
+    streams = single_channel_streams(study, recipe, split.folds, executor, "Single channels")
     scores = {name: window_scores(table.windows, own, split.units) for name, own in streams.items()}
     rows = []
     for name, own in scores.items():
@@ -94,7 +94,7 @@ def _channels(
     return rows, window_cautions(table, np.arange(len(table.electrodes)), best)
 
 
-def _people(study: Study, recipe: Recipe, workshop: Workshop, n_best: int) -> Scores:
+def _people(study: Study, recipe: Recipe, executor: Executor, n_best: int) -> Scores:
     """Each from folds of their own windows. Those who lack a label are left out."""
     table, windows = study.table, study.table.windows
     rows = {
@@ -105,7 +105,7 @@ def _people(study: Study, recipe: Recipe, workshop: Workshop, n_best: int) -> Sc
         person: inner_folds(windows, own, N_FOLDS, recipe.seed) for person, own in rows.items()
     }
     every_fold = [fold for own in folds.values() for fold in own]
-    streams = single_channel_streams(study, recipe, every_fold, workshop, "Each person")
+    streams = single_channel_streams(study, recipe, every_fold, executor, "Each person")
     counts = {name: confusion_by(windows, own, windows.person) for name, own in streams.items()}
     people = {}
     for person in filter(folds.__getitem__, folds):

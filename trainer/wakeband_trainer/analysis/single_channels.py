@@ -7,8 +7,8 @@ import numpy as np
 
 from wakeband_edge.features import electrodes_read
 from wakeband_trainer.compute.cache import Arrays
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.compute.runner import Report
-from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold
@@ -30,9 +30,9 @@ def own_columns(table: FeatureTable) -> dict[str, Indices]:
 
 
 def single_channel_streams(
-    study: Study, recipe: Recipe, folds: Sequence[Fold], workshop: Workshop, title: str
+    study: Study, recipe: Recipe, folds: Sequence[Fold], executor: Executor, title: str
 ) -> dict[str, Streams]:
-    results = run_folds(title, study, recipe, [(_score_channels, fold) for fold in folds], workshop)
+    results = run_folds(title, study, recipe, [(_score_channels, fold) for fold in folds], executor)
     tests, alerts = [fold.test for fold in folds], [study.alert] * len(folds)
     return {
         electrode: replay(

@@ -13,7 +13,7 @@ from scipy.ndimage import median_filter
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.classifiers.classifier import Scaling
 from wakeband_trainer.classifiers.sampling import Matrix
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest, Span
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices, Windows
@@ -59,7 +59,7 @@ def label_by_threshold(
         window=_WINDOW_SECONDS,
         hop=_WINDOW_SECONDS,
     )
-    table = prepare_study(manifest, recipe, Workshop()).table
+    table = prepare_study(manifest, recipe, Executor()).table
     spans: list[list[Span]] = [[] for _ in manifest.entries]
     for recording, label, start, end in _stretches(table):
         whose = manifest.entries[recording].spans[0]
@@ -136,7 +136,7 @@ def _check_trainable(
         manifest.path, THRESHOLD_LABELS, THRESHOLD_LABELS[-1], manifest.channels, entries
     )
     recipe = make_recipe(features="bands", electrodes=electrodes)
-    windows = prepare_study(labelled, recipe, Workshop()).table.windows
+    windows = prepare_study(labelled, recipe, Executor()).table.windows
     try:
         make_split(windows, recipe.protocol, recipe.seed)
     except InputError as error:

@@ -1,1 +1,1 @@
-"""Where work runs, and what is kept of it."""
+"""Running jobs on cores or a cluster, and caching their results."""

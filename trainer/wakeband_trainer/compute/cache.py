@@ -1,4 +1,8 @@
-"""Results on disk, found again by what they were made from."""
+"""A disk cache of named arrays, keyed by a digest of their inputs.
+
+It is not `joblib.Memory`, which returns an entry with a flipped bit as a wrong number, and
+unpickles whatever is in its folder. An entry here has a checksum, and is never unpickled.
+"""
 
 import contextlib
 import functools
@@ -35,7 +39,7 @@ def default_folder() -> Path:
 
 
 def key_of(*parts: object) -> str:
-    """A digest of arrays by their bytes, and of anything else by its repr."""
+    """Hash arrays by their bytes, and anything else by its repr."""
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, np.ndarray):
@@ -48,7 +52,7 @@ def key_of(*parts: object) -> str:
 
 @functools.cache
 def code_version(*packages: str) -> str:
-    """A digest of our own packages' files, so that changed code never meets stale results."""
+    """Hash our own packages' files, so that changed code never meets stale results."""
     digest = hashlib.sha256()
     for package in packages:
         spec = importlib.util.find_spec(package)

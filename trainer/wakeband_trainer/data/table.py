@@ -17,8 +17,8 @@ from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.compute.runner import Report
-from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.disturbances import DISTURBANCES, disturb
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Entry, Manifest
 from wakeband_trainer.data.windows import (
@@ -118,7 +118,7 @@ class Extraction:
 def build_table(
     manifest: Manifest,
     extraction: Extraction,
-    workshop: Workshop,
+    executor: Executor,
     *,
     use_baseline: bool = True,
     like: FeatureTable | None = None,
@@ -140,7 +140,7 @@ def build_table(
     plan = key_of(code, extraction)
     keys = {index: key_of(plan, entry.digest, _extents(entry)) for index, entry in entries.items()}
     jobs = {keys[index]: entry for index, entry in entries.items()}
-    parts = dict(workshop.compute("Features", _extract, extraction, jobs))
+    parts = dict(executor.compute("Features", _extract, extraction, jobs))
     if like:
         windows, baseline_seconds = like.windows, like.baseline_seconds
     else:

@@ -8,7 +8,7 @@ import numpy as np
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.disturbances import reference_of
 from wakeband_trainer.data.manifest import Manifest, name_key
 from wakeband_trainer.data.montage import derive_montage
@@ -58,7 +58,7 @@ def evaluate_bundle(bundle: Bundle, manifest: Manifest) -> Scores:
     layout, alert = bundle.layout, bundle.alert_in_force()
     extraction = Extraction(layout.features, bundle.signal)
     table = build_table(
-        manifest, extraction, Workshop(), use_baseline=bool(bundle.baseline_seconds)
+        manifest, extraction, Executor(), use_baseline=bool(bundle.baseline_seconds)
     )
     table = dataclasses.replace(table, windows=_in_labels_of(bundle, table.windows, manifest))
     windows = table.windows

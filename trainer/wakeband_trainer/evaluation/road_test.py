@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.disturbances import ROAD_TEST
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.data.table import Extraction, FeatureTable, build_table
@@ -42,7 +42,7 @@ def road_test_tables(
     sessions = np.isin(windows.session, windows.session[rows])
     extraction = Extraction(layout.features, table.signal, tuple(ROAD_TEST), reference)
     recordings = np.unique(windows.recording[sessions]).tolist()
-    clean = build_table(manifest, extraction, Workshop(), like=table, recordings=recordings)
+    clean = build_table(manifest, extraction, Executor(), like=table, recordings=recordings)
     yield clean
     for disturbed in clean.disturbed.values():
         yield disturbed.with_rows_of(clean, np.flatnonzero(windows.label == BASELINE))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.train import Training, train_on_split
 
@@ -25,7 +25,7 @@ class Point:
         return f"{len(self.bundle.channels)}ch-{len(self.bundle.features)}f"
 
 
-def trace_front(training: Training, workshop: Workshop) -> list[Point]:
+def trace_front(training: Training, executor: Executor) -> list[Point]:
     """Points from the smallest to `training` itself, each scored on its folds."""
     bundle, recipe, study = training.bundle, training.recipe, training.study
     most, features = len(bundle.channels), recipe.max_features or len(bundle.features)
@@ -38,7 +38,7 @@ def trace_front(training: Training, workshop: Workshop) -> list[Point]:
     for count, size in [(count, size) for count in counts for size in sizes][:-1]:
         tighter = dataclasses.replace(recipe, search=search, max_channels=count, max_features=size)
         title = f"Front: {count} by {size}"
-        found = train_on_split(study, tighter, training.split, workshop, shared, title).bundle
+        found = train_on_split(study, tighter, training.split, executor, shared, title).bundle
         bundles.setdefault(_size(found), found)
     bundles[_size(bundle)] = bundle
     ordered = [bundles[size] for size in sorted(bundles)]

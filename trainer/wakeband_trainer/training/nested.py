@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 from wakeband_bridge.errors import InputError
 from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of, library_versions
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.compute.runner import Report
-from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold, Split, shuffled_split
@@ -79,22 +79,22 @@ class Outcome:
 
 
 def cross_validate(
-    study: Study, recipe: Recipe, split: Split, workshop: Workshop, title: str = "Folds"
+    study: Study, recipe: Recipe, split: Split, executor: Executor, title: str = "Folds"
 ) -> Outcome:
     """Score the recipe on the recordings as they are, without the road test."""
     jobs = [(score_fold, fold) for fold in split.folds]
-    return Outcome(study, split, run_folds(title, study, recipe, jobs, workshop))
+    return Outcome(study, split, run_folds(title, study, recipe, jobs, executor))
 
 
-def leaky_score(study: Study, recipe: Recipe, workshop: Workshop, title: str) -> float:
+def leaky_score(study: Study, recipe: Recipe, executor: Executor, title: str) -> float:
     """The balanced accuracy that folds of shuffled windows would claim."""
     windows = study.table.windows
     split = shuffled_split(windows, recipe.seed)
-    streams = cross_validate(study, recipe, split, workshop, title).streams()
+    streams = cross_validate(study, recipe, split, executor, title).streams()
     return float(headline_scores(windows, streams, split.units)["balanced_accuracy"])
 
 
-def without_selection(study: Study, recipe: Recipe, split: Split, workshop: Workshop) -> Streams:
+def without_selection(study: Study, recipe: Recipe, split: Split, executor: Executor) -> Streams:
     """The same folds and classifier with every feature. Blinks, if any, stay in."""
     plain = Recipe(
         classifier=recipe.classifier,
@@ -103,7 +103,7 @@ def without_selection(study: Study, recipe: Recipe, split: Split, workshop: Work
     )
     jobs = [(_score_all_features, fold) for fold in split.folds]
     answers = [
-        own["probabilities"] for own in run_folds("All features", study, plain, jobs, workshop)
+        own["probabilities"] for own in run_folds("All features", study, plain, jobs, executor)
     ]
     tests = [fold.test for fold in split.folds]
     return replay(study.table.windows, tests, answers, [study.alert] * len(tests))
@@ -114,13 +114,13 @@ def run_folds(
     study: Study,
     recipe: Recipe,
     jobs: Sequence[tuple[FoldWork, Fold]],
-    workshop: Workshop,
+    executor: Executor,
 ) -> list[Arrays]:
     """Each job's result, in order. Finished ones are cached, so an interrupted run resumes."""
     code = code_version("wakeband_trainer"), library_versions(*_LIBRARIES)
     common = key_of(code, study.table.key, study.calm and study.calm.table.key, study.alert, recipe)
     keys = [key_of(common, work.__name__, fold.train, fold.test) for work, fold in jobs]
-    found = dict(workshop.compute(title, _run, (study, recipe), dict(zip(keys, jobs, strict=True))))
+    found = dict(executor.compute(title, _run, (study, recipe), dict(zip(keys, jobs, strict=True))))
     return [found[key] for key in keys]
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from wakeband_edge.bundle.bundle import Drift
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.compute.runner import Report
-from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import BASELINE, Indices
 from wakeband_trainer.evaluation.streams import Answers, Doubles, classify, relative_rows
@@ -62,7 +62,7 @@ def _fit(study: Study, recipe: Recipe, rows: Indices, progress: Report) -> Fit:
     if recipe.blinks == "remove":
         spatial = remove_blinks(study.manifest, study.table, rows, recipe.seed)
         study = study.with_signal(
-            dataclasses.replace(study.table.signal, spatial=spatial), Workshop()
+            dataclasses.replace(study.table.signal, spatial=spatial), Executor()
         )
     training = TrainingSet(study.table, recipe, rows)
 

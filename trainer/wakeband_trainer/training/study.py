@@ -13,7 +13,7 @@ from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.bundle.bundle import MAX_FEATURES, MAX_LABELS
 from wakeband_edge.features import feature_names, usable_frequency
 from wakeband_edge.signal.settings import SignalSettings
-from wakeband_trainer.compute.workshop import Workshop
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.disturbances import TRAINING, reference_of
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, name_key
 from wakeband_trainer.data.montage import derive_montage
@@ -52,16 +52,16 @@ class Study:
         """The index of the label to alert on."""
         return self.table.windows.labels.index(self.alert.label)
 
-    def with_signal(self, signal: SignalSettings, workshop: Workshop) -> "Study":
+    def with_signal(self, signal: SignalSettings, executor: Executor) -> "Study":
         """The same windows and features through another signal path."""
         table = self.table
         extraction = Extraction(table.names, signal, tuple(table.disturbed), self.reference)
-        table = _mix_baselines(build_table(self.manifest, extraction, workshop, like=table))
-        calm = self.calm and self.calm.with_signal(signal, workshop)
+        table = _mix_baselines(build_table(self.manifest, extraction, executor, like=table))
+        calm = self.calm and self.calm.with_signal(signal, executor)
         return dataclasses.replace(self, table=table, calm=calm, shorter=None)
 
 
-def prepare_study(manifest: Manifest, recipe: Recipe, workshop: Workshop) -> Study:
+def prepare_study(manifest: Manifest, recipe: Recipe, executor: Executor) -> Study:
     """Derive the montage, and compute every feature of every window, clean and disturbed."""
     if len(manifest.labels) > MAX_LABELS:
         raise InputError(
@@ -84,20 +84,20 @@ def prepare_study(manifest: Manifest, recipe: Recipe, workshop: Workshop) -> Stu
     manifest, calm_manifest = split_by_use(manifest)
     copies = tuple(TRAINING) if recipe.robustness == "on" else ()
     disturbed = dataclasses.replace(extraction, disturbances=copies, reference=reference)
-    table = _mix_baselines(build_table(manifest, disturbed, workshop))
+    table = _mix_baselines(build_table(manifest, disturbed, executor))
     _check_every_label_has_signal(manifest, table)
     calm = None
     if calm_manifest.entries:
         calm_manifest = _as_calm(calm_manifest, label, table.baseline_seconds)
         calm_table = build_table(
-            calm_manifest, extraction, workshop, use_baseline=bool(table.baseline_seconds)
+            calm_manifest, extraction, executor, use_baseline=bool(table.baseline_seconds)
         )
         calm = Study(calm_manifest, calm_table, alert)
     study = Study(manifest, table, alert, reference, tuple(montage), calm)
     half = signal.window / 2
     # Both windows must end at the same times, so that the folds can compare them.
     if recipe.shortest_delay and half >= 1 and round(half / signal.hop, 6).is_integer():
-        shorter = study.with_signal(dataclasses.replace(signal, window=half), workshop)
+        shorter = study.with_signal(dataclasses.replace(signal, window=half), executor)
         study = dataclasses.replace(study, shorter=shorter)
     return study
 

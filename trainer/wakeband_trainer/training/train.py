@@ -10,8 +10,8 @@ import numpy as np
 
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_trainer.compute.cache import Arrays
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.compute.runner import Report
-from wakeband_trainer.compute.workshop import Workshop
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.assessment import assess
 from wakeband_trainer.evaluation.folds import Fold, Split, make_split
@@ -38,31 +38,31 @@ class Training:
     """The final search's loss after each step."""
 
 
-def train(study: Study, recipe: Recipe, workshop: Workshop, *, shuffled: bool = False) -> Training:
+def train(study: Study, recipe: Recipe, executor: Executor, *, shuffled: bool = False) -> Training:
     """Fit the pipeline to all windows, and score it by fitting it again in each fold.
 
     With `shuffled`, the scores also show what leaky folds of shuffled windows would claim.
     """
     split = make_split(study.table.windows, recipe.protocol, recipe.seed)
-    others = {"all_features": _all_features(study, recipe, split, workshop)}
+    others = {"all_features": _all_features(study, recipe, split, executor)}
     if shuffled:
-        score = nested.leaky_score(study, recipe, workshop, "Shuffled windows")
+        score = nested.leaky_score(study, recipe, executor, "Shuffled windows")
         others["leaky_shuffled"] = {"balanced_accuracy": score}
-    return train_on_split(study, recipe, split, workshop, others)
+    return train_on_split(study, recipe, split, executor, others)
 
 
 def train_on_split(
     study: Study,
     recipe: Recipe,
     split: Split,
-    workshop: Workshop,
+    executor: Executor,
     other_scores: Scores,
     title: str = "Search, folds and road test",
 ) -> Training:
     everything = Fold(study.table.windows.labelled, np.empty(0, dtype=np.intp))
     jobs: list[tuple[nested.FoldWork, Fold]] = [(_fit_and_export, everything)]
     jobs += [(nested.road_test_fold, fold) for fold in split.folds]
-    final, *results = nested.run_folds(title, study, recipe, jobs, workshop)
+    final, *results = nested.run_folds(title, study, recipe, jobs, executor)
     outcome = nested.Outcome(study, split, results)
     bundle = Bundle.from_bytes(final["bundle"].tobytes())
     bundle = with_scored_fallbacks(
@@ -94,9 +94,9 @@ def _fallback_scores(outcome: nested.Outcome, without: Sequence[str]) -> Scores 
     return as_json(scores) if scores["balanced_accuracy"] > chance + MARGIN_OVER_CHANCE else None
 
 
-def _all_features(study: Study, recipe: Recipe, split: Split, workshop: Workshop) -> Scores:
+def _all_features(study: Study, recipe: Recipe, split: Split, executor: Executor) -> Scores:
     table = study.table
-    streams = nested.without_selection(study, recipe, split, workshop)
+    streams = nested.without_selection(study, recipe, split, executor)
     return {
         **headline_scores(table.windows, streams, split.units),
         "features": len(table.names),

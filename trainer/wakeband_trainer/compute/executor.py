@@ -1,21 +1,33 @@
-"""A runner, a cache and a progress bar, working together."""
+"""Run batches of jobs with a cache and a progress bar."""
 
 import contextlib
+import functools
+import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.compute.cache import Arrays, Cache, default_folder
-from wakeband_trainer.compute.runner import Job, Report, Runner, SerialRunner, Shared
+from wakeband_trainer.compute.runner import Report, connect_to_cluster, run_tasks
+
+Shared = TypeVar("Shared")
+Job = TypeVar("Job")
+
+_BAR = "{desc:<28} {percentage:3.0f}%|{bar:26}| {elapsed} elapsed, {remaining} left"
+_SECONDS_BETWEEN_LOGGED_UPDATES = 15.0
 
 
 @dataclass(frozen=True)
-class Workshop:
-    """How work is done. Nothing in it changes a result."""
+class Executor:
+    """Run the jobs whose results are not cached. None of its settings changes a result."""
 
-    runner: Runner = field(default_factory=SerialRunner)
+    workers: int = 1
     cache: Cache = field(default_factory=lambda: Cache(None))
     progress: bool = False
+    client: Any = None
+    """A Dask client, which takes the place of the workers."""
 
     def compute(
         self,
@@ -36,8 +48,8 @@ class Workshop:
         if len(missing) < len(jobs):
             title += f" ({len(jobs) - len(missing)} of {len(jobs)} cached)"
         with self._reporting(title, len(missing)) as report:
-            work = [jobs[key] for key in missing]
-            for index, result in self.runner.map(function, shared, work, report):
+            tasks = [functools.partial(function, shared, jobs[key]) for key in missing]
+            for index, result in run_tasks(tasks, report, self.workers, self.client):
                 self.cache.put(missing[index], result)
                 report(index, 1.0)
                 yield missing[index], result
@@ -48,29 +60,34 @@ class Workshop:
         if not self.progress:
             yield lambda index, share: None
             return
-        from wakeband_trainer.compute.progress import ProgressBar
+        from tqdm import tqdm
 
-        with ProgressBar(title, n_jobs) as bar:
-            yield bar.report
+        shares, lock = [0.0] * n_jobs, threading.Lock()
+        interval = 0.2 if sys.stderr.isatty() else _SECONDS_BETWEEN_LOGGED_UPDATES
+        with tqdm(
+            desc=title, total=1000, bar_format=_BAR, smoothing=0, miniters=1, mininterval=interval
+        ) as bar:
+
+            def report(index: int, share: float) -> None:
+                with lock:
+                    shares[index] = max(shares[index], min(share, 1.0))
+                    bar.update(int(1000 * sum(shares) / n_jobs) - bar.n)
+
+            yield report
 
 
 @contextlib.contextmanager
-def open_workshop(
+def open_executor(
     *,
     jobs: int | None = None,
     cluster: str | None = None,
     cache: bool = True,
     progress: bool = False,
-) -> Iterator[Workshop]:
-    """A workshop on a Dask cluster, on `jobs` cores of this machine, or on all of them."""
-    from wakeband_trainer.compute.cluster import ClusterRunner
-    from wakeband_trainer.compute.processes import ProcessRunner
+) -> Iterator[Executor]:
+    """Open an executor on a Dask cluster, on `jobs` cores of this machine, or on all of them."""
 
     if jobs is not None and jobs < 1 and jobs != -1:
         raise InputError(f"--jobs must be 1 or more, or -1 for all cores, not {jobs}.")
     store = Cache(default_folder() if cache else None)
-    if cluster is None:
-        yield Workshop(ProcessRunner(None if jobs == -1 else jobs), store, progress)
-    else:
-        with contextlib.closing(ClusterRunner(cluster)) as runner:
-            yield Workshop(runner, store, progress)
+    with contextlib.nullcontext() if cluster is None else connect_to_cluster(cluster) as client:
+        yield Executor(jobs or -1, store, progress, client)
