@@ -1,12 +1,8 @@
-"""What each headset measures: its electrodes and their places, reference, rate and bandwidth."""
+"""What each headset measures: its electrodes, reference, rate and bandwidth."""
 
 import math
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 
@@ -57,34 +53,3 @@ def reference_of(electrodes: Iterable[str | None]) -> str | None:
     """The reference of the headset that has exactly these electrodes, if there is one."""
     names = set(electrodes)
     return next((each.reference for each in HEADSETS.values() if names == {*each.electrodes}), None)
-
-
-# Rows of the 10-5 system, in steps of 10% of the way from the nasion to the inion, from Cz.
-_ROWS = {
-    "Fp": 4, "AFp": 3.5, "AF": 3, "AFF": 2.5, "F": 2, "FFC": 1.5, "FFT": 1.5, "FC": 1, "FT": 1,
-    "FCC": 0.5, "FTT": 0.5, "C": 0, "T": 0, "CCP": -0.5, "TTP": -0.5, "CP": -1, "TP": -1,
-    "CPP": -1.5, "TPP": -1.5, "P": -2, "PPO": -2.5, "PO": -3, "POO": -3.5, "O": -4,
-}  # fmt: skip
-_SITE = re.compile(r"([A-Za-z]+?)(?:z|(\d+)(h?))")
-_STEP = math.pi / 8
-
-
-def site_position(site: str) -> NDArray[np.float64] | None:
-    """A site's direction from the centre of a spherical head: right, front, up."""
-    match = _SITE.fullmatch(site)
-    if not match or match[1] not in _ROWS or site in ("T1", "T2"):
-        return None
-    row, number = _ROWS[match[1]], int(match[2] or 0)
-    midline = np.array([0.0, math.sin(row * _STEP), math.cos(row * _STEP)])
-    # Each row runs from the midline to column 4 (T7, F7, Fp1) on the equator, and on below it.
-    column: float = 4 if abs(row) == 4 and number in (1, 2) else math.ceil(number / 2)
-    if match[3]:
-        column -= 2 if abs(row) == 4 else 0.5
-    azimuth = row * math.pi / 10
-    equator = np.array([math.cos(azimuth) * (-1 if number % 2 else 1), math.sin(azimuth), 0.0])
-    if column >= 4:
-        below = (column - 4) * _STEP
-        return np.array([*equator[:2] * math.cos(below), -math.sin(below)])
-    arc, share = math.acos(midline @ equator), column / 4
-    between = midline * math.sin((1 - share) * arc) + equator * math.sin(share * arc)
-    return np.asarray(between / math.sin(arc))

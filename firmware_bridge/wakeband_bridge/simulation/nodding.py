@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.headsets import HEADSETS, site_position
+from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.scalp import direction
 from wakeband_bridge.simulation.wearer import (
     BLINK_SECONDS,
     SimulatedPerson,
@@ -113,7 +114,7 @@ def _montage(
 def _scalp_mixing(sites: Sequence[str]) -> NDArray[np.float64]:
     """Per source, the map from independent noises to the sites, shape (5, n_sites, n_sites)."""
     top = np.array([0.0, 0.0, 1.0])  # for a name that tells no place
-    places = np.array([top if (at := site_position(site)) is None else at for site in sites])
+    places = np.array([top if (at := direction(site)) is None else at for site in sites])
 
     def degrees_to(targets: NDArray[np.float64]) -> NDArray[np.float64]:
         units = targets / np.linalg.norm(targets, axis=1, keepdims=True)

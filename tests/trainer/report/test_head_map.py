@@ -6,7 +6,7 @@ import pytest
 
 from tests.trainer.report.names import CAP
 from wakeband_bridge.electrodes import electrode_name
-from wakeband_trainer.data.scalp import position
+from wakeband_bridge.scalp import position
 from wakeband_trainer.report.head_map import head_map
 
 

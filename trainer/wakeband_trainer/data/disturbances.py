@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.scalp import position
 from wakeband_bridge.stream import Chunk, Samples, StreamInfo
-from wakeband_trainer.data.scalp import position
 
 Vector = NDArray[np.float64]
 

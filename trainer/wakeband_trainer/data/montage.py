@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording
-from wakeband_bridge.headsets import Headset, find_headset, site_position
+from wakeband_bridge.headsets import Headset, find_headset
+from wakeband_bridge.scalp import direction
 from wakeband_bridge.stream import Samples
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
@@ -179,10 +180,10 @@ class _Derivation:
 
     def _nearest(self, site: str, limit: float) -> Weights | None:
         """The nearest working electrode, or the mean of two if their midpoint is nearer."""
-        target = site_position(site)
+        target = direction(site)
         if target is None:
             return None
-        places = {name: at for name in self._recorded if (at := site_position(name)) is not None}
+        places = {name: at for name in self._recorded if (at := direction(name)) is not None}
         distance = {name: _arc(target, at) for name, at in places.items()}
         near = [
             name

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from wakeband_trainer.data.scalp import position
+from wakeband_bridge.scalp import position
 
 _HEAD = 100
 _SMALLEST, _LEGIBLE, _LARGEST = 3.0, 6.5, 11.0

@@ -1,7 +1,10 @@
-"""Where the electrodes of the 10-20, 10-10 and 10-5 systems lie, seen from above."""
+"""Where the electrodes of the 10-20, 10-10 and 10-5 systems lie on the head."""
 
 import math
 import re
+
+import numpy as np
+from numpy.typing import NDArray
 
 Position = tuple[float, float]
 """To the right of Cz and in front of it. The nasion, ears and inion lie on the unit circle."""
@@ -26,13 +29,22 @@ _IRREGULAR: dict[tuple[str, float], tuple[float, float]] = {
 
 
 def position(electrode: str) -> Position | None:
-    """None for a name that tells no single place, such as Ch3 or Fpz_Cz."""
+    """A site seen from above. None for a name that tells no one place, such as Ch3 or Fpz_Cz."""
     site = _SITE.fullmatch(electrode)
     if site is None:
         return None
     digit = int(site[2] or 0)
     place = _on_the_right(site[1], math.ceil(digit / 2) - (0.5 if site[3] else 0))
     return place and (-place[0] if digit % 2 else place[0], place[1])
+
+
+def direction(electrode: str) -> NDArray[np.float64] | None:
+    """A site on a spherical head whose equator is the ring, as a unit vector: right, front, up."""
+    if (place := position(electrode)) is None:
+        return None
+    polar = math.hypot(*place) / (_STEP * _RING) * math.pi / 2
+    azimuth, across = math.atan2(place[1], place[0]), math.sin(polar)
+    return np.array([across * math.cos(azimuth), across * math.sin(azimuth), math.cos(polar)])
 
 
 def _on_the_right(row: str, column: float) -> Position | None:
