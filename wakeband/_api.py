@@ -286,7 +286,7 @@ def run(
         montage = None if channels is None else tuple(channels)
         options = dataclasses.replace(options, rate=rate, channels=montage, unit=unit)
         opened = open_source(spec, options)
-        opened.act_out(loaded.labels, loaded.training.get("headset"))
+        opened.act_out(loaded.labels, loaded.training)
         events = stream_events(opened, wanted=loaded.channels, pace=loaded.signal.hop)
         return _decisions(monitor, events, save_profile, opened)
     if given := [name for name, value in vars(options).items() if value not in (None, False)]:

@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> None:
     labels = _labels(arguments.label or ["rest", "load"])
     names = [name for name, _ in labels]
     source = source_from(arguments)
-    source.act_out(names)
+    source.act_out(names, {})
     rows = SessionRows(arguments.manifest, arguments.subject, arguments.session, names)
     baseline = rows.settle_baseline(arguments.baseline)
     blocks = plan_blocks(

@@ -84,7 +84,7 @@ def _events(
     while True:
         wanted, pace = monitors.wanted, monitors.watch.hop
         bundle = monitors.monitor.bundle
-        source.act_out(bundle.labels, bundle.training.get("headset"))
+        source.act_out(bundle.labels, bundle.training)
         left_at = None
         try:
             with closing(stream_events(source, wanted=wanted, pace=pace, stop=stop)) as events:

@@ -128,7 +128,12 @@ class Wearer(SimulatedPerson):
     """
 
     def __init__(
-        self, seed: int, *, rate: float = 256, channels: Sequence[str] = HEADSETS["muse"].electrodes
+        self,
+        seed: int,
+        *,
+        rate: float = 256,
+        channels: Sequence[str] = HEADSETS["muse"].electrodes,
+        reference: str | None = None,
     ) -> None:
         super().__init__(seed, rate, channels)
         random = self._random
@@ -139,7 +144,8 @@ class Wearer(SimulatedPerson):
         self._load_gain = _LOAD_GAIN ** random.uniform(0.8, 1.2, 4)
         self._blink_interval = random.uniform(3, 7)
         blink_height = random.uniform(90, 160)
-        front = _frontness(channels)
+        self._referenced = reference is not None
+        front = _frontness([*channels, reference] if reference else channels)
         contact = random.lognormal(0, 0.06, len(front))
         self._amplitudes = amplitudes[:, None] * _rhythm_weights(front) * contact
         self._blinks = blink_height * np.exp(2.2 * (front - 1))[:, None]
@@ -154,9 +160,13 @@ class Wearer(SimulatedPerson):
     def _gains(self, level: float, n_times: int) -> NDArray[np.float64]:
         return np.asarray(self._load_gain**level)[:, None, None]
 
+    def _next_block(self) -> NDArray[np.float64]:
+        block = super()._next_block()
+        return block[:, :-1] - block[:, -1:] if self._referenced else block
+
     def _noise(self) -> NDArray[np.float64]:
         amplitudes = self._amplitudes * np.exp(_SPREAD_IN_TIME * self._wandered())[:, None]
-        shape = (4, len(self.channels) + 1, 2 * len(self._hertz))
+        shape = (4, amplitudes.shape[1] + 1, 2 * len(self._hertz))
         white = self._random.standard_normal(shape).view(np.complex128)
         shared = _SHARED_POWER[:, None, None]
         mixed = np.sqrt(shared) * white[:, :1] + np.sqrt(1 - shared) * white[:, 1:]

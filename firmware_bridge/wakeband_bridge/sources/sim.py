@@ -3,7 +3,7 @@
 import math
 import re
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS, reference_of
@@ -55,10 +55,12 @@ class SimulatedHeadset(Device):
         if self._seed < 0:
             raise InputError(f"--wearer is {self._seed}. Give 0 or more.")
 
-    def act_out(self, labels: Sequence[str], headset: str | None = None) -> None:
+    def act_out(self, labels: Sequence[str], training: Mapping[str, object]) -> None:
         self._labels = labels
-        if known := HEADSETS.get(str(headset).strip().lower()):
-            self._reference = known.reference
+        headset = HEADSETS.get(str(training.get("headset")).strip().lower())
+        # A model of load was trained on this source's own signal, unless training derived another.
+        derived = self._nods or training.get("montage")
+        self._reference = headset.reference if headset and derived else None
 
     def prompt(self, label: str) -> None:
         if self._nods:
@@ -75,7 +77,7 @@ class SimulatedHeadset(Device):
         montage = self._montage or wanted or _EVERY_ELECTRODE
         electrodes = tuple(choose_inputs(montage, wanted, _NAME).values())
         if not self._nods:
-            return Wearer(self._seed, rate=_RATE, channels=electrodes)
+            return Wearer(self._seed, rate=_RATE, channels=electrodes, reference=self._reference)
         reference = self._reference or reference_of(self._montage or ())
         return NoddingWearer(self._seed, rate=_RATE, channels=electrodes, reference=reference)
 
@@ -107,8 +109,8 @@ class SimulatedRecording(Replay):
         self.live = realtime
         self._headset, self._seconds = headset, seconds
 
-    def act_out(self, labels: Sequence[str], headset: str | None = None) -> None:
-        self._headset.act_out(labels, headset)
+    def act_out(self, labels: Sequence[str], training: Mapping[str, object]) -> None:
+        self._headset.act_out(labels, training)
 
     def prompt(self, label: str) -> None:
         self._headset.prompt(label)

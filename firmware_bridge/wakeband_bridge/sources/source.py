@@ -3,7 +3,7 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 
@@ -34,8 +34,8 @@ class Source(ABC):
     @abstractmethod
     def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events: ...
 
-    def act_out(self, labels: Sequence[str], headset: str | None = None) -> None:  # noqa: B027
-        """Tell a simulated wearer which labels and headset it is for. Real ones ignore this."""
+    def act_out(self, labels: Sequence[str], training: Mapping[str, object]) -> None:  # noqa: B027
+        """Tell a simulated wearer a bundle's labels and how it was trained. Real ones ignore it."""
 
     def prompt(self, label: str) -> None:  # noqa: B027
         """Have a simulated wearer do what a recording asks for, in place of its script."""

@@ -56,11 +56,23 @@ def test_an_emulated_wearer_nods_off_and_passes_the_gate(headset):
 @pytest.mark.parametrize(("label", "nods"), [("closed", True), ("Eyes closed", True), ("x", False)])
 def test_the_labels_decide_whether_the_wearer_nods_off(label, nods):
     source = open_source("sim:60")
-    source.act_out(["rest", label])
+    source.act_out(["rest", label], {})
     _, *chunks = stream_events(source, wanted=["O1"])
     samples = np.hstack([chunk.samples for chunk in chunks])
     ratio = band_powers(samples[0, 47 * 256 :])[2] / band_powers(samples[0, : 45 * 256])[2]
     assert (ratio > 3) == nods
+
+
+@pytest.mark.parametrize(
+    ("label", "montage", "against_fpz"),
+    [("closed", [], True), ("load", ["Fpz was subtracted."], True), ("load", [], False)],
+)
+def test_the_wearer_has_the_reference_that_the_bundle_was_trained_on(label, montage, against_fpz):
+    source = open_source("sim:40")
+    source.act_out(["rest", label], {"headset": "muse", "montage": montage})
+    _, *chunks = stream_events(source, wanted=["TP9"])
+    samples = np.hstack([chunk.samples for chunk in chunks])
+    assert (samples.min() < -1.5 * samples.max()) == against_fpz  # blinks then point down
 
 
 def test_a_run_tells_the_wearer_its_bundles_labels():
