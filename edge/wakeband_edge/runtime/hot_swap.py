@@ -100,7 +100,9 @@ class HotSwap:
         bundle = monitor.bundle
         # A saved stream may train a model that does.
         self.compares_channels = self._settings.save_stream is not None or any(
-            len(electrodes_read([name], bundle.signal)) > 1 for name in bundle.features
+            len(electrodes_read([name], bundle.signal)) > 1
+            for model in (bundle, *bundle.fallbacks)
+            for name in model.features
         )
         self.watch = BundleInfo(
             monitor.alerts.settings,
