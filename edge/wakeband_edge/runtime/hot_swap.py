@@ -98,11 +98,10 @@ class HotSwap:
     def _activate(self, monitor: Monitor) -> None:
         self.monitor = monitor
         bundle = monitor.bundle
-        # A saved stream may train a model that does.
+        names = [*bundle.features, *(name for each in bundle.fallbacks for name in each.features)]
+        # A saved stream may later train a model that compares channels.
         self.compares_channels = self._settings.save_stream is not None or any(
-            len(electrodes_read([name], bundle.signal)) > 1
-            for model in (bundle, *bundle.fallbacks)
-            for name in model.features
+            len(electrodes_read([name], bundle.signal)) > 1 for name in names
         )
         self.watch = BundleInfo(
             monitor.alerts.settings,
