@@ -54,6 +54,7 @@ def train(
     smoothing: float | None = None,
     min_duration: float | None = None,
     shortest_delay: bool | None = None,
+    subject: str | None = None,
     protocol: str | None = None,
     seed: int | None = None,
     shuffled: bool = False,
@@ -127,6 +128,9 @@ def train(
         How long the score must stay above its threshold before an alert begins, in seconds.
     shortest_delay
         Shorten the window, the smoothing and the minimum duration as far as the budget allows.
+    subject
+        Train a personal model for this subject of the manifest, and score it on their held-out
+        sessions or blocks. It also learns from the other people where that helps.
     protocol
         What the folds hold out, such as "people", "sessions" or "blocks".
     seed

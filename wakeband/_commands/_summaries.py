@@ -32,6 +32,9 @@ def bundle_summary(bundle: Bundle) -> str:
         rows.append(("Baseline", f"{bundle.baseline_seconds:g} s of calm at the start of a run"))
     try:
         rows += [("Fallback", _fallback(each)) for each in bundle.fallbacks]
+        if personal := bundle.training.get("personal"):
+            others = "and from the other people" if personal["used_others"] else "alone"
+            rows.append(("Personal", f"learnt from subject {personal['subject']!r} {others}"))
         rows += [("Montage", str(note)) for note in bundle.training.get("montage", ())]
         scores = scores_summary(bundle.scores)
     except (KeyError, TypeError, ValueError, AttributeError, IndexError):  # a bundle is any file

@@ -85,6 +85,9 @@ LIMITS: _Flags = [
     ("--cost-weight", float, "W", "prefer cheap features: 0.005 is mild, 0.05 strong"),
     ("--costs", Path, "PATH", "a device's costs, from `wakeband bench --save-costs`"),
 ]
+SUBJECT: _Flags = [
+    ("--subject", str, "NAME", "a personal model for this subject, scored on their own recordings"),
+]
 SEED: _Flags = [("--seed", int, "N", "seeded runs repeat exactly (default 0)")]
 PROTOCOL: _Flags = [
     (

@@ -6,7 +6,8 @@ cached, so an interrupted run resumes.
 examples:
   wakeband train manifest.csv --out model.wakeband --report report.html
   wakeband train manifest.csv --out model.wakeband --headset muse --alert-on drowsy
-  wakeband train manifest.csv --out model.wakeband --search ga --max-channels 2
+  wakeband train manifest.csv --out model.wakeband --search mrmr-pso --max-channels 2
+  wakeband train manifest.csv --out ana.wakeband --subject ana
   wakeband train manifest.csv --out model.wakeband --preset hag
   wakeband train manifest.csv --out model.wakeband --front smaller
 """
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_recipe_arguments(
         parser,
         {
-            "method": flags.METHOD + flags.CLASSIFIER,
+            "method": flags.METHOD + flags.CLASSIFIER + flags.SUBJECT,
             "hard limits and cost": flags.LIMITS,
             "signal and features": flags.SIGNAL + flags.BLINKS,
             "alerts": flags.ALERTS,

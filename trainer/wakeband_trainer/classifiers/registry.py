@@ -106,7 +106,8 @@ def fit_classifier(
     """Fit to the windows that lack no value. Settings meant for other classifiers are ignored.
 
     Labels count from 0. One below `n_labels` that has no windows gets a probability of nearly 0.
-    `folds` gives each window's inner fold, where the caller needs to know them.
+    `folds` gives each window's inner fold, where the caller needs to know them. A window in
+    fold -1 is learnt from in every fold, and never scored.
     """
     chosen = dict(settings or {})
     check_classifier(name, chosen)
@@ -130,7 +131,8 @@ def fit_classifier(
         chosen = _tune(kind, examples, folds, chosen)
     machine = kind.learn(examples, chosen, rng)
     scores, machines = _cross_validate(kind, examples, folds, chosen, rng)
-    calibrate = fit_calibration(scores, examples.labels, len(np.unique(groups[rows])))
+    scored = folds >= 0 if len(np.unique(dense[folds >= 0])) == len(present) else slice(None)
+    calibrate = fit_calibration(scores[scored], dense[scored], len(np.unique(groups[rows][scored])))
 
     def finished(machine: Machine) -> Classifier:
         machine = _widen(calibrate(machine), present, n_labels or int(labels.max()) + 1)
@@ -158,7 +160,7 @@ def _cross_validate(
     """Score each window by a machine fitted without its fold. Return scores and machines."""
     n_labels = int(examples.labels.max()) + 1
     scores, machines = np.zeros((len(folds), n_labels)), {}
-    for fold in np.unique(folds).tolist():
+    for fold in np.unique(folds[folds >= 0]).tolist():
         held = folds == fold
         rows = np.flatnonzero(~held)
         if len(np.unique(examples.labels[rows])) == n_labels:
@@ -177,7 +179,8 @@ def _tune(
 
     def accuracy(settings: Mapping[str, float]) -> float:
         scores, _ = _cross_validate(kind, examples, folds, settings, np.random.default_rng(0))
-        return float(balanced_weights(examples.labels) @ (scores.argmax(axis=1) == examples.labels))
+        right = (scores.argmax(axis=1) == examples.labels)[folds >= 0]
+        return float(balanced_weights(examples.labels[folds >= 0]) @ right)
 
     points = ({**given, **dict(zip(grid, each, strict=True))} for each in product(*grid.values()))
     return max(points, key=accuracy)

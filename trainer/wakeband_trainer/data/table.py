@@ -123,6 +123,7 @@ def build_table(
     use_baseline: bool = True,
     like: FeatureTable | None = None,
     recordings: Sequence[int] | None = None,
+    subject: str | None = None,
 ) -> FeatureTable:
     """Stream each recording through the edge, one at a time, and label its windows.
 
@@ -132,6 +133,8 @@ def build_table(
         A table of the same manifest whose windows this one takes over, by the time of their end.
     recordings
         With `like`, the only entries to read. The windows of the others count as gated.
+    subject
+        The person whom a personal model is for.
     """
     signal, entries = extraction.signal, dict(enumerate(manifest.entries))
     if recordings is not None:
@@ -148,6 +151,8 @@ def build_table(
         windows = label_windows(manifest, [parts[key]["times"] for key in keys.values()], signal)
         if baseline_seconds:
             windows = without_future_baselines(windows)
+        if subject is not None:
+            windows = dataclasses.replace(windows, subject=windows.people.index(subject))
 
     electrodes = electrodes_read(extraction.names, signal)
     n_copies, n_names = 1 + len(extraction.disturbances), len(extraction.names)

@@ -42,12 +42,16 @@ class Windows:
     people: tuple[str, ...]
     length: float
     hop: float
+    subject: int | None = None
+    """The person whom a personal model is for. Only their windows are then held out and scored."""
 
     def __len__(self) -> int:
         return len(self.time)
 
     @property
     def labelled(self) -> Indices:
+        if self.subject is not None:
+            return self.labelled_of(self.subject)
         return np.flatnonzero(self.label >= 0)
 
     def labelled_of(self, person: int) -> Indices:

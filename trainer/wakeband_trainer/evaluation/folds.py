@@ -49,6 +49,11 @@ class Split:
 def make_split(windows: Windows, protocol: str, seed: int) -> Split:
     """The outer folds. `auto` holds out the largest unit that the data allows."""
     rows, rng = windows.labelled, np.random.default_rng(seed)
+    if windows.subject is not None and protocol not in ("auto", "sessions", "blocks"):
+        raise InputError(
+            f"--protocol {protocol} needs several people, but --subject scores only one. "
+            "Use --protocol auto, sessions or blocks."
+        )
     if protocol == "per-person":
         return _per_person(windows, rng)
     unit = natural_unit(windows, rows) if protocol == "auto" else _UNITS[protocol]
@@ -61,9 +66,10 @@ def make_split(windows: Windows, protocol: str, seed: int) -> Split:
     n_folds = len(rows) if protocol == "leave-one-person-out" else N_FOLDS
     folds = _folds(windows, rows, groups, unit, n_folds, rng)
     _check_trainable(windows, folds)
+    whose = "" if windows.subject is None else f" of subject {windows.people[windows.subject]!r}"
     return Split(
         protocol=unit if protocol == "auto" else protocol,
-        description=f"{len(folds)} folds that hold out {_HELD_OUT[unit]}",
+        description=f"{len(folds)} folds{whose} that hold out {_HELD_OUT[unit]}",
         folds=folds,
         units=independent_units(windows),
         unseen_people=unit == "people",
@@ -80,7 +86,12 @@ def shuffled_split(windows: Windows, seed: int) -> Split:
 
 
 def inner_folds(windows: Windows, rows: Indices, n_folds: int, seed: int) -> tuple[Fold, ...]:
-    """Folds within training windows, of the largest unit that they allow."""
+    """Folds within training windows, of the largest unit that they allow.
+
+    For a personal model they divide only its subject's windows.
+    """
+    if windows.subject is not None:
+        rows = rows[windows.person[rows] == windows.subject]
     unit = natural_unit(windows, rows)
     groups = _groups(windows, rows, unit)
     # The gaps around several blocks at once would leave little between them.
@@ -185,6 +196,7 @@ def _with_lead_in(windows: Windows, rows: Indices) -> Indices:
     candidates = candidates[candidates <= labelled[-1]]
     following = labelled[np.searchsorted(labelled, candidates)]
     same_recording = windows.recording[following] == windows.recording[candidates]
+    same_recording &= windows.person[following] == windows.person[candidates]
     extended: Indices = candidates[np.isin(following, rows) & same_recording]
     return extended
 

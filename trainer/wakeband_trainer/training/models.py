@@ -72,7 +72,7 @@ class TrainingSet:
         windows, rng = table.windows, np.random.default_rng(recipe.seed)
         self.table, self.recipe = table, recipe
         self.folds: Sequence[Fold] = inner_folds(windows, rows, _INNER_FOLDS, recipe.seed)
-        self._fold_of = np.full(len(windows), len(self.folds))
+        self._fold_of = np.full(len(windows), -1)
         for index, fold in enumerate(self.folds):
             self._fold_of[fold.test] = index
         if len(rows) > _MOST_ROWS:

@@ -21,6 +21,7 @@ from wakeband_trainer.evaluation.scores import Scores, headline_scores
 from wakeband_trainer.evaluation.streams import Answers, Doubles, Streams, replay
 from wakeband_trainer.searches.problem import Selection
 from wakeband_trainer.training.models import TrainingSet
+from wakeband_trainer.training.personal import training_rows
 from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
@@ -128,7 +129,8 @@ def score_fold(
     study: Study, recipe: Recipe, fold: Fold, report: Report, *, road_test: bool = False
 ) -> Arrays:
     """Fit to the fold's training windows, and answer its test windows."""
-    fitted = fit(study, recipe, fold.train, lambda share: report(_SHARE_OF_FITTING * share))
+    rows = training_rows(study.table, recipe, fold.train)
+    fitted = fit(study, recipe, rows, lambda share: report(_SHARE_OF_FITTING * share))
     table, models, alert = fitted.study.table, fitted.models, fitted.thresholds.alert
     tables = [table]
     if road_test:
@@ -140,6 +142,7 @@ def score_fold(
     return {
         "features": models[0].selection.features,
         "history": np.array(models[0].selection.history, dtype=np.float64),
+        "used_others": np.array(len(rows) > len(fold.train)),
         "search_seconds": np.array(fitted.search_seconds),
         "alert": np.array([getattr(alert, name) for name in _ALERT_NUMBERS]),
         "probabilities": np.array([each.probabilities for each in answers]),

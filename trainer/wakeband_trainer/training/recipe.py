@@ -37,6 +37,8 @@ class Recipe:
     costs: CostTable = field(default_factory=CostTable.reference)
     headset: str | None = None
     electrodes: tuple[str, ...] | None = None
+    subject: str | None = None
+    """The one person to train and score a personal model for."""
     protocol: str = "auto"
     alert_on: str | None = None
     false_alerts_per_hour: float = 6.0

@@ -9,6 +9,7 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import find_headset
+from wakeband_bridge.text import listed
 from wakeband_edge.alerts.settings import AlertSettings
 from wakeband_edge.bundle.bundle import MAX_FEATURES, MAX_LABELS
 from wakeband_edge.features import feature_names, usable_frequency
@@ -84,7 +85,8 @@ def prepare_study(manifest: Manifest, recipe: Recipe, executor: Executor) -> Stu
     manifest, calm_manifest = split_by_use(manifest)
     copies = tuple(TRAINING) if recipe.robustness == "on" else ()
     disturbed = dataclasses.replace(extraction, disturbances=copies, reference=reference)
-    table = _mix_baselines(build_table(manifest, disturbed, executor))
+    subject = None if recipe.subject is None else _find_subject(manifest, recipe.subject)
+    table = _mix_baselines(build_table(manifest, disturbed, executor, subject=subject))
     _check_every_label_has_signal(manifest, table)
     calm = None
     if calm_manifest.entries:
@@ -150,6 +152,21 @@ def _alert_label(manifest: Manifest, recipe: Recipe) -> str:
     )
 
 
+def _find_subject(manifest: Manifest, name: str) -> str:
+    """Return the subject's name as the manifest spells it, if they have every label."""
+    spans = [span for entry in manifest.entries for span in entry.spans]
+    own = [span for span in spans if name_key(span.subject) == name_key(str(name))]
+    if not own:
+        people = listed([*dict.fromkeys(repr(span.subject) for span in spans)])
+        raise InputError(f"{manifest.path}: has no subject {name!r}. Its subjects are {people}.")
+    if lacking := [label for label in manifest.labels if all(label != s.label for s in own)]:
+        raise InputError(
+            f"{manifest.path}: subject {own[0].subject!r} has no recording of {lacking[0]!r}, so "
+            "a personal model could not be scored. Record it, or leave out --subject."
+        )
+    return own[0].subject
+
+
 def _check_mixing(recipe: Recipe, chosen: tuple[str, ...]) -> None:
     if recipe.mixes_electrodes and len(chosen) < 2:
         raise InputError("An average reference and blink removal need two electrodes or more.")
@@ -201,7 +218,7 @@ def _names(recipe: Recipe, electrodes: tuple[str, ...], signal: SignalSettings) 
 def _check_every_label_has_signal(manifest: Manifest, table: FeatureTable) -> None:
     windows = table.windows
     for index, label in enumerate(windows.labels):
-        faults = table.faults[windows.label == index]
+        faults = table.faults[windows.labelled[windows.label[windows.labelled] == index]]
         if not len(faults):
             raise InputError(
                 f"{manifest.path}: no span of label {label!r} holds a whole window of "

@@ -20,6 +20,7 @@ from wakeband_trainer.evaluation.scores import Scores, as_json, headline_scores
 from wakeband_trainer.training import nested
 from wakeband_trainer.training.export import export, with_scored_fallbacks
 from wakeband_trainer.training.models import MARGIN_OVER_CHANCE
+from wakeband_trainer.training.personal import training_rows
 from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
@@ -76,14 +77,22 @@ def train_on_split(
         **as_json(other_scores),
     }
     facts = as_json(_facts(study, recipe, bundle, outcome.selections))
+    if (subject := study.table.windows.subject) is not None:
+        facts["personal"] = {
+            "subject": study.table.windows.people[subject],
+            "used_others": bool(final["used_others"]),
+            "folds_that_used_others": sum(bool(each["used_others"]) for each in results),
+        }
     bundle = dataclasses.replace(bundle, scores=scores, training=facts)
     return Training(bundle, recipe, study, split, outcome, final["history"].tolist())
 
 
 def _fit_and_export(study: Study, recipe: Recipe, fold: Fold, report: Report) -> Arrays:
-    fitted = fit(study, recipe, fold.train, report)
+    rows = training_rows(study.table, recipe, fold.train)
+    fitted = fit(study, recipe, rows, report)
     return {
-        "bundle": np.frombuffer(export(fitted, fold.train).to_bytes(), dtype=np.uint8),
+        "used_others": np.array(len(rows) > len(fold.train)),
+        "bundle": np.frombuffer(export(fitted, rows).to_bytes(), dtype=np.uint8),
         "history": np.array(fitted.models[0].selection.history, dtype=np.float64),
     }
 
