@@ -14,6 +14,7 @@ examples:
 
 import argparse
 import json
+import sys
 from pathlib import Path
 
 from wakeband._commands import _training_flags as flags
@@ -52,6 +53,8 @@ def run(arguments: argparse.Namespace) -> None:
     from wakeband._commands._summaries import bundle_summary, front_summary
     from wakeband._training import Destinations, require_trainer, train_and_write
 
+    if sys.stderr.isatty():  # the first bar or message overwrites this
+        print("Loading...", end="\r", file=sys.stderr, flush=True)
     require_trainer()
     with flags.executor_from(arguments) as executor:
         bundle, points = train_and_write(

@@ -56,6 +56,8 @@ class Examples:
     labels: Indices
     strength: float
     """What the weights sum to. A fold keeps that of the whole, so that C means the same in both."""
+    for_export: bool = True
+    """False for a fold's model, which need be neither small nor exact."""
 
     @property
     def weights(self) -> Matrix:

@@ -166,7 +166,7 @@ def _cross_validate(
         if len(np.unique(examples.labels[rows])) == n_labels:
             rows = rows[balanced_rows(examples.labels[rows], kind.fold_rows, rng)]
             rest = replace(examples, values=examples.values[rows], labels=examples.labels[rows])
-            machines[fold] = kind.learn(rest, settings, rng)
+            machines[fold] = kind.learn(replace(rest, for_export=False), settings, rng)
             scores[held] = machines[fold].scores(examples.values[held])
     return scores, machines
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,11 +32,13 @@ def radial_kernel(
 
 @dataclass(frozen=True)
 class Radial:
-    vectors: Matrix
+    """The radial kernel, in the precision of its vectors. Float32 is several times quicker."""
+
+    vectors: NDArray[Any]
     gamma: float
 
     def __call__(self, values: Matrix) -> Matrix:
-        return radial_kernel(values, self.vectors, self.gamma)
+        return radial_kernel(values.astype(self.vectors.dtype), self.vectors, self.gamma)
 
     def export(self, node: Graph, values: str) -> str:
         lengths = node("ReduceSumSquare", values, axes=[1])
@@ -47,7 +49,7 @@ class Radial:
 
 @dataclass(frozen=True)
 class Polynomial:
-    vectors: Matrix
+    vectors: NDArray[Any]
     gamma: float
     degree: int
 
@@ -94,13 +96,14 @@ def _fit(
     settings: Mapping[str, float],
     rng: np.random.Generator,
 ) -> Machine:
-    values = examples.values
-    gram = kernel(values)
+    values, rough = examples.values, examples.values.astype(np.float32)
+    gram = replace(kernel, vectors=rough)(values).astype(np.float64)  # libsvm rounds it anyway
     duals, intercepts = solve_duals(gram, examples, settings.get("C", DEFAULT_C))
     pull = np.abs(duals).sum(axis=1)
     support = np.flatnonzero(pull)
-    if len(support) <= MAX_VECTORS:
-        return Machine(duals[support], intercepts, replace(kernel, vectors=values[support]))
+    if len(support) <= MAX_VECTORS or not examples.for_export:
+        kept = (values if examples.for_export else rough)[support]
+        return Machine(duals[support], intercepts, replace(kernel, vectors=kept))
 
     # Means weighted by the duals keep the machine's linear part, in any number of dimensions.
     vectors, _, _ = prototypes(
