@@ -87,7 +87,7 @@ class FeatureTable:
     def relative_levels(self, rows: Indices) -> Rows:
         """Shape (n_rows, 2, n_electrodes), less the baseline like `inputs`."""
         baselines = self.baselines[self.windows.session[rows], len(self.names) :]
-        return np.asarray(self.levels[rows] - baselines).reshape(len(rows), 2, -1)
+        return np.asarray(self.levels[rows] - baselines).reshape(-1, 2, len(self.electrodes))
 
     def in_layout(self, rows: Indices, layout: InputLayout) -> Rows:
         """The rows as a monitor has them before it subtracts its baseline."""
