@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 from wakeband._commands._layout import Scores, definitions, figure, number, table, wrapped
 from wakeband_bridge.text import listed
 from wakeband_edge.bundle.bundle import Bundle, Fallback
-from wakeband_edge.signal.quality import ARTEFACTS
 
 if TYPE_CHECKING:
     from wakeband_trainer.training.front import Point
@@ -120,10 +119,8 @@ def _alert_rows(alerts: Scores) -> Iterator[tuple[str, str]]:
 
 
 def _fallback(fallback: Fallback) -> str:
-    without = " and ".join(fallback.without)
-    purpose = "during" if set(fallback.without) <= set(ARTEFACTS) else "without"
     accuracy = number(fallback.scores.get("balanced_accuracy"))
-    return f"{purpose} {without}: accuracy {accuracy}, alerts above {fallback.raise_above:g}"
+    return f"{fallback.purpose}: accuracy {accuracy}, alerts above {fallback.raise_above:g}"
 
 
 def _road_test(conditions: Scores) -> str:

@@ -49,6 +49,13 @@ class Fallback:
     model: bytes = field(repr=False)
     scores: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
+    @property
+    def purpose(self) -> str:
+        """When it is used, such as "without O1, during muscle activity"."""
+        lost = " and ".join(name for name in self.without if name not in ARTEFACTS)
+        kinds = " and ".join(name for name in self.without if name in ARTEFACTS)
+        return ", ".join(filter(None, [lost and f"without {lost}", kinds and f"during {kinds}"]))
+
 
 @dataclass(frozen=True, eq=False)
 class Drift:

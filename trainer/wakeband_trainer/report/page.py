@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_trainer.evaluation.cautions import LONG_IN_FALSE_ALERT
 from wakeband_trainer.report import charts, selection, wording
 from wakeband_trainer.report.front import compared_models
@@ -49,7 +48,6 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
         models=models,
         has_front=bool(points),
         charts=charts,
-        artefacts=ARTEFACTS,
         long_in_false_alert=LONG_IN_FALSE_ALERT,
     )
 

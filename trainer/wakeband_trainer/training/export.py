@@ -13,7 +13,7 @@ from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.export import export_onnx
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.scores import Scores
-from wakeband_trainer.training.models import FittedModel
+from wakeband_trainer.training.models import FittedModel, loosened, stood_in_for
 from wakeband_trainer.training.pipeline import Fit
 
 _PROBES = 8
@@ -74,7 +74,10 @@ def with_scored_fallbacks(bundle: Bundle, scores: Sequence[Scores | None]) -> Bu
         if len(kept) < len(scores):  # the remaining weights must again measure whole directions
             weights = (np.linalg.pinv(weights @ directions.T, rcond=1e-3) @ weights).round(6)
         drift = Drift(directions, weights)
-    return dataclasses.replace(bundle, fallbacks=fallbacks, self_test=test, drift=drift)
+    uncovered = stood_in_for(bundle.fallbacks) - stood_in_for(fallbacks)
+    fallbacks = tuple(loosened(fallbacks, uncovered))
+    bundle = dataclasses.replace(bundle, fallbacks=fallbacks, self_test=test, drift=drift)
+    return loosened([bundle], uncovered)[0]
 
 
 def _self_test(

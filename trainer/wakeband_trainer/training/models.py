@@ -4,11 +4,13 @@ import dataclasses
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
+from wakeband_edge.bundle.bundle import Bundle, Fallback
 from wakeband_edge.bundle.inputs import ArtefactLimits
 from wakeband_edge.features import parse_feature
 from wakeband_edge.monitor.baseline import Rows
@@ -41,6 +43,9 @@ _EYES_BELOW, _MUSCLE_ABOVE = 8.0, 13.0
 _CLEAN_QUANTILE = 0.98
 _LEAST_HEADROOM = np.array([[0.7], [0.3]])
 """Of a limit over a label's median level of eye and of muscle activity, as logarithms."""
+_KEEN_QUANTILE, _KEEN_HEADROOM = 0.9, 0.2
+"""Faint, steady tension moves a model as much as a change of state does. It reaches all electrodes,
+so the one with the steadiest muscle level gets a lower limit. That takes a baseline."""
 _EXTRA_HEADROOM = 0.6
 """Where no fallback could take over, a model goes on this much further."""
 
@@ -61,11 +66,15 @@ class FittedModel:
     """The electrodes that it reads, and the artefacts that move its features."""
 
 
-class TrainingSet:
-    """Training windows, half of them as recorded and half from the disturbed copies.
+_Limited = TypeVar("_Limited", FittedModel, Bundle, Fallback)
 
-    A disturbed window stays disturbed only while it is within a model's limits, since the model
-    gets no others on the edge. So it learns to ignore what is too faint to recognise.
+
+class TrainingSet:
+    """The training windows, as recorded and with half of them taken from the disturbed copies.
+
+    The main model learns from the recorded ones, and its limits keep artefacts away from it.
+    Fallbacks learn from the mixture. There a window stays disturbed only while it is within the
+    model's limits, since the edge gives the model no others.
     """
 
     def __init__(self, table: FeatureTable, recipe: Recipe, rows: Indices) -> None:
@@ -88,27 +97,23 @@ class TrainingSet:
             self._mixed[own] = copy.inputs(rows[own])
             self._levels[own] = copy.relative_levels(rows[own])
         self._moved_by = _moved_by(table)
-        self._tight = self._wide = np.full(levels.shape[1:], np.inf)
-        if copies:
-            by_label = [levels[self._labels == label] for label in np.unique(self._labels)]
-            medians = np.max([_quantile(own, 0.5) for own in by_label], axis=0)
-            highs = np.max([_quantile(own, _CLEAN_QUANTILE) for own in by_label], axis=0)
-            self._tight = np.maximum(highs, medians + _LEAST_HEADROOM)
-            self._wide = np.maximum(
-                _quantile(self._levels, 0.999), self._tight + 2 * _EXTRA_HEADROOM
-            )
+        self._limits = (
+            _Limits(levels, self._levels, self._labels, relative=bool(table.baseline_seconds))
+            if copies
+            else None
+        )
 
-    def problem(self, columns: Indices | None = None, without: Collection[str] = ()) -> Problem:
-        """The choice among `columns`, for a model that does without some artefacts."""
+    def problem(self, columns: Indices | None = None, avoided: Collection[str] = ()) -> Problem:
+        """The choice among `columns`, for the main model or for a fallback that avoids something."""
         table, recipe, costs = self.table, self.recipe, None
         columns = np.arange(len(table.names)) if columns is None else columns
         names, reads = tuple(table.names[column] for column in columns), table.reads[columns]
         if recipe.max_cost is not None or recipe.cost_weight:
             costs = Costs(*recipe.costs.matrix(names, table.signal))
-        refused = self._refused(self._limits([kind not in without for kind in ARTEFACTS]))
+        _, refused = self._refused(reads.any(axis=0), [kind not in avoided for kind in ARTEFACTS])
         refused = refused.astype(np.float32) @ reads.T > 0
         return Problem(
-            values=np.where(refused, self._clean[:, columns], self._mixed[:, columns]),
+            values=self._values(columns, refused, disturbed=bool(avoided)),
             labels=self._labels,
             groups=self._groups,
             names=names,
@@ -127,9 +132,9 @@ class TrainingSet:
         """Fit the classifier to the chosen features, and set the model's artefact limits."""
         table, recipe, columns = self.table, self.recipe, selection.features
         read, moved = table.reads[columns].any(axis=0), self._moved_by[columns].any(axis=0)
-        limits = self._limits(np.asarray(moved).tolist())
-        refused = self._refused(limits)[:, read].any(axis=1, keepdims=True)
-        values = np.where(refused, self._clean[:, columns], self._mixed[:, columns])
+        limits, refused = self._refused(read, np.asarray(moved).tolist())
+        refused = refused[:, read].any(axis=1, keepdims=True)
+        values = self._values(columns, refused, disturbed=bool(without))
         kept = np.arange(len(values))
         if without:
             kept = balanced_rows(
@@ -179,11 +184,10 @@ class TrainingSet:
         if self.recipe.robustness == "off":
             return [main]
         models = [main, *self._fallbacks(main)]
-        covered = {kind for kind in ARTEFACTS if any(kind not in m.relies_on for m in models)}
-        return [_loosened(model, model.relies_on - covered) for model in models]
+        return loosened(models, main.relies_on - stood_in_for(models[1:]))
 
     def _fallbacks(self, main: FittedModel) -> Iterator[FittedModel]:
-        table, eyes = self.table, ARTEFACTS[0]
+        table, (eyes, muscle) = self.table, ARTEFACTS
         electrodes = [name for name in table.electrodes if name in main.relies_on]
         others = {*table.electrodes} - {*electrodes}
         kinds = tuple(kind for kind in ARTEFACTS if kind in main.relies_on)
@@ -200,6 +204,11 @@ class TrainingSet:
         for group in range(min(len(electrodes), _MOST_ELECTRODE_FALLBACKS)):
             lost = tuple(electrodes[group::_MOST_ELECTRODE_FALLBACKS])
             if model := self._fallback(lost, {*lost, *ignored, *others}):
+                yield model
+        # Whichever electrode is off while the jaw is tense, one half of them is still whole.
+        for half in range(2 if muscle in kinds and len(electrodes) > 1 else 0):
+            without = (*electrodes[half::2], muscle)
+            if model := self._fallback(without, {*without, *others}):
                 yield model
 
     def _fallback(self, without: tuple[str, ...], avoided: set[str]) -> FittedModel | None:
@@ -220,13 +229,39 @@ class TrainingSet:
             model if model.accuracy > 1 / len(table.windows.labels) + MARGIN_OVER_CHANCE else None
         )
 
-    def _limits(self, moved: Sequence[bool]) -> Matrix:
-        """Shape (2, n_electrodes): tight for the artefacts that move a model, else wide."""
-        return np.where(np.array(moved)[:, None], self._tight, self._wide)
+    def _values(self, columns: Indices, refused: Flags, *, disturbed: bool) -> Rows:
+        clean = self._clean[:, columns]
+        return np.where(refused, clean, self._mixed[:, columns]) if disturbed else clean
 
-    def _refused(self, limits: Matrix) -> Flags:
-        """Shape (n_rows, n_electrodes): where a disturbance is over the limits, or gated."""
-        return np.asarray(~(self._levels <= limits).all(axis=1))
+    def _refused(self, read: Flags, moved: Sequence[bool]) -> tuple[Matrix, Flags]:
+        """A model's limits, and shape (n_rows, n_electrodes): where a row is gated or over them."""
+        limits = self._limits.of(read, moved) if self._limits else np.full((2, len(read)), np.inf)
+        return limits, np.asarray(~(self._levels <= limits).all(axis=1))
+
+
+class _Limits:
+    """How much eye and muscle activity models may be given, judged from the training windows."""
+
+    def __init__(self, recorded: Rows, mixed: Rows, labels: Indices, *, relative: bool) -> None:
+        by_label = [recorded[labels == label] for label in np.unique(labels)]
+
+        def highest(share: float) -> Matrix:
+            """Over the labels, so that no state's own signs count as an artefact."""
+            return np.asarray(np.max([_quantile(own, share) for own in by_label], axis=0))
+
+        self._tight = np.maximum(highest(_CLEAN_QUANTILE), highest(0.5) + _LEAST_HEADROOM)
+        self._wide = np.maximum(_quantile(mixed, 0.999), self._tight + 2 * _EXTRA_HEADROOM)
+        self._keen = self._tight[1]
+        if relative:
+            self._keen = np.maximum(highest(_KEEN_QUANTILE), highest(0.5) + _KEEN_HEADROOM)[1]
+
+    def of(self, read: Flags, moved: Sequence[bool]) -> Matrix:
+        """Shape (2, n_electrodes): tight for the artefacts that move a model, and else wide."""
+        limits = np.where(np.array(moved)[:, None], self._tight, self._wide)
+        if moved[1]:
+            steadiest = np.flatnonzero(read)[self._keen[read].argmin()]
+            limits[1, steadiest] = self._keen[steadiest]
+        return limits
 
 
 def _moved_by(table: FeatureTable) -> Flags:
@@ -248,10 +283,17 @@ def _quantile(levels: Rows, share: float) -> Matrix:
     return np.asarray(np.nan_to_num(found, nan=-math.inf), np.float64)
 
 
-def _loosened(model: FittedModel, kinds: Collection[str]) -> FittedModel:
+def stood_in_for(fallbacks: Sequence[FittedModel | Fallback]) -> set[str]:
+    """The artefacts during which some fallback can go on with all the electrodes."""
+    whole = [each.without for each in fallbacks if set(each.without) <= set(ARTEFACTS)]
+    return {kind for without in whole for kind in without}
+
+
+def loosened(models: Sequence[_Limited], kinds: Collection[str]) -> list[_Limited]:
+    """Raise the limits on some artefacts, so that clean signal is seldom left without a verdict."""
     eye, muscle = (_EXTRA_HEADROOM * (kind in kinds) for kind in ARTEFACTS)
-    limits = {
-        name: (round(own[0] + eye, 3), round(own[1] + muscle, 3))
-        for name, own in model.limits.items()
-    }
-    return dataclasses.replace(model, limits=limits)
+
+    def raised(limits: ArtefactLimits) -> ArtefactLimits:
+        return {name: (round(a + eye, 3), round(b + muscle, 3)) for name, (a, b) in limits.items()}
+
+    return [dataclasses.replace(model, limits=raised(model.limits)) for model in models]

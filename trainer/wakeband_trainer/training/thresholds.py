@@ -22,7 +22,7 @@ from wakeband_trainer.evaluation.streams import (
 _STEP = 0.01
 _HIGHEST = 0.98
 _MARGIN_OVER_CHANCE = 0.05
-_DISTURBED_ALLOWANCE = 3
+_DISTURBED_ALLOWANCE = 5
 """The copies are disturbed without a pause, as no drive is, so they may raise this many times the
 budget's alerts. Their share of time in alert gets no such allowance."""
 _SMOOTHING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
