@@ -1,28 +1,47 @@
-"""The default training beside pyRiemann and mne-features, on the same windows and folds."""
+"""Our searches beside pyRiemann and mne-features on every data set, on the same windows and folds.
 
+Name some of the sets, such as `eegmat eyes`, to run only those.
+"""
+
+import dataclasses
 import os
 import sys
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import butter, sosfilt, sosfilt_zi
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
+from sklearn.feature_selection import f_classif
 
+from wakeband_trainer.classifiers.registry import fit_classifier
+from wakeband_trainer.compute.cache import key_of, library_versions
 from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
-from wakeband_trainer.data.windows import BASELINE
-from wakeband_trainer.evaluation.folds import make_split
+from wakeband_trainer.evaluation.alerts import alert_scores
+from wakeband_trainer.evaluation.folds import inner_folds, inner_groups, make_split
 from wakeband_trainer.evaluation.scores import headline_scores
 from wakeband_trainer.evaluation.streams import replay
 from wakeband_trainer.training.nested import cross_validate
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
+from wakeband_trainer.training.thresholds import Budget, ValidationStream, choose_thresholds
 
+SETS = {
+    "eegmat": ("eegmat/manifest.csv", "load"),
+    "eegmat-baseline": ("eegmat/manifest-baseline.csv", "load"),
+    "eyes": ("eyes/manifest.csv", "closed"),
+    "sleep-onset": ("sleep-onset/manifest.csv", "drowsy"),
+    "muse": ("muse/manifest.csv", "concentrating"),
+}
 SEEDS = range(5)
+HOP = 1.0
+FEW = 4
+"""The number of electrodes that our searches may choose."""
 PEER_RATE = 125
+"""Faster recordings are decimated to about this, after the band-pass."""
+MNE_FUNCTIONS = (
+    "variance", "hjorth_mobility", "hjorth_complexity", "line_length", "ptp_amp",
+    "skewness", "kurtosis", "spect_entropy", "katz_fd",
+)  # fmt: skip
 
 
 def eegmat_folder():
@@ -31,110 +50,151 @@ def eegmat_folder():
     return Path(os.environ["WAKEBAND_DATA"], "eegmat")
 
 
-def epochs_of(study):
-    """Shape (n_windows, n_channels, n_times), through a causal band-pass like ours."""
-    windows, epochs = study.table.windows, []
-    for index, entry in enumerate(study.manifest.entries):
-        recording = entry.recording
-        rows = [recording.info.channels.index(name) for name in study.manifest.channels]
-        samples = np.hstack([chunk.samples[rows] for chunk in recording.chunks()])
-        band = butter(4, study.table.signal.passband, "bandpass", fs=entry.rate, output="sos")
-        settled = sosfilt_zi(band)[:, None, :] * samples[:, :1]
-        slow = sosfilt(band, samples, zi=settled)[0][:, :: round(entry.rate / PEER_RATE)]
-        length = round(windows.length * PEER_RATE)
-        ends = np.round(windows.time[windows.recording == index] * PEER_RATE).astype(int)
-        epochs += [slow[:, end - length : end] for end in ends]
-    return np.array(epochs)
+def epochs_of(study, index):
+    """Cut one recording's windows, through a causal band-pass like ours. Also return their rate."""
+    windows, entry = study.table.windows, study.manifest.entries[index]
+    rows = [entry.recording.info.channels.index(name) for name in study.manifest.channels]
+    chunks, step = list(entry.recording.chunks()), max(1, int(entry.rate // PEER_RATE))
+    samples = np.nan_to_num(np.hstack([chunk.samples[rows] for chunk in chunks]))
+    times = np.hstack([c.time + np.arange(c.samples.shape[1]) / entry.rate for c in chunks])
+    band = butter(4, study.table.signal.passband, "bandpass", fs=entry.rate, output="sos")
+    slow = sosfilt(band, samples, zi=sosfilt_zi(band)[:, None, :] * samples[:, :1])[0][:, ::step]
+    length = round(windows.length * entry.rate / step)
+    ends = np.searchsorted(times[::step], windows.time[windows.recording == index] - 1e-6)
+    places = np.maximum(ends[:, None] + np.arange(-length, 0), 0)
+    return slow[:, places].swapaxes(0, 1), entry.rate / step
+
+
+def peer_features(study, index, report):
+    """Compute pyRiemann's covariances and mne-features' values for one recording."""
+    from mne_features.univariate import get_univariate_funcs
+    from pyriemann.estimation import Covariances, TimeDelayCovariances
+
+    epochs, rate = epochs_of(study, index)
+    count, n_channels, _ = epochs.shape
+    # One channel's covariance is only its power. Delayed copies give it a spectrum too.
+    estimator = Covariances("oas") if n_channels > 1 else TimeDelayCovariances(8, "oas")
+    edges = np.array([1.0, 4, 8, 13, 30, study.table.signal.passband[1]])
+    # `extract_features` gives the same values, but spends 15 ms on each epoch's bookkeeping.
+    functions, rows = get_univariate_funcs(rate), epochs.reshape(count * n_channels, -1)
+    powers = functions["pow_freq_bands"](rows, freq_bands=edges).reshape(len(rows), -1)
+    values = np.column_stack([powers, *(functions[name](rows) for name in MNE_FUNCTIONS)])
+    return {
+        "covariances": estimator.fit_transform(epochs),
+        "values": values.reshape(count, n_channels, -1),
+    }
+
+
+def peers_of(study, executor):
+    """Map each peer's name to its classifier, and to a function from training rows to features."""
+    from pyriemann.channelselection import ElectrodeSelection
+    from pyriemann.tangentspace import TangentSpace
+
+    windows = study.table.windows
+    plan = study.table.key, Path(__file__).read_bytes()
+    plan += library_versions("pyriemann", "mne-features")
+    jobs = {key_of(plan, index): index for index in np.unique(windows.recording).tolist()}
+    found = dict(executor.compute("Peers' features", peer_features, study, jobs))
+    covariances, values = (
+        np.concatenate([found[key][name] for key in jobs]) for name in ("covariances", "values")
+    )
+    positive = (values > 0).all(axis=0)
+    values[:, positive] = np.log(values[:, positive])
+
+    def riemann(train, matrices=covariances):
+        return TangentSpace().fit(matrices[train[::8]]).transform(matrices)
+
+    def riemann_on_few(train):
+        selection = ElectrodeSelection(FEW, metric="logeuclid")
+        selection.fit(covariances[train[::2]], windows.label[train[::2]])
+        return riemann(train, selection.transform(covariances))
+
+    def mne(train):
+        return values.reshape(len(values), -1)
+
+    def mne_on_few(train):
+        relevance = f_classif(less_baseline(mne(train), windows)[train], windows.label[train])[0]
+        best = np.argsort(-relevance.reshape(values.shape[1:]).mean(axis=1))[:FEW]
+        return values[:, best].reshape(len(values), -1)
+
+    peers = {
+        "pyRiemann, all electrodes": ("logistic", riemann),
+        "mne-features, all electrodes": ("rbf-svm", mne),
+    }
+    if values.shape[1] > FEW:
+        peers["pyRiemann, 4 electrodes"] = "logistic", riemann_on_few
+        peers["mne-features, 4 electrodes"] = "rbf-svm", mne_on_few
+    return peers
 
 
 def less_baseline(values, windows):
-    for session in np.unique(windows.session[windows.label == BASELINE]):
-        own = windows.session == session
-        values[own] -= values[own & (windows.label == BASELINE)].mean(axis=0)
+    values = values.copy()
+    for session in np.unique(windows.session):
+        if len(calm := windows.baseline_of(session)):
+            values[windows.session == session] -= values[calm].mean(axis=0)
     return values
 
 
-def riemann(epochs, windows):
-    """Tangent space and logistic regression, on all electrodes and on the four that it picks."""
-    from pyriemann.channelselection import ElectrodeSelection
-    from pyriemann.estimation import Covariances
-    from pyriemann.tangentspace import TangentSpace
-
-    everything = Covariances("oas").transform(epochs)
-
-    def on_all(train, test, covariances=everything):
-        space = TangentSpace().fit(covariances[train[::4]])
-        values = less_baseline(space.transform(covariances), windows)
-        model = LogisticRegression(C=0.01, class_weight="balanced", max_iter=500)
-        return model.fit(values[train], windows.label[train]).predict_proba(values[test])
-
-    def on_four(train, test):
-        selection = ElectrodeSelection(4, metric="logeuclid")
-        selection.fit(everything[train], windows.label[train])
-        return on_all(train, test, selection.transform(everything))
-
-    return on_all, on_four
-
-
-def mne_features(epochs, windows):
-    """Band powers and time-domain features, on a log scale where positive, and an RBF SVM."""
-    from mne_features.feature_extraction import extract_features
-
-    functions = "pow_freq_bands variance hjorth_mobility hjorth_complexity line_length ptp_amp"
-    functions += " skewness kurtosis spect_entropy katz_fd"
-    settings = {"pow_freq_bands__freq_bands": np.array([1.0, 4, 8, 13, 30, 45])}
-    values = extract_features(epochs, PEER_RATE, functions.split(), funcs_params=settings)
-    positive = (values > 0).all(axis=0)
-    values[:, positive] = np.log(values[:, positive])
-    values = less_baseline(values, windows)
-
-    def predict(train, test):
-        svm = SVC(C=0.3, gamma=0.25 / values.shape[1], class_weight="balanced")
-        model = make_pipeline(StandardScaler(), svm).fit(values[train], windows.label[train])
-        second = 1 / (1 + np.exp(-2 * model.decision_function(values[test])))
-        return np.c_[1 - second, second]
-
-    return predict
+def peer_fold(study, recipe, fold, classifier, features):
+    """Answer a fold's test windows, and set thresholds on its inner folds as training does."""
+    windows, train = study.table.windows, fold.train
+    values = less_baseline(features(train), windows)
+    fold_of = np.full(len(windows), -1)
+    for index, inner in enumerate(inner_folds(windows, train, 3, recipe.seed)):
+        fold_of[inner.test] = index
+    labels, groups = windows.label[train], inner_groups(windows, train)
+    model = fit_classifier(
+        classifier, values[train], labels, groups, seed=recipe.seed, folds=fold_of[train]
+    )
+    held_out = np.full((1, len(windows), len(windows.labels)), np.nan)
+    for index, inner in model.held_out.items():
+        held_out[0, fold_of == index] = inner.predict_proba(values[fold_of == index])
+    rows = np.flatnonzero(fold_of >= 0)
+    stream = ValidationStream(windows, rows, study.target, lambda own: held_out[:, own])
+    budget = Budget(recipe.false_alerts_per_hour, recipe.time_in_false_alert)
+    alert = choose_thresholds([stream], study.alert, budget).alert
+    return model.predict_proba(values[fold.test]), alert
 
 
-def peer_streams(predict, study, split):
-    windows, folds = study.table.windows, split.folds
-    answers = [predict(windows.thinned(fold.train, windows.length), fold.test) for fold in folds]
-    return replay(windows, [fold.test for fold in folds], answers, [study.alert] * len(folds))
+def score_set(name, executor):
+    """Return each method's figures on one set, as an array with a row for each split."""
+    path, label = SETS[name]
+    default = make_recipe(hop=HOP, alert_on=label)
+    robust = prepare_study(load_manifest(eegmat_folder().parent / path), default, executor)
+    study = dataclasses.replace(robust, table=dataclasses.replace(robust.table, disturbed={}))
+    windows, peers, figures = study.table.windows, peers_of(study, executor), {}
+    for seed in SEEDS:
+        split, recipe = make_split(windows, "people", seed), dataclasses.replace(default, seed=seed)
+        streams = {"ga, the default": cross_validate(robust, recipe, split, executor).streams()}
+        for search in ("ga", "mrmr-pso", "beam"):
+            plain = dataclasses.replace(recipe, search=search, robustness="off")
+            streams[search] = cross_validate(study, plain, split, executor).streams()
+        for peer, parts in peers.items():
+            folds = [peer_fold(study, recipe, fold, *parts) for fold in split.folds]
+            tests = [fold.test for fold in split.folds]
+            streams[peer] = replay(windows, tests, *zip(*folds, strict=True))
+        for method, own in streams.items():
+            figures.setdefault(method, []).append(figures_of(windows, own, split.units))
+    return {method: np.array(rows) for method, rows in figures.items()}
 
 
-def report(path, executor):
-    study = prepare_study(load_manifest(path), make_recipe(), executor)
-    windows, epochs = study.table.windows, epochs_of(study)
-    on_all, on_four = riemann(epochs, windows)
-    peers = {
-        "pyRiemann, its best 4 electrodes": on_four,
-        "pyRiemann, 19 electrodes": on_all,
-        "mne-features, 19 electrodes": mne_features(epochs, windows),
-    }
-    print(f"{path.name}: mean (range) over {len(SEEDS)} dealings of the people into 6 folds")
-    print(f"{'':<36}{'a window':<24}{'smoothed':<24}coverage")
-    for name, predict in {"wakeband, 4 electrodes": None, **peers}.items():
-        scores = []
-        for seed in SEEDS:
-            split = make_split(windows, "people", seed)
-            if predict is None:
-                streams = cross_validate(study, make_recipe(seed=seed), split, executor).streams()
-            else:
-                streams = peer_streams(predict, study, split)
-            scores.append(headline_scores(windows, streams, split.units))
-        row = f"{name:<36}"
-        for key in ("balanced_accuracy", "smoothed_balanced_accuracy"):
-            found = [each[key] for each in scores]
-            row += f"{np.mean(found):.3f} ({min(found):.3f}-{max(found):.3f})".ljust(24)
-        print(f"{row}{min(each['coverage'] for each in scores):.2f}", flush=True)
+def figures_of(windows, streams, units):
+    scores = headline_scores(windows, streams, units) | alert_scores(windows, streams, units, None)
+    keys = "balanced_accuracy", "smoothed_balanced_accuracy", "coverage", "caught_share"
+    return [scores[key] for key in (*keys, "time_in_false_alert", "false_alerts_per_hour")]
 
 
-def main():
-    with open_executor() as executor:
-        for name in ("manifest.csv", "manifest-baseline.csv"):
-            report(eegmat_folder() / name, executor)
+def main(names=tuple(SETS)):
+    columns = "a window", "smoothed", "coverage", "caught", "in false", "false/h"
+    with open_executor(jobs=1) as executor:
+        for name in names:
+            figures = score_set(name, executor)
+            print(f"{name:<30}", *(f"{each:>8}" for each in columns), " range a window")
+            for method, rows in figures.items():
+                means = (f"{each:8.3f}" for each in rows.mean(axis=0))
+                print(f"{method:<30}", *means, f" {rows[:, 0].min():.3f}-{rows[:, 0].max():.3f}")
+            print(flush=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] or SETS)
