@@ -34,6 +34,10 @@ format: $(VENV)/.develop ## Mend what ruff can
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
+.PHONY: docs
+docs: $(VENV)/.docs ## Build the manual in build/site, and fail on any warning
+	$(BIN)/mkdocs build --strict $(ARGS)
+
 bench: $(VENV)/.bench ## Run the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
@@ -75,6 +79,10 @@ $(VENV)/.develop: $(BUILD_INPUTS) $(VENV)/.pip
 	@echo "Installing wakeband with all extras and tools, which takes a few minutes."
 	$(EDITABLE) ".[all]" --group test --group lint
 	@touch $@ $(VENV)/.train $(VENV)/.build
+
+$(VENV)/.docs: pyproject.toml $(VENV)/.pip
+	$(INSTALL) --group docs
+	@touch $@
 
 $(VENV)/.build: pyproject.toml $(VENV)/.pip
 	$(INSTALL) --group build
