@@ -4,8 +4,7 @@ import numpy as np
 from scipy import signal
 
 from wakeband_bridge.stream import StreamInfo
-from wakeband_edge.cost.measure import measure_costs
-from wakeband_edge.cost.timing import extraction_trial, noise_chunks, time_trials
+from wakeband_edge.cost.measure import extraction_trial, measure_costs, noise_chunks, time_trials
 from wakeband_edge.features import FEATURE_SETS, electrodes_read, feature_names
 from wakeband_edge.signal.settings import SignalSettings
 

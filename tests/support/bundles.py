@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from wakeband_bridge.simulation import Wearer
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.selftest import SelfTest, features_of
 from wakeband_edge.signal.settings import SignalSettings

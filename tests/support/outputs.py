@@ -5,7 +5,7 @@ import time
 from contextlib import contextmanager
 
 from wakeband_bridge.sources import Source
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.outputs.dispatcher import Dispatcher
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
@@ -43,14 +43,14 @@ def wait_until(condition, seconds=60):
 
 
 @contextmanager
-def dispatching(*outputs, finite=False, watch=None):
+def dispatching(*outputs, finite=False, bundle_info=None):
     """Gives a function that publishes a decision."""
-    watch = watch or watching()
+    bundle_info = bundle_info or watching()
     dispatcher = Dispatcher(outputs, finite=finite, stop=threading.Event())
     try:
-        yield lambda *args, **details: dispatcher.publish(decision(*args, **details), watch)
+        yield lambda *args, **details: dispatcher.publish(decision(*args, **details), bundle_info)
     finally:
-        dispatcher.close(watch)
+        dispatcher.close(bundle_info)
 
 
 class Recorder(Output):

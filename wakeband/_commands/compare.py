@@ -63,8 +63,11 @@ def run(arguments: argparse.Namespace) -> None:
     from wakeband._commands._analysis_summaries import comparison_summary
     from wakeband_bridge.atomic import write_atomically
     from wakeband_trainer.analysis.comparison import compare
-    from wakeband_trainer.analysis.comparison_csv import comparison_csv
-    from wakeband_trainer.analysis.comparison_plot import comparison_plot, plot_format
+    from wakeband_trainer.analysis.comparison_files import (
+        comparison_csv,
+        comparison_plot,
+        plot_format,
+    )
     from wakeband_trainer.analysis.methods import find_methods
     from wakeband_trainer.data.manifest import load_manifest
 

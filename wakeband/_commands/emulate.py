@@ -90,18 +90,18 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.model and _EMULATORS[arguments.headset] is not _emulate_bluetooth:
         raise InputError(f"--model is for muse and ganglion. Leave it out for {arguments.headset}.")
     with stop_on_signals() as stop:
-        _EMULATORS[arguments.headset](arguments, _performance(arguments), stop)
+        _EMULATORS[arguments.headset](arguments, _signal(arguments), stop)
 
 
 def _emulate_cyton(
-    arguments: argparse.Namespace, performance: "EmulatedSignal", stop: threading.Event
+    arguments: argparse.Namespace, signal: "EmulatedSignal", stop: threading.Event
 ) -> None:
     from wakeband_bridge.emulators.cyton import FAULTS, CytonEmulator
 
-    faults = _faults(arguments, FAULTS, performance)
+    faults = _faults(arguments, FAULTS, signal)
     with tempfile.TemporaryDirectory(prefix="wakeband-") as folder:
         port = Path(arguments.port or Path(folder, "cyton")).absolute()
-        with CytonEmulator(port, performance, faults, speed=arguments.speed) as emulator:
+        with CytonEmulator(port, signal, faults, speed=arguments.speed) as emulator:
             if arguments.channels:
                 _log.info("A Cyton cannot tell its wiring: give its reader the same --channels.")
             _announce(arguments, f"cyton:{port}")
@@ -109,7 +109,7 @@ def _emulate_cyton(
 
 
 def _emulate_cortex(
-    arguments: argparse.Namespace, performance: "EmulatedSignal", stop: threading.Event
+    arguments: argparse.Namespace, signal: "EmulatedSignal", stop: threading.Event
 ) -> None:
     from wakeband_bridge.emulators.cortex import FAULTS, CortexEmulator
 
@@ -118,27 +118,27 @@ def _emulate_cortex(
     port = arguments.port or "0"
     if not re.fullmatch("[0-9]{1,5}", port):
         raise InputError(f"--port is {port!r}. Give Cortex a TCP port's number, or leave it out.")
-    faults = _faults(arguments, FAULTS, performance)
-    with CortexEmulator(performance, faults, port=int(port), speed=arguments.speed) as emulator:
+    faults = _faults(arguments, FAULTS, signal)
+    with CortexEmulator(signal, faults, port=int(port), speed=arguments.speed) as emulator:
         files = ["--emotiv-ca", emulator.ca_file, "--emotiv-credentials", emulator.credentials_file]
         _announce(arguments, shlex.join(["emotiv", "--emotiv-url", emulator.url, *map(str, files)]))
         _wait(emulator, stop)
 
 
 def _emulate_bluetooth(
-    arguments: argparse.Namespace, performance: "EmulatedSignal", stop: threading.Event
+    arguments: argparse.Namespace, signal: "EmulatedSignal", stop: threading.Event
 ) -> None:
     from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
 
     source = [arguments.headset]
     if arguments.headset == "ganglion":
-        headset = emulated_ganglion(arguments.model or "3", performance)
-        source += ["--channels", ",".join(name or "none" for name in performance.electrodes)]
+        headset = emulated_ganglion(arguments.model or "3", signal)
+        source += ["--channels", ",".join(name or "none" for name in signal.electrodes)]
     elif arguments.channels:
         raise InputError("A Muse's electrodes are fixed. Leave out --channels.")
     else:
-        headset = emulated_muse(arguments.model or "2", performance)
-    faults = _faults(arguments, headset.fault_kinds, performance)
+        headset = emulated_muse(arguments.model or "2", signal)
+    faults = _faults(arguments, headset.fault_kinds, signal)
     path = Path(arguments.port) if arguments.port else None
     with BlueZEmulator([headset], faults, path=path, speed=arguments.speed) as emulator:
         _log.info(
@@ -168,7 +168,7 @@ _EMULATORS = {
 }
 
 
-def _performance(arguments: argparse.Namespace) -> "EmulatedSignal":
+def _signal(arguments: argparse.Namespace) -> "EmulatedSignal":
     from wakeband_bridge.emulators.signal import EmulatedSignal
 
     recordings = [_recording(path, arguments) for path in arguments.recordings]
@@ -203,11 +203,11 @@ def _montage(arguments: argparse.Namespace) -> Montage:
 
 
 def _faults(
-    arguments: argparse.Namespace, kinds: tuple[str, ...], performance: "EmulatedSignal"
+    arguments: argparse.Namespace, kinds: tuple[str, ...], signal: "EmulatedSignal"
 ) -> "FaultSchedule":
     from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
 
-    electrodes = [name for name in performance.electrodes if name]
+    electrodes = [name for name in signal.electrodes if name]
     return FaultSchedule(parse_fault(text, kinds, electrodes) for text in arguments.fault)
 
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle import archive
 from wakeband_edge.bundle.builtin import bundle_path
 from wakeband_edge.bundle.fields import Fields, NewerFormatError
@@ -156,7 +156,7 @@ class Bundle:
     def threshold_shifts(self) -> NDArray[np.float64]:
         """How far each model's threshold lies above the main one's."""
         main = self.alert.raise_above
-        return np.array([main, *(each.raise_above for each in self.fallbacks)]) - main
+        return np.array([0.0, *(each.raise_above - main for each in self.fallbacks)])
 
     def alert_in_force(self, given: AlertSettings | None = None) -> AlertSettings:
         """The settings to run with. The bundle's own `clear_below` is raised to chance.

@@ -1,6 +1,7 @@
-"""A bundle's classifier, running in onnxruntime."""
+"""Check that a bundle's ONNX classifier is plain arithmetic, and run it in onnxruntime."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 import onnxruntime
@@ -8,12 +9,47 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle.archive import MEGABYTE
-from wakeband_edge.bundle.onnx_guard import check_model
 
 _MAX_WORKING_BYTES = 256 * MEGABYTE
 _BATCH_ROWS = 256
 _FATAL_ONLY = 4
 _OUTPUTS = ["probabilities"]
+
+_MAX_FIELDS = 5_000_000
+_MAX_NODES = 5_000
+_DOMAINS = {b"", b"ai.onnx", b"ai.onnx.ml"}
+# What classifiers need. None of these loops, draws random numbers or touches a file.
+_OPERATORS = frozenset(
+    b"""
+    Abs Add ArgMax ArgMin ArrayFeatureExtractor Cast Clip Concat Constant Div Equal Exp Flatten
+    Gather GatherElements Gemm Greater GreaterOrEqual Identity Less LessOrEqual LinearClassifier
+    LinearRegressor Log LogSoftmax MatMul Max Min Mul Neg Normalizer Not Pow Reciprocal ReduceL2
+    ReduceLogSumExp ReduceMax ReduceMean ReduceMin ReduceSum ReduceSumSquare Relu Reshape Round
+    SVMClassifier SVMRegressor Scaler Shape Sigmoid Sign Slice Softmax Split Sqrt Squeeze Sub Sum
+    Tanh TopK Transpose Unsqueeze Where
+    """.split()
+)
+
+# The field numbers are those of onnx.proto.
+_CHILDREN = {
+    ("model", 7): "graph",
+    ("graph", 1): "node",
+    ("graph", 5): "tensor",
+    ("node", 5): "attribute",
+    ("attribute", 5): "tensor",
+    ("attribute", 10): "tensor",
+}
+_REFUSED = {
+    ("model", 20): "holds training graphs",
+    ("model", 25): "defines functions of its own",
+    ("graph", 15): "holds sparse tensors",
+    ("attribute", 6): "holds a subgraph",
+    ("attribute", 11): "holds a subgraph",
+    ("attribute", 22): "holds sparse tensors",
+    ("attribute", 23): "holds sparse tensors",
+    ("tensor", 13): "points at outside files",
+}
+_OPERATOR, _DOMAIN, _DATA_LOCATION = ("node", 4), ("node", 7), ("tensor", 14)
 
 
 class Model:
@@ -74,3 +110,59 @@ def _register_bounded_allocator() -> None:
     )
     arena = onnxruntime.OrtArenaCfg({"max_mem": _MAX_WORKING_BYTES})
     onnxruntime.create_and_register_allocator(memory, arena)
+
+
+def check_model(model: bytes) -> None:
+    """Refuse a model that could read files, run for ever or call unknown code.
+
+    The base install has no `onnx` package, so this walks the protobuf wire format.
+    """
+    if model[4:8] == b"ORTM":  # onnxruntime would read these bytes as another format
+        raise InputError("model.onnx is not an ONNX file")
+    nodes = 0
+    for count, (field, value) in enumerate(_walk("model", memoryview(model))):
+        nodes += _CHILDREN.get(field) == "node"
+        if count > _MAX_FIELDS or nodes > _MAX_NODES:
+            raise InputError("model.onnx has far more parts than any classifier")
+        if field in _REFUSED:
+            raise InputError(f"model.onnx {_REFUSED[field]}")
+        if field == _DATA_LOCATION and value != 0:
+            raise InputError("model.onnx points at outside files")
+        if field in (_OPERATOR, _DOMAIN):
+            name = b"" if isinstance(value, int) else bytes(value[:64])
+            if name not in (_OPERATORS if field == _OPERATOR else _DOMAINS):
+                shown = name.decode(errors="replace")
+                raise InputError(f"model.onnx uses {shown!r}, which a bundle may not")
+
+
+def _walk(kind: str, message: memoryview) -> Iterator[tuple[tuple[str, int], int | memoryview]]:
+    position = 0
+    while position < len(message):
+        key, position = _varint(message, position)
+        field, wire_type = (kind, key >> 3), key & 7
+        if key >> 32:  # protobuf drops the high bits, which would disguise a field
+            raise InputError("model.onnx is not an ONNX file")
+        if wire_type == 0:
+            number, position = _varint(message, position)
+            yield field, number
+            continue
+        if wire_type == 2:
+            length, position = _varint(message, position)
+        else:
+            length = {1: 8, 5: 4}.get(wire_type, len(message))
+        if position + length > len(message):
+            raise InputError("model.onnx is not an ONNX file")
+        payload = message[position : position + length]
+        position += length
+        yield field, payload
+        if wire_type == 2 and field in _CHILDREN:
+            yield from _walk(_CHILDREN[field], payload)
+
+
+def _varint(message: memoryview, position: int) -> tuple[int, int]:
+    value = 0
+    for index, byte in enumerate(message[position : position + 10]):
+        value |= (byte & 0x7F) << (7 * index)
+        if byte < 0x80:
+            return value, position + index + 1
+    raise InputError("model.onnx is not an ONNX file")

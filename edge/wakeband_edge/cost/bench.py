@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 from wakeband_bridge.stream import StreamInfo
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_edge.cost.measure import measure_costs
+from wakeband_edge.cost.measure import Trial, extraction_trial, measure_costs, noise_chunks
 from wakeband_edge.cost.table import TYPICAL_RATE, CostTable
-from wakeband_edge.cost.timing import Trial, extraction_trial, noise_chunks
 from wakeband_edge.features import FEATURE_SETS, feature_names, usable_frequency
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.signal.extractor import Extractor

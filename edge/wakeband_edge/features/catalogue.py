@@ -5,17 +5,10 @@ from difflib import get_close_matches
 from functools import lru_cache
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.features import indices, pairs, spectral, temporal, wavelet
+from wakeband_edge.features.measures import FAMILIES
 from wakeband_edge.features.recipe import Feature, Measure
 from wakeband_edge.signal.settings import SignalSettings
 
-_FAMILIES = (
-    spectral.measures,
-    temporal.measures,
-    wavelet.measures,
-    pairs.measures,
-    indices.measures,
-)
 _FORMS = {
     "": "one electrode, as in F3",
     "-": "two different electrodes, as in F3-F4",
@@ -50,7 +43,7 @@ def _measures(
 ) -> Mapping[str, Measure]:
     settings = SignalSettings(window=window, passband=passband, bands=dict(bands))
     found: dict[str, Measure] = {}
-    for family in _FAMILIES:
+    for family in FAMILIES:
         for measure in family(settings):
             if measure.name in found:
                 raise InputError(

@@ -40,7 +40,7 @@ class Term(NamedTuple):
     weight: float = 1.0
 
 
-class Recipe(NamedTuple):
+class FeatureRecipe(NamedTuple):
     """The sum of the terms above, over the sum of any below, on a scale."""
 
     scale: Scale
@@ -53,7 +53,7 @@ class Measure:
     """The part of a feature's name after the dot, which applies to any electrodes."""
 
     name: str
-    recipe: Callable[..., Recipe]
+    recipe: Callable[..., FeatureRecipe]
     """Called with the electrodes."""
     max_frequency: float
     bands: tuple[str, ...] = ()
@@ -68,7 +68,7 @@ class Feature:
     """The electrodes that it names."""
     bands: tuple[str, ...]
     max_frequency: float
-    recipe: Recipe
+    recipe: FeatureRecipe
 
     @property
     def min_frequency(self) -> float:

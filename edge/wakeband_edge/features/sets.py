@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.features import pairs, spectral, wavelet
 from wakeband_edge.features.catalogue import measures
+from wakeband_edge.features.measures import PAIR_RECIPES, SPECTRAL_SHAPES, wavelet_measures
 from wakeband_edge.signal.settings import Bands, SignalSettings
 
 PAPER_BANDS: Mapping[str, Bands] = {
@@ -47,9 +47,9 @@ _SETS = {
     "ratios": "{ratio}",
     "indices": "engagement alert_stress theta/alpha beta/theta beta/alpha",
     "time": _TIME,
-    "spectral": " ".join(spectral.SHAPES),
+    "spectral": " ".join(SPECTRAL_SHAPES),
     "nonlinear": _NONLINEAR,
-    **{name: f"{{band}}_{name}" for name in pairs.RECIPES},
+    **{name: f"{{band}}_{name}" for name in PAIR_RECIPES},
     "wavelet": "{wavelet}",
     "sheikhian": "{band} theta/alpha theta/beta",
     "hag": f"{_TIME} {{band}}_rel spectral_entropy katz plv",
@@ -90,7 +90,7 @@ def _expand(patterns: str, settings: SignalSettings) -> Iterator[str]:
     choices = {
         "{band}": list(settings.bands),
         "{ratio}": ["/".join(pair) for pair in combinations(settings.bands, 2)],
-        "{wavelet}": [measure.name for measure in wavelet.measures(settings)],
+        "{wavelet}": [measure.name for measure in wavelet_measures(settings)],
     }
     for pattern in patterns.split():
         field = next((field for field in choices if field in pattern), None)

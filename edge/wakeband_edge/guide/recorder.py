@@ -53,16 +53,16 @@ def record(
             for event in events:
                 saver.add(event)
                 session.handle(event)
-                n_ended = len(session.stretches) - (session.phase == "block")
-                for stretch in session.stretches[n_annotated:n_ended]:
-                    saver.annotate(stretch.label, stretch.start, stretch.end)
+                n_ended = len(session.spans) - (session.phase == "block")
+                for span in session.spans[n_annotated:n_ended]:
+                    saver.annotate(span.label, span.start, span.end)
                 n_annotated = n_ended
                 prompter.update()
                 if session.phase == "done" or saver.problem:
                     break
         finally:
-            for stretch in session.stretches[n_annotated:]:
-                saver.annotate(stretch.label, stretch.start, stretch.end)
+            for span in session.spans[n_annotated:]:
+                saver.annotate(span.label, span.start, span.end)
     if saver.problem:
         raise InputError(f"{saver.problem} The recording stopped; what was saved is kept.")
     if prompter.task.n_asked:
@@ -72,11 +72,11 @@ def record(
 def saved_spans(session: Session, saver: Saver) -> list[SavedSpan]:
     spans = []
     for file in saver.saved:
-        for stretch in session.stretches:
-            start, end = max(stretch.start, file.start), min(stretch.end, file.end)
+        for span in session.spans:
+            start, end = max(span.start, file.start), min(span.end, file.end)
             if end - start >= SHORTEST_SPAN - 1e-6:
                 times = round(start - file.start, 3), round(end - file.start, 3)
-                spans.append(SavedSpan(file.path, stretch.label, *times))
+                spans.append(SavedSpan(file.path, span.label, *times))
     return spans
 
 

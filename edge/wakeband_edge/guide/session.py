@@ -31,7 +31,7 @@ class RecordingBlock:
 
 
 @dataclass(frozen=True)
-class Stretch:
+class BlockSpan:
     """What was recorded of a block without a pause, in stream time."""
 
     label: str
@@ -54,7 +54,7 @@ def _block(label: str, prompt: str, seconds: float) -> RecordingBlock:
 
 
 class Session:
-    """Follows a recording through its blocks. Silence pauses a block, and ends its stretch."""
+    """Follows a recording through its blocks. Silence pauses a block, and ends its span."""
 
     def __init__(self, blocks: Sequence[RecordingBlock]) -> None:
         self.blocks = blocks
@@ -62,7 +62,7 @@ class Session:
         self.phase: Phase = "fitting"
         self.now = 0.0
         self.reading: Reading | None = None
-        self.stretches: tuple[Stretch, ...] = ()
+        self.spans: tuple[BlockSpan, ...] = ()
         """The last one grows during a block. Replaced, never changed, so any thread may read it."""
         self.n_windows = 0
         self.n_bad: Counter[str] = Counter()
@@ -117,15 +117,15 @@ class Session:
             start, seconds = start + taken, seconds - taken
             self._left[self.phase] -= taken
             if self.phase == "block":
-                *earlier, growing = self.stretches
-                self.stretches = (*earlier, Stretch(growing.label, growing.start, start))
+                *earlier, growing = self.spans
+                self.spans = (*earlier, BlockSpan(growing.label, growing.start, start))
             if self._left[self.phase] < 1e-9:
                 self._move_on(start)
 
     def _move_on(self, now: float) -> None:
         if self.phase == "lead-in":
             self.phase = "block"
-            self.stretches += (Stretch(self.block.label, now, now),)
+            self.spans += (BlockSpan(self.block.label, now, now),)
         elif self.index + 1 == len(self.blocks):
             self.phase = "done"
         else:

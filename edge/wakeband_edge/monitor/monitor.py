@@ -8,8 +8,7 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
-from wakeband_edge.alerts.machine import AlertMachine
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertMachine, AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.monitor.baseline import Baseline, Calibration, Rows

@@ -100,7 +100,7 @@ class JsonLines(Output):
 
 def describe(notice: Notice) -> str:
     """One line that is safe on a terminal."""
-    decision, label = notice.decision, notice.watch.alert.label
+    decision, label = notice.decision, notice.bundle_info.alert.label
     parts = []
     if notice.stopped:
         parts.append("STOPPED      not monitoring")

@@ -177,16 +177,18 @@ class Dispatcher:
         self._finite = finite
         self._stop = stop
         self._failed: dict[str, str] = {}
-        self._deserted: list[OutputQueue] = []
+        self._unread: list[OutputQueue] = []
         self.published = 0
 
-    def publish(self, decision: Decision, watch: BundleInfo, battery: float | None = None) -> None:
+    def publish(
+        self, decision: Decision, bundle_info: BundleInfo, battery: float | None = None
+    ) -> None:
         before = self._failed
         failed = self._failed = {}
         for pending in self._queues:
             if trouble := pending.trouble:
                 failed[pending.output.name] = trouble
-        notice = self._tracker.notice_for(decision, watch, failed, battery)
+        notice = self._tracker.notice_for(decision, bundle_info, failed, battery)
         self._offer(notice, before.keys() ^ failed.keys() if before or failed else None)
         self.published += 1
         if failed:
@@ -195,7 +197,7 @@ class Dispatcher:
     def check(self) -> None:
         """Raise if a recording's results are incomplete, or if nobody is left to tell."""
         for pending in self._queues:
-            if pending.failure is None or pending in self._deserted:
+            if pending.failure is None or pending in self._unread:
                 continue
             if not isinstance(pending.failure, ReaderClosed):
                 raise InputError(
@@ -205,12 +207,12 @@ class Dispatcher:
             if self._finite or all(each.failure for each in self._queues):
                 raise BrokenPipeError
             _log.warning("Nothing reads %s any more. The other outputs go on.", pending.output.name)
-            self._deserted.append(pending)
+            self._unread.append(pending)
 
-    def close(self, watch: BundleInfo) -> None:
+    def close(self, bundle_info: BundleInfo) -> None:
         """Tell every output that monitoring has stopped, and drain the queues."""
         if self.published:
-            self._offer(self._tracker.stop_notice(watch))
+            self._offer(self._tracker.stop_notice(bundle_info))
         for pending in self._queues:
             pending.finish()
         for pending in self._queues if self._finite else ():

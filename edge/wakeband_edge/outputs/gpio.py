@@ -37,7 +37,7 @@ class Gpio(Output):
         gpiozero = require("gpiozero", extra="gpio", purpose="A buzzer, light or button")
         self._controls = controls
         self._pressed_at: float | None = None
-        self._repeaters: list[rhythms.RhythmPlayer] = []
+        self._players: list[rhythms.RhythmPlayer] = []
         self._switches: dict[str, _Switch] = {}
         self._button: Any = None
         self._parts = ExitStack()
@@ -47,16 +47,16 @@ class Gpio(Output):
                 if pins := _header_pins(gpiozero):
                     self._parts.callback(pins.close)
                 for part, pin, choose, overdue in [
-                    ("buzzer", settings.buzzer, rhythms.heard, rhythms.SIGNAL_TONE),
-                    ("light", settings.led, rhythms.seen, rhythms.SIGNAL_LIGHT),
+                    ("buzzer", settings.buzzer, rhythms.sound_rhythm, rhythms.SIGNAL_TONE),
+                    ("light", settings.led, rhythms.light_rhythm, rhythms.SIGNAL_LIGHT),
                 ]:
                     if pin is not None:
                         switch = gpiozero.OutputDevice(pin, pin_factory=pins)
                         self._switches[f"the {part} on pin {pin}"] = switch
                         self._parts.enter_context(switch)
-                        repeater = rhythms.RhythmPlayer(partial(_pulse, switch), choose, overdue)
-                        self._parts.callback(repeater.close)
-                        self._repeaters.append(repeater)
+                        player = rhythms.RhythmPlayer(partial(_pulse, switch), choose, overdue)
+                        self._parts.callback(player.close)
+                        self._players.append(player)
                 if settings.button is not None:
                     # gpiozero's Button would wake a thread ten times a second to look for holds.
                     button = self._button = gpiozero.DigitalInputDevice(
@@ -74,11 +74,11 @@ class Gpio(Output):
 
     @property
     def trouble(self) -> str | None:
-        return next((each.trouble for each in self._repeaters if each.trouble), None)
+        return next((each.trouble for each in self._players if each.trouble), None)
 
     def start(self) -> None:
-        for repeater in self._repeaters:
-            repeater.cue(rhythms.STARTED)
+        for player in self._players:
+            player.cue(rhythms.STARTED)
 
     def send_at_once(self, notice: Notice) -> bool:
         self.send(notice)
@@ -94,8 +94,8 @@ class Gpio(Output):
         return f"{' and '.join(self._switches)} went on twice. If not, check the wiring"
 
     def send(self, notice: Notice) -> None:
-        for repeater in self._repeaters:
-            repeater.follow(notice)
+        for player in self._players:
+            player.follow(notice)
 
     def close(self) -> None:
         self._parts.close()

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from wakeband_bridge.sources.source import LOW_BATTERY
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.monitor.decision import Decision
 
 ALERT_EVENTS = frozenset({"alert", "escalated", "reminder", "acknowledged", "cleared"})
@@ -47,7 +47,7 @@ class Notice:
     decision: Decision
     events: tuple[str, ...]
     """What changed. Empty at a routine hop."""
-    watch: BundleInfo
+    bundle_info: BundleInfo
     identifier: str
     clock: float
     """The wall clock, for people to read. Nothing may depend on it."""
@@ -78,7 +78,7 @@ class Notice:
         status = self.to_dict()
         if self.stopped:
             status["state"] = "stopped"
-        status["alert_label"] = self.watch.alert.label
+        status["alert_label"] = self.bundle_info.alert.label
         status["time"] = datetime.fromtimestamp(self.clock, UTC).isoformat(timespec="milliseconds")
         return status
 
@@ -108,7 +108,7 @@ class EventTracker:
     def notice_for(
         self,
         decision: Decision,
-        watch: BundleInfo,
+        bundle_info: BundleInfo,
         failed_outputs: Mapping[str, str] | None = None,
         battery: float | None = None,
     ) -> Notice:
@@ -130,17 +130,17 @@ class EventTracker:
         self._battery = None if battery is None else round(battery)
         if battery is not None:
             events += self._follow_battery(battery)
-        return self._notice(decision, events, watch, warning)
+        return self._notice(decision, events, bundle_info, warning)
 
-    def stop_notice(self, watch: BundleInfo) -> Notice:
+    def stop_notice(self, bundle_info: BundleInfo) -> Notice:
         t, level = (self._last.t, self._last.alert_level) if self._last else (0.0, 0)
         decision = Decision(t, "no_signal", reason="the monitor has stopped", alert_level=level)
-        return self._notice(decision, ("stopped",), watch, False)
+        return self._notice(decision, ("stopped",), bundle_info, False)
 
-    def test(self, watch: BundleInfo) -> Notice:
+    def test(self, bundle_info: BundleInfo) -> Notice:
         """A notice that tries an output, and that no receiver can take for a verdict."""
         decision = Decision(0.0, "no_signal", reason="this is a test of the outputs")
-        return self._notice(decision, ("test",), watch, False)
+        return self._notice(decision, ("test",), bundle_info, False)
 
     def _follow_workarounds(self, decision: Decision) -> tuple[str, ...]:
         if decision.score is None:
@@ -166,12 +166,12 @@ class EventTracker:
         return ("battery_low",)
 
     def _notice(
-        self, decision: Decision, events: tuple[str, ...], watch: BundleInfo, warning: bool
+        self, decision: Decision, events: tuple[str, ...], bundle_info: BundleInfo, warning: bool
     ) -> Notice:
         self._count += 1
         identifier = f"{self._run}-{self._count}"
         health = self._failed, self._battery, self._battery_warnings > 0
-        return Notice(decision, events, watch, identifier, time.time(), warning, *health)
+        return Notice(decision, events, bundle_info, identifier, time.time(), warning, *health)
 
 
 def _changes(last: Decision | None, now: Decision) -> tuple[str, ...]:

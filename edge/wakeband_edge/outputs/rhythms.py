@@ -43,7 +43,7 @@ _WARN_EVERY = 300.0
 _log = logging.getLogger(__name__)
 
 
-def heard(notice: Notice) -> Rhythm:
+def sound_rhythm(notice: Notice) -> Rhythm:
     decision = notice.decision
     if notice.stopped or decision.muted:
         return QUIET
@@ -52,7 +52,7 @@ def heard(notice: Notice) -> Rhythm:
     return SIGNAL_TONE if notice.signal_warning else QUIET
 
 
-def seen(notice: Notice) -> Rhythm:
+def light_rhythm(notice: Notice) -> Rhythm:
     """The light's rhythm. Every state blinks, so a light left on by a crash is none of them."""
     decision = notice.decision
     if notice.stopped:
@@ -101,7 +101,7 @@ class RhythmPlayer:
         rhythm, now = self._choose(notice), time.monotonic()
         differs = rhythm != self._rhythm or self._due is None or now > self._due
         self._rhythm = rhythm
-        self._due = None if notice.stopped else now + notice.watch.timeout
+        self._due = None if notice.stopped else now + notice.bundle_info.timeout
         for event in notice.events:
             if now - self._warned_at.get(event, now) >= _WARN_EVERY and not notice.decision.muted:
                 self._warned_at[event] = now

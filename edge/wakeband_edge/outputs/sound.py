@@ -41,17 +41,17 @@ class Sound(Output):
             and not {"XDG_RUNTIME_DIR", "PULSE_SERVER"} & os.environ.keys()
         )
         self._folder = tempfile.TemporaryDirectory(prefix="wakeband-sound-")
-        self._repeater = rhythms.RhythmPlayer(self._play, rhythms.heard, rhythms.SIGNAL_TONE)
+        self._rhythms = rhythms.RhythmPlayer(self._play, rhythms.sound_rhythm, rhythms.SIGNAL_TONE)
 
     @property
     def trouble(self) -> str | None:
-        return self._repeater.trouble
+        return self._rhythms.trouble
 
     def start(self) -> None:
-        self._repeater.cue(rhythms.STARTED)
+        self._rhythms.cue(rhythms.STARTED)
 
     def send(self, notice: Notice) -> None:
-        self._repeater.follow(notice)
+        self._rhythms.follow(notice)
 
     def send_at_once(self, notice: Notice) -> bool:
         self.send(notice)
@@ -65,7 +65,7 @@ class Sound(Output):
         )
 
     def close(self) -> None:
-        self._repeater.close()
+        self._rhythms.close()
         self._folder.cleanup()
 
     def _command(self) -> tuple[str, ...]:

@@ -52,7 +52,7 @@ class HotSwap:
         for monitor in (self.monitor, self._standby):
             if monitor:
                 monitor.recalibrate()
-        return self.watch.has_baseline
+        return self.bundle_info.has_baseline
 
     def connect(self, info: StreamInfo) -> None:
         self.monitor.handle(info)
@@ -103,7 +103,7 @@ class HotSwap:
         self.compares_channels = self._settings.save_stream is not None or any(
             len(electrodes_read([name], bundle.signal)) > 1 for name in names
         )
-        self.watch = BundleInfo(
+        self.bundle_info = BundleInfo(
             monitor.alerts.settings,
             bundle.channels,
             bundle.signal.hop,
@@ -144,4 +144,6 @@ class HotSwap:
             self._activate(standby)
             self._standby = None
             self._store.keep_bundle(standby.bundle)
-            _log.info("The new bundle is in charge. It reads %s.", ", ".join(self.watch.electrodes))
+            _log.info(
+                "The new bundle is in charge. It reads %s.", ", ".join(self.bundle_info.electrodes)
+            )

@@ -46,7 +46,7 @@ def run_monitor(
         dispatcher = Dispatcher(outputs, finite=not source.live, stop=stop)
         # The outputs hear of a stop before the device is released, which can take seconds.
         streams = stack.enter_context(ExitStack())
-        stack.callback(lambda: dispatcher.close(monitors.watch))
+        stack.callback(lambda: dispatcher.close(monitors.bundle_info))
         events = _events(source, monitors, stop, unattended=watchdog.active and source.live)
         streams.enter_context(closing(events))
         if settings.save_stream:
@@ -64,9 +64,9 @@ def run_monitor(
             watchdog.feed()
             if isinstance(event, StreamInfo):
                 continue
-            watch = monitors.watch
+            bundle_info = monitors.bundle_info
             for decision in monitors.handle(event):
-                dispatcher.publish(decision, watch, source.battery)
+                dispatcher.publish(decision, bundle_info, source.battery)
             if source.live:
                 monitors.poll_for_new_bundle()
     if not source.live:
@@ -82,7 +82,7 @@ def _events(
     start = end = 0.0
     rate = 1.0
     while True:
-        wanted, pace = monitors.wanted, monitors.watch.hop
+        wanted, pace = monitors.wanted, monitors.bundle_info.hop
         bundle = monitors.monitor.bundle
         source.act_out(bundle.labels, bundle.training)
         left_at = None

@@ -14,8 +14,7 @@ from typing import Any
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import SourceOptions
 from wakeband_bridge.text import read_text
-from wakeband_edge.alerts.machine import LONGEST_MUTE
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import LONGEST_MUTE, AlertSettings
 from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.outputs import settings as outputs
 

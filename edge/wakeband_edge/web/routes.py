@@ -54,7 +54,8 @@ class PageState:
         """Wait for something newer than `seen`. None after a close, or if the monitor hangs."""
         with self._changed:
             self._changed.wait_for(
-                lambda: self._latest is not seen or self._closed, seen.watch.timeout if seen else 5
+                lambda: self._latest is not seen or self._closed,
+                seen.bundle_info.timeout if seen else 5,
             )
             notice = self._latest
             if notice is None or notice is seen:
@@ -62,21 +63,21 @@ class PageState:
             since = seen.decision.t if seen else -1.0
             trend = [point for point in self._trend if point[0] > since]
             age = time.monotonic() - self._posted
-        watch = notice.watch
+        bundle_info = notice.bundle_info
         return notice, {
             **notice.status(),
-            "electrodes": watch.electrodes,
-            "raise_above": watch.alert.raise_above,
-            "has_baseline": watch.has_baseline,
+            "electrodes": bundle_info.electrodes,
+            "raise_above": bundle_info.alert.raise_above,
+            "has_baseline": bundle_info.has_baseline,
             "warnings": warnings(notice),
             "trend": trend,
             "trend_seconds": TREND_SECONDS,
-            "valid_for": watch.timeout - age,
+            "valid_for": bundle_info.timeout - age,
         }
 
 
 @dataclass
-class Site:
+class PageContext:
     state: PageState
     controls: Controls
     token: str | None = field(repr=False)
@@ -94,8 +95,8 @@ def is_loopback(host: str) -> bool:
 class PageHandler(BaseHTTPRequestHandler):
     timeout = 5
 
-    def __init__(self, connection: socket.socket, site: Site) -> None:
-        self._site = site
+    def __init__(self, connection: socket.socket, context: PageContext) -> None:
+        self._context = context
         super().__init__(connection, ("", 0), cast(BaseServer, None))
 
     def do_GET(self) -> None:
@@ -110,7 +111,7 @@ class PageHandler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.NOT_FOUND, "There is no such page.")
 
     def do_POST(self) -> None:
-        route, controls = self._admitted_route(), self._site.controls
+        route, controls = self._admitted_route(), self._context.controls
         if route is None:
             return
         # Another site cannot set a header of its choice without a preflight, which we never grant.
@@ -137,7 +138,7 @@ class PageHandler(BaseHTTPRequestHandler):
 
     def _admitted_route(self) -> str | None:
         route, _, query = self.path.partition("?")
-        if token := self._site.token:
+        if token := self._context.token:
             offered = self.headers.get("Authorization", "").removeprefix("Bearer ")
             offered = offered or unquote(query.removeprefix("token="))
             if hmac.compare_digest(offered.encode(), token.encode()):
@@ -157,21 +158,21 @@ class PageHandler(BaseHTTPRequestHandler):
             return False
 
     def _stream(self) -> None:
-        site = self._site
-        with site.lock:
-            if room := len(site.viewers) < MOST_VIEWERS:
-                site.viewers.add(self.connection)
+        context = self._context
+        with context.lock:
+            if room := len(context.viewers) < MOST_VIEWERS:
+                context.viewers.add(self.connection)
         if not room:
             self._answer(HTTPStatus.SERVICE_UNAVAILABLE, "Too many pages are open. Close one.")
             return
         try:
             self._begin(HTTPStatus.OK, "application/x-ndjson")
             seen = None
-            while update := site.state.update_after(seen):
+            while update := context.state.update_after(seen):
                 seen, content = update
                 self.wfile.write(json.dumps(content).encode() + b"\n")
         finally:
-            site.viewers.discard(self.connection)
+            context.viewers.discard(self.connection)
 
     def _answer(self, status: HTTPStatus, text: str) -> None:
         self._begin(status, "text/plain")

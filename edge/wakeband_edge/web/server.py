@@ -13,7 +13,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output, OutputUnavailable
 from wakeband_edge.outputs.settings import WebSettings, read_token
-from wakeband_edge.web.routes import PageHandler, PageState, Site, is_loopback
+from wakeband_edge.web.routes import PageContext, PageHandler, PageState, is_loopback
 
 MOST_CONNECTIONS = 24
 _SHORTEST_TOKEN = 16
@@ -27,7 +27,7 @@ class LivePage(Output):
 
     def __init__(self, settings: WebSettings, controls: Controls) -> None:
         host, port = _split_address(settings.address)
-        self._site = Site(PageState(), controls, _token_for(host, settings))
+        self._context = PageContext(PageState(), controls, _token_for(host, settings))
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._listener = socket.create_server((host, port), family=family)
@@ -43,10 +43,10 @@ class LivePage(Output):
         self._acceptor.start()
         shown = f"[{host}]" if ":" in host else host
         self.url = f"http://{shown}:{self._listener.getsockname()[1]}/"
-        _log.info("Live page: %s%s", self.url, "?token=YOUR_TOKEN" if self._site.token else "")
+        _log.info("Live page: %s%s", self.url, "?token=YOUR_TOKEN" if self._context.token else "")
 
     def send(self, notice: Notice) -> None:
-        self._site.state.post(notice)
+        self._context.state.post(notice)
 
     def send_at_once(self, notice: Notice) -> bool:
         self.send(notice)
@@ -60,9 +60,9 @@ class LivePage(Output):
         self._acceptor.join()
         self._listener.close()
         self._closing.close()
-        self._site.state.close()
+        self._context.state.close()
         for connection, thread in self._connections.copy().items():
-            if connection in self._site.viewers:
+            if connection in self._context.viewers:
                 thread.join(0.2)  # for the last word: that monitoring has stopped
             _hang_up(connection)
 
@@ -78,7 +78,7 @@ class LivePage(Output):
         """Idle connections make way, oldest first, so that they cannot lock the wearer out."""
         if len(self._connections) >= MOST_CONNECTIONS:
             for other, thread in self._connections.copy().items():
-                if other not in self._site.viewers:
+                if other not in self._context.viewers:
                     _hang_up(other)
                     thread.join(1)
                     break
@@ -93,7 +93,7 @@ class LivePage(Output):
                     connection.setsockopt(
                         socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _VANISHED_AFTER_MS
                     )
-                PageHandler(connection, self._site)
+                PageHandler(connection, self._context)
             finally:
                 del self._connections[connection]
 

@@ -248,7 +248,7 @@ class CytonEmulator:
 
     def __enter__(self) -> Self:
         self._terminal.plug_in()
-        self._follow_the_plug()
+        self._apply_unplug_fault()
         self._pool = ThreadPoolExecutor(1, "cyton-emulator")
         self._serving = self._pool.submit(self._serve)
         return self
@@ -265,7 +265,7 @@ class CytonEmulator:
 
     def _serve(self) -> None:
         while not self._stop.is_set():
-            self._follow_the_plug()
+            self._apply_unplug_fault()
             since = time.monotonic()
             written = self._terminal.read(_TICK)
             self._take(self.link.relay(written, time.monotonic(), streaming=self.board.streaming))
@@ -277,7 +277,7 @@ class CytonEmulator:
             due = (time.monotonic() - since) * self._speed * self._signal.rate
             self._owed = min(self._owed + due, 10 * PACKET_RATE) if self.board.streaming else 0.0
 
-    def _follow_the_plug(self) -> None:
+    def _apply_unplug_fault(self) -> None:
         if self.faults.active("unplug"):
             self._terminal.unplug()
         else:

@@ -170,7 +170,8 @@ class Wearer(SimulatedPerson):
         white = self._random.standard_normal(shape).view(np.complex128)
         shared = _SHARED_POWER[:, None, None]
         mixed = np.sqrt(shared) * white[:, :1] + np.sqrt(1 - shared) * white[:, 1:]
-        return np.fft.irfft(mixed * self._spectra[:, None]) * self._taper * amplitudes[..., None]
+        waves = np.fft.irfft(mixed * self._spectra[:, None]) * self._taper
+        return np.asarray(waves * amplitudes[..., None])
 
     def _add_events(self, frame: NDArray[np.float64], times: NDArray[np.float64]) -> None:
         length = self._length

@@ -93,7 +93,7 @@ def test_every_model_reads_as_with_brainflows_own_driver_sample_for_sample(tmp_p
 
     def bus(model, accelerometer):
         peripheral = headset(model)
-        peripheral.performance, peripheral.accelerometer = WideNoise(model), accelerometer
+        peripheral.signal, peripheral.accelerometer = WideNoise(model), accelerometer
         return emulated(peripheral, speed=12)
 
     def read(model, accelerometer):
@@ -138,7 +138,7 @@ def test_each_model_is_detected_read_and_stopped(model, name, rail, commands):
             samples = first_samples(link, 240)
         assert not peripheral.streaming
     assert (link.info.name, link.info.channels) == (name, ("AF7", "TP10"))
-    assert link.info.rate == peripheral.performance.rate
+    assert link.info.rate == peripheral.signal.rate
     np.testing.assert_allclose(link.info.rails, [(-rail, rail)] * 2, atol=0.01)
     np.testing.assert_allclose(samples, performance_of(model).take(240)[[1, 3]], atol=0.25)
     assert peripheral.commands == commands.split()

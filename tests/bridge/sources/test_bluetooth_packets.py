@@ -35,7 +35,7 @@ def athena_block(tag, counter, payload):
 
 def sent(firmware, n_times, faults=()):
     size = firmware.samples_per_packet
-    parts = (firmware.performance.take(size) for _ in range(n_times // size))
+    parts = (firmware.signal.take(size) for _ in range(n_times // size))
     return [bytearray(value) for part in parts for _, value in firmware.packets(part, set(faults))]
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import SourceOptions, open_source
-from wakeband_bridge.sources.brainflow.boards import Inputs, find_board, load_brainflow
+from wakeband_bridge.sources.brainflow.boards import BoardInputs, find_board, load_brainflow
 from wakeband_bridge.sources.brainflow.parameters import input_parameters
 
 board_shim = pytest.importorskip("brainflow.board_shim")
@@ -40,7 +40,7 @@ def test_every_board_with_eeg_has_distinct_electrodes():
         board = find_board(member.name)
         assert board.id == member.value
         if board.describe().get("eeg_channels"):
-            layout = Inputs(board, None, None).layout(None, board.name)
+            layout = BoardInputs(board, None, None).layout(None, board.name)
             assert len(set(layout.info.channels)) == len(layout.rows) > 0
 
 

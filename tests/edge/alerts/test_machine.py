@@ -5,8 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.alerts.machine import AlertMachine
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertMachine, AlertSettings
 
 HIGH, BETWEEN, LOW = 0.9, 0.6, 0.1
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
-from wakeband_edge.guide.arithmetic import Arithmetic
 from wakeband_edge.guide.contact import ContactMeter
+from wakeband_edge.guide.prompter import Arithmetic
 from wakeband_edge.guide.session import LEAD_IN, PATIENCE, Session, plan_blocks
 
 RATE = 256
@@ -29,7 +29,7 @@ def follow(*events):
 
 
 def lengths(session):
-    return [(each.label, round(each.end - each.start, 6)) for each in session.stretches]
+    return [(each.label, round(each.end - each.start, 6)) for each in session.spans]
 
 
 @given(st.integers(16, 3000))
@@ -37,14 +37,14 @@ def test_blocks_have_their_lengths_and_lead_ins_however_the_stream_is_cut(step):
     session = follow(*flow(0, 70, step=step))
     assert session.phase == "done"
     assert lengths(session) == [("baseline", 6), ("rest", 10), ("load", 10)]
-    first, second, _ = session.stretches
+    first, second, _ = session.spans
     assert second.start - first.end == pytest.approx(LEAD_IN)
 
 
 def test_silence_pauses_a_block_and_is_left_unlabelled():
     session = follow(*flow(0, 22), Silence(23, "off"), INFO, *flow(40, 90, gap="back"))
     assert lengths(session) == [("baseline", 6), ("rest", 4), ("rest", 6), ("load", 10)]
-    assert session.stretches[2].start >= 40 + LEAD_IN
+    assert session.spans[2].start >= 40 + LEAD_IN
 
 
 def test_lost_samples_do_not_count_towards_a_block():
@@ -54,7 +54,7 @@ def test_lost_samples_do_not_count_towards_a_block():
 
 def test_one_dead_electrode_delays_the_start_and_all_dead_prevent_it():
     session = follow(*flow(0, 70, samples=EEG * [[1], [0]]))
-    assert session.stretches[0].start == 2 + PATIENCE + LEAD_IN
+    assert session.spans[0].start == 2 + PATIENCE + LEAD_IN
     assert session.n_bad == {"TP9": session.n_windows}
     assert follow(*flow(0, 70, samples=0 * EEG)).phase == "fitting"
 

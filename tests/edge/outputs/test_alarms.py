@@ -20,16 +20,19 @@ def test_no_two_situations_look_or_sound_alike():
     loud = [notice("alert", alert_level=level) for level in (1, 2, 3)]
     loud += [notice("no_signal"), notice("no_signal", alert_level=1)]
     quiet = [notice("ok"), notice("calibrating"), notice("alert", acknowledged=True)]
-    assert len({rhythms.seen(each) for each in loud + quiet} - {rhythms.QUIET}) == 8
-    assert len({rhythms.heard(each) for each in loud} - {rhythms.QUIET}) == 5
-    assert {rhythms.heard(each) for each in quiet} == {rhythms.QUIET}
+    assert len({rhythms.light_rhythm(each) for each in loud + quiet} - {rhythms.QUIET}) == 8
+    assert len({rhythms.sound_rhythm(each) for each in loud} - {rhythms.QUIET}) == 5
+    assert {rhythms.sound_rhythm(each) for each in quiet} == {rhythms.QUIET}
 
 
 def test_a_mute_silences_without_darkening_and_an_acknowledgement_hides_no_lost_signal():
     muted = notice("alert", muted=True)
-    assert (rhythms.heard(muted), rhythms.seen(muted)) == (rhythms.QUIET, rhythms.ALERTS[1])
+    assert (rhythms.sound_rhythm(muted), rhythms.light_rhythm(muted)) == (
+        rhythms.QUIET,
+        rhythms.ALERTS[1],
+    )
     lost = notice("no_signal", alert_level=1, acknowledged=True)
-    assert rhythms.heard(lost) == rhythms.SIGNAL_TONE
+    assert rhythms.sound_rhythm(lost) == rhythms.SIGNAL_TONE
 
 
 def test_a_hung_monitor_sounds_like_lost_signal(monkeypatch):
@@ -40,7 +43,7 @@ def test_a_hung_monitor_sounds_like_lost_signal(monkeypatch):
         played.append(rhythm)
         changed.wait()
 
-    repeater = rhythms.RhythmPlayer(play, rhythms.heard, rhythms.SIGNAL_TONE)
+    repeater = rhythms.RhythmPlayer(play, rhythms.sound_rhythm, rhythms.SIGNAL_TONE)
     repeater.follow(notice("ok"))
     assert wait_until(lambda: played)[0] == rhythms.SIGNAL_TONE
     repeater.close()
@@ -50,7 +53,7 @@ def test_the_buzzer_beeps_only_in_alert_and_all_is_dark_after_a_stop():
     with mock_pins() as pins:
         output = gpio.Gpio(GpioSettings(buzzer=18, led=23), Presses())
         buzzer, led = pins.pin(18), pins.pin(23)
-        with dispatching(output, watch=watching()) as publish:
+        with dispatching(output, bundle_info=watching()) as publish:
             publish(0)
             wait_until(lambda: any(change.state for change in led.states))
             assert not any(change.state for change in buzzer.states)

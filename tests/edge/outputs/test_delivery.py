@@ -102,7 +102,7 @@ def test_an_alert_is_retried_in_order_and_the_trouble_told_once(caplog):
 
 
 def test_the_console_tells_changes_and_obeys_no_label(capfd):
-    with dispatching(Console(live=False), finite=True, watch=watching(HOSTILE)) as publish:
+    with dispatching(Console(live=False), finite=True, bundle_info=watching(HOSTILE)) as publish:
         publish(0)
         publish(1)
         publish(3725, "alert")
@@ -117,7 +117,7 @@ def test_the_console_tells_changes_and_obeys_no_label(capfd):
 def test_the_log_stays_within_its_limit_and_keeps_the_newest_lines(tmp_path):
     path = tmp_path / "log.jsonl"
     log = RotatingLog(LogSettings(path, max_megabytes=0.02))
-    with dispatching(log, finite=True, watch=watching(HOSTILE)) as publish:
+    with dispatching(log, finite=True, bundle_info=watching(HOSTILE)) as publish:
         for t in range(500):
             publish(t)
     parts = sorted(tmp_path.iterdir(), reverse=True)

@@ -69,7 +69,10 @@ def test_a_failure_and_its_end_reach_the_console_the_buzzer_and_all_messages(cap
             broken.error = None
             publish_until(publish, lambda: "output_recovered" in healthy.events)
     assert told.status()["failed_outputs"] == {"the siren": "no power"}
-    assert rhythms.seen(told) not in (rhythms.seen(notice()), rhythms.seen(notice("calibrating")))
+    assert rhythms.light_rhythm(told) not in (
+        rhythms.light_rhythm(notice()),
+        rhythms.light_rhythm(notice("calibrating")),
+    )
     assert broken.events == ["monitoring", "stopped"]
     lines = capfd.readouterr().out.splitlines()
     assert lines[1].endswith("the siren has failed")
@@ -94,7 +97,7 @@ def test_warnings_are_heard_once_in_a_while_and_not_when_muted():
     def play(rhythm, changed):
         played.append(rhythm)
 
-    with closing(rhythms.RhythmPlayer(play, rhythms.heard, rhythms.SIGNAL_TONE)) as repeater:
+    with closing(rhythms.RhythmPlayer(play, rhythms.sound_rhythm, rhythms.SIGNAL_TONE)) as repeater:
         for event, muted in [("battery_low", True), *[("output_failed", False)] * 3]:
             told = notice(muted=muted)
             told.events = (event,)
@@ -141,7 +144,7 @@ def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, mon
         with monitoring(tmp_path, **mistakes) as (notices, run):
             assert isinstance(run.exception(60), InputError)
     assert "lacks AF7" in notices[0].decision.reason
-    assert rhythms.heard(notices[0]) == rhythms.SIGNAL_TONE
+    assert rhythms.sound_rhythm(notices[0]) == rhythms.SIGNAL_TONE
     assert "no-such-program" in notices[0].failed_outputs["the command"]
     assert "works again" not in caplog.text
 

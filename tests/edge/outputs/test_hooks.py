@@ -35,7 +35,9 @@ def test_a_webhook_is_retried_with_the_same_id_and_no_secret_is_logged(
 ):
     monkeypatch.setenv("WAKEBAND_WEBHOOK_TOKEN", "s3cret")
     receiver.statuses = [204, 503]
-    with dispatching(Webhook(WebhookSettings(receiver.url)), watch=watching(HOSTILE)) as publish:
+    with dispatching(
+        Webhook(WebhookSettings(receiver.url)), bundle_info=watching(HOSTILE)
+    ) as publish:
         for t, state in enumerate(["ok", "ok", "alert"]):
             publish(t, state)
         wait_until(lambda: len(receiver.posts) == 3)
@@ -73,7 +75,7 @@ def test_a_command_gets_the_event_as_data_and_no_secret(tmp_path, monkeypatch, c
     monkeypatch.chdir(tmp_path)
     words = ("sh", "-c", 'cat > "$WAKEBAND_EVENT"; env > "$0"; echo noise', "a b;$HOME")
     output = command.Command(CommandSettings(words))
-    with dispatching(output, finite=True, watch=watching(HOSTILE)) as publish:
+    with dispatching(output, finite=True, bundle_info=watching(HOSTILE)) as publish:
         publish(0, "alert")
     assert json.loads((tmp_path / "alert").read_text())["alert_label"] == HOSTILE
     assert "s3cret" not in (tmp_path / "a b;$HOME").read_text()

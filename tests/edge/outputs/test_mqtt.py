@@ -19,7 +19,7 @@ def test_killing_the_broker_delays_no_decision_and_loses_no_alert(tmp_path):
     with Broker(tmp_path) as broker:
         events = broker.subscribe("cab/7/events")
         outputs = open_mqtt(MqttSettings(f"{broker.url}/cab/7"))
-        with dispatching(*outputs, healthy, watch=watching(HOSTILE)) as publish:
+        with dispatching(*outputs, healthy, bundle_info=watching(HOSTILE)) as publish:
             publish(0)
             wait_until(lambda: events)
             broker.process.send_signal(signal.SIGUSR1)  # saves the subscriber's session

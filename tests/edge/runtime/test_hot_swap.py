@@ -67,7 +67,9 @@ def run(path, monkeypatch):
 
 
 def in_charge(notices):
-    return [names for names, _ in itertools.groupby(each.watch.electrodes for each in notices)]
+    return [
+        names for names, _ in itertools.groupby(each.bundle_info.electrodes for each in notices)
+    ]
 
 
 def assert_no_gap(notices):
@@ -81,7 +83,10 @@ def test_a_new_bundle_takes_over_without_a_gap(run, path, baseline):
     notices = run({10: lambda: new.save(path)}, alert={"min_duration": 1000.0})
     assert in_charge(notices) == [OLD, NEW]
     assert_no_gap(notices)
-    assert next(each for each in notices if each.watch.electrodes == NEW).decision.t > 10 + baseline
+    assert (
+        next(each for each in notices if each.bundle_info.electrodes == NEW).decision.t
+        > 10 + baseline
+    )
 
 
 def test_a_standing_alert_carries_over(run, path):

@@ -5,7 +5,7 @@ import pytest
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import open_source
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.runtime.settings import load_settings
 
 PROJECT = Path(__file__).parents[3]

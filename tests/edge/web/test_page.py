@@ -27,7 +27,7 @@ def test_the_page_follows_every_state_and_its_buttons_work(browser, monkeypatch)
     page.on("request", lambda request: requests.append(request.url))
     page.on("pageerror", errors.append)
     headline = page.locator("#headline")
-    with dispatching(server, watch=watching(HOSTILE)) as publish:
+    with dispatching(server, bundle_info=watching(HOSTILE)) as publish:
         page.goto(f"{server.url}?token=0123456789abcdef+/=")
         expect(headline).to_have_text("Not monitoring")
         for t, (state, text) in enumerate([("calibrating", "Calibrating"), ("ok", "OK")]):
@@ -58,7 +58,7 @@ def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(browser, mon
     monkeypatch.setattr(BundleInfo, "timeout", 1.0)
     server, page = LivePage(WebSettings("0"), Presses()), browser.new_page()
     # Waiting on, as a frozen process would, leaves it to the page to give up.
-    board = server._site.state
+    board = server._context.state
     wait_for = board._changed.wait_for
     monkeypatch.setattr(board._changed, "wait_for", lambda ready, _: wait_for(ready))
     times = iter(range(10**6))
@@ -74,15 +74,15 @@ def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(browser, mon
 
 def test_the_page_shows_workarounds_and_warnings_and_recalibrates_at_a_second_press(browser):
     presses, page = Presses(), browser.new_page()
-    server, watch = LivePage(WebSettings("0"), presses), watching()
+    server, bundle_info = LivePage(WebSettings("0"), presses), watching()
     with closing(server):
-        server.send(EventTracker().notice_for(decision(0), watch))
+        server.send(EventTracker().notice_for(decision(0), bundle_info))
         page.goto(server.url)
         expect(page.locator("#headline")).to_have_text("OK")
         expect(page.locator("#recalibrate")).to_be_hidden()
         degraded = decision(1, faults={"AF7": "flat"}, workarounds=("without AF7",))
-        watch = dataclasses.replace(watch, has_baseline=True)
-        server.send(EventTracker().notice_for(degraded, watch, {"sound": "no card"}, 9.0))
+        bundle_info = dataclasses.replace(bundle_info, has_baseline=True)
+        server.send(EventTracker().notice_for(degraded, bundle_info, {"sound": "no card"}, 9.0))
         expect(page.locator("#workarounds")).to_have_text("Without AF7")
         expect(page.locator("#warnings")).to_have_text("Sound has failed \u00b7 Battery low, 9%")
         expect(page.locator("li.poor")).to_have_text("AF7flat")

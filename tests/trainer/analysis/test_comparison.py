@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 from tests.support.studies import planted_manifest, planted_rows
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.analysis import comparison
-from wakeband_trainer.analysis.comparison import compare
-from wakeband_trainer.analysis.comparison_csv import comparison_csv
+from wakeband_trainer.analysis.comparison import LEVEL, compare, holm, paired_p_value, units_needed
+from wakeband_trainer.analysis.comparison_files import comparison_csv
 from wakeband_trainer.analysis.methods import find_methods
-from wakeband_trainer.analysis.paired import LEVEL, holm, paired_p_value, units_needed
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.searches.registry import SEARCHES

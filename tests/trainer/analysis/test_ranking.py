@@ -5,8 +5,7 @@ from sklearn.metrics import roc_auc_score
 
 from tests.support.studies import ELECTRODES, planted_manifest, planted_rows
 from wakeband_bridge.errors import InputError
-from wakeband_trainer.analysis.ranking import rank
-from wakeband_trainer.analysis.single_features import anova_and_auc, areas_under_curve
+from wakeband_trainer.analysis.ranking import anova_and_auc, areas_under_curve, rank
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.training.presets import make_recipe

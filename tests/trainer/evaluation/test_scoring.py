@@ -6,7 +6,7 @@ from scipy import stats
 from sklearn import metrics
 
 from tests.support.studies import windows_of
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_trainer.evaluation import intervals
 from wakeband_trainer.evaluation.alerts import Episodes, alert_scores
 from wakeband_trainer.evaluation.scores import window_scores

@@ -3,7 +3,7 @@ import re
 import numpy as np
 
 from tests.support.studies import windows_of
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_trainer.evaluation.streams import replay
 from wakeband_trainer.report.timelines import timelines
 

@@ -1,6 +1,6 @@
 import pytest
 
-from wakeband_trainer.report.verdict import verdict_on
+from wakeband_trainer.report.wording import verdict_on
 
 
 def judged(training, *, alerts=(), unseen_people=True, **changes):

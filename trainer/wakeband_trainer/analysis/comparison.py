@@ -1,24 +1,26 @@
-"""Methods side by side on the same folds."""
+"""Score several methods on the same folds, and test whether they differ."""
 
+import dataclasses
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import permutation_test
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.analysis.methods import Method
-from wakeband_trainer.analysis.paired import LEVEL, holm, paired_p_value, units_needed
-from wakeband_trainer.analysis.shared_folds import carry_split
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
-from wakeband_trainer.data.windows import Windows
+from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
-from wakeband_trainer.evaluation.folds import Split, make_split, natural_unit
+from wakeband_trainer.evaluation.folds import Fold, Split, make_split, natural_unit
 from wakeband_trainer.evaluation.scores import (
     Scores,
     as_json,
+    balanced_accuracy,
     confusion_by,
     window_scores,
 )
@@ -39,11 +41,15 @@ FIGURES = (
     "cost",
     "search_seconds",
 )
-_FLATTERY = (
+_SELECTION_BIAS = (
     "Picking the winner flatters its score, as these same folds chose it. Confirm it on new "
     "recordings with `wakeband evaluate`."
 )
 _log = logging.getLogger(__name__)
+
+LEVEL = 0.05
+_SWAPS = 9999
+"""Up to 13 units have fewer, and their test is exact."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ def compare(
             study = prepare_study(manifest, method.recipe, executor)
             windows, recipe = study.table.windows, method.recipe
             shared = shared or (make_split(windows, recipe.protocol, recipe.seed), windows)
-            split = carry_split(*shared, windows)
+            split = transfer_split(*shared, windows)
             results[method.name] = _score(study, method, split, shared[0], executor, shuffled)
         except Exception as error:
             failures[method.name] = error
@@ -181,8 +187,73 @@ def _cautions(unit: str, n_units: int, n_comparisons: int) -> Iterator[str]:
         )
     if unit != "people":
         yield f"The test pairs {unit}, so it says nothing of which method suits a new person."
-    yield _FLATTERY
+    yield _SELECTION_BIAS
 
 
 def _reason(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def transfer_split(split: Split, source: Windows, target: Windows) -> Split:
+    """Put each window of `target` where `split` put the window of `source` that ends with it.
+
+    Both come from one manifest, and `source` has the shorter hop. Splitting each afresh would
+    move the edges of blocks, and deal the people anew if one had no window at the longer hop.
+    """
+    twin = _nearest(source, target)
+    agrees = source.label[twin] == target.label
+
+    def carried(rows: Indices) -> Indices:
+        return np.flatnonzero(np.isin(twin, rows) & agrees)
+
+    folds = [Fold(carried(fold.train), carried(fold.test)) for fold in split.folds]
+    return dataclasses.replace(
+        split,
+        folds=tuple(fold for fold in folds if len(fold.test)),
+        units=np.where(agrees, split.units[twin], -1),
+    )
+
+
+def _nearest(source: Windows, target: Windows) -> Indices:
+    stride = 2 * max(source.time.max(), target.time.max())
+    clock = source.time + stride * source.recording
+    midpoints = (clock[:-1] + clock[1:]) / 2
+    return np.asarray(np.searchsorted(midpoints, target.time + stride * target.recording))
+
+
+def paired_p_value(first: NDArray[np.float64], second: NDArray[np.float64], seed: int) -> float:
+    """Two-sided, for the difference in balanced accuracy, by swapping whole units' results.
+
+    Each array is a method's confusion, of shape (n_units, true label, predicted label).
+    """
+    both, units = np.concatenate([first, second]), np.arange(len(first))
+
+    def difference(ours: Indices, theirs: Indices) -> float:
+        gap = balanced_accuracy(both[ours].sum(axis=0))
+        gap -= balanced_accuracy(both[theirs].sum(axis=0))
+        return 0.0 if math.isnan(gap) else round(gap, 12)  # so that ties count as ties
+
+    if len(units) < 2:
+        return 1.0
+    result = permutation_test(
+        (units, units + len(units)),
+        difference,
+        permutation_type="samples",
+        vectorized=False,
+        n_resamples=_SWAPS,
+        random_state=np.random.default_rng(seed),
+    )
+    return float(result.pvalue)
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Holm's correction, which bounds the chance of any false finding among them all."""
+    order = np.argsort(p_values)
+    corrected = np.empty(len(order))
+    corrected[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
+    return [min(1.0, float(value)) for value in corrected]
+
+
+def units_needed(n_comparisons: int) -> int:
+    """With fewer, even a method that wins on every unit cannot reach the level."""
+    return math.ceil(math.log2(2 * n_comparisons / LEVEL))

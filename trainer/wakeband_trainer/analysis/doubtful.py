@@ -17,7 +17,9 @@ _LEAST_SECONDS = 5.0
 _JUDGE_SCORES = ("balanced_accuracy", "balanced_accuracy_interval")
 
 
-def doubt_recordings(study: Study, recipe: Recipe, split: Split, executor: Executor) -> Scores:
+def find_doubtful_recordings(
+    study: Study, recipe: Recipe, split: Split, executor: Executor
+) -> Scores:
     """The disputed labels, the recordings that could not be judged, and the judge's own score."""
     windows, paths = study.table.windows, [str(entry.path) for entry in study.manifest.entries]
     apart = dataclasses.replace(split, folds=_whole_recordings(windows, split))

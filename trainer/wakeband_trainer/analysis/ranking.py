@@ -1,21 +1,25 @@
-"""Channels and features in order of merit, for everyone together and for each person."""
+"""Rank electrodes and features, for everyone together and for each person."""
 
+import dataclasses
 import math
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import rankdata
 
 from wakeband_bridge.errors import InputError
-from wakeband_trainer.analysis.doubtful import doubt_recordings
-from wakeband_trainer.analysis.single_channels import own_columns, single_channel_streams
-from wakeband_trainer.analysis.single_features import anova_and_auc
+from wakeband_edge.features import electrodes_read
+from wakeband_trainer.analysis.doubtful import find_doubtful_recordings
 from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.compute.cache import Arrays
 from wakeband_trainer.compute.executor import Executor
+from wakeband_trainer.compute.runner import Report
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Windows
+from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
-from wakeband_trainer.evaluation.folds import N_FOLDS, Split, inner_folds, make_split
+from wakeband_trainer.evaluation.folds import N_FOLDS, Fold, Split, inner_folds, make_split
 from wakeband_trainer.evaluation.scores import (
     Scores,
     as_json,
@@ -23,6 +27,10 @@ from wakeband_trainer.evaluation.scores import (
     confusion_by,
     window_scores,
 )
+from wakeband_trainer.evaluation.streams import Streams, replay
+from wakeband_trainer.searches.sample import Sample
+from wakeband_trainer.training.models import TrainingSet
+from wakeband_trainer.training.nested import answers_without_search, run_folds
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
 
@@ -52,7 +60,7 @@ def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = 
     f_statistics, areas = anova_and_auc(table, recipe, windows.labelled)
     channels, warnings = _channels(study, recipe, split, executor, f_statistics)
     people = _people(study, recipe, executor, n_best)
-    recordings = doubt_recordings(study, recipe, split, executor)
+    recordings = find_doubtful_recordings(study, recipe, split, executor)
     return as_json(
         {
             "protocol": split.protocol,
@@ -161,3 +169,57 @@ def _on_every_label(confusion: NDArray[np.float64]) -> float:
 
 def _best_first(rows: Sequence[Scores], key: str) -> list[Scores]:
     return sorted(rows, key=lambda row: math.inf if math.isnan(row[key]) else -row[key])
+
+
+def own_columns(table: FeatureTable) -> dict[str, Indices]:
+    """Each electrode's own features, whatever the reference. Those of pairs belong to none."""
+    unmixed = dataclasses.replace(table.signal, spatial=None)
+    columns: dict[str, list[int]] = {}
+    for column, name in enumerate(table.names):
+        electrode, *others = electrodes_read([name], unmixed)
+        if not others:
+            columns.setdefault(electrode, []).append(column)
+    return {electrode: np.array(own, dtype=np.intp) for electrode, own in columns.items()}
+
+
+def single_channel_streams(
+    study: Study, recipe: Recipe, folds: Sequence[Fold], executor: Executor, title: str
+) -> dict[str, Streams]:
+    results = run_folds(title, study, recipe, [(_score_channels, fold) for fold in folds], executor)
+    tests, alerts = [fold.test for fold in folds], [study.alert] * len(folds)
+    return {
+        electrode: replay(
+            study.table.windows, tests, [own["probabilities"][index] for own in results], alerts
+        )
+        for index, electrode in enumerate(own_columns(study.table) if folds else ())
+    }
+
+
+def _score_channels(study: Study, recipe: Recipe, fold: Fold, report: Report) -> Arrays:
+    columns = list(own_columns(study.table).values())
+    return {"probabilities": answers_without_search(study.table, recipe, fold, columns, report)}
+
+
+def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[Matrix, Matrix]:
+    """Over those of `rows` that do not overlap. NaN for a feature that some label lacks."""
+    problem = TrainingSet(
+        dataclasses.replace(table, disturbed={}),
+        recipe,
+        table.windows.thinned(rows, table.windows.length),
+    ).problem()
+    sample = Sample(problem, np.random.default_rng(recipe.seed), most=len(problem.labels))
+    f_statistics = np.where(sample.coverages > 0, sample.f_statistics, np.nan)
+    return f_statistics, areas_under_curve(problem.values, problem.labels)
+
+
+def areas_under_curve(values: NDArray[np.float32], labels: Indices) -> Matrix:
+    """For each column, from 0.5 to 1 whichever way it moves, and averaged over pairs of labels."""
+    areas = []
+    for one, other in combinations(np.unique(labels), 2):
+        ours, theirs = values[labels == one], values[labels == other]
+        ranks = rankdata(np.vstack([ours, theirs]).astype(np.float64), axis=0, nan_policy="omit")
+        n_ours, n_theirs = (~np.isnan(ours)).sum(axis=0), (~np.isnan(theirs)).sum(axis=0)
+        wins = np.nansum(ranks[: len(ours)], axis=0) - n_ours * (n_ours + 1) / 2
+        with np.errstate(invalid="ignore"):
+            areas.append(0.5 + np.abs(wins / (n_ours * n_theirs) - 0.5))
+    return np.asarray(np.mean(areas, axis=0))

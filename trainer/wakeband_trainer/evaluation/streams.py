@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import Drift
 from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.monitor.baseline import Baseline, Rows, baseline_means

@@ -12,7 +12,7 @@ from matplotlib import style, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wakeband_trainer.report.front import Kind, Model
+from wakeband_trainer.report.tables import ComparedModel, Kind
 
 _INK, _FAINT, _RULE, _GREY = "#14202b", "#566573", "#e3e8ec", "#9aa7b2"
 _BLUE, _VERMILION = "#0072b2", "#d55e00"
@@ -60,7 +60,7 @@ def convergence_chart(final: Sequence[float], folds: Sequence[Sequence[float]]) 
         return _svg(axes, alt)
 
 
-def electrodes_chart(models: Sequence[Model], chance: float) -> Markup:
+def electrodes_chart(models: Sequence[ComparedModel], chance: float) -> Markup:
     counts = [model.electrodes for model in models]
     places = []
     for index, count in enumerate(counts):  # models of one size stand side by side
@@ -70,7 +70,7 @@ def electrodes_chart(models: Sequence[Model], chance: float) -> Markup:
     return _front_chart(models, places, chance, "Electrodes", sorted(set(counts)))
 
 
-def cost_chart(models: Sequence[Model], chance: float) -> Markup:
+def cost_chart(models: Sequence[ComparedModel], chance: float) -> Markup:
     costs = [model.cost for model in models]
     low, high = min(costs) / 1.1, max(costs) * 1.1
     steps = (1, 2, 5) if high / low < 200 else (1,)
@@ -80,7 +80,7 @@ def cost_chart(models: Sequence[Model], chance: float) -> Markup:
 
 
 def _front_chart(
-    models: Sequence[Model],
+    models: Sequence[ComparedModel],
     places: Sequence[float],
     chance: float,
     measure: str,

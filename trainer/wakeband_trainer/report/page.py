@@ -6,12 +6,9 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from wakeband_trainer.evaluation.cautions import LONG_IN_FALSE_ALERT
-from wakeband_trainer.report import charts, selection, wording
-from wakeband_trainer.report.front import compared_models
+from wakeband_trainer.report import charts, tables, wording
 from wakeband_trainer.report.head_map import head_map
-from wakeband_trainer.report.people import electrode_faults, people_by_score
 from wakeband_trainer.report.timelines import timelines
-from wakeband_trainer.report.verdict import verdict_on
 from wakeband_trainer.training.front import Point
 from wakeband_trainer.training.train import Training
 
@@ -24,7 +21,7 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
     """The whole page. `points` is the front of `training`, or empty."""
     bundle, table, outcome = training.bundle, training.study.table, training.outcome
     scores, windows = dict(bundle.scores), table.windows
-    people, models = people_by_score(training), compared_models(bundle, points)
+    people, models = tables.people_by_score(training), tables.compared_models(bundle, points)
     template = _environment().get_template("page.html")
     return template.render(
         training=training,
@@ -35,14 +32,14 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
         manifest=training.study.manifest.path.name,
         n_folds=len(training.split.folds),
         n_scored_recordings=len(set(windows.recording[windows.labelled].tolist())),
-        verdict=verdict_on(scores, unseen_people=training.split.unseen_people),
+        verdict=wording.verdict_on(scores, unseen_people=training.split.unseen_people),
         head=head_map(table.electrodes, bundle.channels),
-        places=selection.features_by_place(bundle),
-        broadband=selection.broadband_electrodes(bundle),
-        feature_choices=selection.feature_choices(training),
-        electrode_choices=selection.electrode_choices(training),
+        places=tables.features_by_place(bundle),
+        broadband=tables.broadband_electrodes(bundle),
+        feature_choices=tables.feature_choices(training),
+        electrode_choices=tables.electrode_choices(training),
         people=people,
-        faults=electrode_faults(training),
+        faults=tables.electrode_faults(training),
         timelines=timelines(windows, outcome.streams(), [person.name for person in people]),
         colours=_colours(bundle.labels, bundle.alert.label),
         models=models,

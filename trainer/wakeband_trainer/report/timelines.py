@@ -40,7 +40,7 @@ def timelines(windows: Windows, streams: Streams, people: Sequence[str]) -> list
     ranks = [rank[windows.people[person]] for person in windows.person[streams.rows[first]]]
     ordered = recordings[np.lexsort((first, np.array(ranks)))]
     picks = np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_TIMELINES)).round().astype(int)
-    return [_timeline(windows, streams, ordered[pick]) for pick in picks]
+    return [_timeline(windows, streams, each) for each in ordered[picks].tolist()]
 
 
 def _timeline(windows: Windows, streams: Streams, recording: int) -> Timeline:

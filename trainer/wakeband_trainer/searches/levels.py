@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeband_edge.features.pairs import RECIPES
+from wakeband_edge.features.measures import PAIR_RECIPES
 from wakeband_trainer.searches import genetic
 from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.greedy import net_merit
@@ -18,7 +18,7 @@ from wakeband_trainer.searches.sample import Sample
 from wakeband_trainer.searches.validators import parzen_error
 
 _WAVELET = re.compile(r"([ad]\d+)_(.+)")
-_BAND = re.compile(rf"(.+)_({'|'.join(['rel', *RECIPES])})")
+_BAND = re.compile(rf"(.+)_({'|'.join(['rel', *PAIR_RECIPES])})")
 _ELIMINATION_INTERVAL = 4
 """The statistic that is doing worst drops out once in this many generations."""
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import find_headset
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.cost.table import CostTable
 from wakeband_edge.features import FEATURE_SETS
 from wakeband_edge.signal.settings import SignalSettings

@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from wakeband_edge.alerts.settings import AlertSettings
+from wakeband_edge.alerts import AlertSettings
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.alerts import Episodes
 from wakeband_trainer.evaluation.streams import (

@@ -15,19 +15,19 @@ _COUNTS_PER_MICROVOLT = _LARGEST_COUNT * 1.5 * 51 / 1.2e6
 _POWER_DOWN, _POWER_UP = "1234", "!@#$"
 
 
-def emulated_ganglion(model: str, performance: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
+def emulated_ganglion(model: str, signal: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
     """A Ganglion with that firmware. The 16-bit `serial` ends its name and its address."""
     if model not in ("2", "3"):
         raise InputError(f"--model is {model!r}. For a Ganglion, give its firmware: 2 or 3.")
-    return GanglionFirmware(model, performance, serial)
+    return GanglionFirmware(model, signal, serial)
 
 
 class GanglionFirmware(Peripheral):
     address_type = "random"
     samples_per_packet = 1
 
-    def __init__(self, model: str, performance: EmulatedSignal, serial: int) -> None:
-        super().__init__(performance)
+    def __init__(self, model: str, signal: EmulatedSignal, serial: int) -> None:
+        super().__init__(signal)
         self.name = f"Ganglion-{serial:04x}"
         self.address = f"E4:7A:C1:5B:{serial >> 8:02X}:{serial & 255:02X}"
         writable = ("write-without-response", "write")

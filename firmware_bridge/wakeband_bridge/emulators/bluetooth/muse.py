@@ -17,11 +17,11 @@ _CONTROL, _AUXILIARY, _TELEMETRY, _ATHENA_DATA = map(_UUID, (0x01, 0x07, 0x0B, 0
 _RATE = 256
 
 
-def emulated_muse(model: str, performance: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
+def emulated_muse(model: str, signal: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
     """A Muse of that model. The 16-bit `serial` ends its name and its address."""
     if model not in _MODELS:
         raise InputError(f"--model is {model!r}. For a Muse, choose from {', '.join(_MODELS)}.")
-    return (AthenaFirmware if model == "athena" else MuseFirmware)(model, performance, serial)
+    return (AthenaFirmware if model == "athena" else MuseFirmware)(model, signal, serial)
 
 
 class _MuseBase(Peripheral):
@@ -31,9 +31,9 @@ class _MuseBase(Peripheral):
     _start_command: str
 
     def __init__(
-        self, model: str, performance: EmulatedSignal, serial: int, notifying: list[int]
+        self, model: str, signal: EmulatedSignal, serial: int, notifying: list[int]
     ) -> None:
-        super().__init__(performance)
+        super().__init__(signal)
         self.name = f"{'Muse' if model in ('2016', '2') else 'MuseS'}-{serial:04X}"
         self.address = f"00:55:DA:B0:{serial >> 8:02X}:{serial & 255:02X}"
         self.services = {
@@ -82,9 +82,9 @@ class MuseFirmware(_MuseBase):
     _FIRST_NUMBER = 65_500
     """So that the 16-bit count wraps within seconds."""
 
-    def __init__(self, model: str, performance: EmulatedSignal, serial: int) -> None:
+    def __init__(self, model: str, signal: EmulatedSignal, serial: int) -> None:
         optical = [] if model == "2016" else [0x0F, 0x10, 0x11]
-        super().__init__(model, performance, serial, [*range(0x03, 0x0C), *optical])
+        super().__init__(model, signal, serial, [*range(0x03, 0x0C), *optical])
 
     def packets(self, samples: Samples, faults: set[str]) -> list[Notification]:
         number = ((self._FIRST_NUMBER + self._n_sent // 12) % 2**16).to_bytes(2, "big")
@@ -114,8 +114,8 @@ class AthenaFirmware(_MuseBase):
     _start_command = "dc001"
     _LONGEST_PACKET = 244
 
-    def __init__(self, model: str, performance: EmulatedSignal, serial: int) -> None:
-        super().__init__(model, performance, serial, [0x13, 0x14])
+    def __init__(self, model: str, signal: EmulatedSignal, serial: int) -> None:
+        super().__init__(model, signal, serial, [0x13, 0x14])
         self._counters: dict[int | str, int] = {}
         self._blocks = b""
         self._is_cut = False

@@ -13,7 +13,7 @@ Notification = tuple[str, bytes]
 
 
 class Peripheral(ABC):
-    """An emulated headset's firmware. Its performance moves on only while it streams."""
+    """An emulated headset's firmware. Its signal moves on only while it streams."""
 
     name: str
     address: str
@@ -28,8 +28,8 @@ class Peripheral(ABC):
         *("cut", "drop", "loose"),
     )
 
-    def __init__(self, performance: EmulatedSignal) -> None:
-        self.performance = performance
+    def __init__(self, signal: EmulatedSignal) -> None:
+        self.signal = signal
         self.streaming = False
         self.commands: list[str] = []
         """The last hundred that it received."""
@@ -48,13 +48,13 @@ class Peripheral(ABC):
 
     def stream(self, seconds: float, faults: FaultSchedule, kinds: set[str]) -> list[Notification]:
         """What it sends in that much more of its own time."""
-        size, performance = self.samples_per_packet, self.performance
-        self._owed += min(seconds, 10.0) * performance.rate
+        size, signal = self.samples_per_packet, self.signal
+        self._owed += min(seconds, 10.0) * signal.rate
         n_times = int(self._owed // size) * size
         self._owed -= n_times
-        samples = performance.take(n_times).copy()
+        samples = signal.take(n_times).copy()
         if "loose" in kinds:
-            samples[[faults.is_loose(name) for name in performance.electrodes]] = np.nan
+            samples[[faults.is_loose(name) for name in signal.electrodes]] = np.nan
         parts = (samples[:, start : start + size] for start in range(0, n_times, size))
         return [notification for part in parts for notification in self.packets(part, kinds)]
 

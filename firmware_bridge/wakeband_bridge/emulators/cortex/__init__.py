@@ -58,7 +58,7 @@ class CortexEmulator:
         from wakeband_bridge.emulators.cortex.listener import Listener
 
         with contextlib.ExitStack() as stack:
-            self._listener = Listener(self._port, self._converse)
+            self._listener = Listener(self._port, self._answer_requests)
             stack.callback(self._listener.close)
             self.url = self._listener.url
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cortex-")))
@@ -68,7 +68,7 @@ class CortexEmulator:
                 f"{CLIENT_ID}={self.service.client_id}\n"
                 f"{CLIENT_SECRET}={self.service.client_secret}\n"
             )
-            self._follow_the_plug()
+            self._apply_unplug_fault()
             pool = stack.enter_context(ThreadPoolExecutor(1, "cortex-emulator"))
             self._serving = pool.submit(self._serve)
             self._stack = stack.pop_all()
@@ -84,7 +84,7 @@ class CortexEmulator:
     def running(self) -> bool:
         return not self._serving.done()
 
-    def _converse(self, connection: "ServerConnection") -> None:
+    def _answer_requests(self, connection: "ServerConnection") -> None:
         try:
             for request in connection:
                 if not self.faults.active("hang"):
@@ -100,13 +100,13 @@ class CortexEmulator:
 
         last = time.monotonic()
         while not self._stop.wait(_TICK):
-            self._follow_the_plug()
+            self._apply_unplug_fault()
             moment = time.monotonic()
             with self._lock, contextlib.suppress(ConnectionClosed):
                 self._advance(min((moment - last) * self._speed, _LONGEST_BURST))
             last = moment
 
-    def _follow_the_plug(self) -> None:
+    def _apply_unplug_fault(self) -> None:
         if self.faults.active("unplug"):
             self._listener.shut()
         else:

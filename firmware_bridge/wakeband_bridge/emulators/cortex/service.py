@@ -50,7 +50,7 @@ class EmotivHeadset:
             if "clock" in kinds:
                 stamp += _OTHER_CLOCK * (1 + second % 2)
             filled = "interpolate" in kinds and 40 <= counter < 40 + _DROPPED_SAMPLES
-            row = [counter, int(filled), *values, 0, 0, []]
+            row: list[object] = [counter, int(filled), *values, 0, 0, []]
             text = json.dumps({"eeg": row, "sid": session, "time": round(stamp, 4)})
             messages += self._damage(text, counter, kinds)
         return messages

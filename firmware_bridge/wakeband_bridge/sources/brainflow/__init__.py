@@ -10,9 +10,9 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.brainflow.boards import (
     ATHENA,
     MUSES,
+    BoardInputs,
     BoardSetup,
     BrainFlowBoard,
-    Inputs,
     find_board,
 )
 from wakeband_bridge.sources.brainflow.driver import Driver, DriverError
@@ -52,13 +52,13 @@ def create(address: str, options: SourceOptions) -> Device:
     if not name:
         raise InputError("brainflow needs a board, as in brainflow:muse_s or brainflow:ganglion.")
     board, master, parameters = input_parameters(find_board(name), port, options.brainflow or ())
-    inputs = Inputs(master, options.channels, options.gain)
+    inputs = BoardInputs(master, options.channels, options.gain)
     return BrainFlow(f"brainflow:{board.name}{':' * bool(port)}{port}", board, parameters, inputs)
 
 
 class BrainFlow(Device):
     def __init__(
-        self, name: str, board: BrainFlowBoard, parameters: Parameters, inputs: Inputs
+        self, name: str, board: BrainFlowBoard, parameters: Parameters, inputs: BoardInputs
     ) -> None:
         self.name, self._board, self._parameters, self._inputs = name, board, parameters, inputs
         self._driver: Driver | None = None
@@ -118,7 +118,7 @@ class _BrainFlowConnection:
         self,
         driver: Driver,
         layout: BoardSetup,
-        inputs: Inputs,
+        inputs: BoardInputs,
         port: str,
         ends_at_loss: Callable[[], bool],
     ) -> None:

@@ -108,7 +108,7 @@ class BoardSetup:
     """To send to a Cyton before it streams; empty for other boards."""
 
 
-class Inputs:
+class BoardInputs:
     def __init__(
         self, board: BrainFlowBoard, channels: Sequence[str] | None, gain: int | None
     ) -> None:

@@ -22,7 +22,7 @@ _CHILD = f"from {__name__} import serve; serve()"
 _CRASHED = "CRASHED"
 
 Request = tuple[str, tuple[object, ...]]
-"""The name of a method of `_Session`, and its arguments."""
+"""The name of a method of `_BoardSession`, and its arguments."""
 
 _BUFFER_SAMPLES = 32_768
 _LAST_SECONDS = 10.0
@@ -90,7 +90,7 @@ class Driver:
         self._replies.put((_CRASHED, None))
 
 
-class _Session:
+class _BoardSession:
     def __init__(self) -> None:
         self._brainflow = load_brainflow()
         self._board: Any = None
@@ -134,7 +134,7 @@ def serve() -> None:
     os.dup2(2, 1)  # vendors' libraries print
     requests: queue.SimpleQueue[Request | None] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests,), daemon=True).start()
-    session = _Session()
+    session = _BoardSession()
     with contextlib.suppress(BrokenPipeError):
         while request := requests.get():
             pickle.dump(session.answer(*request), replies)

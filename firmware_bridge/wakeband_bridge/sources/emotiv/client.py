@@ -67,7 +67,7 @@ Message = dict[str, Any]
 
 _ANSWER_SECONDS = 20.0
 """Some calls wait for Emotiv's cloud."""
-_FAREWELL_SECONDS = 1.0
+_CLOSING_SECONDS = 1.0
 _POLL_SECONDS = 0.25
 _SECRET_PARAMS = ("clientId", "clientSecret", "license", "cortexToken")
 
@@ -188,14 +188,14 @@ class Client:
         self._secrets: set[str] = set()
         self._unasked: deque[Message] = deque(maxlen=1024)
 
-    def call(self, method: str, params: Mapping[str, object], *, farewell: bool = False) -> Any:
-        """Call a method and return its result. A farewell is brief, and is not cancelled."""
+    def call(self, method: str, params: Mapping[str, object], *, closing: bool = False) -> Any:
+        """Call a method and return its result. A `closing` call is brief, and not cancelled."""
         self._secrets.update(str(params[name]) for name in _SECRET_PARAMS if params.get(name))
         request = {"jsonrpc": "2.0", "id": next(self._ids), "method": method, "params": params}
         self._unasked.clear()
         self._transport.send(json.dumps(request))
-        deadline = time.monotonic() + (_FAREWELL_SECONDS if farewell else _ANSWER_SECONDS)
-        while time.monotonic() < deadline and (farewell or not self._cancel.is_set()):
+        deadline = time.monotonic() + (_CLOSING_SECONDS if closing else _ANSWER_SECONDS)
+        while time.monotonic() < deadline and (closing or not self._cancel.is_set()):
             message = self._next(_POLL_SECONDS)
             if message is None:
                 continue

@@ -52,7 +52,7 @@ class Account:
     def close_session(self, client: Client, session: str) -> None:
         with contextlib.suppress(CortexError):
             params = {"cortexToken": self._token, "session": session, "status": "close"}
-            client.call("updateSession", params, farewell=True)
+            client.call("updateSession", params, closing=True)
 
     def _subscribe(self, client: Client) -> Subscription:
         if not client.call("requestAccess", self._app)["accessGranted"]:

@@ -231,7 +231,7 @@ def open_rows(rows: Sequence[Row], problems: Problems) -> list[list[OpenedRow]]:
         with problems.noting(*(row.number for row in own)):
             signal = _open(own)
             uses = [OpenedRow(row, signal) for row in own]
-            alike = lookalikes[_glimpse(signal.recording)]
+            alike = lookalikes[_quick_hash(signal.recording)]
             if same := [group for group in alike if group[0].signal.digest == signal.digest]:
                 same[0].extend(uses)
                 continue
@@ -273,7 +273,7 @@ def _agreed_options(rows: Sequence[Row]) -> dict[str, Any]:
     return options
 
 
-def _glimpse(recording: Recording) -> Hashable:
+def _quick_hash(recording: Recording) -> Hashable:
     """Hash a recording's length and first samples, to find likely copies cheaply."""
     first = next(recording.chunks()).samples[:, :64]
     return recording.n_samples, hashlib.sha256(first.astype("<f4").tobytes()).digest()

@@ -1,5 +1,6 @@
-"""A comparison as a picture: accuracy, and beside it what each method takes."""
+"""Write a comparison as a CSV table or as a plot."""
 
+import csv
 import io
 import textwrap
 from collections.abc import Sequence
@@ -9,17 +10,42 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.text import safe_cell
 from wakeband_trainer.evaluation.cautions import label_cautions
 from wakeband_trainer.evaluation.scores import Scores
 
 _FORMATS = ("png", "svg", "pdf")
-_BURDENS = (
+_COST_PANELS = (
     ("channels", "Electrodes", ".1f"),
     ("features", "Features", ".1f"),
     ("cost", "Edge cost\n(µs a hop)", ".0f"),
     ("search_seconds", "Search\n(s a fold)", ".2f"),
 )
 _BLUE, _GREY, _RED = "#1f6fb2", "#8a8f98", "#c0392b"
+
+
+def comparison_csv(scores: Scores) -> bytes:
+    """A row for each method, with the keys of its JSON as columns."""
+    rows = [_cells(row) for row in scores["methods"]]
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    text = buffer.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def _cells(row: Scores) -> dict[str, object]:
+    cells: dict[str, object] = {}
+    for key, value in row.items():
+        if key.endswith("_interval"):
+            stem = key.removesuffix("_interval")
+            cells[f"{stem}_low"], cells[f"{stem}_high"] = value or (None, None)
+        elif isinstance(value, str | list):
+            cells[key] = safe_cell(value if isinstance(value, str) else " ".join(value))
+        else:
+            cells[key] = value
+    return cells
 
 
 def plot_format(path: Path) -> str:
@@ -39,8 +65,8 @@ def comparison_plot(scores: Scores, kind: str) -> bytes:
     figure = Figure(figsize=(11, 2.0 + 0.32 * len(rows)), layout="constrained")
     accuracy, *others = figure.subplots(1, 5, sharey=True, width_ratios=[4, 1, 1, 1, 1])
     _draw_accuracy(accuracy, rows, scores["chance"])
-    for axes, burden in zip(others, _BURDENS, strict=True):
-        _draw_burden(axes, rows, *burden)
+    for axes, panel in zip(others, _COST_PANELS, strict=True):
+        _draw_cost(axes, rows, *panel)
     figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
     figure.supxlabel(note, fontsize=9, x=0.01, ha="left")
     buffer = io.BytesIO()
@@ -72,7 +98,7 @@ def _draw_accuracy(axes: Axes, rows: Sequence[Scores], chance: float) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_burden(axes: Axes, rows: Sequence[Scores], key: str, title: str, style: str) -> None:
+def _draw_cost(axes: Axes, rows: Sequence[Scores], key: str, title: str, style: str) -> None:
     values = [row[key] or 0 for row in rows]
     colours = [_GREY if row["exempt"] else _BLUE for row in rows]
     labels = ["" if row["error"] else format(row[key], style) for row in rows]

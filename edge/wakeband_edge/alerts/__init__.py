@@ -1,1 +1,0 @@
-"""When a score becomes an alert."""

@@ -1,0 +1,159 @@
+"""Collect the rows of the report's tables: models, people, electrodes and features."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.features import parse_feature
+from wakeband_trainer.evaluation.scores import gate_reasons
+from wakeband_trainer.training.front import Point
+from wakeband_trainer.training.train import Training
+
+Kind = Literal["on the front", "off the front", "exported model", "all features"]
+
+
+@dataclass(frozen=True)
+class ComparedModel:
+    name: str
+    kind: Kind
+    on_front: bool
+    electrodes: int
+    features: int
+    cost: float
+    score: float | None
+    interval: Sequence[float] | None
+    coverage: float
+
+
+def compared_models(exported: Bundle, points: Sequence[Point]) -> list[ComparedModel]:
+    """The points, or the exported model if there are none, and then all features."""
+    models = [_model(point, exported) for point in points or [Point(exported, on_front=False)]]
+    everything = exported.scores["all_features"]
+    return [
+        *models,
+        ComparedModel(
+            name="All features",
+            kind="all features",
+            on_front=False,
+            electrodes=everything["channels"],
+            features=everything["features"],
+            cost=everything["cost"],
+            score=everything["balanced_accuracy"],
+            interval=everything["balanced_accuracy_interval"],
+            coverage=everything["coverage"],
+        ),
+    ]
+
+
+def _model(point: Point, exported: Bundle) -> ComparedModel:
+    bundle = point.bundle
+    kind: Kind = "on the front" if point.on_front else "off the front"
+    return ComparedModel(
+        name=point.name,
+        kind="exported model" if bundle is exported else kind,
+        on_front=point.on_front,
+        electrodes=len(bundle.channels),
+        features=len(bundle.features),
+        cost=bundle.training["cost"],
+        score=bundle.scores["balanced_accuracy"],
+        interval=bundle.scores["balanced_accuracy_interval"],
+        coverage=bundle.scores["coverage"],
+    )
+
+
+@dataclass(frozen=True)
+class Person:
+    name: str
+    score: float | None
+    smoothed: float | None
+    windows: int
+    dropped: dict[str, int]
+    """Windows by label."""
+    has_every_label: bool
+
+    @property
+    def n_dropped(self) -> int:
+        return sum(self.dropped.values())
+
+    @property
+    def dropped_share(self) -> float:
+        return self.n_dropped / self.windows
+
+
+def people_by_score(training: Training) -> list[Person]:
+    """From the lowest score to the highest, after those who have none."""
+    windows, scores = training.study.table.windows, training.bundle.scores["people"]
+    people = [
+        Person(
+            name,
+            own["balanced_accuracy"],
+            own["smoothed_balanced_accuracy"],
+            int(by_label.sum()),
+            own["dropped"],
+            bool((by_label > [own["dropped"].get(label, 0) for label in windows.labels]).all()),
+        )
+        for name, by_label in zip(windows.people, windows.counts(), strict=True)
+        if (own := scores.get(name))
+    ]
+    return sorted(people, key=lambda person: -1 if person.score is None else person.score)
+
+
+def electrode_faults(training: Training) -> list[tuple[str, dict[str, int]]]:
+    """Failed windows by reason: the model's electrodes first, and then the worst of the others."""
+    table, chosen = training.study.table, training.bundle.channels
+    faults = gate_reasons(table.faults[table.windows.labelled], table.electrodes)
+    return sorted(faults.items(), key=lambda each: (each[0] not in chosen, -sum(each[1].values())))
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    folds: int
+    exported: bool
+
+
+def feature_choices(training: Training) -> list[Choice]:
+    names = training.study.table.names
+    picks = (names[column] for columns in training.outcome.selections for column in columns)
+    return _ranked(picks, names, set(training.bundle.features))
+
+
+def electrode_choices(training: Training) -> list[Choice]:
+    table = training.study.table
+    picks = (
+        table.electrodes[index]
+        for columns in training.outcome.selections
+        for index in np.flatnonzero(table.reads[columns].any(axis=0))
+    )
+    return _ranked(picks, table.electrodes, training.bundle.channels)
+
+
+def features_by_place(bundle: Bundle) -> dict[str, list[str]]:
+    """The measures that are taken of each electrode, pair or group."""
+    places: dict[str, list[str]] = {}
+    for name in bundle.features:
+        place, _, measure = name.rpartition(".")
+        places.setdefault(place, []).append(measure)
+    return places
+
+
+def broadband_electrodes(bundle: Bundle) -> set[str]:
+    """Those with a feature that belongs to no band, and so is missing from the band mask."""
+    features = (parse_feature(name, bundle.signal) for name in bundle.features)
+    return {name for feature in features if not feature.bands for name in feature.channels}
+
+
+def _ranked(
+    picks: Iterable[str], offered: Sequence[str], exported: Collection[str]
+) -> list[Choice]:
+    """All that was ever chosen: the exported model's first, and then by the number of folds."""
+    folds = Counter(picks)
+    choices = [Choice(name, folds[name], name in exported) for name in offered]
+    return sorted(
+        (choice for choice in choices if choice.folds or choice.exported),
+        key=lambda choice: (not choice.exported, -choice.folds),
+    )
