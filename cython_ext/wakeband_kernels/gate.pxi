@@ -1,6 +1,10 @@
 # The quality gate. It sees each block of raw samples and fills in short losses, and then it sees
 # each filtered window.
 
+# Seconds for which the filters ring when strong hum sets in. An open input could pass for EEG then.
+cdef double RINGING = 1
+
+
 cpdef enum Verdict:
     GOOD
     NOT_FINITE
@@ -146,6 +150,7 @@ cdef class Gate:
         """
         cdef Contact* contact = self.contacts + channel
         cdef double* hum = &self.hum[channel, block % self.span]
+        cdef double hum_before = self.hum[channel, (block + self.span - 1) % self.span]
         cdef Survey survey
         cdef Verdict verdict
         cdef bint ringing
@@ -164,13 +169,17 @@ cdef class Gate:
             hum[0] = hum_amplitude(x, n, mean[0], self.rate)
         verdict = self.judge_block(channel, x, n, &survey, hum[0])
         contact.last = x[n - 1]
-        # The notches ring for a moment when they start under strong hum.
-        ringing = not contact.known and hum[0] > self.limits.mains_amplitude
+        ringing = hum[0] > self.limits.mains_amplitude and (
+            not contact.known or hum[0] > 2 * hum_before
+        )
         contact.known = min(contact.known + n, self.history) if verdict == GOOD else 0
         memmove(x - self.history, x + n - self.history, self.history * sizeof(double))
-        if verdict != GOOD or ringing:
-            contact.verdict = MAINS if verdict == GOOD else verdict
+        if verdict != GOOD:
+            contact.verdict = verdict
             contact.held = self.span
+        elif ringing:
+            contact.verdict = MAINS
+            contact.held = self.span + <int>(RINGING * self.rate / (n + 1))
         elif contact.held:
             contact.held -= 1
         return verdict == GOOD

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from tests.support.signal_path import eeg, extract, times
+from tests.support.signal_path import CHANNELS, eeg, extract, times
+from wakeband_edge.features import feature_names
 from wakeband_edge.signal.quality import Fault
+from wakeband_edge.signal.settings import SignalSettings
 
 
 def bump(t, centre, width):
@@ -71,9 +73,45 @@ def test_ordinary_signals_pass(spoil, rate):
 
 @RATES
 @pytest.mark.parametrize("hertz", [50.03, 59.97])
-def test_strong_mains_over_real_eeg_costs_only_the_window_in_which_the_notches_start(rate, hertz):
+def test_strong_mains_over_real_eeg_costs_only_the_windows_in_which_the_notches_start(rate, hertz):
     found = verdicts(lambda x, t: 0.7 * x + 1400 * hum(t, hertz), rate)
-    assert {t: fault for t, fault in found.items() if fault} == {2: Fault.MAINS}
+    assert {t: fault for t, fault in found.items() if fault} == dict.fromkeys((2, 2.5), Fault.MAINS)
+
+
+@RATES
+@pytest.mark.parametrize("hertz", [50.03, 59.97])
+def test_strong_mains_that_is_accepted_leaves_the_features_as_they_were(rate, hertz):
+    settings = SignalSettings(mains=(50, 50, 60))  # the notches that training gives a bundle
+    names = feature_names(["bands", "time"], CHANNELS, settings)
+    quiet = 0.7 * eeg(rate)
+    _, found, faults = extract(names, quiet + 1400 * hum(times(rate), hertz), rate, settings)
+    assert not faults[2:].any()
+    np.testing.assert_allclose(found[4:], extract(names, quiet, rate, settings)[1][4:], atol=0.05)
+
+
+@RATES
+@pytest.mark.parametrize("hertz", [50.03, 59.97])
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda x, t, mains: 1400 * mains + noise(t, 1),
+        lambda x, t, mains: 9000 * mains + noise(t, 5),
+        lambda x, t, mains: np.clip(x + 2500 * mains, -1500, 1500),
+        lambda x, t, mains: np.minimum(x + 2500 * mains, 1000),
+    ],
+    ids=["open input", "noisy open input", "clipped", "clipped on one side"],
+)
+def test_no_window_of_an_open_input_or_of_clipped_hum_passes(rate, hertz, spoil):
+    found = verdicts(lambda x, t: spoil(x, t, hum(t, hertz)), rate)
+    assert set(found.values()) <= {Fault.MAINS, Fault.RAILED, Fault.SPIKE}
+
+
+@RATES
+@pytest.mark.parametrize("onset", [3, 3.2, 3.4])
+@pytest.mark.parametrize("amplitude", [1400, 9000])
+def test_the_ringing_of_an_input_that_comes_open_does_not_pass_for_eeg(rate, onset, amplitude):
+    found = verdicts(lambda x, t: np.where(t < onset, x, amplitude * hum(t) + noise(t, 1)), rate)
+    assert all(fault for t, fault in found.items() if t >= 4)
 
 
 def test_touching_a_known_rail_spoils_the_windows_that_hold_it():
