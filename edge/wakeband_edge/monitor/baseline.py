@@ -22,6 +22,8 @@ _KEPT_BY_BAD_CONTACT = 0.3
 _STATE_TIME_CONSTANT = 3600.0
 _MOST_STATE_LEARNT = 0.3
 """Of the distance between two labels: all of a lasting change of state that is ever learnt away."""
+_LEAST_SHARE_SEEN = 0.05
+"""Values that carry less than this share of the weights say too little about the state."""
 
 
 def baseline_means(rows: Rows, levels: Rows, reads: NDArray[np.bool_], *, robust: bool) -> Rows:
@@ -61,7 +63,7 @@ class Calibration:
     """
 
     def __init__(self, layout: InputLayout, n_windows: int, *, robust: bool) -> None:
-        self._layout, self._robust = layout, robust
+        self._layout, self._n_windows, self._robust = layout, n_windows, robust
         self._rows: list[Rows] = []
         self._left = np.full(len(layout.electrodes), n_windows)
         self.means = np.full(len(layout.names), np.nan, np.float32)
@@ -74,6 +76,10 @@ class Calibration:
     @property
     def complete(self) -> bool:
         return not self._left.any()
+
+    def waits_for(self, good: NDArray[np.bool_]) -> bool:
+        """Whether any of these electrodes still lacks windows."""
+        return bool(self._left[good].any())
 
     def add(self, row: Rows) -> bool:
         """Take a window's values. Returns whether that completed some of `means`."""
@@ -88,9 +94,16 @@ class Calibration:
             return False
         rows = np.array(self._rows)
         means = baseline_means(rows, rows[:, layout.levels], layout.reads, robust=self._robust)
-        ready = np.isnan(self.means) & ~layout.reads[:, self._left > 0].any(axis=1)
+        # A feature of two electrodes has no mean until both have been good at the same time.
+        self._left[layout.reads[self._ready() & np.isnan(means)].any(axis=0)] = self._n_windows
+        ready = self._ready()
         self.means[ready] = means[ready]
         return True
+
+    def _ready(self) -> NDArray[np.bool_]:
+        """The values that still lack a mean, though all their electrodes have enough windows."""
+        waiting = self._layout.reads[:, self._left > 0].any(axis=1)
+        return np.asarray(np.isnan(self.means) & ~waiting)
 
 
 class Baseline:
@@ -129,7 +142,7 @@ class Baseline:
         memory = np.where(gated, self._memory * _KEPT_BY_BAD_CONTACT, self._memory)
         self._memory = np.clip(memory + _SAMPLE_EVERY * valid, _REFIT_TIME_CONSTANT, _TIME_CONSTANT)
         step = (row - self._means - self._departure) * _SAMPLE_EVERY / self._memory
-        self._departure += np.where(valid, step, 0)
+        self._departure += step if valid.all() else _completed(step, valid, drift)
         state = drift.weights @ self._departure
         learnable = np.clip(state, -_MOST_STATE_LEARNT, _MOST_STATE_LEARNT)
         self._state_learnt += (
@@ -137,3 +150,18 @@ class Baseline:
         )
         kept = (state - self._state_learnt) @ drift.directions
         self.reference[:] = self._means + self._departure - kept
+
+
+def _completed(
+    step: NDArray[np.float64], valid: NDArray[np.bool_], drift: Drift
+) -> NDArray[np.float64]:
+    """Move the values that could not be measured by the change of state that the others show.
+
+    If they stood still, a change of state would look like drift for as long as a fallback is in
+    use, and would be learnt away. The estimate is a ridge regression.
+    """
+    step = np.where(valid, step, 0)
+    share = (drift.weights * valid) @ drift.directions.T
+    ridge = _LEAST_SHARE_SEEN**2 * np.eye(len(share))
+    state = np.linalg.solve(share.T @ share + ridge, share.T @ (drift.weights @ step))
+    return np.where(valid, step, state @ drift.directions)
