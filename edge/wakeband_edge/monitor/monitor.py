@@ -43,12 +43,15 @@ class Monitor:
         self.bundle = bundle
         self.alerts = AlertMachine(settings)
         self.profile = profile
-        """The wearer's baseline, once it is known for every electrode."""
+        """The wearer's baseline, once it is known for every electrode.
+
+        Only `recalibrate` replaces it. What is learnt after a long loss may be someone else's.
+        """
+        self._renews_profile = profile is None
         self._models = bundle.verified_models
         self._layout = layout = bundle.layout
         self._alert_index = bundle.labels.index(settings.label)
-        # The fallbacks' thresholds were chosen for the bundle's own alert label.
-        self._shifts = bundle.threshold_shifts * (settings.label == bundle.alert.label)
+        self._shifts = _threshold_shifts(bundle, settings)
         self._smoother = Smoother(len(bundle.labels), settings.smoothing, bundle.signal.hop)
         self._row = np.zeros(len(layout.names), np.float32)
         """The latest window, relative to the baseline. Extras are current only when needed."""
@@ -179,7 +182,7 @@ class Monitor:
         """Keep the baseline current and subtract it. Returns a decision while there is none."""
         t = window.t
         if self._recalibrating:
-            self._recalibrating, self._given_means = False, None
+            self._recalibrating, self._given_means, self._renews_profile = False, None, True
             self._reset_baseline(None)
         if len(window.faults) < len(extractor.electrodes):
             if t - self._last_good > RELEARN_AFTER + self.bundle.signal.window:
@@ -211,17 +214,20 @@ class Monitor:
     ) -> Decision | None:
         """Add the window to the calibration. Returns a decision if no model could decide yet."""
         layout, first = self._layout, self._baseline is None
-        if calibration.add(self._whole_row(extractor)):
+        good = np.isfinite(extractor.levels[0])
+        if calibration.waits_for(good) and calibration.add(self._whole_row(extractor)):
             if self._baseline:
                 self._baseline.add_means(calibration.means)
             elif not calibration.windows_left:
                 self._baseline = Baseline(layout, calibration.means.copy(), self.bundle.drift)
             if calibration.complete:
                 self._calibration = None
-                self.profile = Profile.from_row(self.bundle, calibration.means)
+                if self._renews_profile:
+                    self.profile = Profile.from_row(self.bundle, calibration.means)
+                    self._renews_profile = False
         if not first:
             return None
-        if (layout.needs & np.isnan(extractor.levels[0])).any(axis=1).all():
+        if (layout.needs & ~good).any(axis=1).all():
             return self._bad_signal(window.t, window.faults)
         seconds = math.ceil(calibration.windows_left * self.bundle.signal.hop)
         reason = f"learning your baseline: stay calm for {seconds} s"
@@ -277,3 +283,12 @@ class Monitor:
             acknowledged=self.alerts.acknowledged,
             muted=self.alerts.muted,
         )
+
+
+def _threshold_shifts(bundle: Bundle, settings: AlertSettings) -> list[float]:
+    """How far each model moves the thresholds. None takes a user's lower ones below chance."""
+    chance = 1 / len(bundle.labels)
+    lowest = min(max(chance - settings.raise_above, 2 * (chance - settings.clear_below)), 0)
+    # The fallbacks' thresholds were chosen for the bundle's own alert label.
+    shifts = bundle.threshold_shifts * (settings.label == bundle.alert.label)
+    return [max(shift, lowest) for shift in shifts.tolist()]
