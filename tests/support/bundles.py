@@ -1,6 +1,7 @@
-"""A small bundle that needs no trainer, so that the edge's tests also run on the base install."""
+"""Small bundles that need no trainer, so that the edge's tests also run on the base install."""
 
 import functools
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,16 @@ from wakeband_edge.signal.settings import SignalSettings
 RATE = 256
 FLOAT = 1
 MEASURES = ("theta/alpha", "alpha/beta")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+ROBUST = FIXTURES / "bundle-v2" / "robust.wakeband"
+
+
+@functools.cache
+def robust_bundle():
+    """Trained on simulated wearers: it reads F3, C4 and O1, and has a baseline of 20 s, drift, and
+    fallbacks for each electrode and each artefact.
+    """
+    return Bundle.load(ROBUST)
 
 
 def field(number, value):
