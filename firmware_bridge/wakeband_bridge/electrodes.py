@@ -59,6 +59,10 @@ def numbered_name(number: int) -> str:
     return f"Ch{number}"
 
 
+def numbered_names(count: int) -> tuple[str, ...]:
+    return tuple(numbered_name(index + 1) for index in range(count))
+
+
 def is_numbered(name: str) -> bool:
     return name.startswith("Ch")
 

@@ -25,6 +25,9 @@ class Headset:
 MUSE_RAIL = 999.5
 """Microvolts either side of 0 at which a Muse clips, unless it is an Athena."""
 ATHENA_RAIL = 724.8
+GANGLION_FULL_SCALE = 1.2e6 / (1.5 * 51)
+"""Microvolts: the reference voltage over the converter's and the amplifier's gains."""
+GANGLION_RAIL = 0.9 * GANGLION_FULL_SCALE
 
 _CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 _EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")

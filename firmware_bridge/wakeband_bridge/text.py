@@ -5,8 +5,9 @@ import csv
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
+from urllib.parse import SplitResult, urlsplit
 
 from wakeband_bridge.errors import InputError
 
@@ -131,6 +132,17 @@ def safe_cell(text: str) -> str:
 def plain_cell(cell: str) -> str:
     """The text that `safe_cell` made this cell from."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def parse_url(url: str, schemes: Collection[str]) -> SplitResult | None:
+    """Split a URL. Return None unless it has one of these schemes, a host and a usable port."""
+    try:
+        parts = urlsplit(url)
+        (parts.hostname or "").encode("idna")
+        sound = parts.scheme in schemes and parts.hostname and parts.port != 0
+    except ValueError:
+        return None
+    return parts if sound and url.isprintable() and " " not in url else None
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

@@ -1,6 +1,6 @@
 """Comparisons, rankings and labellings in words, for the terminal."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from wakeband._commands._layout import Scores, figure, number, table, wrapped
@@ -75,18 +75,10 @@ def _winners(rows: Iterable[Scores]) -> Iterator[str]:
 
 
 def _channels(ranking: Scores) -> str:
-    channels = ranking["channels"]
-    places = _places(channels, "channel")
     rows = [["Electrode", "Balanced accuracy", "Coverage", "ANOVA F", "Place by F"]]
     rows += [
-        [
-            row["channel"],
-            figure(row, "balanced_accuracy"),
-            number(row["coverage"]),
-            number(row["anova_f"], ".1f"),
-            places[row["channel"]],
-        ]
-        for row in channels
+        [row["channel"], figure(row, "balanced_accuracy"), number(row["coverage"]), *anova]
+        for row, anova in _with_anova(ranking["channels"])
     ]
     lead = (
         f"Each electrode alone, scored on {ranking['protocol_description']} (chance "
@@ -97,23 +89,17 @@ def _channels(ranking: Scores) -> str:
 
 def _features(ranking: Scores) -> str:
     features = ranking["features"]
-    places = _places(features, "feature")
-    rows = [
-        [
-            row["feature"],
-            number(row["auc"]),
-            number(row["anova_f"], ".1f"),
-            places[row["feature"]],
-        ]
-        for row in features[:_MOST_FEATURES]
-    ]
+    best = _with_anova(features)[:_MOST_FEATURES]
+    rows = [[row["feature"], number(row["auc"]), *anova] for row, anova in best]
     grid = table([["Feature", "AUC", "ANOVA F", "Place by F"], *rows])
     return f"The best {len(rows)} of {len(features)} features by AUC (--json has all):\n{grid}"
 
 
-def _places(rows: Iterable[Scores], key: str) -> dict[str, str]:
-    ordered = sorted(rows, key=lambda row: -(row["anova_f"] or 0))
-    return {row[key]: str(place) for place, row in enumerate(ordered, start=1)}
+def _with_anova(rows: Sequence[Scores]) -> list[tuple[Scores, list[str]]]:
+    """Pair each row with the cells for its F statistic and for its place by that."""
+    order = sorted(range(len(rows)), key=lambda index: -(rows[index]["anova_f"] or 0))
+    places = {index: str(place) for place, index in enumerate(order, start=1)}
+    return [(row, [number(row["anova_f"], ".1f"), places[at]]) for at, row in enumerate(rows)]
 
 
 def _people(ranking: Scores) -> Iterator[str]:

@@ -24,10 +24,10 @@ def definitions(rows: Sequence[tuple[str, str]]) -> str:
     return "\n".join(wrapped(f"{name:<20} ", text) for name, text in rows)
 
 
-def wrapped(lead: str, text: str) -> str:
+def wrapped(lead: str, text: str, width: int = _WIDTH) -> str:
     return textwrap.fill(
         printable(text),
-        _WIDTH,
+        width,
         initial_indent=printable(lead),
         subsequent_indent=" " * len(lead),
         break_on_hyphens=False,

@@ -58,16 +58,7 @@ class SessionRows:
         ):
             return
         who = {"subject": self.subject, "session": self.session}
-        rows = [
-            {
-                "path": span.path.name,
-                **who,
-                "label": span.label,
-                "start": span.start,
-                "end": span.end,
-            }
-            for span in spans
-        ]
+        rows = [{**vars(span), **who, "path": span.path.name} for span in spans]
         try:
             append_rows(self.manifest, rows, replace=True)
         except InputError as error:

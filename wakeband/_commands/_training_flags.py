@@ -114,6 +114,11 @@ ALERTS: _Flags = [
 ]
 
 
+def add_shuffled_argument(parser: argparse.ArgumentParser) -> None:
+    text = "also show the leaky score of shuffled windows, which many papers report"
+    parser.add_argument("--shuffled", action="store_true", help=text)
+
+
 def add_recipe_arguments(parser: argparse.ArgumentParser, groups: dict[str, _Flags]) -> None:
     dests = []
     for title, flags in groups.items():

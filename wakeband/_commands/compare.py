@@ -37,11 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--csv", type=Path, metavar="FILE", help="also write the table")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw a .png, .svg or .pdf")
-    parser.add_argument(
-        "--shuffled",
-        action="store_true",
-        help="also show the leaky score of shuffled windows, which many papers report",
-    )
+    flags.add_shuffled_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     flags.add_recipe_arguments(
         parser,

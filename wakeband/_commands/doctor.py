@@ -17,13 +17,14 @@ import json
 import logging
 import shutil
 import sys
-import textwrap
 from collections import Counter
 from contextlib import ExitStack
 from typing import TYPE_CHECKING
 
+from wakeband._commands._layout import wrapped
 from wakeband._commands.run import add_run_arguments, settings_from
 from wakeband_bridge.errors import InputError
+from wakeband_edge.outputs.terminal import printable
 
 if TYPE_CHECKING:
     from wakeband_edge.runtime.doctor import Finding
@@ -60,18 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
 
 def describe(finding: "Finding") -> str:
     """A row of the table, wrapped on a terminal."""
-    from wakeband_edge.outputs.terminal import printable
-
     result = finding.result if finding.result == "ok" else finding.result.upper()
     start = f"{result:8} {finding.subject.removeprefix('the '):10} "
     text = printable(finding.text.rstrip(".")) + "."
-    if not sys.stdout.isatty():
-        return start + text
-    return textwrap.fill(
-        text,
-        max(shutil.get_terminal_size().columns - 1, 40),
-        initial_indent=start,
-        subsequent_indent=" " * len(start),
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
+    width = max(shutil.get_terminal_size().columns - 1, 40)
+    return wrapped(start, text, width) if sys.stdout.isatty() else start + text

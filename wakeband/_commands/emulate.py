@@ -40,25 +40,21 @@ import logging
 import re
 import shlex
 import tempfile
-import threading
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from wakeband_bridge.electrodes import parse_channels
+from wakeband_bridge.emulators import Emulator, cortex, cyton
+from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
+from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.files import Recording
 from wakeband_bridge.headsets import HEADSETS, Headset
 from wakeband_bridge.sources import SourceOptions
-from wakeband_bridge.sources.montage import Montage, parse_montage
+from wakeband_bridge.sources.file import open_with_warnings
+from wakeband_bridge.sources.montage import Montage, check_inputs, parse_montage
 from wakeband_bridge.stopping import stop_on_signals
-
-if TYPE_CHECKING:
-    from wakeband_bridge.emulators.bluetooth import BlueZEmulator
-    from wakeband_bridge.emulators.cortex import CortexEmulator
-    from wakeband_bridge.emulators.cyton import CytonEmulator
-    from wakeband_bridge.emulators.faults import FaultSchedule
-    from wakeband_bridge.emulators.signal import EmulatedSignal
-    from wakeband_bridge.files import Recording
 
 # A Ganglion has no standard wiring. With a Muse's, a Muse's bundles can rehearse on it.
 _HEADSETS = {**HEADSETS, "ganglion": Headset("ganglion", 200, HEADSETS["muse"].electrodes)}
@@ -89,47 +85,46 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"--speed is {arguments.speed:g}. Give 0.1 to 100.")
     if arguments.model and _EMULATORS[arguments.headset] is not _emulate_bluetooth:
         raise InputError(f"--model is for muse and ganglion. Leave it out for {arguments.headset}.")
-    with stop_on_signals() as stop:
-        _EMULATORS[arguments.headset](arguments, _signal(arguments), stop)
+    with stop_on_signals() as stop, ExitStack() as stack:
+        emulator, source = _EMULATORS[arguments.headset](arguments, _signal(arguments), stack)
+        played = ", ".join(map(str, arguments.recordings)) or "a simulated wearer"
+        _log.info("Emulating %s with %s, until Ctrl-C. Its --source is:", arguments.headset, played)
+        print(source, flush=True)
+        while emulator.running and not stop.wait(0.5):
+            pass
 
 
+# Each of these starts an emulator within the stack, and returns it with the source that reads it.
 def _emulate_cyton(
-    arguments: argparse.Namespace, signal: "EmulatedSignal", stop: threading.Event
-) -> None:
-    from wakeband_bridge.emulators.cyton import FAULTS, CytonEmulator
-
-    faults = _faults(arguments, FAULTS, signal)
-    with tempfile.TemporaryDirectory(prefix="wakeband-") as folder:
-        port = Path(arguments.port or Path(folder, "cyton")).absolute()
-        with CytonEmulator(port, signal, faults, speed=arguments.speed) as emulator:
-            if arguments.channels:
-                _log.info("A Cyton cannot tell its wiring: give its reader the same --channels.")
-            _announce(arguments, f"cyton:{port}")
-            _wait(emulator, stop)
+    arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
+) -> tuple[Emulator, str]:
+    faults = _faults(arguments, cyton.FAULTS, signal)
+    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="wakeband-"))
+    port = Path(arguments.port or Path(folder, "cyton")).absolute()
+    emulator = stack.enter_context(cyton.CytonEmulator(port, signal, faults, speed=arguments.speed))
+    if arguments.channels:
+        _log.info("A Cyton cannot tell its wiring: give its reader the same --channels.")
+    return emulator, f"cyton:{port}"
 
 
 def _emulate_cortex(
-    arguments: argparse.Namespace, signal: "EmulatedSignal", stop: threading.Event
-) -> None:
-    from wakeband_bridge.emulators.cortex import FAULTS, CortexEmulator
-
+    arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
+) -> tuple[Emulator, str]:
     if arguments.channels:
         raise InputError(f"An {arguments.headset}'s electrodes are fixed. Leave out --channels.")
     port = arguments.port or "0"
     if not re.fullmatch("[0-9]{1,5}", port):
         raise InputError(f"--port is {port!r}. Give Cortex a TCP port's number, or leave it out.")
-    faults = _faults(arguments, FAULTS, signal)
-    with CortexEmulator(signal, faults, port=int(port), speed=arguments.speed) as emulator:
-        files = ["--emotiv-ca", emulator.ca_file, "--emotiv-credentials", emulator.credentials_file]
-        _announce(arguments, shlex.join(["emotiv", "--emotiv-url", emulator.url, *map(str, files)]))
-        _wait(emulator, stop)
+    faults = _faults(arguments, cortex.FAULTS, signal)
+    emulator = cortex.CortexEmulator(signal, faults, port=int(port), speed=arguments.speed)
+    stack.enter_context(emulator)
+    files = ["--emotiv-ca", emulator.ca_file, "--emotiv-credentials", emulator.credentials_file]
+    return emulator, shlex.join(["emotiv", "--emotiv-url", emulator.url, *map(str, files)])
 
 
 def _emulate_bluetooth(
-    arguments: argparse.Namespace, signal: "EmulatedSignal", stop: threading.Event
-) -> None:
-    from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
-
+    arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
+) -> tuple[Emulator, str]:
     source = [arguments.headset]
     if arguments.headset == "ganglion":
         headset = emulated_ganglion(arguments.model or "3", signal)
@@ -140,22 +135,10 @@ def _emulate_bluetooth(
         headset = emulated_muse(arguments.model or "2", signal)
     faults = _faults(arguments, headset.fault_kinds, signal)
     path = Path(arguments.port) if arguments.port else None
-    with BlueZEmulator([headset], faults, path=path, speed=arguments.speed) as emulator:
-        _log.info(
-            "Other programs find %s (%s) with DBUS_SYSTEM_BUS_ADDRESS=%s",
-            headset.name,
-            headset.address,
-            emulator.address,
-        )
-        _announce(arguments, shlex.join([*source, "--bluetooth-bus", str(emulator.path)]))
-        _wait(emulator, stop)
-
-
-def _wait(
-    emulator: "BlueZEmulator | CortexEmulator | CytonEmulator", stop: threading.Event
-) -> None:
-    while emulator.running and not stop.wait(0.5):
-        pass
+    bluez = stack.enter_context(BlueZEmulator([headset], faults, path=path, speed=arguments.speed))
+    name = f"{headset.name} ({headset.address})"
+    _log.info("Other programs find %s with DBUS_SYSTEM_BUS_ADDRESS=%s", name, bluez.address)
+    return bluez, shlex.join([*source, "--bluetooth-bus", str(bluez.path)])
 
 
 _EMULATORS = {
@@ -168,9 +151,7 @@ _EMULATORS = {
 }
 
 
-def _signal(arguments: argparse.Namespace) -> "EmulatedSignal":
-    from wakeband_bridge.emulators.signal import EmulatedSignal
-
+def _signal(arguments: argparse.Namespace) -> EmulatedSignal:
     recordings = [_recording(path, arguments) for path in arguments.recordings]
     rate = _HEADSETS[arguments.headset].rate
     nodding = not arguments.overloaded
@@ -179,9 +160,7 @@ def _signal(arguments: argparse.Namespace) -> "EmulatedSignal":
     )
 
 
-def _recording(path: Path, arguments: argparse.Namespace) -> "Recording":
-    from wakeband_bridge.sources.file import open_with_warnings
-
+def _recording(path: Path, arguments: argparse.Namespace) -> Recording:
     options = SourceOptions(rate=arguments.rate, unit=arguments.unit)
     if arguments.channels:
         with suppress(InputError):  # a file with names of its own need not match the inputs
@@ -195,23 +174,12 @@ def _montage(arguments: argparse.Namespace) -> Montage:
     if arguments.channels is None:
         return standard
     montage = parse_montage(arguments.channels)
-    if len(montage) > len(standard):
-        raise InputError(
-            f"--channels names {len(montage)} inputs. A {arguments.headset} has {len(standard)}."
-        )
+    check_inputs(montage, len(standard), f"A {arguments.headset}")
     return montage + (None,) * (len(standard) - len(montage))
 
 
 def _faults(
-    arguments: argparse.Namespace, kinds: tuple[str, ...], signal: "EmulatedSignal"
-) -> "FaultSchedule":
-    from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
-
+    arguments: argparse.Namespace, kinds: tuple[str, ...], signal: EmulatedSignal
+) -> FaultSchedule:
     electrodes = [name for name in signal.electrodes if name]
     return FaultSchedule(parse_fault(text, kinds, electrodes) for text in arguments.fault)
-
-
-def _announce(arguments: argparse.Namespace, source: str) -> None:
-    played = ", ".join(map(str, arguments.recordings)) or "a simulated wearer"
-    _log.info("Emulating %s with %s, until Ctrl-C. Its --source is:", arguments.headset, played)
-    print(source, flush=True)

@@ -30,11 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="also train under tighter limits, and write each point's bundle here",
     )
-    parser.add_argument(
-        "--shuffled",
-        action="store_true",
-        help="also show the leaky score of shuffled windows, which many papers report",
-    )
+    flags.add_shuffled_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the result as `inspect` does")
     flags.add_recipe_arguments(
         parser,

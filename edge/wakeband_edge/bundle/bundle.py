@@ -171,7 +171,6 @@ class Bundle:
 
     def to_dict(self) -> dict[str, Any]:
         """The content of bundle.json, which `wakeband inspect --json` prints."""
-        drift = self.drift and {name: rows.tolist() for name, rows in vars(self.drift).items()}
         return {
             "format": "wakeband-bundle",
             "format_version": self.format_version,
@@ -179,12 +178,12 @@ class Bundle:
             "band_mask": self.band_mask,
             "features": list(self.features),
             "labels": list(self.labels),
-            "signal": _signal_to_dict(self.signal),
+            "signal": _plain(self.signal),
             "baseline_seconds": float(self.baseline_seconds),
-            "alert": dataclasses.asdict(self.alert),
-            "limits": _limits_to_dict(self.limits),
-            "fallbacks": [_fallback_to_dict(each) for each in self.fallbacks],
-            "drift": drift,
+            "alert": _plain(self.alert),
+            "limits": _plain(self.limits),
+            "fallbacks": _plain(self.fallbacks),
+            "drift": _plain(self.drift),
             "scores": dict(self.scores),
             "training": dict(self.training),
         }
@@ -194,7 +193,7 @@ class Bundle:
             "bundle.json": json.dumps(self.to_dict(), indent=1, allow_nan=False).encode(),
             "model.onnx": self.model,
             **{_member(index): each.model for index, each in enumerate(self.fallbacks)},
-            "selftest.json": json.dumps(self.self_test.to_dict(), allow_nan=False).encode(),
+            "selftest.json": json.dumps(_plain(self.self_test), allow_nan=False).encode(),
         }
         return archive.pack(members)
 
@@ -279,23 +278,20 @@ def _features_from(fields: Fields) -> tuple[str, ...]:
     return features
 
 
-def _limits_to_dict(limits: ArtefactLimits) -> dict[str, list[float]]:
-    return {name: list(pair) for name, pair in limits.items()}
-
-
 def _limits_from(fields: Fields) -> ArtefactLimits:
     limits = fields.section("limits")
     return {name: limits.pair(name) for name in limits.content}
 
 
-def _fallback_to_dict(fallback: Fallback) -> dict[str, Any]:
-    return {
-        "without": list(fallback.without),
-        "features": list(fallback.features),
-        "limits": _limits_to_dict(fallback.limits),
-        "raise_above": fallback.raise_above,
-        "scores": dict(fallback.scores),
-    }
+def _plain(value: Any) -> Any:
+    """Turn dataclasses into dicts, and tuples and arrays into lists, and leave out the models."""
+    if dataclasses.is_dataclass(value):
+        value = {key.name: getattr(value, key.name) for key in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {name: _plain(each) for name, each in value.items() if not isinstance(each, bytes)}
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _fallback_from(fields: Fields, model: bytes) -> Fallback:
@@ -316,21 +312,6 @@ def _drift_from(fields: Fields, shape: tuple[int, int]) -> Drift:
     if np.abs(arrays).max() > _MOST_DRIFT:
         raise InputError("its drift holds a number that no feature can call for")
     return Drift(*arrays)
-
-
-def _signal_to_dict(signal: SignalSettings) -> dict[str, Any]:
-    spatial = signal.spatial and {
-        "electrodes": list(signal.spatial.electrodes),
-        "matrix": list(map(list, signal.spatial.matrix)),
-    }
-    return {
-        "window": signal.window,
-        "hop": signal.hop,
-        "passband": list(signal.passband),
-        "mains": list(signal.mains),
-        "bands": {name: list(edges) for name, edges in signal.bands.items()},
-        "spatial": spatial,
-    }
 
 
 def _signal_from(fields: Fields) -> SignalSettings:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,15 +42,6 @@ class SelfTest:
             probes=probes,
             probabilities=fields.array("probabilities", (len(features) + len(probes), n_answers)),
         )
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "rate": self.rate,
-            "samples": self.samples.tolist(),
-            "features": self.features.tolist(),
-            "probes": self.probes.tolist(),
-            "probabilities": self.probabilities.tolist(),
-        }
 
     def replay(
         self,

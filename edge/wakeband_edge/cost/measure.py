@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.cost.table import KINDS, TYPICAL_RATE, CostTable, Workload
-from wakeband_edge.features import feature_names, parse_feature
+from wakeband_edge.features import feature_names
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 from wakeband_kernels._core import INSTRUCTIONS
@@ -89,9 +89,7 @@ def _probes() -> Iterator[tuple[list[str], SignalSettings, StreamInfo]]:
 
 def _amounts(features: list[str], settings: SignalSettings, info: StreamInfo) -> list[float]:
     workload = Workload(settings, info.rate)
-    work = workload.of_electrodes(info.channels)
-    for name in features:
-        work.update(workload.of(parse_feature(name, settings)))
+    work = workload.of_electrodes(info.channels) | workload.of_all(features)
     totals = dict.fromkeys(KINDS, 0.0)
     for piece, amount in work.items():
         totals[piece.kind] += amount

@@ -59,6 +59,11 @@ class Workload:
             work.update(self._of_step(step))
         return work
 
+    def of_all(self, features: Iterable[str]) -> dict[Work, float]:
+        """Return the work behind these features, with what they share counted once."""
+        parsed = (parse_feature(name, self._settings) for name in features)
+        return {piece: amount for each in parsed for piece, amount in self.of(each).items()}
+
     def of_electrodes(self, electrodes: Iterable[str]) -> dict[Work, float]:
         """Reading, gating and filtering them."""
         amounts = self._per_electrode.items()
@@ -150,10 +155,7 @@ class CostTable:
         self, features: Sequence[str], settings: SignalSettings, rate: float = TYPICAL_RATE
     ) -> float:
         """Microseconds a hop from a source's samples to these features."""
-        workload = Workload(settings, rate)
-        work: dict[Work, float] = {}
-        for name in features:
-            work.update(workload.of(parse_feature(name, settings)))
+        work = Workload(settings, rate).of_all(features)
         return sum(self.prices[piece.kind] * amount for piece, amount in work.items())
 
     def matrix(

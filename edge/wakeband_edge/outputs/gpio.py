@@ -32,6 +32,7 @@ class _Switch(Protocol):
 class Gpio(Output):
     name = "GPIO"
     takes = "latest"
+    instant = True
 
     def __init__(self, settings: GpioSettings, controls: Controls) -> None:
         gpiozero = require("gpiozero", extra="gpio", purpose="A buzzer, light or button")
@@ -79,10 +80,6 @@ class Gpio(Output):
     def start(self) -> None:
         for player in self._players:
             player.cue(rhythms.STARTED)
-
-    def send_at_once(self, notice: Notice) -> bool:
-        self.send(notice)
-        return True
 
     def test(self, notice: Notice) -> str:
         if self._button and self._button.is_active:

@@ -16,6 +16,8 @@ class Output(ABC):
     """Every notice, only those with events, or only the newest at any moment."""
     batch = 1
     """How many routine notices may gather before its thread is woken. An event never waits."""
+    instant = False
+    """Whether `send` can neither block nor fail, and so needs no thread."""
 
     @property
     def trouble(self) -> str | None:
@@ -28,7 +30,9 @@ class Output(ABC):
 
     def send_at_once(self, notice: Notice) -> bool:
         """Deliver it on the deciding thread if that can neither block nor fail, else say False."""
-        return False
+        if self.instant:
+            self.send(notice)
+        return self.instant
 
     def start(self) -> None:  # noqa: B027 (most outputs have no way to)
         """Show the wearer that the monitor has started."""

@@ -4,10 +4,10 @@ import os
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import SplitResult, urlsplit
+from urllib.parse import SplitResult
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.text import read_text
+from wakeband_bridge.text import parse_url, read_text
 
 _HIGHEST_PIN = 27
 
@@ -97,13 +97,7 @@ def read_token(path: Path | None, variable: str) -> str | None:
 
 def split_url(url: str, key: str, schemes: Collection[str], example: str) -> SplitResult:
     """Check and split a URL. Errors do not repeat it, as it may hold a secret."""
-    try:
-        parts = urlsplit(url)
-        sound = parts.scheme in schemes and parts.hostname and parts.port != 0
-        (parts.hostname or "").encode("idna")
-    except ValueError:
-        sound = False
-    if not sound or not url.isprintable() or " " in url:
+    if (parts := parse_url(url, schemes)) is None:
         raise InputError(f"{key} is not a usable address. Write it like {example}")
     if parts.password is not None:
         raise InputError(

@@ -31,6 +31,7 @@ _PLAYER_SLACK = 2.0
 class Sound(Output):
     name = "sound"
     takes = "latest"
+    instant = True
 
     def __init__(self, settings: SoundSettings) -> None:
         self._player = find_program(settings.player or _system_player(), "sound.player")
@@ -52,10 +53,6 @@ class Sound(Output):
 
     def send(self, notice: Notice) -> None:
         self._rhythms.follow(notice)
-
-    def send_at_once(self, notice: Notice) -> bool:
-        self.send(notice)
-        return True
 
     def test(self, notice: Notice) -> str:
         self._play(rhythms.TEST, threading.Event())

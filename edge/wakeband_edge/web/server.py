@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 class LivePage(Output):
     name = "the live page"
     takes = "everything"
+    instant = True
 
     def __init__(self, settings: WebSettings, controls: Controls) -> None:
         host, port = _split_address(settings.address)
@@ -47,10 +48,6 @@ class LivePage(Output):
 
     def send(self, notice: Notice) -> None:
         self._context.state.post(notice)
-
-    def send_at_once(self, notice: Notice) -> bool:
-        self.send(notice)
-        return True
 
     def test(self, notice: Notice) -> str:
         return f"it can be served at {self.url}"

@@ -5,14 +5,13 @@ import os
 import random
 import re
 import select
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Self
 
 import numpy as np
 
+from wakeband_bridge.emulators import Emulator
 from wakeband_bridge.emulators.faults import FaultSchedule
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
@@ -44,7 +43,7 @@ _DROPPED_SAMPLES = 12
 _NO_BOARD = b"Failure: Communications timeout - Device failed to poll Host$$$"
 
 
-class Firmware:
+class CytonFirmware:
     def __init__(self, *, daisy_fitted: bool) -> None:
         self._daisy_fitted = self.daisy = daisy_fitted
         self.streaming = False
@@ -135,7 +134,7 @@ class Firmware:
         )
 
 
-class Terminal:
+class PseudoTerminal:
     def __init__(self, link: Path) -> None:
         if not hasattr(os, "openpty"):
             raise InputError("The Cyton's emulator needs Linux or macOS. Use --source sim here.")
@@ -218,7 +217,7 @@ class CommandLink:
         return delivered
 
 
-class CytonEmulator:
+class CytonEmulator(Emulator):
     """Streams a signal on `port` within a `with` block. 16 inputs make it a Daisy.
 
     The signal moves on only while the board streams. Above a `speed` of 1 it waits for a
@@ -233,35 +232,22 @@ class CytonEmulator:
         *,
         speed: float = 1.0,
     ) -> None:
-        self.port, self.faults = port, faults or FaultSchedule()
-        self._signal, self._speed = signal, speed
+        super().__init__(faults, speed)
+        self.port, self._signal = port, signal
         self._daisy = len(signal.electrodes) > INPUTS
-        self.board = Firmware(daisy_fitted=self._daisy)
+        self.board = CytonFirmware(daisy_fitted=self._daisy)
         self._packets_per_sample = round(PACKET_RATE / signal.rate)
-        self._terminal = Terminal(port)
+        self._terminal = PseudoTerminal(port)
         self.link = CommandLink()
         self._random = random.Random(0)
-        self._stop = threading.Event()
         self._unsent = b""
         self._owed = 0.0
         self._n_sent = 0
 
-    def __enter__(self) -> Self:
+    def _open(self, stack: ExitStack) -> None:
         self._terminal.plug_in()
+        stack.callback(self._terminal.unplug)
         self._apply_unplug_fault()
-        self._pool = ThreadPoolExecutor(1, "cyton-emulator")
-        self._serving = self._pool.submit(self._serve)
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
-        self._pool.shutdown()
-        self._terminal.unplug()
-        self._serving.result()
-
-    @property
-    def running(self) -> bool:
-        return not self._serving.done()
 
     def _serve(self) -> None:
         while not self._stop.is_set():
@@ -285,7 +271,7 @@ class CytonEmulator:
 
     def _take(self, commands: bytes) -> None:
         if self.faults.active("off"):
-            self.board = Firmware(daisy_fitted=self._daisy)
+            self.board = CytonFirmware(daisy_fitted=self._daisy)
             self._unsent = _NO_BOARD if commands else b""
         elif not self.faults.active("silence"):
             for command in commands:

@@ -4,7 +4,13 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from wakeband_bridge.electrodes import LEAVE_OUT, electrode_name, is_numbered, numbered_name
+from wakeband_bridge.electrodes import (
+    LEAVE_OUT,
+    electrode_name,
+    is_numbered,
+    numbered_name,
+    numbered_names,
+)
 from wakeband_bridge.files.options import MAX_CHANNELS, ReadOptions, setting
 from wakeband_bridge.text import listed
 
@@ -56,7 +62,7 @@ def select_channels(labels: Sequence[str], options: ReadOptions) -> ChannelSelec
 
 def select_inputs(wiring: Sequence[str], options: ReadOptions) -> ChannelSelection:
     """Name a board's inputs as the user says, or else by its usual wiring."""
-    inputs = [numbered_name(number + 1) for number in range(len(wiring))]
+    inputs = numbered_names(len(wiring))
     if options.channels is not None or is_numbered(wiring[0]):
         return select_channels(inputs, options)
     warning = (

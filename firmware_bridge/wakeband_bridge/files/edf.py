@@ -86,9 +86,8 @@ class EdfSignal:
         return words.view("<i4").ravel() >> 8
 
     def values(self, records: Records) -> Samples:
-        return (
-            self.integers(records).astype(np.float64) - self.digital[0]
-        ) * self.gain + self.physical[0]
+        steps = self.integers(records).astype(np.float64) - self.digital[0]
+        return steps * self.gain + self.physical[0]
 
 
 @dataclass(frozen=True)

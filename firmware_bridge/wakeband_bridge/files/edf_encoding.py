@@ -158,11 +158,8 @@ class RecordBuffer:
         yield from self._append(chunk.samples, real=True)
 
     def annotate(self, text: str, start: float, end: float) -> None:
-        text = (
-            text.translate(_NO_CONTROLS)
-            .encode(errors="replace")[:_LONGEST_TEXT]
-            .decode(errors="ignore")
-        )
+        content = text.translate(_NO_CONTROLS).encode(errors="replace")
+        text = content[:_LONGEST_TEXT].decode(errors="ignore")
         start = max(start - self.origin, 0)
         self._annotations.append(_PendingAnnotation(text, start, max(end - self.origin, start)))
 

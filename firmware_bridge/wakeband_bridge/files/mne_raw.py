@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from wakeband_bridge.electrodes import electrode_name, numbered_name
+from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.files.annotations import Annotation, EventSource
 from wakeband_bridge.files.channels import is_never_eeg, select_channels
@@ -95,7 +95,7 @@ def _contents(raw: Any, kind: str, options: ReadOptions) -> FileContents:
         raise options.refuse("it has no good channel of type EEG. Set its channel types in MNE.")
     labels = [raw.ch_names[pick] for pick in picks]
     if not any(map(electrode_name, labels)):
-        labels = [numbered_name(number + 1) for number in range(len(labels))]
+        labels = list(numbered_names(len(labels)))
     selection = select_channels(labels, options)
     rate = stated_rate(float(raw.info["sfreq"]), options)
     sources: dict[str, list[Annotation]] = {}

@@ -51,9 +51,8 @@ class SampleTimes:
     def index_at(self, time: float) -> int:
         """The sample nearest to a time, or the first after it where it falls in a gap."""
         passed = bisect_right(self.gaps, time, key=lambda gap: gap.time)
-        first, start = (
-            (self.gaps[passed - 1].index, self.gaps[passed - 1].time) if passed else (0, 0.0)
-        )
+        gap = self.gaps[passed - 1] if passed else None
+        first, start = (gap.index, gap.time) if gap else (0, 0.0)
         stop = self.gaps[passed].index if passed < len(self.gaps) else self.n_samples
         return max(min(first + round((time - start) * self.rate), stop), 0)
 

@@ -171,10 +171,8 @@ def _own_events(stream: Stream, textual: bool) -> EventSource:
     # Numbers that do come at a steady rate are a trigger channel, which rests at 0.
     runs = LabelRuns(name, markers=True)
     runs.add(labels)
-    source, edges = (
-        runs.events(SampleTimes(rate, len(labels), (), ())),
-        [*times, times[-1] + 1 / rate],
-    )
+    source = runs.events(SampleTimes(rate, len(labels), (), ()))
+    edges = [*times, times[-1] + 1 / rate]
     events = [
         Annotation(event.label, edges[round(event.start * rate)], edges[round(event.end * rate)])
         for event in source.annotations

@@ -21,11 +21,6 @@ from wakeband_bridge.sources.source import (
 )
 from wakeband_bridge.stream import Chunk, Samples, Silence, StreamEvent, StreamInfo, samples_lost
 
-_SHORT_LOSS = 0.1
-
-_LONGEST_RELEASE = 15.0
-_log = logging.getLogger(__name__)
-
 CONNECTING = "connecting to "
 _FIRST_DELAY = 0.25
 _LONGEST_DELAY = 2.0
@@ -33,6 +28,9 @@ _BEHIND_AFTER = 1.0
 """Seconds between two reads beyond which what has piled up is too old to decide on."""
 _MARGIN = 0.06
 """Seconds by which a read follows the end of a hop, as headsets deliver in bursts."""
+_SHORT_LOSS = 0.1
+_LONGEST_RELEASE = 15.0
+_log = logging.getLogger(__name__)
 
 
 class Unavailable(Exception):
@@ -132,8 +130,7 @@ class StreamClock:
         """Give times to blocks that were read at `moment`."""
         interruption = self._interruption if self._begun else None
         if interruption:
-            arrived = sum(block.n_times for block in blocks) / rate
-            self._time += max(0.0, moment - self._moment - arrived)
+            self._time += max(0.0, moment - self._moment - _seconds(blocks, rate))
         chunks: list[Chunk] = []
         for block in blocks:
             gap = block.gap or (samples_lost(block.lost) if block.lost else None)

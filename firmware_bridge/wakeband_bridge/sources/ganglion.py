@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wakeband_bridge.electrodes import numbered_name
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.electrodes import numbered_names
+from wakeband_bridge.headsets import GANGLION_FULL_SCALE, GANGLION_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
-from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
+from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
 from wakeband_bridge.sources.registry import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
@@ -29,10 +29,7 @@ OPTIONS = ("channels", "bluetooth_bus")
 
 RATE = 200.0
 INPUTS = 4
-_FULL_SCALE = 1.2e6 / (1.5 * 51)
-"""Microvolts: the reference voltage over the converter's and the amplifier's gains."""
-_MICROVOLTS = _FULL_SCALE / (2**23 - 1)
-_RAIL = 0.9 * _FULL_SCALE
+_MICROVOLTS = GANGLION_FULL_SCALE / (2**23 - 1)
 
 _DATA = "2d30c082-f39f-4ce6-923f-3484ea480596"
 _COMMANDS = "2d30c083-f39f-4ce6-923f-3484ea480596"
@@ -42,11 +39,9 @@ _COMMAND_SECONDS = 0.1
 
 
 def create(address: str, options: SourceOptions) -> "Ganglion":
-    montage: Montage = tuple(numbered_name(index + 1) for index in range(INPUTS))
-    if options.channels is not None:
-        montage = parse_montage(options.channels)
-    if len(montage) > INPUTS:
-        raise InputError(f"--channels names {len(montage)} inputs. A Ganglion has {INPUTS}.")
+    given = options.channels
+    montage = numbered_names(INPUTS) if given is None else parse_montage(given)
+    check_inputs(montage, INPUTS, "A Ganglion")
     return Ganglion(address, options.bluetooth_bus, montage)
 
 
@@ -65,7 +60,8 @@ class Ganglion(BluetoothDevice):
 
     def layout(self, wanted: Wanted) -> StreamInfo:
         channels = tuple(choose_inputs(self._montage, wanted, self.name).values())
-        return StreamInfo(RATE, channels, ((-_RAIL, _RAIL),) * len(channels), self.name)
+        rails = ((-GANGLION_RAIL, GANGLION_RAIL),) * len(channels)
+        return StreamInfo(RATE, channels, rails, self.name)
 
     async def start(
         self, client: "BleakClient", name: str, info: StreamInfo

@@ -30,6 +30,12 @@ def parse_montage(labels: Sequence[str]) -> Montage:
     return tuple(montage)
 
 
+def check_inputs(montage: Montage, count: int, board: str) -> None:
+    """Refuse a montage that names more than the `count` inputs of a board."""
+    if len(montage) > count:
+        raise InputError(f"--channels names {len(montage)} inputs. {board} has {count}.")
+
+
 def choose_inputs(montage: Montage, wanted: Wanted, device: str) -> dict[int, str]:
     """The inputs to read, counted from 0, and their electrodes."""
     wired = {index: name for index, name in enumerate(montage) if name}

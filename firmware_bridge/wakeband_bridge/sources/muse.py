@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import HEADSETS, MUSE_RAIL
+from wakeband_bridge.headsets import ATHENA_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block, Unavailable
 from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
@@ -31,7 +31,6 @@ _UUID = "273e{:04x}-4c4d-454d-96be-f03bac821358".format
 _CONTROL, _TELEMETRY, _PPG = _UUID(0x01), _UUID(0x0B), _UUID(0x0F)
 _EEG = {name: _UUID(0x03 + index) for index, name in enumerate(_MUSE.electrodes)}
 _ATHENA_DATA, _ATHENA_MORE_DATA = _UUID(0x13), _UUID(0x14)
-_ATHENA_RAIL = 724.8
 
 # Each command, and the seconds to wait after it. Preset p21 is the four electrodes alone, and
 # keeps an Athena's red light off.
@@ -74,7 +73,7 @@ class Muse(BluetoothDevice):
         offered = {each.uuid: each.properties for each in client.services.characteristics.values()}
         decoder: AthenaDecoder | MuseDecoder
         if is_athena := _ATHENA_DATA in offered:
-            model, rail = "Muse S Athena", _ATHENA_RAIL
+            model, rail = "Muse S Athena", ATHENA_RAIL
             decoder = AthenaDecoder([_MUSE.electrodes.index(each) for each in info.channels])
             receivers = {_ATHENA_DATA: decoder.receive}
             if "notify" in offered.get(_ATHENA_MORE_DATA, ()):

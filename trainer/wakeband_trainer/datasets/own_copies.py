@@ -93,15 +93,8 @@ def convert(
     for trial in trials:
         path = Path(_FOLDER, f"{trial.name}.edf")
         write_atomically(out / path, _edf(trial, rate, channels))
-        rows.append(
-            {
-                "path": path,
-                "subject": trial.subject,
-                "session": trial.session,
-                "label": trial.label,
-                "start": trial.start or None,
-            }
-        )
+        whose = {"path": path, "subject": trial.subject, "session": trial.session}
+        rows.append({**whose, "label": trial.label, "start": trial.start or None})
     if absent := [label for label in labels if all(row["label"] != label for row in rows)]:
         raise InputError(
             f"No recording was labelled {' or '.join(absent)}, so no manifest was written in "
@@ -223,13 +216,8 @@ def stew(folder: Path, out: Path) -> list[Path]:
     """Convert STEW's files, of rest and of a multitasking test."""
     files = find_files(folder, re.compile(r"sub\d\d_(lo|hi)\.txt"))
     require_files(files, folder, "STEW's files, sub01_lo.txt, sub01_hi.txt and so on")
-    return convert(
-        map(_stew_trial, files),
-        _STEW_RATE,
-        _STEW_CHANNELS.split(),
-        list(_STEW_LABELS.values()),
-        out,
-    )
+    labels = list(_STEW_LABELS.values())
+    return convert(map(_stew_trial, files), _STEW_RATE, _STEW_CHANNELS.split(), labels, out)
 
 
 def _stew_trial(path: Path) -> Trial:

@@ -86,14 +86,8 @@ def sleep_edf(folder: Path, out: Path, url: str | None, people: int | None) -> l
 def _row(
     path: Path, out: Path, subject: str, session: int, label: str, start: float, end: float
 ) -> dict[str, object]:
-    return {
-        "path": relative(path, out),
-        "subject": subject,
-        "session": session,
-        "label": label,
-        "start": start,
-        "end": end,
-    }
+    whose = {"path": relative(path, out), "subject": subject, "session": session}
+    return {**whose, "label": label, "start": start, "end": end}
 
 
 def _save_with_baselines(

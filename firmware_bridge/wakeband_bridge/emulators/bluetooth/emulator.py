@@ -12,12 +12,11 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Self
 from urllib.parse import quote
 
+from wakeband_bridge.emulators import Emulator
 from wakeband_bridge.emulators.bluetooth.peripheral import Peripheral
 from wakeband_bridge.emulators.faults import FaultSchedule
 from wakeband_bridge.errors import InputError, require
@@ -34,7 +33,7 @@ _BUS_CONFIGURATION = """<busconfig>
 """
 
 
-class BlueZEmulator:
+class BlueZEmulator(Emulator):
     """Serves the headsets on a bus whose socket is `path`, within a `with` block."""
 
     def __init__(
@@ -48,38 +47,26 @@ class BlueZEmulator:
         if sys.platform != "linux":
             raise InputError("The Bluetooth emulators need Linux. Use --source sim here.")
         require("dbus_fast", extra="bluetooth", purpose="A Bluetooth emulator")
-        self.headsets, self.faults = headsets, faults or FaultSchedule()
-        self._given_path, self._speed = path, speed
-        self._ready, self._stop = threading.Event(), threading.Event()
-
-    def __enter__(self) -> Self:
-        with ExitStack() as stack:
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wakeband-")))
-            self.path = (self._given_path or folder / "bus").absolute()
-            stack.enter_context(_private_bus(self.path, self.address, folder))
-            pool = stack.enter_context(ThreadPoolExecutor(1, "bluez-emulator"))
-            stack.callback(self._stop.set)
-            self._serving = pool.submit(asyncio.run, self._serve())
-            while not self._ready.wait(0.05):
-                if self._serving.done():
-                    self._serving.result()
-            self._stack = stack.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
-        self._serving.result()
+        super().__init__(faults, speed)
+        self.headsets, self._given_path, self._ready = headsets, path, threading.Event()
 
     @property
     def address(self) -> str:
         """The value of DBUS_SYSTEM_BUS_ADDRESS that points a program at this bus."""
         return f"unix:path={quote(bytes(self.path))}"
 
-    @property
-    def running(self) -> bool:
-        return not self._serving.done()
+    def _open(self, stack: ExitStack) -> None:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wakeband-")))
+        self.path = (self._given_path or folder / "bus").absolute()
+        stack.enter_context(_private_bus(self.path, self.address, folder))
 
-    async def _serve(self) -> None:
+    def _wait_until_ready(self) -> bool:
+        return self._ready.wait(0.05)
+
+    def _serve(self) -> None:
+        asyncio.run(self._serve_bus())
+
+    async def _serve_bus(self) -> None:
         from dbus_fast.aio import MessageBus
 
         from wakeband_bridge.emulators.bluetooth.bluez import BlueZ

@@ -5,10 +5,10 @@ import json
 import tempfile
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, cast
 
+from wakeband_bridge.emulators import Emulator
 from wakeband_bridge.emulators.cortex.service import CortexService, EmotivHeadset
 from wakeband_bridge.emulators.faults import FaultSchedule
 from wakeband_bridge.emulators.signal import EmulatedSignal
@@ -27,7 +27,7 @@ _TICK = 0.03
 _LONGEST_BURST = 10.0
 
 
-class CortexEmulator:
+class CortexEmulator(Emulator):
     """Serves at `url` within a `with` block, to clients that use `ca_file` and `credentials_file`.
 
     The signal moves on only while someone is subscribed. Port 0 stands for a free one.
@@ -46,43 +46,30 @@ class CortexEmulator:
     ) -> None:
         for library in ("websockets", "trustme"):
             require(library, extra="emotiv", purpose="The Cortex emulator")
-        self.faults = faults or FaultSchedule()
+        super().__init__(faults, speed)
         self.headset = EmotivHeadset(signal, self.faults)
         self.service = CortexService(self.headset, self.faults)
-        self._port, self._speed = port, speed
+        self._port = port
         self._lock = threading.Lock()
-        self._stop = threading.Event()
         self._owed = self._off_for = 0.0
 
-    def __enter__(self) -> Self:
+    def _open(self, stack: contextlib.ExitStack) -> None:
         from wakeband_bridge.emulators.cortex.listener import Listener
 
-        with contextlib.ExitStack() as stack:
-            self._listener = Listener(self._port, self._answer_requests)
-            stack.callback(self._listener.close)
-            self.url = self._listener.url
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cortex-")))
-            self.ca_file, self.credentials_file = folder / "ca.pem", folder / "credentials"
-            self.ca_file.write_bytes(self._listener.ca_pem)
-            self.credentials_file.write_text(
-                f"{CLIENT_ID}={self.service.client_id}\n"
-                f"{CLIENT_SECRET}={self.service.client_secret}\n"
-            )
-            self._apply_unplug_fault()
-            pool = stack.enter_context(ThreadPoolExecutor(1, "cortex-emulator"))
-            self._serving = pool.submit(self._serve)
-            self._stack = stack.pop_all()
-        return self
+        self._listener = Listener(self._port, self._answer_requests)
+        stack.callback(self._listener.close)
+        self.url = self._listener.url
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cortex-")))
+        self.ca_file, self.credentials_file = folder / "ca.pem", folder / "credentials"
+        self.ca_file.write_bytes(self._listener.ca_pem)
+        self.credentials_file.write_text(
+            f"{CLIENT_ID}={self.service.client_id}\n{CLIENT_SECRET}={self.service.client_secret}\n"
+        )
+        self._apply_unplug_fault()
 
-    def __exit__(self, *_: object) -> None:
-        self._stop.set()
+    def _interrupt(self) -> None:
+        super()._interrupt()
         self._listener.cut_connections()  # a client that does not read would hold up a send
-        self._stack.close()
-        self._serving.result()
-
-    @property
-    def running(self) -> bool:
-        return not self._serving.done()
 
     def _answer_requests(self, connection: "ServerConnection") -> None:
         try:

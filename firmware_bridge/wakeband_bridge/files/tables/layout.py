@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from itertools import pairwise
 
-from wakeband_bridge.electrodes import electrode_name, numbered_name
+from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.files.channels import ChannelSelection, is_never_eeg, select_channels
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.sample_times import ExpectedRate
@@ -96,8 +96,7 @@ class TableLayout:
 
 def in_columns(selection: ChannelSelection, columns: Sequence[int]) -> ChannelSelection:
     """Convert a selection's positions among `columns` to positions in the table."""
-    indices = tuple(columns[index] for index in selection.indices)
-    return ChannelSelection(indices, selection.names, selection.warnings)
+    return replace(selection, indices=tuple(columns[index] for index in selection.indices))
 
 
 def plain_layout(preview: Preview, options: ReadOptions) -> TableLayout:
@@ -247,9 +246,7 @@ def _given_header(preview: Preview, options: ReadOptions) -> list[str]:
             f"no timestamps, also give {setting('rate')}."
         )
     others = [n for n in names if not _TIME.search(n.lower()) and _role(_words(n)) is None]
-    select_channels(
-        [numbered_name(n + 1) for n in range(len(others))], replace(options, channels=tuple(others))
-    )
+    select_channels(numbered_names(len(others)), replace(options, channels=tuple(others)))
     header = ["aux"] * preview.width
     for index in columns:
         if preview.holds_times_of_day(index) or preview.rises(index):

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from functools import partial
 
+from wakeband_bridge.electrodes import numbered_names
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.sample_times import ExpectedRate
 from wakeband_bridge.files.tables.cells import TextFile
@@ -88,7 +89,7 @@ def _named_inputs(
     """Name a Muse's first four inputs as its electrodes, unless the user names every input."""
     names = [*_MUSE.electrodes, *["aux"] * (len(inputs) - 4)]
     if options.channels and len(options.channels) == len(inputs) > 4:
-        names = [f"Ch{number + 1}" for number in range(len(inputs))]
+        names = list(numbered_names(len(inputs)))
     renamed = dict(enumerate(preview.header)) | dict(zip(inputs, names, strict=True))
     found = plain_layout(replace(preview, header=list(renamed.values())), options)
     return replace(found, format=kind, rates=ExpectedRate(usual=_MUSE.rate))

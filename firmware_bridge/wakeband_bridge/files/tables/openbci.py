@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from statistics import median
 
-from wakeband_bridge.electrodes import numbered_name
+from wakeband_bridge.electrodes import numbered_names
 from wakeband_bridge.files.channels import select_channels, select_inputs
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.sample_times import ExpectedRate
@@ -39,7 +39,7 @@ def wiring(n_inputs: int, *, standard: bool = True) -> tuple[str, ...]:
     for headset in (HEADSETS["cyton"], HEADSETS["daisy"]):
         if standard and len(headset.electrodes) == n_inputs:
             return headset.electrodes
-    return tuple(numbered_name(number + 1) for number in range(n_inputs))
+    return numbered_names(n_inputs)
 
 
 def gui_layout(preview: Preview, options: ReadOptions) -> TableLayout | None:
@@ -88,14 +88,11 @@ def sd_card(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout]
         "An SD card's file states neither gain nor rate, so the board's defaults are assumed: "
         f"24 and 250 Hz. Another rate is given with {setting('rate')}."
     )
+    selection = replace(selection, warnings=(*selection.warnings, assumed))
     return preview, TableLayout(
         "Cyton SD card",
-        in_columns(
-            replace(selection, warnings=(*selection.warnings, assumed)), range(1, preview.width)
-        ),
-        ExpectedRate(
-            stated=options.rate or 250
-        ),  # also with a Daisy, whose rate only the radio halves
+        in_columns(selection, range(1, preview.width)),
+        ExpectedRate(stated=options.rate or 250),  # only the radio halves a Daisy's rate
         counter=0,
         units=["uV"] * len(selection.names),
         rails=CYTON_RAILS,

@@ -17,7 +17,7 @@ from wakeband_bridge.sources.brainflow.boards import (
 )
 from wakeband_bridge.sources.brainflow.driver import Driver, DriverError
 from wakeband_bridge.sources.brainflow.parameters import Parameters, input_parameters
-from wakeband_bridge.sources.cyton.port import Port
+from wakeband_bridge.sources.cyton.port import diagnose_port
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
 from wakeband_bridge.sources.losses import CounterLosses, Shortfall
 from wakeband_bridge.sources.registry import SourceOptions
@@ -76,8 +76,7 @@ class BrainFlow(Device):
     def diagnose(self) -> Iterator[str]:
         yield "BrainFlow's native library loads"
         if port := str(self._parameters.get("serial_port", "")):
-            Port(port, threading.Event()).close()
-            yield f"{port} is a serial port that is free and that this user may open"
+            yield diagnose_port(port)
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> Connection:
         layout = self._inputs.layout(wanted, self.name)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
 
-from wakeband_bridge.electrodes import electrode_name, numbered_name
+from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.errors import InputError, require
-from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL
+from wakeband_bridge.headsets import ATHENA_RAIL, GANGLION_RAIL, MUSE_RAIL
 from wakeband_bridge.sources.cyton import protocol
 from wakeband_bridge.sources.losses import PacketCounter
-from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
+from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
 
@@ -36,7 +36,7 @@ _COUNTING = {
 _RAILS = {
     **dict.fromkeys(MUSES, MUSE_RAIL),
     ATHENA: ATHENA_RAIL,
-    **dict.fromkeys((*GANGLIONS, "ganglion_wifi"), 0.9 * 1.2e6 / (1.5 * 51)),
+    **dict.fromkeys((*GANGLIONS, "ganglion_wifi"), GANGLION_RAIL),
 }
 
 # BrainFlow's driver never asks whether a Daisy is there, and would mix up its packets.
@@ -119,10 +119,7 @@ class BoardInputs:
         self._rate = float(description["sampling_rate"])
         self.counter_row: int = description.get("package_num_channel", 0)
         self._montage = parse_montage(channels) if channels else self._usual(description)
-        if len(self._montage) > len(self._rows):
-            raise InputError(
-                f"--channels names {len(self._montage)} inputs. {board.name} has {len(self._rows)}."
-            )
+        check_inputs(self._montage, len(self._rows), board.name)
         if gain is not None and board.name not in _DAISY_COMMANDS:
             raise InputError(f"{board.name} has no gain to set. Leave out --gain.")
         self._gain = protocol.checked_gain(gain)
@@ -144,7 +141,7 @@ class BoardInputs:
             montage = tuple(map(electrode_name, names.split(",")))
             if any(montage):
                 return montage
-        return tuple(numbered_name(index + 1) for index in range(len(self._rows)))
+        return numbered_names(len(self._rows))
 
     def _cyton_command(self, inputs: dict[int, str]) -> str:
         command = _DAISY_COMMANDS[self.board.name]

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources.cyton import protocol
-from wakeband_bridge.sources.cyton.port import Port
+from wakeband_bridge.sources.cyton.port import Port, diagnose_port
 from wakeband_bridge.sources.cyton.protocol import INPUTS, Decoder, checked_gain
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
 from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
@@ -50,8 +50,7 @@ class Cyton(Device):
         return [StreamInfo(rate, tuple(inputs.values()), name=self.name) for rate in rates]
 
     def diagnose(self) -> Iterator[str]:
-        Port(self._path, threading.Event()).close()
-        yield f"{self._path} is a serial port that is free and that this user may open"
+        yield diagnose_port(self._path)
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> "_CytonConnection":
         montage = self._montage or HEADSETS["daisy"].electrodes

@@ -97,6 +97,12 @@ class Port:
         return Unavailable(f"{self._path}: the port is gone. Plug the dongle in")
 
 
+def diagnose_port(path: str) -> str:
+    """Open the port and describe it, or raise the reason why it cannot be opened."""
+    Port(path, threading.Event()).close()
+    return f"{path} is a serial port that is free and that this user may open"
+
+
 def _explain(path: str, error: Exception) -> Exception:
     number = getattr(error, "errno", None)
     if number == errno.EACCES and time.time() - Path(path).stat().st_ctime > _UDEV_SECONDS:

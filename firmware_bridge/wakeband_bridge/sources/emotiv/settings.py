@@ -10,11 +10,10 @@ import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from urllib.parse import urlsplit
 
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.text import read_text
+from wakeband_bridge.text import parse_url, read_text
 
 CLIENT_ID = "EMOTIV_CLIENT_ID"
 CLIENT_SECRET = "EMOTIV_CLIENT_SECRET"
@@ -112,26 +111,15 @@ class Endpoint:
 
 
 def find_endpoint(url: str | None, ca_file: Path | None) -> Endpoint:
-    url = _checked(url or _DEFAULT_URL)
-    if ca_file is None:
-        raise InputError(f"emotiv: name the CA that vouches for Cortex with --emotiv-ca. {_WHERE}")
-    return Endpoint(url, ca_file, _trusting_only(ca_file))
-
-
-def _checked(url: str) -> str:
-    """Check the URL. The error does not repeat it, as it may hold a password."""
-    try:
-        parts = urlsplit(url)
-        sound = parts.scheme == "wss" and parts.hostname and parts.port != 0
-        (parts.hostname or "").encode("idna")
-    except ValueError:
-        sound = False
-    if not sound or not url.isprintable() or set(url) & set(" @#"):
-        raise InputError(
+    url = url or _DEFAULT_URL
+    if parse_url(url, ["wss"]) is None or set(url) & set("@#"):
+        raise InputError(  # without the address, which may hold a password
             "emotiv: --emotiv-url is not a usable address. Cortex speaks only TLS: "
             f"write it like {_DEFAULT_URL}"
         )
-    return url
+    if ca_file is None:
+        raise InputError(f"emotiv: name the CA that vouches for Cortex with --emotiv-ca. {_WHERE}")
+    return Endpoint(url, ca_file, _trusting_only(ca_file))
 
 
 def _trusting_only(ca_file: Path) -> ssl.SSLContext:

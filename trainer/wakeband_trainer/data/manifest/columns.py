@@ -28,6 +28,7 @@ COLUMNS = (
 REQUIRED = ("path", "label")
 
 _PART = "(?:t|time|span|segment|epoch|block|window|trial|task|event|label|crop|clip)?"
+_PEOPLE = ("subject", "participant", "person", "subj", "driver", "pilot", "wearer", "user")
 _PERSON = "(?:id|name|no|nr|number|code)?"
 _TIMES = {
     "start": (
@@ -41,19 +42,7 @@ _TIMES = {
 }
 _OTHER_NAMES = {
     "path": ("file", "filename", "filepath", "recording"),
-    "subject": tuple(
-        f"{word}{_PERSON}"
-        for word in (
-            "subject",
-            "participant",
-            "person",
-            "subj",
-            "driver",
-            "pilot",
-            "wearer",
-            "user",
-        )
-    ),
+    "subject": tuple(word + _PERSON for word in _PEOPLE),
     "session": ("sessionid",),
     "label": ("labels|labelname", "(?:condition|class|state|task|category)(?:name|label)?"),
     "rate": ("samplingrate", "samplerate"),
@@ -149,9 +138,8 @@ def check_headings(headings: Sequence[str], source: Path, problems: Problems, *r
     keys, found = list(map(_key, headings)), find_columns(headings)
     taken = {keys[index] for index in found.values()}
     absent = [column for column in COLUMNS if column not in found]
-    if len(
-        rivals := dict.fromkeys(keys[at] for at in _places("label", headings, ()))
-    ) > 1 and not any(key.startswith("label") for key in rivals):
+    rivals = dict.fromkeys(keys[at] for at in _places("label", headings, ()))
+    if len(rivals) > 1 and not any(key.startswith("label") for key in rivals):
         names = listed(repr(headings[keys.index(key)]) for key in rivals)
         problems.add(f"which column holds the labels: {names}? Name that one 'label'.", *rows)
     ignored = []

@@ -35,7 +35,7 @@ _log = logging.getLogger(__name__)
 class Manifest:
     """Labelled spans of recordings, ready for training or scoring.
 
-    Make one with `load_manifest` or `Manifest.from_recordings`.
+    Make one with `Manifest.from_recordings`.
 
     Attributes
     ----------
@@ -114,20 +114,7 @@ class Manifest:
 
 
 def load_manifest(path: Path | str, *, scoring: bool = False) -> Manifest:
-    """Read a manifest and check it against its recordings.
-
-    Parameters
-    ----------
-    path : Path or str
-        A CSV file or an .xlsx workbook.
-    scoring : bool
-        Allow a single label, which is enough to score a bundle but not to train one.
-
-    Raises
-    ------
-    InputError
-        If anything is wrong. One message lists every problem with its row.
-    """
+    """Read a CSV file or an .xlsx workbook, and check it as `Manifest.from_recordings` does."""
     sheet = read_sheet(Path(path))
     problems, decimal, rows = Problems(sheet.path), sheet.decimal, []
     resolver = PathResolver(sheet.path.parent, problems)

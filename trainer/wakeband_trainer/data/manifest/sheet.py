@@ -42,7 +42,7 @@ class SheetRow:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A manifest's file as a table, however a spreadsheet saved it."""
+    """The header and the rows of a manifest, with the text and the delimiter they came from."""
 
     path: Path
     text: str
