@@ -1,4 +1,4 @@
-"""The facts of a bundle or a recording."""
+"""Describe a bundle or a recording, for `inspect`."""
 
 import os
 import zipfile
@@ -24,10 +24,29 @@ def inspect(
     channels: Sequence[str] | None = None,
     unit: str | None = None,
 ) -> dict[str, Any]:
-    """Describe a bundle or a recording. Returns what `wakeband inspect --json` prints.
+    """Describe a bundle or a recording, as `wakeband inspect` does.
 
-    `subject` is a path, a `Bundle`, an MNE Raw object or an array. `rate`, `channels` and `unit`
-    settle what a recording does not say.
+    Parameters
+    ----------
+    subject
+        A path, a name such as "builtin:eyes-muse", a `Bundle`, an MNE Raw object, or an array of
+        shape (n_channels, n_times), which needs `rate` and `channels`.
+    rate
+        Samples a second, for an array or a file that does not say.
+    channels
+        The electrode in each of a file's columns or an array's rows. "none" leaves one out.
+    unit
+        "uV", "mV" or "V", for an array or a file that does not say.
+
+    Returns
+    -------
+    dict
+        What `wakeband inspect --json` prints.
+
+    Raises
+    ------
+    InputError
+        If the subject cannot be read, or could be read in more than one way.
     """
     found = open_subject(subject, rate=rate, channels=channels, unit=unit)
     return found.to_dict() if isinstance(found, Bundle) else recording_facts(found)

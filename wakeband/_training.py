@@ -21,6 +21,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Destinations:
+    """The paths to which a training writes its bundle, its report and its front."""
+
     bundle: Path | None = None
     report: Path | None = None
     front: Path | None = None

@@ -1,4 +1,4 @@
-"""The runtime: from a bundle and a stream of samples to states and alerts."""
+"""The runtime, which turns a stream of samples into states and alerts with a bundle's model."""
 
 import os
 

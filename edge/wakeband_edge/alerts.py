@@ -24,6 +24,8 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class AlertSettings:
+    """The thresholds and delays of an alert. A bundle stores them, and a run may override them."""
+
     label: str
     """The label to alert on. Its smoothed probability is the score."""
     smoothing: float = 8.0
@@ -59,7 +61,7 @@ class AlertSettings:
 
 
 class AlertMachine:
-    """One thread calls `update`; any thread may acknowledge or mute."""
+    """Raises, escalates and clears an alert. One thread calls `update`; any may call the rest."""
 
     def __init__(self, settings: AlertSettings) -> None:
         self.settings = settings

@@ -1,1 +1,1 @@
-"""Everything that yields samples: headsets, their emulators and their files."""
+"""The sources of samples: headsets, their emulators and their files."""

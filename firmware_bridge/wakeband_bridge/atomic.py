@@ -1,4 +1,4 @@
-"""Replacing a file in one step, so that a failed write never damages an earlier version."""
+"""Replace a file in one step, so that a failed write never damages an earlier version."""
 
 import os
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""One name for each electrode, however a file or a device spells it."""
+"""Normalise the names of electrodes, however a file or a device spells them."""
 
 import re
 
@@ -32,7 +32,7 @@ _LONGEST_LABEL = 80
 
 
 def electrode_name(label: str) -> str | None:
-    """The normalised name of an EEG signal, or None if the label names anything else.
+    """Normalise the name of an EEG signal. Return None if the label names anything else.
 
     Sites of the 10-5 system get their modern names: "EEG T3-Ref" is T7. A signal between two
     scalp sites is "Fpz_Cz", and one that has only a number is "Ch1". Ears and mastoids are
@@ -55,7 +55,7 @@ def electrode_name(label: str) -> str | None:
 
 
 def numbered_name(number: int) -> str:
-    """The name of an EEG input whose place on the head is unknown. Inputs count from 1."""
+    """Return the name of an EEG input whose place on the head is unknown. Inputs count from 1."""
     return f"Ch{number}"
 
 

@@ -5,7 +5,7 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """The user's input is wrong. The message names the file, the cause and the cure."""
+    """Raised when the user's input is wrong. The message names the file, the cause and the cure."""
 
 
 class MissingExtraError(InputError):

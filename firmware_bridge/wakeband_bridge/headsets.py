@@ -53,6 +53,6 @@ def find_headset(name: str) -> Headset:
 
 
 def reference_of(electrodes: Iterable[str | None]) -> str | None:
-    """The reference of the headset that has exactly these electrodes, if there is one."""
+    """Return the reference of the headset that has exactly these electrodes, if there is one."""
     names = set(electrodes)
     return next((each.reference for each in HEADSETS.values() if names == {*each.electrodes}), None)

@@ -29,7 +29,7 @@ _IRREGULAR: dict[tuple[str, float], tuple[float, float]] = {
 
 
 def position(electrode: str) -> Position | None:
-    """A site seen from above. None for a name that tells no one place, such as Ch3 or Fpz_Cz."""
+    """Locate a site as seen from above. Return None for a name such as Ch3 or Fpz_Cz."""
     site = _SITE.fullmatch(electrode)
     if site is None:
         return None
@@ -39,7 +39,7 @@ def position(electrode: str) -> Position | None:
 
 
 def direction(electrode: str) -> NDArray[np.float64] | None:
-    """A site on a spherical head whose equator is the ring, as a unit vector: right, front, up."""
+    """Locate a site on a spherical head, as a unit vector with the axes right, front and up."""
     if (place := position(electrode)) is None:
         return None
     polar = math.hypot(*place) / (_STEP * _RING) * math.pi / 2

@@ -1,4 +1,4 @@
-"""Turning Ctrl-C and a service manager's signals into an orderly stop."""
+"""Turn Ctrl-C and a service manager's signals into an orderly stop."""
 
 import _thread
 import signal
@@ -13,7 +13,7 @@ _INSIST_AFTER = 2.0
 
 @contextmanager
 def stop_on_signals() -> Iterator[threading.Event]:
-    """An event that SIGINT, SIGTERM and SIGHUP set. A later signal interrupts a stop that hangs."""
+    """Give an event that SIGINT, SIGTERM and SIGHUP set. A later signal interrupts a hung stop."""
     stop = threading.Event()
     first_at: float | None = None
 

@@ -1,4 +1,4 @@
-"""What a stream of samples is made of, whether it comes from a headset or a file."""
+"""The events of a stream of samples, whether it comes from a headset or a file."""
 
 from dataclasses import dataclass
 
@@ -35,7 +35,7 @@ class Chunk:
 
 @dataclass(frozen=True, slots=True)
 class Silence:
-    """A live source is delivering nothing. It is repeated for as long as that lasts."""
+    """Reports that a live source is delivering nothing. It repeats for as long as that lasts."""
 
     time: float
     reason: str
@@ -45,5 +45,5 @@ StreamEvent = StreamInfo | Chunk | Silence
 
 
 def samples_lost(count: int) -> str:
-    """The reason for a gap whose length is known."""
+    """Describe a gap whose length is known."""
     return f"{count} sample{'s' * (count != 1)} lost"

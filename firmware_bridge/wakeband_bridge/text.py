@@ -1,4 +1,4 @@
-"""Text and tables as people, Windows and spreadsheets save them."""
+"""Read text and tables as people, Windows and spreadsheets save them."""
 
 import codecs
 import csv
@@ -33,7 +33,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_text(path: Path | str) -> str:
-    """A small text file, without its byte-order mark and with "\\n" for every line end."""
+    """Read a small text file, without its byte-order mark and with "\\n" for every line end."""
     content = read_bytes(path)
     encoding = detect_encoding(content)
     text = content.decode(encoding, errors="replace")
@@ -48,7 +48,7 @@ def read_text(path: Path | str) -> str:
 
 
 def read_bytes(path: Path | str) -> bytes:
-    """The content of a file that is small enough for a person to have written."""
+    """Read a file, and refuse one that is too large for a person to have written."""
     try:
         with Path(path).open("rb") as file:
             content = file.read(MAX_TEXT_BYTES + 1)
@@ -63,7 +63,7 @@ def read_bytes(path: Path | str) -> bytes:
 
 
 def unreadable(path: Path | str, error: Exception) -> InputError:
-    """The message for a file that the system would not open."""
+    """Make the error for a file that the system would not open."""
     if isinstance(error, FileNotFoundError):
         return InputError(f"{path} does not exist. Check the path.")
     if isinstance(error, IsADirectoryError):
@@ -73,7 +73,7 @@ def unreadable(path: Path | str, error: Exception) -> InputError:
 
 
 def detect_encoding(content: bytes, *, whole: bool = True) -> str:
-    """The codec for a file's content, or for its start. It drops any byte-order mark."""
+    """Detect the codec of a file's content, or of its start. The codec drops a byte-order mark."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -89,7 +89,7 @@ def detect_encoding(content: bytes, *, whole: bool = True) -> str:
 
 
 def detect_delimiter(lines: Iterable[str]) -> str | None:
-    """The delimiter that splits most of these lines evenly; None if none splits half of them.
+    """Detect the delimiter that splits most of these lines evenly, or None if none splits half.
 
     Titles, comments and empty rows are outvoted. Excel's "sep=;" line is obeyed.
     """
@@ -106,7 +106,7 @@ def detect_delimiter(lines: Iterable[str]) -> str | None:
 
 
 def split_cells(line: str, delimiter: str | None) -> list[str]:
-    """The cells of one line, unquoted and trimmed. Without a delimiter, spaces part them."""
+    """Split a line into unquoted, trimmed cells. Without a delimiter, spaces part them."""
     if delimiter is None:
         return [cell.strip('"') for cell in line.split()]
     cells = line.split(delimiter)
@@ -119,18 +119,18 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def parse_number(cell: str) -> float | None:
-    """A number with a decimal point or a decimal comma; None if the cell holds anything else."""
+    """Parse a number with a decimal point or a decimal comma. Return None for anything else."""
     text = cell.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
     return float(text) if _NUMBER.fullmatch(text) else None
 
 
 def safe_cell(text: str) -> str:
-    """Text as a CSV cell that no spreadsheet runs as a formula."""
+    """Escape text as a CSV cell that no spreadsheet runs as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 
 def plain_cell(cell: str) -> str:
-    """The text that `safe_cell` made this cell from."""
+    """Undo the escaping of `safe_cell`."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -146,7 +146,7 @@ def parse_url(url: str, schemes: Collection[str]) -> SplitResult | None:
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:
-    """For a message: the first few, and how many more there are."""
+    """List the first few items for a message, and say how many more there are."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

@@ -45,7 +45,7 @@ def source_from(arguments: argparse.Namespace) -> Source:
 
 
 def add_reading_arguments(parser: argparse.ArgumentParser, title: str) -> None:
-    """For commands that take recordings and no other source."""
+    """Add the flags for reading a recording, to a command that takes no other source."""
     add = parser.add_argument_group(title).add_argument
     add("--rate", type=float, metavar="HZ", help="samples a second")
     add("--channels", type=parse_channels, metavar="NAMES", help="the electrode in each column")

@@ -132,7 +132,7 @@ def add_recipe_arguments(parser: argparse.ArgumentParser, groups: dict[str, _Fla
 
 
 def recipe_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The keywords for `make_recipe`."""
+    """Return the keywords for `make_recipe`."""
     return {name: getattr(arguments, name) for name in arguments.recipe_options}
 
 

@@ -89,7 +89,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _raise_failures(failures: Mapping[str, Exception]) -> None:
-    """Once the other results are out, so that the exit status tells a script what happened."""
+    """Raise the failures after the other results are out, so that the exit status shows them."""
     for error in failures.values():
         if not isinstance(error, InputError):
             raise error

@@ -60,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def describe(finding: "Finding") -> str:
-    """A row of the table, wrapped on a terminal."""
+    """Return a row of the table, wrapped on a terminal."""
     result = finding.result if finding.result == "ok" else finding.result.upper()
     start = f"{result:8} {finding.subject.removeprefix('the '):10} "
     text = printable(finding.text.rstrip(".")) + "."

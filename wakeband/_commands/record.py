@@ -121,7 +121,7 @@ def _labels(given: Iterable[str]) -> list[tuple[str, str]]:
 def _acted_out(
     events: Iterable[StreamEvent], source: Source, session: Session
 ) -> Iterator[StreamEvent]:
-    """Has a simulated wearer obey the prompts."""
+    """Pass the events on, and tell a simulated wearer the current prompt."""
     for event in events:
         yield event
         source.prompt(session.block.label)

@@ -90,7 +90,7 @@ def settings_from(arguments: argparse.Namespace) -> "RunSettings":
 
 
 def given_settings(arguments: argparse.Namespace) -> dict[str, object]:
-    """The flags that were given, by their keys in a settings file."""
+    """Return the flags that were given, by their keys in a settings file."""
     given = vars(arguments)
     keys = ["bundle", "json", "sound", "web.address"]
     flags = {key: given.get(key) for key in keys + [row[1] for row in _FILES + _ALERTS + _OUTPUTS]}

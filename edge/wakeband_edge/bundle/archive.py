@@ -1,4 +1,4 @@
-"""The zip container of a bundle, read within fixed limits."""
+"""Read and write the zip container of a bundle, within fixed limits of size."""
 
 import io
 import zipfile
@@ -15,7 +15,7 @@ _DIRECTORY_ENTRY = b"PK\x01\x02"
 
 
 def read_limited(path: Path, limit: int) -> bytes:
-    """A whole file, unless it is larger than `limit` bytes."""
+    """Return a whole file, unless it is larger than `limit` bytes."""
     try:
         if path.exists() and not path.is_file():
             raise InputError("it is not a file")
@@ -29,7 +29,7 @@ def read_limited(path: Path, limit: int) -> bytes:
 
 
 def pack(members: Mapping[str, bytes]) -> bytes:
-    """A zip whose bytes depend on the members alone, not on the time or the system."""
+    """Return a zip whose bytes depend on the members alone, not on the time or the system."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name, content in members.items():
@@ -41,7 +41,7 @@ def pack(members: Mapping[str, bytes]) -> bytes:
 
 
 def unpack(content: bytes, name: str, limit: int) -> bytes:
-    """One member, checked against its checksum, unless it unpacks to more than `limit` bytes."""
+    """Return one member of a zip. Refuse it if it is damaged or larger than `limit` bytes."""
     if not content.startswith(b"PK"):
         raise InputError("it is empty" if not content else "it is not a zip file")
     # zipfile builds an object for every entry before anything can be asked of it.

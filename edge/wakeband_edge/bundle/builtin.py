@@ -14,12 +14,12 @@ def is_builtin(name: str | os.PathLike[str]) -> bool:
 
 
 def builtin_bundles() -> dict[str, Path]:
-    """The file of each shipped bundle, by its name with the prefix."""
+    """Return the file of each shipped bundle, by its name with the prefix."""
     return {PREFIX + path.stem: path for path in sorted(FOLDER.glob("*.wakeband"))}
 
 
 def bundle_path(name: str | os.PathLike[str]) -> Path:
-    """The file that `builtin:NAME` stands for. Any other name is already a path."""
+    """Return the file that `builtin:NAME` stands for. Any other name is already a path."""
     if not is_builtin(name):
         return Path(name)
     shipped = builtin_bundles()

@@ -1,4 +1,4 @@
-"""The one file that goes from the trainer to the edge."""
+"""Read, check and write a bundle, the file that carries a trained model to the edge."""
 
 import dataclasses
 import json
@@ -33,7 +33,7 @@ MAX_BASELINE_SECONDS = 3600.0
 _DESCRIPTION_BYTES = 4 * archive.MEGABYTE
 _SELF_TEST_BYTES = 8 * archive.MEGABYTE
 _MODEL_BYTES = 48 * archive.MEGABYTE
-"""Of all the models together."""
+"""The limit for all the models together."""
 _MOST_DRIFT = 1e6
 
 
@@ -59,7 +59,7 @@ class Fallback:
 
 @dataclass(frozen=True, eq=False)
 class Drift:
-    """How to tell a change of state from drift. Shapes are (n_labels - 1, n_names) of a layout."""
+    """The arrays that tell a change of state from drift, of shape (n_labels - 1, n_names)."""
 
     directions: NDArray[np.float64]
     """The mean differences between labels."""
@@ -132,7 +132,7 @@ class Bundle:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Identifies the model. Profiles store it, so its definition must never change."""
+        """A hash that identifies the model. Profiles store it, so it must never change."""
         import hashlib  # it loads OpenSSL, which takes 4 MB
 
         return hashlib.sha256("\n".join(self.features).encode() + b"\0" + self.model).hexdigest()
@@ -159,7 +159,7 @@ class Bundle:
         return np.array([0.0, *(each.raise_above - main for each in self.fallbacks)])
 
     def alert_in_force(self, given: AlertSettings | None = None) -> AlertSettings:
-        """The settings to run with. The bundle's own `clear_below` is raised to chance.
+        """Return the alert settings to run with, raising the bundle's own `clear_below` to chance.
 
         Format 1 could store a lower one, under which an alert outlasts a calm smoothed label.
         """
@@ -170,7 +170,7 @@ class Bundle:
         return dataclasses.replace(settings, clear_below=max(settings.clear_below, chance))
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of bundle.json, which `wakeband inspect --json` prints."""
+        """Return the content of bundle.json, which `wakeband inspect --json` prints."""
         return {
             "format": "wakeband-bundle",
             "format_version": self.format_version,
@@ -198,7 +198,13 @@ class Bundle:
         return archive.pack(members)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the bundle in one step: a failure leaves any earlier file at `path` whole."""
+        """Write the bundle to a file.
+
+        Parameters
+        ----------
+        path
+            The file to write. If that fails, `InputError` is raised and an earlier file is kept.
+        """
         content = self.to_bytes()
         try:
             self.from_bytes(content)
@@ -208,7 +214,18 @@ class Bundle:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a file or `builtin:NAME`, and replay its self-test. Raises `InputError`."""
+        """Read a bundle, and check that this machine gives the answers of its self-test.
+
+        Parameters
+        ----------
+        path
+            A .wakeband file, or a name such as "builtin:eyes-muse".
+
+        Raises
+        ------
+        InputError
+            If the file is no bundle, is damaged, or needs a newer wakeband.
+        """
         file = bundle_path(path)
         try:
             return cls.from_bytes(archive.read_limited(file, archive.MAX_FILE_BYTES))
@@ -332,7 +349,7 @@ def _signal_from(fields: Fields) -> SignalSettings:
 
 
 def _alert_from(fields: Fields) -> AlertSettings:
-    """A setting that the file lacks takes its default, so later releases can add some."""
+    """Read the alert settings. Missing ones take their defaults, so later releases can add some."""
     names = [setting.name for setting in dataclasses.fields(AlertSettings)]
     numbers = {name: fields.number(name) for name in names if name != "label" and fields.has(name)}
     return AlertSettings(label=fields.text("label"), **numbers)

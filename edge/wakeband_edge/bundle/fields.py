@@ -1,4 +1,4 @@
-"""Typed access to JSON that nobody has vouched for."""
+"""Read typed fields from untrusted JSON."""
 
 import json
 import math
@@ -76,7 +76,7 @@ class Fields:
         return low, high
 
     def array(self, key: str, shape: tuple[int | None, ...]) -> NDArray[np.float64]:
-        """Numbers of the given shape, in which None stands for any length."""
+        """Read numbers of the given shape, in which None stands for any length."""
         sizes = " x ".join("any" if size is None else str(size) for size in shape)
         wrong = self._wrong(key, f"{sizes} numbers" if shape else "a number")
         if not _only_numbers(self.content.get(key)):

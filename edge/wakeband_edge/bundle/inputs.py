@@ -1,4 +1,4 @@
-"""What a bundle's models read, and which of them a window's artefacts leave usable."""
+"""Lay out the inputs of a bundle's models, and find the models that a window can use."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ Like the features, they are relative to the wearer's baseline if the bundle has 
 
 
 class Inputs(Protocol):
-    """A bundle or a fallback, or a model on its way to becoming one."""
+    """The features and artefact limits of a main model or a fallback."""
 
     @property
     def features(self) -> tuple[str, ...]: ...
@@ -28,7 +28,7 @@ class Inputs(Protocol):
 
 
 def level_names(electrodes: Sequence[str]) -> tuple[str, ...]:
-    """In the order of `Extractor.levels`."""
+    """Name the artefact levels of these electrodes, in the order of `Extractor.levels`."""
     return tuple(f"{name}.{kind}_level" for kind in ("eye", "muscle") for name in electrodes)
 
 
@@ -37,17 +37,6 @@ class InputLayout:
 
     A row holds the main model's features, then the artefact levels of its electrodes, and then the
     extra features that only fallbacks read.
-
-    Attributes
-    ----------
-    names
-        Of the values in a row.
-    columns
-        For each model, where its features lie.
-    reads
-        Shape (n_names, n_electrodes): the electrodes behind each value.
-    limits
-        Shape (n_models, n_levels).
     """
 
     def __init__(self, models: Sequence[Inputs], signal: SignalSettings) -> None:
@@ -59,7 +48,9 @@ class InputLayout:
         self.levels = slice(len(main), len(self.names) - len(self.extras))
         place = {name: index for index, name in enumerate(self.names)}
         self.columns = [np.array([place[name] for name in each.features]) for each in models]
+        """For each model, where its features lie in a row."""
         self.reads = np.zeros((len(self.names), len(electrodes)), np.bool_)
+        """The electrodes behind each value of a row."""
         self.reads[self.levels] = np.tile(np.eye(len(electrodes)), (len(ARTEFACTS), 1))
         for name in self.features:
             read = electrodes_read([name], signal)
@@ -68,15 +59,12 @@ class InputLayout:
         """Shape (n_models, n_electrodes)."""
         self._unread = ~np.tile(self.needs, len(ARTEFACTS))
         unlimited = (math.inf,) * len(ARTEFACTS)
-        self.limits = np.array(
-            [
-                np.transpose([each.limits.get(name, unlimited) for name in electrodes]).ravel()
-                for each in models
-            ]
-        )
+        limits = [[each.limits.get(name, unlimited) for name in electrodes] for each in models]
+        self.limits = np.array([np.transpose(own).ravel() for own in limits])
+        """Shape (n_models, n_levels)."""
 
     def usable(self, rows: NDArray[np.float32]) -> NDArray[np.bool_]:
-        """Shape (..., n_models): whether each model's electrodes are good and within its limits.
+        """Mark the models whose electrodes are good and within limits, shape (..., n_models).
 
         A level is NaN where the gate refused the electrode or its baseline is unknown.
         """

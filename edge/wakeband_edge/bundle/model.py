@@ -53,6 +53,8 @@ _OPERATOR, _DOMAIN, _DATA_LOCATION = ("node", 4), ("node", 7), ("tensor", 14)
 
 
 class Model:
+    """A checked ONNX classifier in an onnxruntime session."""
+
     def __init__(self, onnx: bytes, n_features: int, n_labels: int) -> None:
         check_model(onnx)
         self._n_labels = n_labels
@@ -74,12 +76,12 @@ class Model:
             )
 
     def run(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Probabilities, shape (n_windows, n_labels), for a few rows of finite features."""
+        """Return probabilities, shape (n_windows, n_labels), for a few rows of finite features."""
         result: NDArray[np.float32] = self._session.run(_OUTPUTS, {"features": features})[0]
         return result
 
     def predict_proba(self, features: NDArray[np.float32]) -> NDArray[np.float64]:
-        """The same for any number of rows."""
+        """Return probabilities for any number of rows, by running them in batches."""
         rows = np.ascontiguousarray(features, dtype=np.float32)
         result = np.empty((len(rows), self._n_labels))
         for start in range(0, len(rows), _BATCH_ROWS):

@@ -1,4 +1,4 @@
-"""One wearer's calm reference, kept so that the next run need not calibrate."""
+"""Save and load a wearer's baseline, so that the next run need not calibrate."""
 
 import json
 import os
@@ -44,7 +44,7 @@ class Profile:
 
     @classmethod
     def from_row(cls, bundle: Bundle, means: NDArray[np.float32]) -> Self:
-        """From the means of a row in the bundle's layout."""
+        """Make a profile from the means of a row in the bundle's layout."""
         every = dict(zip(bundle.layout.names, means.tolist(), strict=True))
         return cls(bundle.fingerprint, {name: every[name] for name in _names(bundle)})
 
@@ -71,7 +71,13 @@ class Profile:
                 )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the profile in one step: a failure leaves any earlier file at `path` whole."""
+        """Write the profile to a file.
+
+        Parameters
+        ----------
+        path
+            The file to write. If that fails, `InputError` is raised and an earlier file is kept.
+        """
         content = {
             "format": "wakeband-profile",
             "format_version": FORMAT_VERSION,
@@ -94,7 +100,18 @@ class Profile:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a profile. Raises `InputError` if the file is none."""
+        """Read a saved profile.
+
+        Parameters
+        ----------
+        path
+            A file that `save` or `wakeband run --save-profile` wrote.
+
+        Raises
+        ------
+        InputError
+            If the file is no profile, is damaged, or needs a newer wakeband.
+        """
         try:
             fields = Fields.parse(archive.read_limited(Path(path), _MAX_BYTES), "the file")
             fields.check_version("profile", FORMAT_VERSION)
@@ -110,5 +127,5 @@ class Profile:
 
 
 def _names(bundle: Bundle) -> tuple[str, ...]:
-    """A bundle of format 1 has no use for the artefact levels, and its profiles lack them."""
+    """List the values that a profile holds. For format 1 it has no artefact levels."""
     return bundle.layout.names if bundle.format_version > 1 else bundle.features

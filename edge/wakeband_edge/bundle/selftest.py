@@ -1,4 +1,4 @@
-"""The answers that a bundle expects of whichever machine runs it."""
+"""Check that this machine computes the features and probabilities that a bundle expects."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ _MOST_WINDOWS = 64
 
 @dataclass(frozen=True, eq=False)
 class SelfTest:
+    """Synthetic inputs, and the answers that the trainer's machine gave for them."""
+
     rate: float
     samples: Samples
     """A synthetic signal in microvolts, shape (n_channels, n_times)."""
@@ -81,6 +83,6 @@ class SelfTest:
 def features_of(
     samples: Samples, rate: float, names: Sequence[str], signal: SignalSettings
 ) -> NDArray[np.float32]:
-    """The features of each window of a signal that has a row for each electrode they read."""
+    """Compute each window's features from a signal with a row for each electrode they read."""
     info = StreamInfo(rate, electrodes_read(names, signal), name="its self-test signal")
     return Extractor(names, signal, info).extract([Chunk(samples, 0.0)])[1]

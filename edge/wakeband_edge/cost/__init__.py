@@ -1,1 +1,1 @@
-"""What features cost on a device, in CPU time."""
+"""Measure and predict the CPU time of features on a device."""

@@ -1,4 +1,4 @@
-"""What a bundle costs on this device."""
+"""Measure a bundle's CPU time on this device, for `wakeband bench`."""
 
 import dataclasses
 import math
@@ -15,7 +15,7 @@ from wakeband_edge.signal.extractor import Extractor
 
 @dataclass(frozen=True)
 class Bench:
-    """The fields are the keys of `wakeband bench --json`. Times are microseconds of CPU a hop."""
+    """The result that `wakeband bench --json` prints. Times are microseconds of CPU a hop."""
 
     device: str
     rate: float
@@ -61,7 +61,7 @@ def bench_bundle(bundle: Bundle) -> tuple[Bench, CostTable]:
 
 
 def model_trial(bundle: Bundle) -> Trial:
-    """The ONNX call alone, on features such as the whole step gives it."""
+    """Make a trial of the ONNX call alone, on realistic features."""
     info = StreamInfo(2 * TYPICAL_RATE, bundle.channels)
     extractor = Extractor(bundle.features, bundle.signal, info)
     laps = int(bundle.signal.window / bundle.signal.hop)
@@ -78,7 +78,7 @@ def model_trial(bundle: Bundle) -> Trial:
 
 
 def step_trial(bundle: Bundle, info: StreamInfo) -> Trial:
-    """From samples to the state of the alert, by the main model and after any calibration."""
+    """Make a trial of a whole hop, from samples to the alert's state, with the main model."""
     unlimited = dict.fromkeys(bundle.limits, (math.inf, math.inf))  # the noise is unlike any EEG
     monitor = Monitor(dataclasses.replace(bundle, baseline_seconds=0, limits=unlimited))
     monitor.handle(info)

@@ -33,7 +33,7 @@ _BATCH_SECONDS = 0.05 if sys.platform == "win32" else 0.002
 
 
 def measure_costs(beside: Sequence[Trial] = ()) -> tuple[CostTable, list[float]]:
-    """The table, and the times of the trials `beside`. It takes a few seconds.
+    """Measure the table of costs in a few seconds, and also time the trials `beside`.
 
     Those take turns with the table's own workloads, as a machine's speed can drift.
     """
@@ -56,7 +56,7 @@ def describe_device() -> str:
 
 
 def fit_prices(amounts: NDArray[np.float64], times: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The prices, none negative, with the least relative error on the times."""
+    """Fit non-negative prices that predict the times with the least relative error."""
     relative = amounts / times[:, None]
     scale = np.linalg.norm(relative, axis=0)
     kept = np.ones(len(scale), np.bool_)
@@ -97,7 +97,7 @@ def _amounts(features: list[str], settings: SignalSettings, info: StreamInfo) ->
 
 
 def time_trials(trials: Sequence[Trial], rounds: int = 15) -> list[float]:
-    """Microseconds a hop. Trials take turns, so that a slow spell falls on all of them."""
+    """Time each trial in microseconds a hop. They take turns, so a slow spell falls on all."""
     times = np.empty((rounds, len(trials)))
     for trial in trials:
         trial()
@@ -114,14 +114,14 @@ def time_trials(trials: Sequence[Trial], rounds: int = 15) -> list[float]:
 
 
 def noise_chunks(info: StreamInfo, settings: SignalSettings) -> list[Chunk]:
-    """Hop-long chunks of quantised noise that passes the gate. They may be replayed in a loop."""
+    """Make hop-long chunks of noise that passes the gate. They may be replayed in a loop."""
     edges = np.round(np.arange(_HOPS + 1) * settings.hop * info.rate).astype(int).tolist()
     noise = np.random.default_rng(0).normal(0, 20, (len(info.channels), edges[-1])).round(1)
     return [Chunk(noise[:, start:end].copy(), start / info.rate) for start, end in pairwise(edges)]
 
 
 def extraction_trial(features: Sequence[str], settings: SignalSettings, info: StreamInfo) -> Trial:
-    """Gating and filtering all of the stream's electrodes, and computing the features."""
+    """Make a trial that gates and filters all the stream's electrodes, and computes features."""
     extractor = Extractor(features, settings, info, electrodes=info.channels)
     chunks = noise_chunks(info, settings)
 

@@ -38,7 +38,7 @@ class Work(NamedTuple):
 
 
 class Workload:
-    """How much of each kind of work a hop takes, in units whose price is about constant."""
+    """Counts the work of each kind that a hop takes, in units whose price is about constant."""
 
     def __init__(self, settings: SignalSettings, rate: float) -> None:
         self._settings = settings
@@ -65,7 +65,7 @@ class Workload:
         return {piece: amount for each in parsed for piece, amount in self.of(each).items()}
 
     def of_electrodes(self, electrodes: Iterable[str]) -> dict[Work, float]:
-        """Reading, gating and filtering them."""
+        """Return the work of reading, gating and filtering these electrodes."""
         amounts = self._per_electrode.items()
         each = {Work(kind, name): amount for name in electrodes for kind, amount in amounts}
         return {Work("hop"): 1, **each}
@@ -102,13 +102,15 @@ class Workload:
 
 @dataclass(frozen=True)
 class CostTable:
+    """One device's price for each kind of work."""
+
     device: str
     prices: Mapping[str, float]
     """Microseconds of CPU for one unit of each kind of work."""
 
     @classmethod
     def reference(cls) -> Self:
-        """The table of the machine that wakeband was developed on."""
+        """Load the table of the machine that wakeband was developed on."""
         return cls.load(Path(__file__).with_name("reference.json"))
 
     @classmethod
@@ -154,14 +156,14 @@ class CostTable:
     def predict(
         self, features: Sequence[str], settings: SignalSettings, rate: float = TYPICAL_RATE
     ) -> float:
-        """Microseconds a hop from a source's samples to these features."""
+        """Predict the microseconds a hop that it takes to compute these features from samples."""
         work = Workload(settings, rate).of_all(features)
         return sum(self.prices[piece.kind] * amount for piece, amount in work.items())
 
     def matrix(
         self, features: Sequence[str], settings: SignalSettings, rate: float = TYPICAL_RATE
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
-        """Which work each feature needs, shape (n_features, n_work), and each piece's price.
+        """Return the work that each feature needs, shape (n_features, n_work), and its prices.
 
         Pieces that the same features need are merged into one.
         """

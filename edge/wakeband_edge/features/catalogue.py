@@ -1,4 +1,4 @@
-"""From a feature's name, ELECTRODES.MEASURE, to its recipe."""
+"""Parse a feature's name, ELECTRODES.MEASURE, into its recipe."""
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
@@ -17,7 +17,7 @@ _FORMS = {
 
 
 def measures(settings: SignalSettings) -> Mapping[str, Measure]:
-    """Every measure that these settings allow, by name."""
+    """Return every measure that these settings allow, by name."""
     return _measures(settings.window, settings.passband, tuple(settings.bands.items()))
 
 
@@ -27,7 +27,7 @@ def parse_feature(name: str, settings: SignalSettings) -> Feature:
 
 
 def electrodes_read(features: Iterable[str], settings: SignalSettings) -> tuple[str, ...]:
-    """The electrodes that a source must have, in order of first use."""
+    """Return the electrodes that a source must have, in order of first use."""
     known = measures(settings)
     named = dict.fromkeys(
         channel for name in features for channel in _split(name, known, settings)[0]

@@ -71,7 +71,7 @@ class Band(NamedTuple):
     name: str
     bins: range
     top: float
-    """Its upper edge within the passband."""
+    """The band's upper edge in hertz, within the passband."""
 
     def power(self, electrode: str, weight: float = 1.0) -> Term:
         return Term(Step(Kernel.BAND_POWER, (spectrum(electrode),), self.bins), "power", weight)
@@ -82,7 +82,7 @@ def passband(settings: SignalSettings) -> Band:
 
 
 def passed_bands(settings: SignalSettings) -> dict[str, Band]:
-    """The bands clipped to the passband, without those that lie outside it."""
+    """Return the bands clipped to the passband, without those that lie outside it."""
     clipped = (_clip(name, edges, settings) for name, edges in settings.bands.items())
     return {band.name: band for band in clipped if band.bins}
 
@@ -105,7 +105,7 @@ def spectral_measures(settings: SignalSettings) -> Iterator[Measure]:
 
 
 def ratio(name: str, above: list[Band], below: list[Band], joiner: str = "") -> Measure:
-    """The log of the power in some bands over that in others, each summed over the electrodes."""
+    """Define the log ratio of the power in two lists of bands, summed over the electrodes."""
 
     def recipe(*electrodes: str) -> FeatureRecipe:
         return FeatureRecipe(
@@ -158,7 +158,7 @@ def wavelet_measures(settings: SignalSettings) -> Iterator[Measure]:
 
 
 def series_length(step: Step, settings: SignalSettings) -> int:
-    """How many samples or coefficients lie behind a step's output."""
+    """Count the samples or wavelet coefficients in a step's output."""
     if step.kernel in (Kernel.APPROXIMATION, Kernel.DETAIL):
         return (series_length(step.inputs[0], settings) + len(_DB4) - 1) // 2
     return settings.window_samples

@@ -1,4 +1,4 @@
-"""What a feature is made of. Equal steps are one step, which is how features share work."""
+"""The recipes and kernel steps that features are made of. Features share their equal steps."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Step(NamedTuple):
     bins: range = range(0)
     """The frequencies that it reads from its inputs, if those are spectra."""
     electrode: str = ""
-    """For a SIGNAL, which has no inputs."""
+    """The electrode of a SIGNAL step, which has no inputs."""
 
 
 class Term(NamedTuple):
@@ -41,7 +41,7 @@ class Term(NamedTuple):
 
 
 class FeatureRecipe(NamedTuple):
-    """The sum of the terms above, over the sum of any below, on a scale."""
+    """A feature's formula: the sum of the terms `above` over the sum of any `below`, on a scale."""
 
     scale: Scale
     above: tuple[Term, ...]
@@ -54,7 +54,7 @@ class Measure:
 
     name: str
     recipe: Callable[..., FeatureRecipe]
-    """Called with the electrodes."""
+    """Makes the recipe for the electrodes that it is called with."""
     max_frequency: float
     bands: tuple[str, ...] = ()
     joiner: str = ""
@@ -63,6 +63,8 @@ class Measure:
 
 @dataclass(frozen=True)
 class Feature:
+    """A measure applied to particular electrodes, such as F3.alpha."""
+
     name: str
     channels: tuple[str, ...]
     """The electrodes that it names."""
@@ -77,7 +79,7 @@ class Feature:
 
 
 def signal(electrode: str) -> Step:
-    """The electrode's filtered window."""
+    """Return the step that gives an electrode's filtered window."""
     return Step(Kernel.SIGNAL, electrode=electrode)
 
 
@@ -86,7 +88,7 @@ def spectrum(electrode: str) -> Step:
 
 
 def in_order(features: Iterable[Feature]) -> list[Step]:
-    """The steps that the features need, each once and after its inputs."""
+    """Return the steps that the features need, each once and after its inputs."""
     steps: dict[Step, None] = {}
 
     def add(step: Step) -> None:

@@ -66,7 +66,7 @@ _SITE = re.compile(r"([A-Za-z]+)(\d{1,2})")
 def feature_names(
     sets: Sequence[str], channels: Sequence[str], settings: SignalSettings
 ) -> list[str]:
-    """The features of these sets on these electrodes, each once, set by set."""
+    """List the features of these sets on these electrodes, each once, set by set."""
     known = measures(settings)
     # A name with a hyphen is a derivation already, and would make a pair's name ambiguous.
     couples = list(combinations([name for name in channels if "-" not in name], 2))
@@ -100,7 +100,7 @@ def _expand(patterns: str, settings: SignalSettings) -> Iterator[str]:
 def _placed_indices(
     channels: Sequence[str], couples: Sequence[tuple[str, str]]
 ) -> Iterator[tuple[str, str]]:
-    """The indices that belong to particular electrodes."""
+    """Yield the indices that belong to particular electrodes."""
     for first, second in couples:
         if _mirror(first) == second:
             yield f"{first}-{second}", "alpha_asymmetry"
@@ -115,7 +115,7 @@ def _placed_indices(
 
 
 def _mirror(electrode: str) -> str | None:
-    """The same site on the other side of the head, where odd numbers are on the left."""
+    """Return the same site on the other side of the head, where odd numbers are on the left."""
     site = _SITE.fullmatch(electrode)
     if site is None:
         return None

@@ -1,1 +1,1 @@
-"""Guiding a wearer: fitting the headset, and recording labelled blocks."""
+"""Guide a wearer through fitting the headset and recording labelled blocks."""

@@ -1,4 +1,4 @@
-"""How well each electrode touches, by the gate that the monitor uses."""
+"""Judge each electrode's contact with the quality gate that the monitor uses."""
 
 import math
 from collections.abc import Mapping
@@ -29,6 +29,8 @@ class Reading:
 
 
 class ContactMeter:
+    """Turns a stream's events into readings of each electrode's contact."""
+
     def __init__(self) -> None:
         self._settings = SignalSettings()
         self._extractor: Extractor | None = None
@@ -36,7 +38,7 @@ class ContactMeter:
         self._silent = False
 
     def handle(self, event: StreamEvent) -> list[Reading]:
-        """The readings that an event completes, oldest first."""
+        """Return the readings that an event completes, oldest first."""
         if isinstance(event, StreamInfo):
             self._connect(event)
             return []

@@ -1,4 +1,4 @@
-"""Showing the contact of each electrode while a headset is being fitted."""
+"""Show the contact of each electrode while a headset is being fitted."""
 
 import dataclasses
 import json
@@ -29,7 +29,7 @@ def advice_for(fault: str) -> str:
 def readings(
     source: Source, events: Iterable[StreamEvent], seconds: float | None
 ) -> Iterator[Reading]:
-    """A stream's readings, up to `seconds` of its time."""
+    """Yield a stream's contact readings, for up to `seconds` of its time."""
     meter = ContactMeter()
     for event in events:
         for reading in meter.handle(event):
@@ -40,7 +40,7 @@ def readings(
 
 
 def print_json(readings: Iterable[Reading]) -> int:
-    """Returns how many readings there were."""
+    """Print each reading as a line of JSON, and return their number."""
     count = 0
     for reading in readings:
         print(json.dumps(dataclasses.asdict(reading) | {"t": round(reading.t, 3)}), flush=True)
@@ -49,7 +49,7 @@ def print_json(readings: Iterable[Reading]) -> int:
 
 
 def show(readings: Iterable[Reading]) -> int:
-    """A live table or a line for each change, then a summary. Returns the number of readings."""
+    """Show a live table or a line for each change, then a summary. Return the readings' number."""
     verdicts: defaultdict[str, Counter[str]] = defaultdict(Counter)
     count, last = 0, None
     with Panel(sys.stdout) as panel:
@@ -91,7 +91,7 @@ def describe(reading: Reading) -> str:
 
 
 def contact_lines(reading: Reading, height: int) -> list[Line]:
-    """A line for each electrode or, if `height` is too small for that, for each bad one."""
+    """Return a line for each electrode or, if `height` is too small for that, for each bad one."""
     if reading.contact is None or reading.microvolts is None:
         return [Line(describe(reading), YELLOW)]
     width = max(map(len, reading.contact))

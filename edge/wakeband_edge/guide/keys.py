@@ -1,4 +1,4 @@
-"""Reading keys as they are pressed, without waiting for any."""
+"""Read keys as they are pressed, without waiting for any."""
 
 import contextlib
 import os

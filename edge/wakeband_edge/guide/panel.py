@@ -1,4 +1,4 @@
-"""A few lines that follow the present on a terminal, and plain lines anywhere else."""
+"""Show a few lines that update in place on a terminal, and plain lines anywhere else."""
 
 import logging
 import os
@@ -18,7 +18,7 @@ class Line(NamedTuple):
 
 
 class Panel:
-    """Within its context, it makes way for logged messages. It is erased at the end."""
+    """Redraws lines in place within a `with` block, and erases them before a logged message."""
 
     def __init__(self, stream: TextIO) -> None:
         self.animated = stream.isatty() and os.environ.get("TERM") != "dumb"
@@ -39,7 +39,7 @@ class Panel:
 
     @property
     def size(self) -> tuple[int, int]:
-        """The characters of a line, and the lines, that can be drawn."""
+        """The columns and rows that can be drawn."""
         try:
             columns, rows = os.get_terminal_size(self._stream.fileno())
         except OSError:
@@ -62,7 +62,7 @@ class Panel:
             self._drawn = text
 
     def say(self, text: str = "") -> None:
-        """A line that stays."""
+        """Print a line that is not erased."""
         self.clear()
         self._write(printable(text) + "\n")
 

@@ -25,7 +25,7 @@ _COUNTDOWN_STEP = 15
 
 
 class Arithmetic:
-    """Without a keyboard (`typed`), the sums are done in the head and their level is fixed."""
+    """Sets timed sums that adapt to the wearer. Without `typed` answers, their level is fixed."""
 
     def __init__(self, *, typed: bool, seed: int | None = None) -> None:
         self.typed = typed
@@ -64,7 +64,7 @@ class Arithmetic:
 
 
 def _sum(level: int, chance: random.Random) -> tuple[str, int]:
-    """A question whose answer is positive, and that answer."""
+    """Return a question whose answer is positive, and that answer."""
     pick = chance.randint
     if level < 3:
         first, second = pick(40, 99) * (1 + 4 * (level == 2)), pick(3, 9 + 30 * level)
@@ -77,6 +77,8 @@ def _sum(level: int, chance: random.Random) -> tuple[str, int]:
 
 
 class Prompter:
+    """Shows a session's current prompt, countdown and contact on a panel."""
+
     def __init__(self, session: Session, panel: Panel, keys: Keys | None) -> None:
         self._keys = keys if panel.animated else None
         self.task = Arithmetic(typed=self._keys is not None)

@@ -1,4 +1,4 @@
-"""Running a guided recording, and keeping its list of labelled spans in step with the disk."""
+"""Run a guided recording, and list its labelled spans as they reach the disk."""
 
 import contextlib
 import logging
@@ -28,7 +28,7 @@ class SavedSpan:
     label: str
     start: float
     end: float
-    """Both are seconds of that file."""
+    """Start and end are seconds since the beginning of that file."""
 
 
 def record(
@@ -84,7 +84,7 @@ def saved_spans(session: Session, saver: Saver) -> list[SavedSpan]:
 def _listing(
     session: Session, saver: Saver, list_spans: Callable[[Sequence[SavedSpan]], None]
 ) -> Iterator[None]:
-    """In a thread, as a live source drops samples if a slow disk keeps its reader away."""
+    """List the saved spans from a thread, so that a slow disk makes no live source drop samples."""
     listed: list[SavedSpan] = []
     ended = threading.Event()
 

@@ -1,4 +1,4 @@
-"""The blocks of a guided recording, and its progress through them in stream time."""
+"""Plan the blocks of a guided recording, and follow its progress in stream time."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ class RecordingBlock:
 
 @dataclass(frozen=True)
 class BlockSpan:
-    """What was recorded of a block without a pause, in stream time."""
+    """A part of a block that was recorded without a pause, in stream time."""
 
     label: str
     start: float
@@ -42,7 +42,7 @@ class BlockSpan:
 def plan_blocks(
     labels: Sequence[tuple[str, str]], *, baseline: float, seconds: float, rounds: int
 ) -> list[RecordingBlock]:
-    """`labels` come with their prompts, which may be empty."""
+    """List a baseline and then the rounds of `labels`, which are pairs of a name and a prompt."""
     first = [_block("baseline", "", baseline)] if baseline else []
     return first + [_block(label, prompt, seconds) for label, prompt in labels] * rounds
 
@@ -66,7 +66,7 @@ class Session:
         """The last one grows during a block. Replaced, never changed, so any thread may read it."""
         self.n_windows = 0
         self.n_bad: Counter[str] = Counter()
-        """Of the windows within blocks, how many the gate refused for each electrode."""
+        """For each electrode, how many windows within blocks the gate refused."""
         self._meter = ContactMeter()
         self._rate = 1.0
         self._left = {"lead-in": LEAD_IN, "block": blocks[0].seconds}
@@ -78,7 +78,7 @@ class Session:
 
     @property
     def seconds_left(self) -> float:
-        """Of the lead-in or the block."""
+        """The seconds that remain of the lead-in or the block."""
         return self._left.get(self.phase, self._left["block"])
 
     def handle(self, event: StreamEvent) -> None:

@@ -1,1 +1,1 @@
-"""Where decisions go. Each kind of output is one file, imported only when it is asked for."""
+"""The outputs, such as sound and MQTT. Each is one module, imported only when it is used."""

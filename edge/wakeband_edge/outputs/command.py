@@ -1,4 +1,4 @@
-"""A program run for each event, without a shell, with the event as JSON on its input."""
+"""Run a program for each event, without a shell, with the event as JSON on its input."""
 
 import json
 import os

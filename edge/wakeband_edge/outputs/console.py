@@ -1,4 +1,4 @@
-"""The two outputs on standard output: lines for people, and lines of JSON."""
+"""Print decisions to standard output, as lines for people or as lines of JSON."""
 
 import contextlib
 import json
@@ -99,7 +99,7 @@ class JsonLines(Output):
 
 
 def describe(notice: Notice) -> str:
-    """One line that is safe on a terminal."""
+    """Describe a notice in one line that is safe on a terminal."""
     decision, label = notice.decision, notice.bundle_info.alert.label
     parts = []
     if notice.stopped:
@@ -131,7 +131,7 @@ def describe(notice: Notice) -> str:
 
 
 def warnings(notice: Notice) -> list[str]:
-    """What needs the wearer's attention besides the state."""
+    """List what needs the wearer's attention besides the state."""
     texts = [f"{name} has failed" for name in notice.failed_outputs]
     if notice.battery_low:
         texts.append("battery low" + (f", {notice.battery:g}%" if notice.battery else ""))

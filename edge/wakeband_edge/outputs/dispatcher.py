@@ -1,4 +1,4 @@
-"""Handing each decision to every output, through a bounded queue and a thread for each."""
+"""Hand each decision to every output, through a bounded queue and a thread for each."""
 
 import dataclasses
 import logging
@@ -230,7 +230,7 @@ class Dispatcher:
             pending.output.close()
 
     def _offer(self, notice: Notice, changed: set[str] | None = None) -> None:
-        """No output gets an event about itself alone, which could make it fail over and over."""
+        """Queue a notice for every output, without events about itself, which could loop."""
         for pending in self._queues:
             while pending.lossless and pending.full and not self._stop.wait(0.005):
                 pass

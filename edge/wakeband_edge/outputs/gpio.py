@@ -1,4 +1,4 @@
-"""A buzzer, a light and a button on a Raspberry Pi's pins."""
+"""Drive a buzzer and a light, and read a button, on a Raspberry Pi's pins."""
 
 import os
 import threading
@@ -111,7 +111,7 @@ class Gpio(Output):
 
 
 def _header_pins(gpiozero: ModuleType) -> Any:
-    """A pin factory for the header's chip, or None to leave the choice to gpiozero.
+    """Return a pin factory for the header's chip, or None to leave the choice to gpiozero.
 
     gpiozero tries only chips 0 and 4, but some kernels give a Pi 5's header another number.
     """

@@ -1,4 +1,4 @@
-"""A JSON-lines log that never outgrows its limit."""
+"""Write a JSON-lines log that never outgrows its limit."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""Events and a retained state on an MQTT broker, with a last will in case the monitor dies."""
+"""Publish events and a retained state to an MQTT broker, with a last will for a crash."""
 
 import json
 import ssl
@@ -23,7 +23,7 @@ _WILL = {"state": "stopped", "reason": "the broker lost the monitor"}
 
 
 def open_mqtt(settings: MqttSettings) -> list[Output]:
-    """Two outputs on one connection, so that a backlog of events never makes the state stale."""
+    """Open an output for events and one for the state, so that a backlog never delays the state."""
     broker = _Broker(settings)
     return [_Events(broker), _State(broker)]
 

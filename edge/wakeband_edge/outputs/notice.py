@@ -1,4 +1,4 @@
-"""What outputs are told: each decision, and what changed with it."""
+"""Turn decisions into notices for the outputs, which also name the events that occurred."""
 
 import os
 import time
@@ -27,7 +27,7 @@ _CHARGED_BY = 5.0
 
 @dataclass(frozen=True, slots=True)
 class BundleInfo:
-    """What the outputs need to know of the running bundle."""
+    """The facts of the running bundle that the outputs need."""
 
     alert: AlertSettings
     electrodes: tuple[str, ...]
@@ -67,14 +67,14 @@ class Notice:
         return self.decision.state in _BLIND
 
     def to_dict(self) -> dict[str, Any]:
-        """The decision, with the state of the battery and the outputs."""
+        """Return the decision, with the state of the battery and the outputs."""
         content = self.decision.to_dict()
         content["battery"] = self.battery
         content["failed_outputs"] = self.failed_outputs
         return content
 
     def status(self) -> dict[str, Any]:
-        """The decision, with what a receiver far from the run needs to place it."""
+        """Return the decision with the alert's label and the time of day, for remote readers."""
         status = self.to_dict()
         if self.stopped:
             status["state"] = "stopped"
@@ -83,7 +83,7 @@ class Notice:
         return status
 
     def messages(self) -> list[dict[str, Any]]:
-        """A message for each event. One that is sent again keeps its `id`."""
+        """Return a message for each event. One that is sent again keeps its `id`."""
         status = self.status()
         return [
             {"event": event, "id": f"{self.identifier}-{event}", **status} for event in self.events
@@ -138,7 +138,7 @@ class EventTracker:
         return self._notice(decision, ("stopped",), bundle_info, False)
 
     def test(self, bundle_info: BundleInfo) -> Notice:
-        """A notice that tries an output, and that no receiver can take for a verdict."""
+        """Make a test notice, which no receiver can mistake for a decision."""
         decision = Decision(0.0, "no_signal", reason="this is a test of the outputs")
         return self._notice(decision, ("test",), bundle_info, False)
 

@@ -47,19 +47,19 @@ class Output(ABC):
 
 
 class OutputUnavailable(InputError):
-    """What the output needs is missing or in use now. The monitor can go on without it."""
+    """Raised when an output's device is missing or in use. The monitor can go on without it."""
 
 
 class Refused(Exception):
-    """Sending this notice again would not help."""
+    """Raised by an output when sending this notice again would not help."""
 
 
 class ReaderClosed(Exception):
-    """The output will never take another notice."""
+    """Raised when an output's reader has gone, so that it will never take another notice."""
 
 
 class Controls(Protocol):
-    """What the wearer can do. Safe from any thread."""
+    """The wearer's controls: acknowledge, mute and recalibrate. Any thread may use them."""
 
     @property
     def muted(self) -> bool: ...

@@ -1,4 +1,4 @@
-"""What each state sounds and looks like, and a thread that plays it."""
+"""The rhythm of tones or flashes for each state, and a thread that plays it."""
 
 import logging
 import math
@@ -53,7 +53,7 @@ def sound_rhythm(notice: Notice) -> Rhythm:
 
 
 def light_rhythm(notice: Notice) -> Rhythm:
-    """The light's rhythm. Every state blinks, so a light left on by a crash is none of them."""
+    """Choose the light's rhythm. All states blink, so a light left on by a crash means none."""
     decision = notice.decision
     if notice.stopped:
         return QUIET

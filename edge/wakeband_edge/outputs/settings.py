@@ -88,7 +88,7 @@ def read_secret(path: Path | None, variable: str) -> str | None:
 
 
 def read_token(path: Path | None, variable: str) -> str | None:
-    """A secret that can travel in an HTTP header."""
+    """Read a secret, and check that it can travel in an HTTP header."""
     token = read_secret(path, variable)
     if token and (not token.isascii() or " " in token):
         raise InputError(f"{path or variable}: a token is ASCII without spaces. Choose another.")

@@ -1,4 +1,4 @@
-"""Tones through the system's audio player."""
+"""Play alarm tones through the system's audio player."""
 
 import os
 import shlex
@@ -115,7 +115,7 @@ def _system_player() -> tuple[str, ...]:
 
 
 def _alsa_device() -> str | None:
-    """The card most likely to have a speaker: USB, then a HAT, then the jack, then HDMI."""
+    """Choose the card most likely to have a speaker: USB, a HAT, the jack, and last HDMI."""
     if ALSA_SETTINGS.exists():  # whoever wrote that has chosen the default
         return None
     choices = []

@@ -1,4 +1,4 @@
-"""Reading keys and writing to the standard streams without ever holding up the monitor."""
+"""Read keys and write to the standard streams without ever holding up the monitor."""
 
 import contextlib
 import io

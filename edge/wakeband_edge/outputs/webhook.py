@@ -1,4 +1,4 @@
-"""Each event as an HTTP POST. Redirects are not followed, so the token goes to one host only."""
+"""Post each event over HTTP. Redirects are not followed, so the token goes to one host only."""
 
 import json
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""Checking a set-up before a drive: the bundle, the way to the headset, its signal, each output."""
+"""Check a set-up before a drive: the bundle, the link, the signal and each output."""
 
 import statistics
 from collections.abc import Generator, Iterator
@@ -108,10 +108,10 @@ class _NoControls:
     muted = False
 
     def acknowledge(self) -> None:
-        """No alert stands during a check."""
+        """Do nothing, as no alert stands during a check."""
 
     def set_muted(self, muted: bool) -> None:
-        """A test cannot be muted."""
+        """Do nothing, as a test cannot be muted."""
 
     def recalibrate(self) -> bool:
         return False

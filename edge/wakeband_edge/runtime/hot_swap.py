@@ -1,4 +1,4 @@
-"""Replacing the running bundle with a new one, without a gap in the decisions."""
+"""Replace the running bundle with a new one, without a gap in the decisions."""
 
 import dataclasses
 import logging

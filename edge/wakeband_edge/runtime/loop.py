@@ -78,7 +78,7 @@ def run_monitor(
 def _events(
     source: Source, monitors: HotSwap, stop: threading.Event, *, unattended: bool
 ) -> Generator[StreamEvent, None, None]:
-    """The source's events on one timeline, however often a bundle needs it opened again."""
+    """Yield the source's events on one timeline, even if a new bundle has it opened again."""
     start = end = 0.0
     rate = 1.0
     while True:

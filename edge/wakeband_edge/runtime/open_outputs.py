@@ -1,4 +1,4 @@
-"""Opening the outputs that the settings ask for. The others are never imported."""
+"""Open the outputs that the settings ask for. The others are never imported."""
 
 import importlib
 import math
@@ -29,7 +29,7 @@ _WITH_CONTROLS = ("gpio", "web")
 
 
 def openers(settings: RunSettings, controls: Controls) -> Iterator[tuple[str, Opener]]:
-    """The name of each output besides standard output, and a function that opens it."""
+    """Yield the name of each output besides standard output, and a function that opens it."""
 
     def open_kind(kind: str) -> list[Output]:
         _, module, factory = _KINDS[kind]

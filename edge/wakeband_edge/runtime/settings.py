@@ -40,6 +40,8 @@ _IN_WORDS = {
 
 @dataclass(frozen=True)
 class RunSettings:
+    """The settings of `wakeband run`. Most fields are keys of its TOML file."""
+
     bundle: Path
     source: str
     source_options: SourceOptions = field(default_factory=SourceOptions)
@@ -150,7 +152,7 @@ def _assemble(table: Table) -> RunSettings:
 
 # Not msgspec: it adds 1.4 MB to the live process, and its messages name no cure.
 def keys_of(kind: type) -> dict[str, Any]:
-    """The type of each of a dataclass's fields, without the None of an optional one."""
+    """Return the type of each of a dataclass's fields, without the None of an optional one."""
     hints = typing.get_type_hints(kind)
     keys = {field.name: hints[field.name] for field in dataclasses.fields(kind)}
     return {

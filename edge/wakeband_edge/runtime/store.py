@@ -1,4 +1,4 @@
-"""A run's bundles and profiles on disk. Slow reads and writes happen off the deciding thread."""
+"""Load and save a run's bundles and profiles, without holding up the decisions."""
 
 import dataclasses
 import logging
@@ -20,6 +20,8 @@ _log = logging.getLogger(__name__)
 
 
 class Store:
+    """Watches the bundle's file, and reads and writes files on a thread of its own."""
+
     def __init__(self, settings: RunSettings) -> None:
         self._settings = settings
         self._worker = ThreadPoolExecutor(1, "store")
@@ -38,7 +40,7 @@ class Store:
         return Monitor(bundle, profile=self._profile_for(bundle, replacing), alert=alert)
 
     def poll(self) -> Monitor | None:
-        """A monitor for the bundle's file, once that has changed, come to rest and loaded."""
+        """Return a monitor for a changed bundle file, once that has stopped changing and loaded."""
         if self._loading and self._loading.done():
             loading, self._loading = self._loading, None
             try:

@@ -1,1 +1,1 @@
-"""Running under systemd."""
+"""Install the monitor as a systemd service, and report to its watchdog."""

@@ -1,4 +1,4 @@
-"""Putting the service's files in place, and starting it."""
+"""Install and remove the systemd service."""
 
 import dataclasses
 import json
@@ -110,7 +110,7 @@ def service_environment(secrets: Path) -> Iterator[None]:
 
 
 def _coming_settings(given: RunSettings, path: Path) -> RunSettings:
-    """The settings that the service will have, as those of an earlier install are kept."""
+    """Work out the settings that the service will have, as an earlier install's are kept."""
     if not path.exists():
         return given
     try:
@@ -145,7 +145,7 @@ def _first_settings(flags: Mapping[str, object]) -> str:
 
 
 def uninstall(root: Path | None) -> None:
-    """Settings, bundles, logs and the user stay."""
+    """Stop and remove the service. Its settings, bundles, logs and user stay."""
     top = root or SYSTEM
     if not (top / _UNIT).exists():
         raise InputError(f"{top / _UNIT}: does not exist, so there is nothing to remove.")

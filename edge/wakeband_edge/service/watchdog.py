@@ -1,4 +1,4 @@
-"""Telling systemd that the monitor is ready, alive or stopping."""
+"""Tell systemd that the monitor is ready, alive or stopping."""
 
 import contextlib
 import math

@@ -1,4 +1,4 @@
-"""The one signal path, from chunks of a stream to the features of its windows."""
+"""Compute the features of a stream's windows. Training and monitoring both use this."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -89,7 +89,7 @@ class Extractor:
         )
 
     def fillable(self, chunk: Chunk) -> int:
-        """How many samples the chunk's gap lacks, if they are few enough to fill in. Else 0."""
+        """Count the samples lost before a chunk, if they are few enough to fill in. Else 0."""
         lost = 0 if self._end is None else round((chunk.time - self._end) * self._rate)
         return lost if 0 < lost <= LONGEST_FILLED * self._rate else 0
 
@@ -113,7 +113,7 @@ class Extractor:
                 yield Window(self._start + engine.elapsed, faults, engine.filled)
 
     def compute(self, index: int) -> NDArray[np.float32]:
-        """The latest window's values for a list of `on_demand`, whatever the gate said."""
+        """Compute a list of `on_demand` for the latest window, whatever the gate said."""
         program, out = self._further[index]
         self._engine.run(program)
         return out
@@ -121,7 +121,7 @@ class Extractor:
     def extract(
         self, chunks: Iterable[Chunk], *, with_levels: bool = False
     ) -> tuple[NDArray[np.float64], NDArray[np.float32], NDArray[np.uint8]]:
-        """The times, features and each electrode's Fault for all windows that chunks complete."""
+        """Return the times, features and faults of all the windows that these chunks complete."""
         times, row = [], self.row if with_levels else self.features[0]
         values, faults = bytearray(), bytearray()
         for chunk in chunks:
@@ -157,7 +157,7 @@ class Extractor:
 def _readers(
     features: Sequence[Feature], electrodes: Sequence[str], settings: SignalSettings
 ) -> list[NDArray[np.intp]]:
-    """For each electrode, the features that its faults spoil."""
+    """List, for each electrode, the features that its faults spoil."""
     readers: dict[str, list[int]] = {name: [] for name in electrodes}
     for index, feature in enumerate(features):
         for name in settings.spatial.electrodes if settings.spatial else feature.channels:

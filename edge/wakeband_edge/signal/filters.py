@@ -1,4 +1,4 @@
-"""The design of the resampler, the band-pass and the notches, without SciPy."""
+"""Design the resampler, the band-pass and the notches, without SciPy."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from wakeband_edge.signal.settings import SignalSettings
 DELAY = 0.125
 """Seconds by which resampling delays every source, so that all rates give the same windows."""
 ORDER = 4
-"""Of the Butterworth high-pass, and of the low-pass."""
+"""The order of the Butterworth high-pass, and of the low-pass."""
 NOTCH_WIDTH = 4.0
 """Hertz between a notch's half-power points."""
 
@@ -20,7 +20,7 @@ _TIMING_RATE = 2**17  # phases a second, beyond which timing errors are lost in 
 
 
 def usable_frequency(rate: float) -> float:
-    """The highest frequency that features may read from a source at this rate."""
+    """Return the highest frequency that features may read from a source at this rate."""
     return rate * 9 / 20
 
 
@@ -33,7 +33,7 @@ class Polyphase:
 
 
 def design_resampler(rate: float, settings: SignalSettings) -> Polyphase:
-    """A Kaiser-windowed sinc that keeps aliases and images out of the passband."""
+    """Design a Kaiser-windowed sinc that keeps aliases and images out of the passband."""
     target = settings.analysis_rate
     if rate == target:
         return Polyphase(np.ones((1, 1), np.float32), round(DELAY * rate))
@@ -62,7 +62,7 @@ def design_resampler(rate: float, settings: SignalSettings) -> Polyphase:
 
 
 def design_cascade(settings: SignalSettings) -> tuple[NDArray[np.float64], float]:
-    """Rows of b1, a1, a2 for sections with b0 = b2 = 1, and the gain of them all."""
+    """Design the filters as biquads with b0 = b2 = 1. Return rows of b1, a1, a2, and the gain."""
     rate = settings.analysis_rate
     sections = []
     gain = 1.0

@@ -22,7 +22,7 @@ class Segments:
 
     length: int
     count: int
-    """In a window. The last one ends where the window does."""
+    """The segments in a window. The last one ends where the window does."""
     n_bins: int
     spacing: int
     """Samples between the segments that are kept for later windows."""
@@ -53,7 +53,7 @@ class Segments:
         return Welch(taper.astype(np.float32), basis, self.count, self.n_slots, self.spacing)
 
     def synthesis(self) -> NDArray[np.float32]:
-        """What takes bins back to every second sample of a segment's middle half."""
+        """Return the inverse transform from bins to every second sample of a segment's middle."""
         return self._sinusoids(np.arange(self.length // 4, 3 * self.length // 4, 2) + 0.5)
 
     def _sinusoids(self, samples: NDArray[np.floating]) -> NDArray[np.float32]:
@@ -67,7 +67,7 @@ def compile_program(
     settings: SignalSettings,
     out: NDArray[np.float32],
 ) -> Program:
-    """A program that reads the windows of `electrodes` and writes `features` to `out`."""
+    """Compile a program that reads the windows of `electrodes` and writes `features` to `out`."""
     steps = in_order(features)
     segments = Segments.from_settings(settings)
     layout = _Layout(electrodes, settings, segments)
@@ -114,7 +114,7 @@ def compile_program(
 
 
 class _Layout:
-    """Where each step's outputs lie, among the program's series or among its values."""
+    """Assigns each step's outputs a place among the program's series or its values."""
 
     def __init__(
         self, electrodes: Sequence[str], settings: SignalSettings, segments: Segments

@@ -1,4 +1,4 @@
-"""What the quality gate refuses, and its limits."""
+"""The faults that the quality gate detects, and its limits."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Everything about the signal path that a bundle fixes."""
+"""The settings of the signal path, which a bundle fixes."""
 
 import math
 import re
@@ -52,6 +52,8 @@ class SpatialFilter:
 
 @dataclass(frozen=True)
 class SignalSettings:
+    """The windows, filters and bands from which features are computed."""
+
     window: float = 2.0
     """Seconds of signal behind each decision."""
     hop: float = 0.5

@@ -1,4 +1,4 @@
-"""The live page's routes, who may use them, and the state that they serve."""
+"""Answer the live page's HTTP requests, and check who may make them."""
 
 import base64
 import hashlib
@@ -28,6 +28,8 @@ MOST_VIEWERS = 8
 
 
 class PageState:
+    """Holds the latest notice and the score's trend, and wakes the pages that wait for them."""
+
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._latest: Notice | None = None
@@ -151,7 +153,7 @@ class PageHandler(BaseHTTPRequestHandler):
         return None
 
     def _addressed_to_loopback(self) -> bool:
-        """A site whose name was pointed at this machine still sends its own name."""
+        """Check the Host header for a loopback name, which defeats DNS rebinding."""
         try:
             return is_loopback(urlsplit(f"//{self.headers.get('Host', '')}").hostname or "")
         except ValueError:
@@ -193,7 +195,7 @@ class PageHandler(BaseHTTPRequestHandler):
 
 @cache
 def _page() -> tuple[bytes, str]:
-    """The page in one piece, and the policy that lets only its own style and script run."""
+    """Assemble the page, and a security policy that allows only its own style and script."""
     folder = Path(__file__).parent
     page = (folder / "page.html").read_text("utf-8")
     policy = "connect-src 'self'; img-src data:; base-uri 'none'"

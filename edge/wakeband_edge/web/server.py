@@ -72,7 +72,7 @@ class LivePage(Output):
                     self._admit(self._listener.accept()[0])
 
     def _admit(self, connection: socket.socket) -> None:
-        """Idle connections make way, oldest first, so that they cannot lock the wearer out."""
+        """Serve a connection. At the limit, close the oldest idle one to make room for it."""
         if len(self._connections) >= MOST_CONNECTIONS:
             for other, thread in self._connections.copy().items():
                 if other not in self._context.viewers:

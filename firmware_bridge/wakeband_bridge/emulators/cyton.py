@@ -44,6 +44,8 @@ _NO_BOARD = b"Failure: Communications timeout - Device failed to poll Host$$$"
 
 
 class CytonFirmware:
+    """Obeys a Cyton's commands, and encodes its packets."""
+
     def __init__(self, *, daisy_fitted: bool) -> None:
         self._daisy_fitted = self.daisy = daisy_fitted
         self.streaming = False
@@ -135,6 +137,8 @@ class CytonFirmware:
 
 
 class PseudoTerminal:
+    """A serial port at the path `link`, which can be unplugged and plugged in again."""
+
     def __init__(self, link: Path) -> None:
         if not hasattr(os, "openpty"):
             raise InputError("The Cyton's emulator needs Linux or macOS. Use --source sim here.")
@@ -176,7 +180,7 @@ class PseudoTerminal:
         return b""
 
     def write(self, data: bytes) -> bytes:
-        """Returns what found no room."""
+        """Write without blocking, and return the bytes that did not fit."""
         try:
             return data[os.write(self._ends[0], data) :] if self._ends and data else b""
         except BlockingIOError:
@@ -187,7 +191,7 @@ class PseudoTerminal:
 
 
 class CommandLink:
-    """The way of commands to the board, as in OpenBCI's RadioHost32bit firmware.
+    """Delays commands on their way to the board, as OpenBCI's RadioHost32bit firmware does.
 
     At one poll the dongle queues the bytes that it holds. At the next it sends them and clears
     its buffer, which wipes whatever came in between, without an error.
@@ -290,7 +294,7 @@ class CytonEmulator(Emulator):
         return b"".join(self._damage(packet, kinds) for packet in packets)
 
     def _damage(self, packet: bytes, kinds: set[str]) -> bytes:
-        """Each fault but silence strikes once in a second of the stream."""
+        """Apply the active faults to a packet. Each but silence strikes once a second."""
         place = self._n_sent % PACKET_RATE
         self._n_sent += 1
         dropped = 50 <= place < 50 + _DROPPED_SAMPLES * self._packets_per_sample

@@ -1,4 +1,4 @@
-"""What an emulator is asked to do wrong, and when."""
+"""Parse and schedule the faults that an emulator acts out."""
 
 import logging
 import math

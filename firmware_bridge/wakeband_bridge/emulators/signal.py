@@ -1,4 +1,4 @@
-"""What an emulated headset picks up: recordings over and over, or the simulated wearer."""
+"""The signal of an emulated headset: recordings in a loop, or the simulated wearer."""
 
 import itertools
 import logging
@@ -45,7 +45,7 @@ class EmulatedSignal:
         self._rest: Samples = np.empty((len(electrodes), 0))
 
     def take(self, n_times: int) -> Samples:
-        """The next samples, shape (n_electrodes, n_times)."""
+        """Return the next samples, shape (n_electrodes, n_times)."""
         while self._rest.shape[1] < n_times:
             self._rest = np.hstack([self._rest, next(self._blocks)])
         taken, self._rest = self._rest[:, :n_times], self._rest[:, n_times:]
@@ -84,7 +84,7 @@ class EmulatedSignal:
 
 
 def resample(blocks: Iterable[Samples], step: float) -> Iterator[Samples]:
-    """Windowed-sinc interpolation at every `step` samples, less a few at either end."""
+    """Resample at every `step` samples with a windowed sinc. A few at either end are lost."""
     width = max(1.0, step)
     reach = math.ceil(_SINC_LOBES * width)
     taps = np.arange(-reach + 1, reach + 1)

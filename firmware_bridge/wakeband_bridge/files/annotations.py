@@ -45,7 +45,7 @@ class EventSource:
 def spans_within(
     sources: Iterable[EventSource], duration: float
 ) -> tuple[tuple[Annotation, ...], list[str]]:
-    """All events as spans inside the recording, in order, and warnings about any that were not."""
+    """Turn events into ordered spans inside the recording, with warnings about any outside it."""
     spans, warnings = [], []
     for source in sources:
         if problem := _why_unusable(source, duration):
@@ -109,7 +109,7 @@ def _marks_bad_signal(annotation: Annotation) -> bool:
 
 
 def label_text(value: object) -> str:
-    """A cell or a number as a label, so that 2, 2.0 and "2,0" are one; "" if it is none."""
+    """Normalise a cell as a label, so that 2, 2.0 and "2,0" are one. Return "" if it is none."""
     text = str(value).strip()
     if (number := parse_number(text)) is not None:
         return f"{number + 0:.15g}"

@@ -1,4 +1,4 @@
-"""Which of a file's signals are EEG, and what they are called."""
+"""Find which of a file's signals are EEG, and name their electrodes."""
 
 import re
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ class ChannelSelection:
 
 
 def select_channels(labels: Sequence[str], options: ReadOptions) -> ChannelSelection:
-    """The EEG among a file's signals, by their labels or by the names that the user gave."""
+    """Return the EEG among a file's signals, by their labels or by the names that the user gave."""
     found = _recognised(labels)
     if options.channels is None and not found:
         raise options.refuse(

@@ -1,4 +1,4 @@
-"""The bytes of a recording, from a file or from inside a zip."""
+"""Open the bytes of a recording, in a file or inside a zip."""
 
 import zipfile
 import zlib

@@ -1,4 +1,4 @@
-"""Reading EDF, EDF+ and BDF, continuous or not.
+"""Read EDF, EDF+ and BDF, continuous or not.
 
 edfio is not used: it needs 166 MB for a BDF of 22 MB (this needs 5), closes the gaps of EDF+D, and
 refuses the zero-padded headers of Emotiv's exports.
@@ -324,7 +324,7 @@ def _scan(
     options: ReadOptions,
     warnings: list[str],
 ) -> tuple[SampleTimes, list[EventSource]]:
-    """Gaps and labels, from annotations, Emotiv's counter and a channel of triggers."""
+    """Find the gaps and labels in the annotations, Emotiv's counter and a trigger channel."""
     notes = [signal for signal in header.signals if signal.holds_annotations]
     beside = {s.label.lower(): s for s in header.signals if s.per_record == per_record}
     counter = None if header.format.endswith("D") else beside.get("counter")

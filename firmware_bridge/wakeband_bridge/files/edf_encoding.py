@@ -1,4 +1,4 @@
-"""Encoding a stream as the header and data records of an EDF+ or BDF+ file.
+"""Encode a stream as the header and data records of an EDF+ or BDF+ file.
 
 Annotations that start with BAD are the ones that MNE leaves out of an analysis.
 """
@@ -50,7 +50,7 @@ class EdfEncoder:
         return n_samples * self.sample_bytes + self.annotation_bytes
 
     def encode(self, record: Samples) -> bytes:
-        """Values out of range become its ends, and NaN its lower end."""
+        """Encode a record's samples. Values are clipped to the range, and NaN is its lower end."""
         low, high = self.low[:, None], self.high[:, None]
         share = (np.fmin(np.fmax(record, low), high) - low) / (high - low)
         digital = (np.rint(share * (self._levels - 1)) - self._levels // 2).astype("<i4", order="C")
@@ -133,7 +133,7 @@ class RecordBuffer:
     """
 
     def __init__(self, encoder: EdfEncoder, origin: float) -> None:
-        """`origin` is the stream time at which the file starts."""
+        """Start a file at the stream time `origin`."""
         self.encoder = encoder
         self.origin = origin
         self._period = encoder.record_seconds / encoder.record_samples
@@ -149,7 +149,7 @@ class RecordBuffer:
         return self.origin + self._n_samples * self._period
 
     def add(self, chunk: Chunk) -> Iterator[bytes]:
-        """The records that the chunk completes."""
+        """Add a chunk, and yield the records that it completes."""
         missing = round((chunk.time - self.end) / self._period)
         if not self._n_samples:
             yield from self._skip(missing)
@@ -164,7 +164,7 @@ class RecordBuffer:
         self._annotations.append(_PendingAnnotation(text, start, max(end - self.origin, start)))
 
     def finish(self) -> Iterator[bytes]:
-        """The last samples, padded to a whole record, and any annotations that still wait."""
+        """Yield the last samples, padded to a whole record, and any annotations that wait."""
         length = self.encoder.record_samples
         yield from self._skip(-self._n_samples % length)
         while self._annotations:

@@ -1,4 +1,4 @@
-"""Saving a stream as EDF+ while it arrives, on a thread of its own.
+"""Save a stream as EDF+ while it arrives, on a thread of its own.
 
 edfio is not used, as it only writes whole recordings from memory.
 """
@@ -164,7 +164,7 @@ def saving(
 
 
 class Saver:
-    """A context in which events are saved to a new EDF+ file, or BDF+ if `path` ends in .bdf.
+    """Saves events to a new EDF+ file within a `with` block, or to BDF+ if `path` ends in .bdf.
 
     A live stream never waits or fails for the disk: what cannot be written is left out, with a
     warning. Any other stream waits, and leaving the context raises the disk's error.

@@ -1,4 +1,4 @@
-"""MNE's Raw objects, and the formats that are read through MNE: FIF, BrainVision and EEGLAB."""
+"""Read MNE's Raw objects, and through MNE the formats FIF, BrainVision and EEGLAB."""
 
 import re
 import warnings
@@ -30,7 +30,7 @@ _JOIN = re.compile(r"(BAD |EDGE )?boundary|New Segment/.*", re.IGNORECASE)
 
 
 def from_mne(raw: Any) -> Recording:
-    """A recording of the EEG channels of an `mne.io.Raw`, without those marked as bad.
+    """Make a recording of the EEG channels of an `mne.io.Raw`, without those marked as bad.
 
     Its annotations become labels. Joins between concatenated recordings become gaps.
     """

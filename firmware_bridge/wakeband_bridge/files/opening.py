@@ -1,4 +1,4 @@
-"""Opening a recording: an array, or a file whose format is told by its content."""
+"""Open a recording: an array, or a file whose format is told by its content."""
 
 import math
 import re
@@ -44,21 +44,8 @@ def open_recording(
 ) -> Recording:
     """Open and check a recording of any supported format.
 
-    Parameters
-    ----------
-    path : Path or str
-    rate : float, optional
-        Samples a second, for a file that has neither a rate nor timestamps.
-    channels : sequence of str, optional
-        A name for each EEG channel in the file's order; "-" leaves one out. Where the file names
-        its own electrodes, these select among them.
-    unit : {"uV", "mV", "V", "nV"}, optional
-        The unit of the file's values, whatever it states.
-
-    Raises
-    ------
-    InputError
-        If the file cannot be read, or could be read in more than one way.
+    `rate` is for a file that has neither a rate nor timestamps. `channels` names each EEG channel
+    in order, or selects among the file's own names. `unit` overrides the unit that the file states.
     """
     options = _read_options(str(path), rate, channels, unit)
     container = locate_recording(Path(path))
@@ -83,17 +70,7 @@ def _refuse_other_kinds(container: RecordingFile, options: ReadOptions) -> None:
 def from_array(
     samples: ArrayLike, rate: float, channels: Sequence[str], *, unit: str = "uV"
 ) -> Recording:
-    """A recording of an array, which is copied.
-
-    Parameters
-    ----------
-    samples : array of shape (n_channels, n_times)
-    rate : float
-        Samples a second.
-    channels : sequence of str
-        A name for each row. Rows that are not EEG, such as "ECG", are left out.
-    unit : {"uV", "mV", "V", "nV"}
-    """
+    """Copy an array of shape (n_channels, n_times), without rows such as "ECG" that are no EEG."""
     options = _read_options("the array", rate, channels, unit)
     labels = options.channels or ()
     try:

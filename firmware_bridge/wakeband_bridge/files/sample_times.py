@@ -49,7 +49,7 @@ class SampleTimes:
         return gap.time + (index - gap.index) / self.rate
 
     def index_at(self, time: float) -> int:
-        """The sample nearest to a time, or the first after it where it falls in a gap."""
+        """Return the sample nearest to a time, or the first after it where it falls in a gap."""
         passed = bisect_right(self.gaps, time, key=lambda gap: gap.time)
         gap = self.gaps[passed - 1] if passed else None
         first, start = (gap.index, gap.time) if gap else (0, 0.0)
@@ -126,7 +126,7 @@ class ExpectedRate:
     usual: float | None = None
     """What the device that writes such files runs at."""
     cure: str = "Record it again at the headset's full rate."
-    """For a file whose rate is too low."""
+    """The advice for a file whose rate is too low."""
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ class MeasuredRate:
 def choose_rate(
     rates: ExpectedRate, measured: MeasuredRate | None, has_times: bool, options: ReadOptions
 ) -> tuple[float, list[str]]:
-    """The rate to read at, and any warnings."""
+    """Choose between the stated, the measured and the given rate. Return it with any warnings."""
     if measured is None:
         return _without_clock(rates, has_times, options), []
     if options.rate is not None and options.rate == rates.stated:
@@ -193,7 +193,7 @@ def choose_rate(
 
 
 def stated_rate(stated: float, options: ReadOptions) -> float:
-    """The rate of a file that has one and no timestamps."""
+    """Return a file's stated rate, and refuse a given one that disagrees with it."""
     if options.rate is not None and not math.isclose(options.rate, stated, rel_tol=_SAME):
         raise options.refuse(
             f"it states a rate of {stated:g} Hz, not the {options.rate:g} Hz given. "

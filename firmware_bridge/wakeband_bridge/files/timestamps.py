@@ -1,4 +1,4 @@
-"""Finding the rate and the gaps from timestamps and a sample counter.
+"""Find a recording's rate and gaps from its timestamps and its sample counter.
 
 Timestamps may be rounded, repeated or stamped in bursts. A sample may be stamped late, but the ones
 after it catch up. Only after a gap do all later samples stay late, so gaps are steps in the least
@@ -68,7 +68,7 @@ class CounterPattern:
         return (self.modulus or 0) / self.step * self.repeat
 
     def lost(self, counts: Samples) -> Samples:
-        """Samples lost before each count but the first; NaN where the counter started afresh."""
+        """Count the samples lost before each count but the first, or give NaN at a restart."""
         steps = np.diff(counts)
         steps[~np.isfinite(steps)] = 0
         to_zero = (steps < 0) & (counts[1:] == 0)
@@ -82,7 +82,7 @@ class CounterPattern:
 
 
 def counter_pattern(counts: Samples) -> CounterPattern | None:
-    """The pattern of a recording's first counts; None if they do not count."""
+    """Return the pattern of a recording's first counts; None if they do not count."""
     counts = counts[np.isfinite(counts)]
     steps = np.diff(counts)
     changes = np.flatnonzero(steps)
@@ -256,7 +256,7 @@ class TimingScan:
 
 
 def _seconds_per_tick(times: Samples, expected_rate: float | None) -> float | None:
-    """The unit of numeric timestamps; None where they could as well be a count."""
+    """Return the unit of numeric timestamps; None where they could as well be a count."""
     step = _typical_step(times)
     for unit in _STEPS:
         if expected_rate and 0.8 < step * unit * expected_rate < 1.25:
@@ -272,7 +272,7 @@ def _seconds_per_tick(times: Samples, expected_rate: float | None) -> float | No
 
 
 def repaired(times: Samples) -> Samples:
-    """Timestamps with missing and lone wild values replaced by their neighbours'."""
+    """Replace missing timestamps and lone outliers by their neighbours' values."""
     valid = np.isfinite(times)
     if not valid.any():
         return np.zeros_like(times)
@@ -286,7 +286,7 @@ def repaired(times: Samples) -> Samples:
 
 
 def _rough_period(steps: Samples, advances: Samples, expected_rate: float | None) -> float | None:
-    """Seconds a sample, from the steps of time and of samples; None if the clock is no use."""
+    """Estimate the sample period from the clock's steps. Return None if the clock is of no use."""
     forward = steps[steps > 0]
     if not forward.size:
         return None
@@ -310,14 +310,14 @@ def _rough_period(steps: Samples, advances: Samples, expected_rate: float | None
 
 
 def _jitter(lateness: Samples, period: float) -> float:
-    """By how much timestamps typically catch up within two seconds."""
+    """Estimate the jitter: how much timestamps typically catch up within two seconds."""
     length = min(max(round(2 / period), 2), len(lateness))
     spans = lateness[: len(lateness) // length * length].reshape(-1, length)
     return float(np.median((np.maximum.accumulate(spans, axis=1) - spans).max(axis=1)))
 
 
 def _least_lateness(lateness: Samples, period: float) -> Samples:
-    """For each sample, the least lateness of it and of those in the seconds after it."""
+    """Return, for each sample, the least lateness among it and those of the next seconds."""
     width = min(max(round(_CATCH_UP / period), 2), len(lateness))
     padded = np.full((len(lateness) // width + 2) * width, np.inf)
     padded[: len(lateness)] = lateness
@@ -328,7 +328,7 @@ def _least_lateness(lateness: Samples, period: float) -> Samples:
 
 
 def _fit_sums(steps: Samples, broken: NDArray[np.bool_], lost: Samples) -> tuple[int, float, float]:
-    """Count, variance and covariance for the slope of time on samples, pooled between gaps."""
+    """Sum the count, variance and covariance for the slope of time on samples, between gaps."""
     # Short losses that a counter measured need not end a stretch.
     cuts = broken & ((lost == 0) | (np.abs(steps) > 0.5))
     stretch = np.cumsum(cuts)
@@ -340,14 +340,14 @@ def _fit_sums(steps: Samples, broken: NDArray[np.bool_], lost: Samples) -> tuple
 
 
 def _beyond_bursts(steps: Samples) -> NDArray[np.bool_]:
-    """The few steps that are far longer than the longest of an ordinary stretch."""
+    """Mark the few steps that are far longer than the longest of an ordinary stretch."""
     stretches = np.array_split(steps, max(len(steps) // _STRETCH, 1))
     long = steps > 2 * float(np.median([stretch.max() for stretch in stretches]))
     return long if steps[long].sum() < steps.sum() / 2 else np.zeros(len(steps), np.bool_)
 
 
 def _caught_up(steps: Samples, period: float) -> NDArray[np.bool_]:
-    """The stalls: long steps whose samples all arrive soon afterwards."""
+    """Mark the stalls, which are long steps whose samples all arrive soon afterwards."""
     backlog = np.clip(steps / period, 0, len(steps)).astype(np.intp)
     ends = np.arange(len(steps)) + backlog
     times = np.cumsum(steps)

@@ -22,7 +22,7 @@ _RAILED_SHARE = 0.1
 
 
 def microvolts_per(unit: str) -> float | None:
-    """The microvolts in one of this unit; None if it is not a unit of voltage."""
+    """Return the microvolts in one of this unit; None if it is not a unit of voltage."""
     text = unit.strip(" ()[]").lower()
     for factor, prefixes in _PREFIXES.items():
         if re.fullmatch(f"(?:{prefixes})[ -]?v(?:olts?)?", text):
@@ -31,7 +31,7 @@ def microvolts_per(unit: str) -> float | None:
 
 
 def unit_in_label(label: str) -> str:
-    """The unit that a column's name ends with, as in "Fp1 (mV)"; otherwise ""."""
+    """Return the unit that a column's name ends with, as in "Fp1 (mV)"; otherwise ""."""
     found = _IN_LABEL.search(label.strip())
     unit = (found[1] or found[2] or "") if found else ""
     return unit if microvolts_per(unit) else ""
@@ -40,7 +40,7 @@ def unit_in_label(label: str) -> str:
 def choose_scale(
     probe: Samples, rate: float, units: Sequence[str], options: ReadOptions
 ) -> tuple[Samples, list[str]]:
-    """Microvolts per value for each channel, judged on the first samples, and any warnings."""
+    """Choose each channel's factor to microvolts from its first samples, with any warnings."""
     stated = [microvolts_per(unit) for unit in units]
     given = microvolts_per(options.unit) if options.unit else None
     known = set(filter(None, stated))
@@ -86,7 +86,7 @@ def railed_warnings(railed: NDArray[np.bool_], names: Sequence[str], rate: float
 
 
 def _typical_amplitude(probe: Samples, factors: Samples, rate: float) -> float | None:
-    """The median over channels and seconds, leaving out those that are flat or missing."""
+    """Return the median standard deviation of a second, leaving out flat or missing ones."""
     length = min(round(rate), probe.shape[1])
     seconds = probe[:, : probe.shape[1] // length * length].reshape(len(probe), -1, length)
     with np.errstate(all="ignore"):

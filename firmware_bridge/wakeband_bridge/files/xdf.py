@@ -1,4 +1,4 @@
-"""Reading XDF, as LabRecorder writes it: one stream of EEG, and streams of markers.
+"""Read XDF, as LabRecorder writes it: one stream of EEG, and streams of markers.
 
 pyxdf is given checked chunks, a few at a time. On its own it needs twice a file's size in memory,
 and it believes a damaged count of samples: one such count cost 767 MB.
@@ -139,7 +139,7 @@ def _channels(stream: Stream) -> tuple[list[str], list[str]]:
 
 
 def _marker_channel(stream: Stream) -> int:
-    """The channel of a marker stream that is called a value, or else the first that is no time."""
+    """Choose a marker stream's channel: one called a value, or else the first that is no time."""
     labels = [_field(channel, "label").lower() for channel in _described(stream)][: _width(stream)]
     ranks = [("time" in label or "index" in label, "value" not in label) for label in labels]
     return ranks.index(min(ranks)) if ranks else 0
@@ -160,7 +160,7 @@ def _markers(streams: list[Stream], times: Samples, timeline: SampleTimes) -> It
 
 
 def _own_events(stream: Stream, textual: bool) -> EventSource:
-    """A marker stream's events, on the file's clock."""
+    """Return a marker stream's events, on the file's clock."""
     name, rate = f"the stream {_field(stream['info'], 'name')!r}", _stated_rate(stream)
     labels = [sample[0] if textual else label_text(sample[0]) for sample in stream["time_series"]]
     times = stream["time_stamps"].tolist()
@@ -282,7 +282,7 @@ def _count(file: IO[bytes]) -> tuple[bytes, int]:
 
 
 class _IteratorFile(io.RawIOBase):
-    """Pieces of bytes as a file."""
+    """A readable file whose content comes from an iterator of bytes."""
 
     def __init__(self, pieces: Iterator[bytes]) -> None:
         self.count = 0

@@ -34,7 +34,7 @@ _VISUAL_CORTEX = np.array([[0.0, -0.95, 0.3]])
 
 
 class NoddingWearer(SimulatedPerson):
-    """EEG at a level from 0 (eyes open, blinking) to 1 (eyes closed).
+    """Simulates EEG at a level from 0 (eyes open, blinking) to 1 (eyes closed).
 
     Each source is spread over a spherical head, and neighbouring sites share most of their signal.
     So a `reference` site, or a pair such as "Pz_Oz", cancels and inverts as it does on a person.
@@ -86,7 +86,7 @@ class NoddingWearer(SimulatedPerson):
 
 
 def _densities(random: np.random.Generator, hertz: NDArray[np.float64]) -> NDArray[np.float64]:
-    """One person's power per hertz in each source, with an area of about 1."""
+    """Return one person's power per hertz in each source, with an area of about 1."""
     slope, peak = random.uniform(1.25, 1.45), random.uniform(9.3, 11.0)
     area = math.pi / slope / math.sin(math.pi / slope)
     return np.array([
@@ -104,7 +104,7 @@ def _densities(random: np.random.Generator, hertz: NDArray[np.float64]) -> NDArr
 def _montage(
     channels: Sequence[str], reference: str | None
 ) -> tuple[list[str], NDArray[np.float64]]:
-    """The sites on the head, and their weights in each channel, shape (n_channels, n_sites)."""
+    """List the sites on the head, and their weights, shape (n_channels, n_sites)."""
     ends = [(name.partition("_")[0], name.partition("_")[2] or reference) for name in channels]
     sites = list(dict.fromkeys(site for pair in ends for site in pair if site))
     weights = [[(site == plus) - (site == minus) for site in sites] for plus, minus in ends]
@@ -112,7 +112,7 @@ def _montage(
 
 
 def _scalp_mixing(sites: Sequence[str]) -> NDArray[np.float64]:
-    """Per source, the map from independent noises to the sites, shape (5, n_sites, n_sites)."""
+    """Map each source's independent noises to the sites, shape (5, n_sites, n_sites)."""
     top = np.array([0.0, 0.0, 1.0])  # for a name that tells no place
     places = np.array([top if (at := direction(site)) is None else at for site in sites])
 

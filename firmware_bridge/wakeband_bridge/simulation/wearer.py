@@ -62,7 +62,7 @@ class SimulatedPerson(ABC):
         self._seconds = 0.0
 
     def samples(self, seconds: float, level: float | None = None) -> Samples:
-        """The next microvolts, shape (n_channels, n_times). Without a level, as scripted."""
+        """Return the next microvolts, shape (n_channels, n_times). No level means the script's."""
         if level is None:
             level = self.scripted_level(self._seconds)
         self._seconds += seconds
@@ -81,15 +81,15 @@ class SimulatedPerson(ABC):
 
     @abstractmethod
     def scripted_level(self, seconds: float) -> float:
-        """The level at a time, when nobody prompts this person. It repeats without end."""
+        """Return the level at a time, when nobody prompts this person. It repeats without end."""
 
     @abstractmethod
     def _gains(self, level: float, n_times: int) -> NDArray[np.float64]:
-        """Of each source over the next samples, shape (n_sources, 1, n_times or 1)."""
+        """Return each source's gain over the next samples, shape (n_sources, 1, n_times or 1)."""
 
     @abstractmethod
     def _noise(self) -> NDArray[np.float64]:
-        """A tapered frame of each source, shape (n_sources, n_channels, n_times)."""
+        """Return a tapered frame of each source, shape (n_sources, n_channels, n_times)."""
 
     @abstractmethod
     def _add_events(self, frame: NDArray[np.float64], times: NDArray[np.float64]) -> None:
@@ -101,7 +101,7 @@ class SimulatedPerson(ABC):
         self._block = self._tail[..., :0]
 
     def _next_block(self) -> NDArray[np.float64]:
-        """Each source apart, since the level is not known yet. Frames overlap by half."""
+        """Generate the next block of each source, unmixed. Frames overlap by half."""
         length = self._length
         frame = self._noise()
         self._add_events(frame, (self._n_blocks * length + np.arange(2.0 * length)) / self.rate)
@@ -111,18 +111,18 @@ class SimulatedPerson(ABC):
         return block
 
     def _wandered(self) -> NDArray[np.float64]:
-        """A standard normal value for each source, which changes slowly from frame to frame."""
+        """Draw a standard normal value for each source, which drifts from frame to frame."""
         fresh = math.sqrt(1 - _WANDER_MEMORY**2) * self._random.standard_normal(len(self._wander))
         self._wander = _WANDER_MEMORY * self._wander + fresh
         return self._wander
 
     def _amplitude_spectra(self, densities: NDArray[np.float64]) -> NDArray[np.float64]:
-        """The factors that turn complex white noise into frames of these powers per hertz."""
+        """Return the factors that shape complex white noise to these powers per hertz."""
         return np.asarray(np.sqrt(densities * self.rate / (2 * self._length)) * self._length)
 
 
 class Wearer(SimulatedPerson):
-    """EEG at a mental load from 0 (calm) to 1 (overloaded).
+    """Simulates EEG at a mental load from 0 (calm) to 1 (overloaded).
 
     It has a 1/f background, theta, alpha and beta that wax and wane, blinks and mains.
     """
@@ -213,17 +213,17 @@ def write_study(folder: Path, *, people: int, seconds: float, seed: int) -> Path
 
 
 def blink_shape(seconds: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A blink of height 1, at these times after it begins. Lids close faster than they open."""
+    """Return a blink of height 1 at these times after it begins. It rises faster than it falls."""
     return np.sin(np.pi * np.clip(seconds / BLINK_SECONDS, 0, 1) ** 0.7) ** 2
 
 
 def peak_density(hertz: NDArray[np.float64], centre: float, width: float) -> NDArray[np.float64]:
-    """A rhythm's power per hertz, with an area of 1."""
+    """Return a rhythm's power per hertz, with an area of 1."""
     return np.exp(-(((hertz - centre) / width) ** 2) / 2) / (width * math.sqrt(2 * math.pi))
 
 
 def _densities(random: np.random.Generator, hertz: NDArray[np.float64]) -> NDArray[np.float64]:
-    """One person's power per hertz in each rhythm, with an area of 1."""
+    """Return one person's power per hertz in each rhythm, with an area of 1."""
     slope = random.uniform(1.35, 1.6)
     # The area under 1 / (1 + f^slope) has a closed form.
     background = math.sin(math.pi / slope) * slope / math.pi / (1 + hertz**slope)
@@ -234,13 +234,13 @@ def _densities(random: np.random.Generator, hertz: NDArray[np.float64]) -> NDArr
 
 
 def _frontness(channels: Sequence[str]) -> NDArray[np.float64]:
-    """From 1 at the forehead to -1 at the back. A name that tells nothing is placed midway."""
+    """Place channels from 1 at the forehead to -1 at the back. An unknown name is at 0."""
     rows = (_ROW_NAME.match(name.upper()) for name in channels)
     return np.array([_ROWS.get(row[0] if row else "", 0.0) for row in rows])
 
 
 def _rhythm_weights(front: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Relative amplitudes of background, theta, alpha and beta, shape (4, n_channels)."""
+    """Return the relative amplitudes of background, theta, alpha and beta on each channel."""
     return np.stack(
         [
             np.ones_like(front),

@@ -1,4 +1,4 @@
-"""Finding, connecting to and reading a Bluetooth LE headset through bleak.
+"""Find, connect to and read a Bluetooth LE headset through bleak.
 
 bleak's event loop has no thread of its own. It runs while a headset connects, and then only inside
 `read`. Notifications wait in a socket meanwhile, so they do not each wake the process.
@@ -84,10 +84,10 @@ class NotificationDecoder(Protocol):
 
     @property
     def battery(self) -> float | None:
-        """Per cent, once the headset has said."""
+        """The charge in per cent, once the headset has reported it."""
 
     def take(self) -> list[Block]:
-        """The samples that have been completed since the last call."""
+        """Return the samples that have been completed since the last call."""
 
 
 class BluetoothDevice(Device):
@@ -114,13 +114,13 @@ class BluetoothDevice(Device):
         self._target, self._bus = target.strip(), bus
         self.name = f"the {self.brand} {self._target}".strip()
         self._address: str | None = None
-        """Of the headset that streamed first. Another one would be somebody else's head."""
+        """The address of the first headset to stream. Any other would be someone else's."""
         self.last_battery: float | None = None
-        """When the last connection ended."""
+        """The charge when the last connection ended."""
 
     @abstractmethod
     def layout(self, wanted: Wanted) -> StreamInfo:
-        """The rate and electrodes that it would stream. This needs no radio."""
+        """Return the rate and electrodes that it would stream. This needs no radio."""
 
     @abstractmethod
     async def start(
@@ -193,7 +193,7 @@ class BluetoothDevice(Device):
         return chosen
 
     async def _search(self, *, stop_early: bool) -> list[_Advertisement]:
-        """The headsets of this kind that are in range, the nearest first."""
+        """Return the headsets of this kind that are in range, the nearest first."""
         from bleak import BleakAdapter, BleakScanner
 
         found: dict[str, _Advertisement] = {}
@@ -239,7 +239,7 @@ class BluetoothDevice(Device):
 
 
 def _plain(name: str) -> str:
-    """A name or an address, in any case and with either separator."""
+    """Normalise the case and the separators of a name or an address."""
     return name.casefold().replace("-", ":")
 
 

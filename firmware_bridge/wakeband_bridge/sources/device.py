@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 
 
 class Unavailable(Exception):
-    """The device cannot be reached now, but may be later. The message is shown to the wearer."""
+    """Raised when the device cannot be reached now, but may be later. The wearer sees why."""
 
     def __init__(self, message: str, *, retry_after: float = 0.0) -> None:
         super().__init__(message)
@@ -65,7 +65,7 @@ class Connection(Protocol):
     def info(self) -> StreamInfo: ...
 
     def read(self) -> list[Block]:
-        """All that has arrived, without waiting. Raises Unavailable or OSError if it is gone."""
+        """Read all that has arrived, at once. Raise Unavailable or OSError if it is gone."""
 
     def close(self) -> None:
         """Stop the stream and release the device, which may be gone. It may take seconds."""
@@ -94,14 +94,14 @@ class Device(Source):
 
 
 def now() -> float:
-    """Monotonic seconds, which on Linux go on while the computer is suspended."""
+    """Return monotonic seconds, which on Linux go on while the computer is suspended."""
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
     return time.monotonic()
 
 
 class StreamClock:
-    """Stream time: a count of samples while they flow, and monotonic seconds while they do not."""
+    """Keeps stream time, by counting samples while they flow and seconds while they do not."""
 
     def __init__(self, moment: float) -> None:
         self._time = 0.0
@@ -113,11 +113,11 @@ class StreamClock:
 
     @property
     def unbroken_seconds(self) -> float:
-        """Since the last gap that is too long to fill in, where a reader's windows begin anew."""
+        """The seconds since the last gap that was too long to fill in, where windows begin anew."""
         return self._time - self._unbroken_since
 
     def interrupt(self, reason: str) -> None:
-        """The next samples do not follow the last."""
+        """Note that the next samples will not follow on from the last."""
         self._interruption = self._interruption or reason
 
     def silence(self, moment: float, reason: str) -> Silence:
@@ -161,7 +161,7 @@ class ConnectAttempt:
         self._thread.start()
 
     def wait(self, seconds: float) -> Connection | None:
-        """The connection, or None while the attempt goes on. Raises what made it fail."""
+        """Return the connection, or None while the attempt goes on. Raise what made it fail."""
         self._thread.join(seconds)
         if self._thread.is_alive():
             return None
@@ -226,7 +226,7 @@ class Supervisor:
                 release(self._connection)
 
     def _pause(self, pace: float) -> float:
-        """Seconds to the next read. Waking is dear, so a long hop is read once, at its end."""
+        """Choose the wait before the next read. Waking costs CPU, so a long hop is read once."""
         period = min(pace, USUAL_PACE)
         if pace > USUAL_PACE and self._heard_at == self._read_at:
             period = pace - self._clock.unbroken_seconds % pace + _MARGIN

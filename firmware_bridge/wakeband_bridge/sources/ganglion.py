@@ -101,7 +101,7 @@ class _GanglionDecoder:
         return self._losses.split(samples, numbers)
 
     def _unpack(self, data: bytearray, bits: int) -> list[list[int]]:
-        """Two samples of signed values. Each one's lowest bit only repeats its sign."""
+        """Unpack two samples of signed values. Each one's lowest bit only repeats its sign."""
         packed = int.from_bytes(data[1 : 1 + bits], "big")
         sign, mask = 2 ** (bits - 1), 2**bits - 2
         return [

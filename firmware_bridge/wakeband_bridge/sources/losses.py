@@ -1,4 +1,4 @@
-"""Finding the samples that never arrived: from a counter, from timestamps, or from the rate."""
+"""Find the samples that never arrived: from a counter, from timestamps, or from the rate."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -25,6 +25,8 @@ class PacketCounter:
 
 
 class CounterLosses:
+    """Finds losses from the steps in a device's packet counter."""
+
     def __init__(self, counting: PacketCounter, rate: float) -> None:
         self.counting, self._rate = counting, rate
         self._last: float | None = None
@@ -61,7 +63,7 @@ class TimestampLosses:
         self._rate = rate
         self._last: float | None = None
         self._lags = np.zeros(1)
-        """Of the latest samples, in sample periods."""
+        """How far the latest samples lag behind their schedule, in sample periods."""
         self._jitter = 0.0
 
     def split(self, samples: Samples, seconds: NDArray[np.float64]) -> list[Block]:
@@ -94,7 +96,7 @@ class Shortfall:
         self._totals: deque[tuple[float, int]] = deque()
 
     def mark(self, blocks: list[Block], moment: float) -> list[Block]:
-        """The blocks that were read at `moment`, the first with a gap if too few are coming."""
+        """Mark the first of the blocks read at `moment` with a gap, if too few samples arrive."""
         totals = self._totals
         if not blocks:
             return blocks
@@ -140,6 +142,6 @@ class EmotivLosses:
         return None
 
     def split(self, table: Samples, eeg_rows: Sequence[int]) -> list[Block]:
-        """`table` has a row for each label."""
+        """Cut the samples into blocks at each loss. `table` has a row for each label."""
         measured = table[:, table[self._interpolated] == 0]
         return self._losses.split(measured[list(eeg_rows)], measured[self._counter])

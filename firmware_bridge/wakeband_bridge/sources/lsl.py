@@ -64,6 +64,8 @@ def load_pylsl() -> ModuleType:
 
 
 class OutletDescription:
+    """Reads the electrodes, rate and units from an outlet's metadata."""
+
     def __init__(self, info: Any, name: str, montage: Montage | None, unit: str | None) -> None:
         channels = tuple(electrode or LEAVE_OUT for electrode in montage or ())
         self._options = ReadOptions(name, channels=channels or None, unit=unit)
@@ -82,7 +84,7 @@ class OutletDescription:
         return bool(self._options.unit) or any(map(microvolts_per, self._units))
 
     def scales(self, probe: Samples) -> Samples:
-        """Microvolts per value of each electrode. `probe` tells volts where no unit is stated."""
+        """Return each electrode's factor to microvolts. Without a stated unit, `probe` decides."""
         scales, warnings = choose_scale(probe[self.rows], self.rate, self._units, self._options)
         self.warnings += warnings
         return scales
@@ -117,7 +119,7 @@ class Lsl(Device):
         self.name = f"lsl:{stream}" if stream else "lsl"
         self._pylsl, self._stream, self._montage, self._unit = pylsl, stream, montage, unit
         self._identity: tuple[str, str] | None = None
-        """Of the first outlet, as a reconnect must never land on someone else's headset."""
+        """Identifies the first outlet, as a reconnect must not land on someone else's headset."""
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> Connection:
         outlet = self._find()
@@ -175,7 +177,7 @@ def _unique_name(outlet: Any, outlets: list[Any]) -> str:
 
 
 class _Inlet:
-    """pylsl's errors, which are all RuntimeErrors, as Unavailable."""
+    """Wraps a pylsl inlet, and raises its errors, which are all RuntimeErrors, as Unavailable."""
 
     def __init__(self, pylsl: ModuleType, outlet: Any, name: str) -> None:
         # Recovering would hide the gap, and could take another outlet for this one.
@@ -192,7 +194,7 @@ class _Inlet:
             raise Unavailable(self._gone) from None
 
     def pull(self) -> tuple[Samples, NDArray[np.float64]]:
-        """Every channel's waiting samples, and their timestamps in seconds."""
+        """Return every channel's waiting samples, and their timestamps in seconds."""
         tables: list[Samples] = []
         stamps: list[float] = []
         while not tables or len(tables[-1]) == _PULL_SAMPLES:

@@ -1,4 +1,4 @@
-"""Which electrode sits on which of a board's inputs."""
+"""Parse and check which electrode sits on which of a board's inputs."""
 
 from collections.abc import Sequence
 
@@ -37,7 +37,7 @@ def check_inputs(montage: Montage, count: int, board: str) -> None:
 
 
 def choose_inputs(montage: Montage, wanted: Wanted, device: str) -> dict[int, str]:
-    """The inputs to read, counted from 0, and their electrodes."""
+    """Return the inputs to read, counted from 0, and their electrodes."""
     wired = {index: name for index, name in enumerate(montage) if name}
     if missing := [name for name in wanted or () if name not in montage]:
         raise InputError(

@@ -50,7 +50,7 @@ def _framed(command: str) -> bytes:
 
 
 class Muse(BluetoothDevice):
-    """Any Muse. The characteristics that it offers tell the model."""
+    """Connects to any Muse, and tells the model by the characteristics that it offers."""
 
     brand = "Muse"
     name_prefixes = ("Muse",)
@@ -106,7 +106,7 @@ class _StatusReader:
         self._reply = b""
 
     def receive_reply(self, _: object, data: bytearray) -> None:
-        """A length, and that many bytes of the text. The rest is left over from other replies."""
+        """Take a piece of a reply: a length, that many bytes of text, and leftovers to ignore."""
         self._reply = self._reply[-32:] + (data[1 : 1 + data[0]] if data else b"")
         if match := self._LEVEL.search(self._reply):
             self._reply = b""
@@ -204,7 +204,7 @@ class AthenaDecoder(_StatusReader):
         self._losses: dict[int, CounterLosses] = {}
         self._counts_per_cent: int | None = None
         self._cut_sizes: list[int] = []
-        """Of the notifications since the last whole one."""
+        """The sizes of the notifications since the last whole one."""
 
     def receive(self, _: object, data: bytearray) -> None:
         while data and 9 <= data[0] <= len(data):
@@ -242,7 +242,7 @@ class AthenaDecoder(_StatusReader):
                 return
 
     def _read_battery(self, count: int) -> None:
-        """Other drivers disagree on the scale, so the level that `s` reported settles it."""
+        """Read the battery level. Drivers disagree on its scale, so the reply to `s` settles it."""
         if self._counts_per_cent is None:
             reported = self.battery
             halved = reported and abs(count / 512 - reported) < abs(count / 256 - reported)
@@ -250,7 +250,7 @@ class AthenaDecoder(_StatusReader):
         self._set_battery(count / self._counts_per_cent)
 
     def _decode(self, tag: int, blocks: list[bytearray]) -> list[Block]:
-        """A payload is sixteen 14-bit values, low bits first, sample after sample."""
+        """Decode payloads of sixteen 14-bit values, low bits first, sample after sample."""
         n_channels = self._EEG_CHANNELS[tag]
         n_times = 16 // n_channels
         table = np.frombuffer(b"".join(blocks), np.uint8).reshape(len(blocks), -1)

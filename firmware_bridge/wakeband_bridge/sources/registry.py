@@ -1,4 +1,4 @@
-"""Opening a source from its name, such as `cyton:/dev/ttyUSB0`, and its options."""
+"""Open a source from its name, such as `cyton:/dev/ttyUSB0`, and its options."""
 
 import dataclasses
 import importlib
@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 @dataclasses.dataclass(frozen=True)
 class SourceOptions:
-    """Each field is a flag, and a key of the settings file's [source] table."""
+    """The options of all sources. Each is a flag, and a key of the settings' [source] table."""
 
     realtime: bool = False
     """Play a recording at its own speed."""

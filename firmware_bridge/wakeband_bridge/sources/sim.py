@@ -97,7 +97,7 @@ class _SimulatedConnection:
         return [Block(self._wearer.samples(seconds, self._headset.level))]
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """Do nothing, as there is nothing to release."""
 
 
 class SimulatedRecording(Replay):

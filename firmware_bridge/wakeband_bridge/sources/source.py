@@ -22,6 +22,8 @@ LOW_BATTERY = 15.0
 
 
 class Source(ABC):
+    """A headset or a recording, which delivers a stream of events."""
+
     name: str
     """What messages call it."""
     live: bool
@@ -41,7 +43,7 @@ class Source(ABC):
         """Have a simulated wearer do what a recording asks for, in place of its script."""
 
     def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
-        """The electrodes and rates that it can deliver, as far as is known without the device.
+        """List the electrodes and rates that it may deliver, without asking the device.
 
         Empty if only the device can tell. Raises InputError if none can have what is `wanted`.
         """
@@ -62,7 +64,7 @@ def stream_events(
     pace: float = USUAL_PACE,
     stop: threading.Event | None = None,
 ) -> Events:
-    """The source's events, until it ends or `stop` is set. Closing them releases the device.
+    """Yield a source's events until it ends or `stop` is set. Closing releases the device.
 
     A live source wakes about once in `pace` seconds. It may power down what is not `wanted`.
     """
@@ -71,6 +73,8 @@ def stream_events(
 
 
 class Replay(Source):
+    """A finite source, which plays as fast as it is read or, if `live`, at its own speed."""
+
     @abstractmethod
     def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]: ...
 
@@ -88,7 +92,7 @@ class Replay(Source):
 def _schedule(
     chunks: Iterable[Chunk], rate: float, pace: float
 ) -> Iterator[tuple[float, Chunk | Silence]]:
-    """Short chunks and the silences between them, each with the time at which it is due."""
+    """Yield short chunks and the silences between them, each with the time at which it is due."""
     step = max(1, round(pace * rate))
     end = 0.0
     for chunk in chunks:

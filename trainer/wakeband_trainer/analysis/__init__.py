@@ -1,1 +1,1 @@
-"""Comparing methods, ranking channels and features, and labelling by a threshold."""
+"""Compare methods, rank channels and features, and label by a threshold."""

@@ -49,7 +49,7 @@ _log = logging.getLogger(__name__)
 
 LEVEL = 0.05
 _SWAPS = 9999
-"""Up to 13 units have fewer, and their test is exact."""
+"""The number of random permutations. With up to 13 units, the test is exact."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ def _score(
 
 
 def _paired_tests(results: dict[str, _Result], seed: int) -> dict[str, Scores]:
-    """Of each method against the first."""
+    """Test each method against the first, with Holm's correction."""
     (_, first), *others = results.items()
     p_values = holm([paired_p_value(first.seconds, other.seconds, seed) for _, other in others])
     return {
@@ -222,7 +222,7 @@ def _nearest(source: Windows, target: Windows) -> Indices:
 
 
 def paired_p_value(first: NDArray[np.float64], second: NDArray[np.float64], seed: int) -> float:
-    """Two-sided, for the difference in balanced accuracy, by swapping whole units' results.
+    """Test a difference in balanced accuracy, two-sided, by permuting whole units' results.
 
     Each array is a method's confusion, of shape (n_units, true label, predicted label).
     """
@@ -247,7 +247,7 @@ def paired_p_value(first: NDArray[np.float64], second: NDArray[np.float64], seed
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's correction, which bounds the chance of any false finding among them all."""
+    """Apply Holm's correction, which bounds the chance of any false finding among the tests."""
     order = np.argsort(p_values)
     corrected = np.empty(len(order))
     corrected[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(order), 0, -1))
@@ -255,5 +255,5 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def units_needed(n_comparisons: int) -> int:
-    """With fewer, even a method that wins on every unit cannot reach the level."""
+    """Return the fewest units with which a method that wins on all can reach significance."""
     return math.ceil(math.log2(2 * n_comparisons / LEVEL))

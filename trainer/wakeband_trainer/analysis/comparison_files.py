@@ -25,7 +25,7 @@ _BLUE, _GREY, _RED = "#1f6fb2", "#8a8f98", "#c0392b"
 
 
 def comparison_csv(scores: Scores) -> bytes:
-    """A row for each method, with the keys of its JSON as columns."""
+    """Write a CSV with a row for each method, and the keys of its JSON as columns."""
     rows = [_cells(row) for row in scores["methods"]]
     buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(rows[0]), lineterminator="\n")

@@ -1,4 +1,4 @@
-"""Recordings whose label is disputed by a model that was trained without them."""
+"""Find the recordings whose label is disputed by a model that was trained without them."""
 
 import dataclasses
 
@@ -20,7 +20,7 @@ _JUDGE_SCORES = ("balanced_accuracy", "balanced_accuracy_interval")
 def find_doubtful_recordings(
     study: Study, recipe: Recipe, split: Split, executor: Executor
 ) -> Scores:
-    """The disputed labels, the recordings that could not be judged, and the judge's own score."""
+    """Return the disputed and the unjudged recordings, with the score of the judging model."""
     windows, paths = study.table.windows, [str(entry.path) for entry in study.manifest.entries]
     apart = dataclasses.replace(split, folds=_whole_recordings(windows, split))
     if not apart.folds:
@@ -52,7 +52,7 @@ def find_doubtful_recordings(
 
 
 def _whole_recordings(windows: Windows, split: Split) -> tuple[Fold, ...]:
-    """The split's own folds, unless they train on part of a recording that they test."""
+    """Make folds that hold out whole recordings, unless the split's own folds already do."""
     recording, rows = windows.recording, windows.labelled
     if not any(np.isin(recording[fold.test], recording[fold.train]).any() for fold in split.folds):
         return split.folds

@@ -32,7 +32,7 @@ class Method:
 
 
 def find_methods(names: Sequence[str], shared: Mapping[str, Any]) -> list[Method]:
-    """Each of `names` once, such as `ga`, `preset:hag+knn` or `all`, with the `shared` options."""
+    """Parse names such as `ga`, `preset:hag+knn` or `all` into methods with `shared` options."""
     parsed: list[tuple[str, str]] = []
     for name in names:
         base, plus, classifier = (part.strip() for part in name.lower().partition("+"))

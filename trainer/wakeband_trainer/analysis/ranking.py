@@ -48,7 +48,7 @@ _NEVER_DROPPED = (
 
 
 def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = None) -> Scores:
-    """Plain JSON. `n_best` electrodes are named for each person: by default 4, or half of them."""
+    """Rank as plain JSON. Each person gets `n_best` electrodes: by default 4, or half of them."""
     table, windows = study.table, study.table.windows
     if not (n_electrodes := len(own_columns(table))):
         raise InputError(
@@ -79,7 +79,7 @@ def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = 
 def _channels(
     study: Study, recipe: Recipe, split: Split, executor: Executor, f_statistics: Matrix
 ) -> tuple[list[Scores], list[str]]:
-    """Best first, with the cautions that the best one's score calls for."""
+    """Rank the electrodes by their own scores, and return the best one's cautions too."""
     table, columns = study.table, own_columns(study.table)
     streams = single_channel_streams(study, recipe, split.folds, executor, "Single channels")
     scores = {name: window_scores(table.windows, own, split.units) for name, own in streams.items()}
@@ -103,7 +103,7 @@ def _channels(
 
 
 def _people(study: Study, recipe: Recipe, executor: Executor, n_best: int) -> Scores:
-    """Each from folds of their own windows. Those who lack a label are left out."""
+    """Rank for each person, on folds of their own windows. Those who lack a label are left out."""
     table, windows = study.table, study.table.windows
     rows = {
         int(person): windows.labelled_of(person)
@@ -129,7 +129,7 @@ def _people(study: Study, recipe: Recipe, executor: Executor, n_best: int) -> Sc
 
 
 def _common_channels(people: Scores) -> list[Scores]:
-    """By the number of people whose best they are among, and then by their mean score."""
+    """Rank the electrodes by the number of people whose best they are, and then by mean score."""
     rows: list[Scores] = [
         {
             "channel": name,
@@ -163,7 +163,7 @@ def _cautions(windows: Windows, people: Scores, recordings: Scores) -> Iterator[
 
 
 def _on_every_label(confusion: NDArray[np.float64]) -> float:
-    """An electrode that the gate rejects throughout a label cannot tell that label apart."""
+    """Return the balanced accuracy, or NaN if the gate rejected every window of some label."""
     return balanced_accuracy(confusion) if confusion.any(axis=1).all() else math.nan
 
 
@@ -172,7 +172,7 @@ def _best_first(rows: Sequence[Scores], key: str) -> list[Scores]:
 
 
 def own_columns(table: FeatureTable) -> dict[str, Indices]:
-    """Each electrode's own features, whatever the reference. Those of pairs belong to none."""
+    """List the columns of each electrode's own features. Those of pairs belong to none."""
     unmixed = dataclasses.replace(table.signal, spatial=None)
     columns: dict[str, list[int]] = {}
     for column, name in enumerate(table.names):
@@ -201,7 +201,7 @@ def _score_channels(study: Study, recipe: Recipe, fold: Fold, report: Report) ->
 
 
 def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[Matrix, Matrix]:
-    """Over those of `rows` that do not overlap. NaN for a feature that some label lacks."""
+    """Compute each feature's ANOVA F and AUC on non-overlapping rows. NaN if a label lacks it."""
     problem = TrainingSet(
         dataclasses.replace(table, disturbed={}),
         recipe,
@@ -213,7 +213,7 @@ def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[M
 
 
 def areas_under_curve(values: NDArray[np.float32], labels: Indices) -> Matrix:
-    """For each column, from 0.5 to 1 whichever way it moves, and averaged over pairs of labels."""
+    """Compute each column's ROC area, folded to lie from 0.5 to 1, averaged over label pairs."""
     areas = []
     for one, other in combinations(np.unique(labels), 2):
         ours, theirs = values[labels == one], values[labels == other]

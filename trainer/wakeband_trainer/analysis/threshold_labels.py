@@ -1,4 +1,4 @@
-"""GALoRIS's labels for unlabelled recordings: mean band power, cut halfway along its range."""
+"""Label recordings as GALoRIS does, by cutting mean band power halfway along its range."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
@@ -78,7 +78,7 @@ def label_by_threshold(
 
 
 def _stretches(table: FeatureTable) -> Iterator[tuple[int, str, float, float]]:
-    """The recording, label, start and end of each stretch that stays on one side."""
+    """Yield the recording, label, start and end of each stretch on one side of the threshold."""
     windows = table.windows
     for person in np.unique(windows.person):
         rows = windows.labelled_of(person)
@@ -100,7 +100,7 @@ def _stretches(table: FeatureTable) -> Iterator[tuple[int, str, float, float]]:
 
 
 def _level(table: FeatureTable, run: Indices, scaling: Scaling) -> Matrix:
-    """The median keeps one blink from setting the range, and the label from flickering."""
+    """Compute the mean scaled power, with a median filter against blinks and flicker."""
     values = table.values[run]
     means = np.mean(scaling(values), axis=1, where=np.isfinite(values))
     return np.asarray(median_filter(means, _SMOOTHED_WINDOWS, mode="mirror"))

@@ -62,7 +62,7 @@ class Classifier:
     """For each inner fold, the classifier that was fitted without it, calibrated alike."""
 
     def predict_proba(self, values: ArrayLike) -> Matrix:
-        """Shape (n_windows, n_labels), under equal priors. NaN for a window that lacks a value."""
+        """Return probabilities at equal priors, shape (n_windows, n_labels). NaN gives NaN."""
         table = np.asarray(values, dtype=np.float32)
         probabilities = np.full((len(table), len(self.machine.intercepts)), np.nan)
         complete = np.flatnonzero(np.isfinite(table).all(axis=1))

@@ -1,4 +1,4 @@
-"""A classifier as ONNX, checked on the edge's own runtime before anyone can use it.
+"""Export a classifier as ONNX, and check it on the edge's own runtime.
 
 skl2onnx's stock converters can invert a calibrated SVM without a word, and have no reduced
 machine, so this registers a converter of its own. After scaling, the graph works in float64:

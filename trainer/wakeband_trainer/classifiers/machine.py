@@ -1,4 +1,4 @@
-"""The form of every classifier, an expansion and then a linear layer, and the linear ones."""
+"""The decision function that all classifiers share, and the learners of the linear ones."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Machine:
     expansion: Expansion | None = None
 
     def scores(self, values: Matrix) -> Matrix:
-        """Shape (n_windows, n_labels). The highest is the verdict under equal priors."""
+        """Return decision values, shape (n_windows, n_labels). The highest wins at equal priors."""
         expanded = self.expansion(values) if self.expansion else values
         return expanded @ self.weights + self.intercepts
 

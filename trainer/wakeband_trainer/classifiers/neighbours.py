@@ -17,7 +17,7 @@ _TIE = 1e-6
 
 @dataclass(frozen=True)
 class Nearest:
-    """Each neighbour's share of the vote, by how much nearer it is than the first one left out.
+    """Weighs the k nearest neighbours by how much nearer each is than the first one left out.
 
     Unlike equal votes, these do not jump when two neighbours tie, so rounding changes no verdict.
     """
@@ -41,7 +41,7 @@ class Nearest:
 
 @dataclass(frozen=True)
 class Parzen:
-    """Each pattern's share of a Gaussian density estimate."""
+    """Weighs the stored patterns by their shares of a Gaussian (Parzen) density estimate."""
 
     vectors: Matrix
     masses: Matrix

@@ -1,4 +1,4 @@
-"""The classifiers by name, and the one way in which all are fitted."""
+"""Fit, tune and calibrate any classifier by its name."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Choosing, weighting and splitting rows, for classifiers and searches alike."""
+"""Choose, weight and split rows, for classifiers and searches alike."""
 
 import numpy as np
 from numpy.typing import NDArray

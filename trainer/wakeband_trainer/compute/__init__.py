@@ -1,1 +1,1 @@
-"""Running jobs on cores or a cluster, and caching their results."""
+"""Run jobs on cores or a cluster, and cache their results."""

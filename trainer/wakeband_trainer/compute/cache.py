@@ -68,7 +68,7 @@ def library_versions(*names: str) -> tuple[str, ...]:
 
 
 class Cache:
-    """Named arrays by key. A cache that is missing, damaged or full only costs time."""
+    """Stores named arrays by key. A cache that is missing, damaged or full only costs time."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder

@@ -1,4 +1,4 @@
-"""Which windows a manifest yields, whose they are, and which of them make a baseline."""
+"""Label a manifest's windows with their recording, person, session and baseline."""
 
 import dataclasses
 import logging
@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Windows:
-    """One entry a window, ordered by recording and then by time."""
+    """The time, label and origin of every window, ordered by recording and then by time."""
 
     time: NDArray[np.float64]
     """The stream time at the window's end."""
@@ -61,7 +61,7 @@ class Windows:
         return np.flatnonzero((self.label == BASELINE) & (self.session == session))
 
     def joined(self, rows: Indices, target: int) -> tuple[Indices, NDArray[np.float64]]:
-        """`rows` as one stream a person, and their times in it. Each stream's time starts at 0.
+        """Order `rows` as one stream for each person, and return them with their times from 0.
 
         A monitor meets a change of state without being restarted, so a person's recordings are
         joined end to end. Within a session, those that hold only the `target` label come last.
@@ -77,13 +77,13 @@ class Windows:
         return rows, (clock - np.maximum.accumulate(np.where(starts, clock, 0))).round(6)
 
     def counts(self) -> Indices:
-        """Of labelled windows, shape (n_people, n_labels)."""
+        """Count the labelled windows, shape (n_people, n_labels)."""
         counts = np.zeros((len(self.people), len(self.labels)), dtype=np.intp)
         np.add.at(counts, (self.person[self.labelled], self.label[self.labelled]), 1)
         return counts
 
     def thinned(self, rows: Indices, seconds: float) -> Indices:
-        """Those of `rows` that lie about `seconds` apart, since close windows repeat each other."""
+        """Keep those of `rows` that lie about `seconds` apart, as close windows are alike."""
         step = max(1, round(seconds / self.hop))
         breaks = (np.diff(rows, prepend=-2) != 1) | (np.diff(self.label[rows], prepend=-3) != 0)
         positions = np.arange(len(rows))
@@ -95,7 +95,7 @@ class Windows:
 def place_in_spans(
     times: NDArray[np.float64], length: float, spans: Sequence[Span]
 ) -> tuple[Indices, NDArray[np.bool_]]:
-    """For each window the span that it is in or leads up to (else -1), and if it is wholly in."""
+    """Find the span that each window is in or leads up to (else -1), and if it is wholly in."""
     owner = np.full(len(times), -1, dtype=np.intp)
     inside = np.zeros(len(times), dtype=np.bool_)
     for index in sorted(range(len(spans)), key=lambda index: -spans[index].start):
@@ -146,7 +146,7 @@ def label_windows(
 
 
 def split_by_use(manifest: Manifest) -> tuple[Manifest, Manifest]:
-    """The spans to train on and score, and those that only set thresholds."""
+    """Split a manifest into the spans to train on and those that only set thresholds."""
 
     def part(thresholds_only: bool) -> Manifest:
         entries = []
@@ -162,7 +162,7 @@ def split_by_use(manifest: Manifest) -> tuple[Manifest, Manifest]:
 
 
 def baseline_length(manifest: Manifest, signal: SignalSettings) -> float:
-    """The median seconds of baseline in a session, or 0 if the manifest has no such rows."""
+    """Return the median seconds of baseline in a session, or 0 if the manifest has no such rows."""
     seconds: defaultdict[tuple[str, str], float] = defaultdict(float)
     for entry in manifest.entries:
         for span in entry.spans:

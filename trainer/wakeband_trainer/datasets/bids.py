@@ -62,7 +62,7 @@ def prepare(
 
 
 def read_events(path: Path, column: str | None = None) -> list[Annotation]:
-    """The events of an events.tsv that have an onset and a name, in order of time.
+    """Return the events of an events.tsv that have an onset and a name, in order of time.
 
     One without a duration ends where it starts.
     """
@@ -136,7 +136,7 @@ def _seconds(path: Path, line: int, row: Mapping[str, str], key: str) -> float |
 
 
 def _parse_labels(texts: Sequence[str]) -> dict[str, str]:
-    """Each named event's label, which is empty for one to ignore."""
+    """Return each named event's label, which is empty for one to ignore."""
     chosen = {}
     for text in texts:
         event, equals, label = text.rpartition("=")
@@ -169,12 +169,12 @@ def _find_recordings(folder: Path, task: str | None) -> list[Path]:
 
 
 def _name_parts(path: Path) -> dict[str, str]:
-    """The key-value pairs of a BIDS name, such as {"sub": "01", "task": "drive"}."""
+    """Return the key-value pairs of a BIDS name, such as {"sub": "01", "task": "drive"}."""
     return dict(part.split("-", 1) for part in path.name.split("_") if "-" in part)
 
 
 def _events_of(recording: Path, root: Path, column: str | None) -> list[Annotation]:
-    """From the nearest events.tsv that applies, as BIDS lets recordings inherit one."""
+    """Read the nearest events.tsv that applies, as BIDS lets recordings inherit one."""
     parts = _name_parts(recording)
     if column in _NAME_PARTS and column in parts:
         return [Annotation(parts[column], 0, math.inf)]
@@ -189,7 +189,7 @@ def _events_of(recording: Path, root: Path, column: str | None) -> list[Annotati
 def _chosen_events(
     events: Sequence[Annotation], chosen: Mapping[str, str], duration: float
 ) -> list[Annotation]:
-    """The events to keep under their labels, and the marks of bad signal, cut to the recording."""
+    """Keep and relabel the chosen events and the marks of bad signal, cut to the recording."""
     kept = [event for event in events if _BAD.fullmatch(event.label)]
     events = [
         event
@@ -213,7 +213,7 @@ def _chosen_events(
 
 
 def _spans(events: Iterable[Annotation], path: Path) -> list[tuple[str, float, float]]:
-    """The stretches that have exactly one label and no mark of bad signal."""
+    """Return the stretches that have exactly one label and no mark of bad signal."""
     changes = sorted(
         change
         for event in events

@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 def gather(folder: Path, pattern: re.Pattern[str], url: str, people: int | None) -> list[Path]:
-    """The data set's files in `folder`, in order of name, after downloading any that it lacks.
+    """List the data set's files in `folder` by name, after downloading any that it lacks.
 
     `pattern` matches the wanted files' names, and its group `person` says whose each is.
     `people` keeps only that many of the first. A copy without checksums is used as it is.
@@ -73,7 +73,7 @@ def _first_people(names: Iterable[str], pattern: re.Pattern[str], count: int | N
 
 
 def _checksums(folder: Path, url: str, pattern: re.Pattern[str]) -> dict[str, tuple[str, str]]:
-    """By each wanted file's name, its path in the data set and its checksum."""
+    """Map each wanted file's name to its path in the data set and its checksum."""
     path = folder / _CHECKSUMS
     if fresh := not path.exists():
         _log.info("Downloading from %s", url)
@@ -102,7 +102,7 @@ def _checksum_of(path: Path) -> str:
 
 
 def _download(url: str, path: Path, checksum: str | None) -> None:
-    """Pooch puts a file in place only once it is whole and its checksum is right."""
+    """Download with retries. Pooch puts a file in place only once its checksum is right."""
     make_folder(path.parent)
     pooch.get_logger().setLevel(logging.WARNING)
     for pause in (*PAUSES, None):
@@ -131,7 +131,7 @@ def _download(url: str, path: Path, checksum: str | None) -> None:
 
 
 def _cause(error: BaseException, status: int | None) -> str:
-    """The innermost reason, without the layers that the HTTP libraries wrap around it."""
+    """Find an error's innermost reason, without the layers that the HTTP libraries add."""
     if status is not None:
         return next((each.phrase for each in HTTPStatus if each == status), f"status {status}")
     while inner := error.__cause__ or error.__context__:

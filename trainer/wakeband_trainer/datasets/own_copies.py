@@ -66,7 +66,7 @@ class Trial:
 
 
 def read_matlab(path: Path) -> dict[str, NDArray[Any]]:
-    """The numeric arrays of a .mat file."""
+    """Read the numeric arrays of a .mat file."""
     matlab = require("scipy.io", extra="train", purpose="Reading MATLAB files")
     try:
         with path.open("rb") as file:
@@ -184,7 +184,7 @@ def seed(folder: Path, out: Path) -> list[Path]:
 
 
 def _emotions(path: Path) -> list[int]:
-    """For each clip, 1 for positive, 0 for neutral and -1 for negative."""
+    """Read each clip's emotion: 1 for positive, 0 for neutral and -1 for negative."""
     if not path.exists():
         raise InputError(f"{path} does not exist. Copy it from SEED's folder Preprocessed_EEG.")
     emotions = read_matlab(path).get("label")

@@ -130,7 +130,7 @@ def _read_hypnogram(path: Path) -> Sequence[edfio.EdfAnnotation]:
 def _stage_rows(
     path: Path, out: Path, stages: Sequence[edfio.EdfAnnotation], first: float, last: float
 ) -> Iterator[Row]:
-    """A row for each stretch of waking or light sleep between two times."""
+    """Yield a row for each stretch of waking or light sleep between two times."""
     subject, night = f"p{path.name[3:5]}", int(path.name[5])
     for stage in stages:
         start, end = max(stage.onset, first), min(stage.onset + (stage.duration or 0), last)

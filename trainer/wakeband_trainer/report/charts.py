@@ -1,4 +1,4 @@
-"""The plots that have axes, as inline SVG. They hold no text of the user's."""
+"""Draw the plots that have axes, as inline SVG. They hold no text of the user's."""
 
 import io
 import re
@@ -110,7 +110,7 @@ def _curve(axes: Axes, history: Sequence[float], **look: Any) -> None:
 
 @contextmanager
 def _axes(salt: str) -> Iterator[Axes]:
-    """Free of the user's own Matplotlib settings. The salt keeps ids apart and repeatable."""
+    """Make axes that ignore the user's Matplotlib settings. The salt makes ids repeatable."""
     with style.context({**_STYLE, "svg.hashsalt": salt}, after_reset=True):
         yield Figure().add_subplot()
 

@@ -1,4 +1,4 @@
-"""The chosen electrodes among those offered, laid out on a head of radius 100."""
+"""Lay out the chosen electrodes among those offered, on a head of radius 100."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -22,7 +22,7 @@ class Dot:
 
     @property
     def font_size(self) -> float:
-        """0 if the dot is too small to hold its name."""
+        """The size of the dot's name, or 0 if the dot is too small to hold it."""
         return self.radius * min(0.8, 2.5 / len(self.name)) if self.radius >= _LEGIBLE else 0
 
 

@@ -1,4 +1,4 @@
-"""Fills the templates."""
+"""Render the report's page from its templates."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ _LABEL_COLOURS = ("#56b4e9", "#009e73", "#cc79a7", "#0072b2", "#f0e442", "#56657
 
 
 def render_report(training: Training, points: Sequence[Point]) -> str:
-    """The whole page. `points` is the front of `training`, or empty."""
+    """Render the whole page. `points` is the Pareto front of `training`, or empty."""
     bundle, table, outcome = training.bundle, training.study.table, training.outcome
     scores, windows = dict(bundle.scores), table.windows
     people, models = tables.people_by_score(training), tables.compared_models(bundle, points)

@@ -30,7 +30,7 @@ class ComparedModel:
 
 
 def compared_models(exported: Bundle, points: Sequence[Point]) -> list[ComparedModel]:
-    """The points, or the exported model if there are none, and then all features."""
+    """List the front's models, or else the exported one, and then the one with all features."""
     models = [_model(point, exported) for point in points or [Point(exported, on_front=False)]]
     everything = exported.scores["all_features"]
     return [
@@ -72,7 +72,7 @@ class Person:
     smoothed: float | None
     windows: int
     dropped: dict[str, int]
-    """Windows by label."""
+    """The number of windows that the gate dropped, for each label."""
     has_every_label: bool
 
     @property
@@ -85,7 +85,7 @@ class Person:
 
 
 def people_by_score(training: Training) -> list[Person]:
-    """From the lowest score to the highest, after those who have none."""
+    """List the people from the lowest score to the highest, after those who have none."""
     windows, scores = training.study.table.windows, training.bundle.scores["people"]
     people = [
         Person(
@@ -103,7 +103,7 @@ def people_by_score(training: Training) -> list[Person]:
 
 
 def electrode_faults(training: Training) -> list[tuple[str, dict[str, int]]]:
-    """Failed windows by reason: the model's electrodes first, and then the worst of the others."""
+    """Count failed windows by reason, for the model's electrodes and then the worst others."""
     table, chosen = training.study.table, training.bundle.channels
     faults = gate_reasons(table.faults[table.windows.labelled], table.electrodes)
     return sorted(faults.items(), key=lambda each: (each[0] not in chosen, -sum(each[1].values())))
@@ -133,7 +133,7 @@ def electrode_choices(training: Training) -> list[Choice]:
 
 
 def features_by_place(bundle: Bundle) -> dict[str, list[str]]:
-    """The measures that are taken of each electrode, pair or group."""
+    """Return the measures that are taken of each electrode, pair or group."""
     places: dict[str, list[str]] = {}
     for name in bundle.features:
         place, _, measure = name.rpartition(".")
@@ -142,7 +142,7 @@ def features_by_place(bundle: Bundle) -> dict[str, list[str]]:
 
 
 def broadband_electrodes(bundle: Bundle) -> set[str]:
-    """Those with a feature that belongs to no band, and so is missing from the band mask."""
+    """Find the electrodes with a feature of no band, which the band mask does not show."""
     features = (parse_feature(name, bundle.signal) for name in bundle.features)
     return {name for feature in features if not feature.bands for name in feature.channels}
 
@@ -150,7 +150,7 @@ def broadband_electrodes(bundle: Bundle) -> set[str]:
 def _ranked(
     picks: Iterable[str], offered: Sequence[str], exported: Collection[str]
 ) -> list[Choice]:
-    """All that was ever chosen: the exported model's first, and then by the number of folds."""
+    """List all that was ever chosen: the exported model's first, then by the number of folds."""
     folds = Counter(picks)
     choices = [Choice(name, folds[name], name in exported) for name in offered]
     return sorted(

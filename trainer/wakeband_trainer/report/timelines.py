@@ -1,4 +1,4 @@
-"""Out-of-fold streams as SVG paths, whose size does not grow with a recording's length."""
+"""Draw out-of-fold streams as SVG paths, whose size does not grow with a recording's length."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ _HEIGHT = 100
 
 @dataclass(frozen=True)
 class Timeline:
-    """Paths run from 0 to `columns` across. Scores run from 100 up to 0, and spans from 0 to 1."""
+    """One recording's SVG paths: `columns` wide, 100 high for scores and 1 high for spans."""
 
     people: list[str]
     recording: str
@@ -34,7 +34,7 @@ class Timeline:
 
 
 def timelines(windows: Windows, streams: Streams, people: Sequence[str]) -> list[Timeline]:
-    """One for each recording, in the order of `people`; of too many, an even sample."""
+    """Draw each recording in the order of `people`, or an even sample if there are too many."""
     recordings, first = np.unique(windows.recording[streams.rows], return_index=True)
     rank = {name: index for index, name in enumerate(people)}
     ranks = [rank[windows.people[person]] for person in windows.person[streams.rows[first]]]
@@ -89,7 +89,7 @@ def _timeline(windows: Windows, streams: Streams, recording: int) -> Timeline:
 
 
 def _line(columns: Indices, scores: NDArray[np.float64], owners: Indices, n_columns: int) -> str:
-    """Each column's highest score, broken at gaps and wherever another fold's model takes over."""
+    """Trace each column's highest score, with breaks at gaps and between folds."""
     peaks, owner = np.zeros(n_columns), np.full(n_columns, -1)
     np.maximum.at(peaks, columns, scores)
     owner[columns] = owners

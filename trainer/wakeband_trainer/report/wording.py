@@ -138,7 +138,7 @@ def interval(scores: Scores, key: str, style: str = ".2f") -> str:
 
 
 def share(part: float, whole: float) -> str:
-    """A percentage that never rounds a few windows away."""
+    """Format a percentage so that a few windows never round to 0%."""
     if not whole:
         return _MISSING
     return "<1%" if 0 < part < whole / 100 else f"{part / whole:.0%}"

@@ -155,7 +155,7 @@ class BlueZ:
         return Message.new_method_return(call, signature, body)
 
     def _call(self, path: str, method: str, arguments: list[Any]) -> tuple[str, Any] | None:
-        """The signature and the value of the result, if the method has one."""
+        """Run a D-Bus method. Return the signature and the value of its result, if it has one."""
         self._follow_faults()
         if "denied" in self._kinds:
             raise _CallFailed("org.freedesktop.DBus.Error.AccessDenied", "Rejected send message")

@@ -16,7 +16,7 @@ _POWER_DOWN, _POWER_UP = "1234", "!@#$"
 
 
 def emulated_ganglion(model: str, signal: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
-    """A Ganglion with that firmware. The 16-bit `serial` ends its name and its address."""
+    """Return a Ganglion with that firmware. The 16-bit `serial` ends its name and its address."""
     if model not in ("2", "3"):
         raise InputError(f"--model is {model!r}. For a Ganglion, give its firmware: 2 or 3.")
     return GanglionFirmware(model, signal, serial)
@@ -73,7 +73,7 @@ class GanglionFirmware(Peripheral):
         return [(_DATA, packet[:11] if "cut" in faults and place in (151, 152) else packet)]
 
     def _encode(self, counts: list[int], place: int) -> bytes:
-        """A packet, if this sample completes one."""
+        """Return a packet, if this sample completes one."""
         bits = 18 if self.accelerometer else 19
         last, self._last = self._last, counts
         if not self._sends_differences:

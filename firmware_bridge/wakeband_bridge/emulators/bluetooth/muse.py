@@ -18,14 +18,14 @@ _RATE = 256
 
 
 def emulated_muse(model: str, signal: EmulatedSignal, serial: int = 0x1234) -> Peripheral:
-    """A Muse of that model. The 16-bit `serial` ends its name and its address."""
+    """Return a Muse of that model. The 16-bit `serial` ends its name and its address."""
     if model not in _MODELS:
         raise InputError(f"--model is {model!r}. For a Muse, choose from {', '.join(_MODELS)}.")
     return (AthenaFirmware if model == "athena" else MuseFirmware)(model, signal, serial)
 
 
 class _MuseBase(Peripheral):
-    """The control channel, which all models share."""
+    """The control channel, which all models of Muse share."""
 
     advertised_services = (_SERVICE,)
     _start_command: str
@@ -80,7 +80,7 @@ class MuseFirmware(_MuseBase):
     fault_kinds = (*Peripheral.fault_kinds, "battery", "skip")
     _start_command = "d"
     _FIRST_NUMBER = 65_500
-    """So that the 16-bit count wraps within seconds."""
+    """It is chosen so that the 16-bit count wraps within seconds."""
 
     def __init__(self, model: str, signal: EmulatedSignal, serial: int) -> None:
         optical = [] if model == "2016" else [0x0F, 0x10, 0x11]
@@ -143,7 +143,7 @@ class AthenaFirmware(_MuseBase):
         return bytes([tag, self._count(tag), 0, 0, 0]) + payload
 
     def _append(self, block: bytes) -> bytes:
-        """Returns the packet so far, if this block has to begin another."""
+        """Add a block. If it does not fit, return the full packet and begin another."""
         packet = b""
         if (size := 9 + len(self._blocks)) + len(block) > self._LONGEST_PACKET:
             clock = (self._n_sent * 1000 % 2**32).to_bytes(4, "little")
@@ -159,7 +159,7 @@ class AthenaFirmware(_MuseBase):
 
 
 def _counts(samples: Samples, microvolts: float, bits: int) -> NDArray[np.int64]:
-    """Unsigned, with 0 V in the middle of the range."""
+    """Convert microvolts to unsigned counts, with 0 V in the middle of the range."""
     counts = np.nan_to_num(samples / microvolts + 2 ** (bits - 1), nan=0.0)
     return np.asarray(counts.round().clip(0, 2**bits - 1), np.int64)
 

@@ -1,4 +1,4 @@
-"""What the stand-in for BlueZ needs of an emulated headset."""
+"""The base class of the emulated Bluetooth headsets."""
 
 from abc import ABC, abstractmethod
 
@@ -47,7 +47,7 @@ class Peripheral(ABC):
         return b""
 
     def stream(self, seconds: float, faults: FaultSchedule, kinds: set[str]) -> list[Notification]:
-        """What it sends in that much more of its own time."""
+        """Return the notifications that the headset sends in the next `seconds` of its own time."""
         size, signal = self.samples_per_packet, self.signal
         self._owed += min(seconds, 10.0) * signal.rate
         n_times = int(self._owed // size) * size

@@ -51,7 +51,7 @@ class Listener:
         self._serving[1].start()
 
     def shut(self) -> None:
-        """As if the service had crashed. The port stays reserved."""
+        """Stop serving, as if the service had crashed. The port stays reserved."""
         if self._serving:
             self._stop_serving()
             self._socket = _reserve(self._port)

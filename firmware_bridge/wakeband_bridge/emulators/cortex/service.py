@@ -26,6 +26,8 @@ _SCAN_SECONDS = 20.0
 
 
 class EmotivHeadset:
+    """Turns an emulated signal into Cortex's messages, with any faults."""
+
     def __init__(self, signal: EmulatedSignal, faults: FaultSchedule) -> None:
         self._signal, self._faults = signal, faults
         self.sensors = [str(name) for name in signal.electrodes]
@@ -37,7 +39,7 @@ class EmotivHeadset:
         self._n_sent = 0
 
     def messages(self, n_times: int, session: str) -> list[str]:
-        """The next samples. Each fault but silence strikes once in a second of the stream."""
+        """Encode the next samples. Each fault but silence strikes once a second."""
         kinds = {fault.kind for fault in self._faults.current()}
         samples = self._signal.take(n_times) + OFFSET
         samples[[self._faults.is_loose(name) for name in self.sensors]] = np.nan
@@ -68,7 +70,7 @@ class EmotivHeadset:
 
 
 class _Refusal(Exception):
-    """Its arguments are a code and a message."""
+    """A JSON-RPC error, whose arguments are a code and a message."""
 
 
 @dataclass
@@ -79,7 +81,7 @@ class CortexSession:
 
 
 class CortexService:
-    """One app, one headset and one session at a time. The caller keeps threads apart."""
+    """Answers calls for one app, one headset and one session. The caller keeps threads apart."""
 
     def __init__(self, headset: EmotivHeadset, faults: FaultSchedule) -> None:
         self.client_id, self.client_secret = secrets.token_hex(20), secrets.token_hex(64)

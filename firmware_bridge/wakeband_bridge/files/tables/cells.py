@@ -43,7 +43,7 @@ class TextFile:
     """Whether any letter so far was not UTF-8. The first may come far down."""
 
     def batches(self) -> Iterator[tuple[list[str], bool]]:
-        """Batches of lines, each with whether its lines were ended. Only the last may not be."""
+        """Yield batches of lines, each with whether it has a line end. Only the last may not."""
         encoding = detect_encoding(self.container.start, whole=False).replace("cp1252", "utf-8")
         errors = "surrogateescape" if encoding.startswith("utf-8") else "ignore"
         with self.container.open() as file, io.TextIOWrapper(file, encoding, errors) as text:
@@ -95,7 +95,7 @@ class NumberStyle:
 
 
 def number_style(cells: Iterable[str]) -> NumberStyle:
-    """The style that reads more of these cells. "1,234" alone is taken to have a decimal comma."""
+    """Choose the style that reads more of these cells. A lone "1,234" has a decimal comma."""
     marked = [cell for cell in cells if is_numeric(cell) and ("," in cell or "." in cell)]
     point, comma = NumberStyle(".", ","), NumberStyle(",", ".")
     if not any("," in cell for cell in marked):
@@ -117,7 +117,7 @@ def is_comment(line: str) -> bool:
 
 
 def time_of_day(cell: str) -> float:
-    """Seconds since midnight in a text such as "2024-01-02 16:18:36.017"; NaN if it has none.
+    """Parse the seconds since midnight from a text such as "2024-01-02 16:18:36.017", or NaN.
 
     The date is ignored, so its order does not matter. "18:36.0" is minutes and seconds, which is
     how Excel saves such a time.
@@ -135,6 +135,6 @@ def time_of_day(cell: str) -> float:
 
 
 def clock_wrap(cell: str) -> float:
-    """The seconds after which times written like this one start again."""
+    """Return the seconds after which times written like this one start again."""
     found = _CLOCK.search(cell)
     return 3600.0 if found and found[1] is None and found[4] else 86_400.0

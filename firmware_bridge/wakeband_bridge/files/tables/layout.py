@@ -1,4 +1,4 @@
-"""What each column of a table holds, judged by its name and checked against its cells."""
+"""Work out what each column of a table holds, from its name and its cells."""
 
 import re
 from collections.abc import Sequence
@@ -106,7 +106,7 @@ def plain_layout(preview: Preview, options: ReadOptions) -> TableLayout:
 
 
 def named_layout(preview: Preview, header: Sequence[str], options: ReadOptions) -> TableLayout:
-    """The layout of a table whose columns have these names."""
+    """Return the layout of a table whose columns have these names."""
     words = list(map(_words, header))
     time = _time_column(preview, words)
     numbering = [
@@ -145,7 +145,7 @@ def named_layout(preview: Preview, header: Sequence[str], options: ReadOptions) 
 
 
 def event_columns(preview: Preview, header: Sequence[str]) -> list[EventColumn]:
-    """The columns that are named as labels or markers."""
+    """Return the columns that are named as labels or markers."""
     words = list(map(_words, header))
     has_axes = any(name in ("x", "z") and not preview.counts(i) for i, name in enumerate(words))
     return [
@@ -166,7 +166,7 @@ def _words(name: str) -> str:
 
 
 def _header_for_rows(preview: Preview, options: ReadOptions) -> list[str]:
-    """The header, lined up with the rows: only its first column can lack a name and shift it."""
+    """Line the header up with the rows. Only its first column can lack a name and shift it."""
     header = list(preview.header)
     while len(header) > 1 and not header[-1]:
         header.pop()
@@ -214,7 +214,7 @@ def _is_ramp(preview: Preview, index: int) -> bool:
 
 
 def _misfit(preview: Preview, header: Sequence[str]) -> float:
-    """How many columns do not behave as their names say. A flat electrode counts for little."""
+    """Count the columns that do not behave as their names say. A flat electrode counts little."""
     total = 0.0
     for index, name in enumerate(header):
         words, runs = _words(name), preview.is_clock(index) or preview.counts(index)
@@ -263,7 +263,7 @@ def _given_header(preview: Preview, options: ReadOptions) -> list[str]:
 
 
 def _time_column(preview: Preview, words: Sequence[str]) -> int | None:
-    """The column that is named as a time and runs like a clock, if any does.
+    """Return the column that is named as a time and runs like a clock, if any does.
 
     One that is plainly called `time` counts even if it does not, so that its fault is reported.
     """

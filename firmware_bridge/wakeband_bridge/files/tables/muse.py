@@ -1,4 +1,4 @@
-"""The Muse's tables: muse-lsl, BlueMuse, Mind Monitor, Muse Direct and muse-player."""
+"""Recognise a Muse's tables: muse-lsl, BlueMuse, Mind Monitor, Muse Direct and muse-player."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The tables of OpenBCI's GUI, of a Cyton's SD card and of BrainFlow."""
+"""Recognise the tables of OpenBCI's GUI, of a Cyton's SD card and of BrainFlow."""
 
 import re
 from collections.abc import Sequence

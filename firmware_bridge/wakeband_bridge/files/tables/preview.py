@@ -58,7 +58,7 @@ class Preview:
         return [row[index] for row in self.rows if index < len(row) and row[index]]
 
     def values(self, index: int) -> list[float]:
-        """A column's finite numbers; empty unless nearly all its cells are numbers."""
+        """Return a column's finite numbers; empty unless nearly all its cells are numbers."""
         cells = self.column(index)
         values = [value for cell in cells if (value := self.numbers.parse(cell)) is not None]
         return list(filter(math.isfinite, values)) if len(values) >= 0.8 * len(cells) else []
@@ -108,7 +108,7 @@ def first_lines(text: TextFile) -> list[str]:
 
 
 def rewritten_preview(text: TextFile, header: list[str]) -> Preview:
-    """The preview of a file whose lines were rewritten with tabs between their cells."""
+    """Return the preview of a file whose lines were rewritten with tabs between their cells."""
     rows = [line.split("\t") for line in first_lines(text) if line]
     numbers = number_style(chain.from_iterable(rows))
     return Preview("\t", numbers, "", header, [], rows, 0, _usual_width(rows))
@@ -178,7 +178,7 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _first_sample(rows: list[list[str]]) -> int:
-    """The first row with about as many numbers as the rows after it."""
+    """Return the first row with about as many numbers as the rows after it."""
     counts = [sum(map(is_value, row)) for row in rows]
     filled = sorted(filter(None, counts[len(counts) // 2 :])) or [1]
     usual = filled[len(filled) // 2]
@@ -190,7 +190,7 @@ def _first_sample(rows: list[list[str]]) -> int:
 
 
 def _most_electrodes(rows: list[list[str]], counts: list[int]) -> int:
-    """The first row to name the most electrodes; -1 if none names any."""
+    """Return the first row to name the most electrodes; -1 if none names any."""
     named = [
         sum(electrode_name(cell.lstrip("#% ")) is not None for cell in row)
         if 2 * count < len(row)
@@ -203,7 +203,7 @@ def _most_electrodes(rows: list[list[str]], counts: list[int]) -> int:
 
 
 def _header_line(rows: list[list[str]], width: int) -> int | None:
-    """Of the rows above the samples, the one that names electrodes, or else the last full one."""
+    """Find the header above the samples: the row that names electrodes, or the last full one."""
     if (named := _most_electrodes(rows, [0] * len(rows))) >= 0:
         return named
     full = [index for index, row in enumerate(rows) if 2 * sum(map(bool, row)) > width]

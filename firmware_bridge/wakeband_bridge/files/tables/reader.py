@@ -1,4 +1,4 @@
-"""Reading a table's rows: one pass to check them, and another for each replay."""
+"""Read a table's rows, once to check them and again for each replay."""
 
 import math
 import operator
@@ -63,7 +63,7 @@ class BadRows:
 
 
 Faults = defaultdict[str, BadRows]
-"""By the keys of `_WARNINGS`."""
+"""The faulty rows, under the keys of `_WARNINGS`."""
 
 
 class RowBatch(NamedTuple):
@@ -252,7 +252,7 @@ def _table(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout]:
 
 
 def _choose_events(found: dict[EventColumn, EventSource]) -> tuple[list[EventSource], list[str]]:
-    """Every column of markers and the one best column of labels, and any warnings."""
+    """Return every column of markers and the one best column of labels, and any warnings."""
     usable = [column for column, source in found.items() if source.annotations]
     chosen = [column for column in usable if column.role is EventRole.MARKER]
     worst = EventRole.POSSIBLE if chosen else EventRole.UNNAMED

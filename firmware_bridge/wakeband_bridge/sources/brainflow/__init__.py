@@ -27,10 +27,10 @@ from wakeband_bridge.stream import Samples, StreamInfo
 OPTIONS = ("channels", "gain", "brainflow")
 
 _OPEN_SECONDS = 45.0
-"""Beyond the time that the user allows for a search."""
+"""The time that opening may take, beyond what the user allows for a search."""
 _READ_SECONDS = 0.1
 _RELEASE_SECONDS = 6.0
-"""A Muse's driver sleeps for four."""
+"""A Muse's driver sleeps for four seconds while it releases the headset."""
 _CANCEL_SECONDS = 1.0
 _ATHENA_MIDDLE = 8192 * 1450 / 16383
 """Microvolts. BrainFlow subtracts this only from 5.24 on."""

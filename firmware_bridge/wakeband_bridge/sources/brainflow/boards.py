@@ -1,4 +1,4 @@
-"""Loading BrainFlow, finding its boards by name, and mapping their rows to electrodes."""
+"""Load BrainFlow, find its boards by name, and map their rows to electrodes."""
 
 import difflib
 import functools
@@ -80,7 +80,7 @@ class BrainFlowBoard:
 
 
 def find_board(text: str) -> BrainFlowBoard:
-    """By its number or its name, in any case and with or without `_board`."""
+    """Find a board by its number or its name, in any case and with or without `_board`."""
     members = [member for member in load_brainflow().BoardIds if member.name != "NO_BOARD"]
     boards = [
         BrainFlowBoard(member.name.lower().replace("_board", ""), member.value)
@@ -105,10 +105,12 @@ class BoardSetup:
     info: StreamInfo
     rows: list[int]
     command: str
-    """To send to a Cyton before it streams; empty for other boards."""
+    """What to send to a Cyton before it streams; empty for other boards."""
 
 
 class BoardInputs:
+    """Maps the rows that a BrainFlow board delivers to electrodes."""
+
     def __init__(
         self, board: BrainFlowBoard, channels: Sequence[str] | None, gain: int | None
     ) -> None:
@@ -125,7 +127,7 @@ class BoardInputs:
         self._gain = protocol.checked_gain(gain)
 
     def layout(self, wanted: Wanted, name: str) -> BoardSetup:
-        """Only a Cyton leaves out what is not wanted, as only it can power inputs down."""
+        """Choose the rows to read. Only a Cyton can power down the inputs that are not wanted."""
         inputs = choose_inputs(self._montage, wanted, name)
         if self.board.name in _DAISY_COMMANDS:
             rail: float | None = protocol.rail(self._gain)

@@ -29,7 +29,7 @@ _LAST_SECONDS = 10.0
 
 
 class DriverError(Unavailable):
-    """Its message is the name of BrainFlow's error, or CRASHED."""
+    """An error in the child process, whose message is BrainFlow's name for it, or CRASHED."""
 
 
 class Driver:
@@ -96,7 +96,7 @@ class _BoardSession:
         self._board: Any = None
 
     def answer(self, method: str, arguments: tuple[object, ...]) -> tuple[str | None, object]:
-        """The name of BrainFlow's error, if there was one, and the result."""
+        """Run a request. Return the name of BrainFlow's error, if any, and the result."""
         try:
             return None, getattr(self, method)(*arguments)
         except self._brainflow.BrainFlowError as error:

@@ -37,7 +37,7 @@ _WITH_DONGLE = {
 def input_parameters(
     board: BrainFlowBoard, port: str, settings: Sequence[str]
 ) -> tuple[BrainFlowBoard, BrainFlowBoard, Parameters]:
-    """The board to open, the board whose rows it delivers, and the parameters."""
+    """Return the board to open, the board whose rows it delivers, and the parameters."""
     parameters = _from_port(board, port) | dict(map(_setting, settings))
     board = _by_route(board, has_port="serial_port" in parameters)
     if board.name in _DEFAULT_INFO:
@@ -90,7 +90,7 @@ def _setting(text: str) -> tuple[str, str | int]:
 
 
 def _by_route(board: BrainFlowBoard, *, has_port: bool) -> BrainFlowBoard:
-    """A serial port means a BLED112 dongle, and none the computer's own Bluetooth."""
+    """Choose the board's variant: a BLED112 dongle with a port, else the computer's Bluetooth."""
     if has_port and board.name in _WITH_DONGLE:
         return find_board(_WITH_DONGLE[board.name])
     if not has_port and board.name == "ganglion":

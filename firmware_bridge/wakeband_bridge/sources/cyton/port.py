@@ -27,12 +27,14 @@ _REPLY_SECONDS = 3.0
 _POLL_SECONDS = 0.02
 _MOST_READS = 64
 _NEARLY_FULL = 3500
-"""Of the 4 kB that one read can give. More may be waiting behind a buffer that is this full."""
+"""One read gives up to 4 kB. If it gives this many bytes, more may be waiting."""
 _UDEV_SECONDS = 2.0
 """How long a new port may still have the permissions that the kernel gave it."""
 
 
 class Port:
+    """Sends commands to a Cyton's dongle, and reads from it without blocking."""
+
     def __init__(self, path: str, cancel: threading.Event) -> None:
         self._path, self._cancel = path, cancel
         self._free_at = 0.0
@@ -43,7 +45,7 @@ class Port:
         self._descriptor = self._serial.fileno() if sys.platform == "linux" else -1
 
     def read(self) -> bytes:
-        """All that has arrived."""
+        """Read all that has arrived, without waiting."""
         pieces: list[bytes] = []
         try:
             if sys.platform == "linux":
@@ -70,7 +72,7 @@ class Port:
         self._free_at = time.monotonic() + _COMMAND_GAP
 
     def ask(self, command: bytes, opening: bytes) -> bytes:
-        """The reply that starts with `opening`. Packets still on their way are passed over."""
+        """Send a command, and return the reply that starts with `opening`. Packets are skipped."""
         self.send(command)
         pattern = re.compile(rb"(%b|Failure)[\t\n\r -~]*?\$\$\$" % opening)
         heard, deadline = b"", time.monotonic() + _REPLY_SECONDS

@@ -14,7 +14,7 @@ PACKET_BYTES = 33
 HEADER = 0xA0
 FOOTERS = bytes(range(0xC0, 0xD0))
 INPUTS = 8
-"""Of one board. A Daisy adds as many, and its packets alternate with the Cyton's."""
+"""The inputs of one board. A Daisy adds as many, and its packets alternate with the Cyton's."""
 FULL_SCALE = 2**23 - 1
 GAINS = (1, 2, 4, 6, 8, 12, 24)
 DEFAULT_GAIN = 24
@@ -39,7 +39,7 @@ def microvolts_per_count(gain: int) -> float:
 
 
 def rail(gain: int) -> float:
-    """Microvolts from which an input counts as railed: 90% of its range, as in OpenBCI's GUI."""
+    """Return the microvolts at which an input rails: 90% of its range, as in OpenBCI's GUI."""
     return 0.9 * FULL_SCALE * microvolts_per_count(gain)
 
 
@@ -50,7 +50,7 @@ def checked_gain(gain: int | None) -> int:
 
 
 def set_gain(index: int, gain: int) -> bytes:
-    """Otherwise as by default: powered, a normal input, in the bias, against SRB2."""
+    """Build the command that sets an input's gain, and leaves its other settings at default."""
     return b"x%c0%d0110X" % (INPUT_NAMES[index], GAINS.index(gain))
 
 
@@ -68,7 +68,7 @@ class Framer:
         self._locked = False
 
     def push(self, data: bytes) -> list[tuple[bytes, bool]]:
-        """Runs of packets, each with whether it directly follows the one before."""
+        """Add bytes. Return runs of packets, each with whether it follows the one before."""
         buffer, start = self._buffer + data, 0
         runs: list[tuple[bytes, bool]] = []
         while True:
@@ -130,7 +130,7 @@ class Decoder:
         return blocks
 
     def _pair(self, run: bytes) -> bytes:
-        """Whole pairs of a Daisy's packet, whose counter is even, and the Cyton's after it."""
+        """Keep whole pairs of a Daisy's packet, whose counter is even, and the Cyton's after it."""
         if run[1] % 2:
             run = run[PACKET_BYTES:]
         end = len(run) - len(run) % (2 * PACKET_BYTES)

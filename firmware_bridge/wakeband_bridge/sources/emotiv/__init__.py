@@ -35,10 +35,10 @@ from wakeband_bridge.stream import StreamInfo
 OPTIONS = ("emotiv_ca", "emotiv_credentials", "emotiv_url")
 
 _REST_SECONDS = 30.0
-"""After a lasting refusal, as each try may spend a session of the licence."""
+"""The wait after a lasting refusal, as each try may spend a session of the licence."""
 
 _MOST_MESSAGES = 20_000
-"""In one read, so that it ends."""
+"""The limit for one read, so that it always ends."""
 
 
 def create(address: str, options: SourceOptions) -> Device:
@@ -118,7 +118,7 @@ class CortexStream:
         return self._losses.split(np.array(rows).T, self._rows)
 
     def _drain(self) -> list[list[float]]:
-        """Garbled samples are left out, and so show as a step in the counter."""
+        """Read the waiting samples. Garbled ones are left out, so the counter shows a loss."""
         rows = []
         for _ in range(_MOST_MESSAGES):
             message = self._client.receive()
@@ -135,7 +135,7 @@ class CortexStream:
         return rows
 
     def _ending(self, message: Message) -> str | None:
-        """Why the stream is over, if this is a warning that says so about our own headset."""
+        """Return the reason if this message warns that our own headset's stream has ended."""
         warning = message.get("warning")
         if not isinstance(warning, dict) or not isinstance(code := warning.get("code"), int):
             return None

@@ -73,7 +73,7 @@ _SECRET_PARAMS = ("clientId", "clientSecret", "license", "cortexToken")
 
 
 class CortexError(Exception):
-    """What went wrong and what to do about it."""
+    """A failure of Cortex, whose message says what went wrong and what to do about it."""
 
     def __init__(self, reason: str, *, code: int | None = None, lasting: bool = False) -> None:
         super().__init__(reason)
@@ -124,7 +124,7 @@ class Transport:
         self._flush()
 
     def receive(self, seconds: float) -> bytes | None:
-        """The next message, if it is whole in time."""
+        """Return the next message, if it is whole in time."""
         deadline = time.monotonic() + seconds
         while not self._messages:
             if self._protocol.state is not State.OPEN:
@@ -212,7 +212,7 @@ class Client:
         return not self._cancel.wait(_POLL_SECONDS)
 
     def receive(self) -> Message | None:
-        """The next sample or warning since the last call began. Garbage is an empty message."""
+        """Return the next sample or warning since the last call. Garbage is an empty message."""
         return self._unasked.popleft() if self._unasked else self._next(0)
 
     def refusal(self, method: str, error: object) -> CortexError:

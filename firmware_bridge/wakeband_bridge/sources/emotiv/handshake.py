@@ -91,7 +91,7 @@ class Account:
         self._token, self._renewed_at = token, now()
 
     def _create_session(self, client: Client, headset: str) -> Any:
-        """Takes sessions from the licence only when this computer has none left."""
+        """Create a session, taking more from the licence only when this computer has none left."""
         debits = {**dict.fromkeys(BAD_TOKEN, 0), NO_QUOTA: self._debit}
         while True:
             params = {"cortexToken": self._token, "headset": headset, "status": "active"}

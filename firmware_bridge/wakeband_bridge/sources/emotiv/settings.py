@@ -1,4 +1,4 @@
-"""Where Cortex listens, the app's credentials and its saved token. No message holds a secret."""
+"""Find Cortex's address, the app's credentials and its saved token. No message holds a secret."""
 
 import contextlib
 import hashlib
@@ -67,7 +67,7 @@ class TokenFile:
 
 
 def load_credentials(path: Path | None) -> Credentials:
-    """From `NAME=value` lines in a file, or without one from the environment."""
+    """Read credentials from `NAME=value` lines in a file, or without one from the environment."""
     found = _read_variables(path) if path else os.environ
     values = {name: found.get(name, "").strip() for name in (CLIENT_ID, CLIENT_SECRET, LICENSE)}
     missing = " and ".join(name for name in (CLIENT_ID, CLIENT_SECRET) if not values[name])

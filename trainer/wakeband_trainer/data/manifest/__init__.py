@@ -1,4 +1,4 @@
-"""Which recordings to learn from, whose they are, and what happened in them."""
+"""Manifests, the tables that list recordings with their subjects and labels."""
 
 from wakeband_trainer.data.manifest.cells import BASELINE_LABEL, name_key
 from wakeband_trainer.data.manifest.manifest import Manifest, load_manifest

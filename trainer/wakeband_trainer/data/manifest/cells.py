@@ -1,4 +1,4 @@
-"""Parsing the names, numbers and times that people type, and reporting what is wrong."""
+"""Parse the names, numbers and times that people type, and report what is wrong."""
 
 import math
 import re
@@ -76,7 +76,7 @@ def name_key(name: str) -> str:
 
 
 def cell_text(value: object, decimal: str = ".") -> str:
-    """A Python value as a cell that reads back the same. None and NaN are empty."""
+    """Write a Python value as a cell that reads back the same. None and NaN are empty."""
     if isinstance(value, PurePath):
         return value.as_posix()
     if isinstance(value, Real) and not isinstance(value, Integral):
@@ -88,7 +88,7 @@ def cell_text(value: object, decimal: str = ".") -> str:
 
 
 def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
-    """The mark that a table's numbers show it to use, or else the one usual with its delimiter."""
+    """Find a table's decimal mark from its numbers, or else from its delimiter."""
     marks = {
         found[1]
         for cell in map(tidy, cells)

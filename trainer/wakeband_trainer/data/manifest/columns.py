@@ -67,13 +67,13 @@ _log = logging.getLogger(__name__)
 
 
 def find_columns(headings: Sequence[str], rows: Rows = ()) -> dict[str, int]:
-    """Where each column is. Its own name wins over another name for it."""
+    """Find the position of each column. Its own name wins over another name for it."""
     places = {column: _places(column, headings, rows) for column in COLUMNS}
     return {column: found[0] for column, found in places.items() if found}
 
 
 def _places(column: str, headings: Sequence[str], rows: Rows) -> list[int]:
-    """All the columns that go by a name of this one, the likeliest first."""
+    """Return all the columns that go by a name of this one, the likeliest first."""
     keys, names = list(map(_key, headings)), [_key(column), *_OTHER_NAMES.get(column, ())]
     if column == "end":
         names += [end for start, end in _PAIRS.items() if start in keys]
@@ -92,7 +92,7 @@ def _places(column: str, headings: Sequence[str], rows: Rows) -> list[int]:
 def named_rows(
     headings: Sequence[str], rows: Mapping[int, Sequence[str]], problems: Problems
 ) -> dict[int, dict[str, str]]:
-    """Each row's cells by column. A time may be under any of its names."""
+    """Return each row's cells by column. A time may be under any of its names."""
     columns, keys = find_columns(headings, rows.values()), list(map(_key, headings))
     times = {column: _places(column, headings, rows.values()) for column in _TIMES}
     unread = set(range(len(headings))).difference(columns.values(), *times.values())
@@ -108,7 +108,7 @@ def named_rows(
 
 
 def _unusable_time(key: str, cell: str, named: Mapping[str, str]) -> str | None:
-    """Why a cell cannot be passed over: it confines the time, and its row does not."""
+    """Return a problem if an unread cell confines the time and the row's own columns do not."""
     has_start, has_end = named["start"], named["end"] or named["duration"]
     if _NO_TIME.fullmatch(cell):
         return None

@@ -1,4 +1,4 @@
-"""Loading a manifest, and checking its rows against each other."""
+"""Load a manifest, and check its rows against each other."""
 
 import dataclasses
 import logging
@@ -39,22 +39,18 @@ class Manifest:
 
     Attributes
     ----------
-    path : Path
-        The manifest's file, or a name for rows that were given in memory.
     labels : tuple of str
         The labels to tell apart, in order of first appearance. Baselines and rows that only set
         thresholds add none.
-    last_label : str
-        The label of the last row that is trained on, which training alerts on by default.
     channels : tuple of str
         The electrodes that every recording has, apart from those that only set thresholds.
-    entries : tuple of Entry
-        Each recording with its spans.
     """
 
     path: Path
+    """The manifest's file, or a name for rows that were given in memory."""
     labels: tuple[str, ...]
     last_label: str
+    """The label of the last row that is trained on, which training alerts on by default."""
     channels: tuple[str, ...]
     entries: tuple[Entry, ...] = dataclasses.field(repr=False)
 
@@ -204,7 +200,7 @@ def _check_one_subject(uses: Sequence[OpenedRow], problems: Problems) -> bool:
 
 
 def _without_overlaps(placed: Sequence[tuple[OpenedRow, Span]], problems: Problems) -> list[Span]:
-    """One recording's spans in order of time, with each overlap reported."""
+    """Return one recording's spans in order of time, with each overlap reported."""
     spans: list[Span] = []
     users: list[OpenedRow] = []
     reported = set()
@@ -249,7 +245,7 @@ def _naming(uses: Sequence[OpenedRow]) -> str:
 def _shared_channels(
     uses: Sequence[OpenedRow], source: Path, problems: Problems
 ) -> tuple[str, ...]:
-    """The electrodes that all have, in the first one's order. `uses` has one use a recording."""
+    """Return the electrodes that all recordings have. `uses` has one row for each recording."""
     montages = [use.signal.recording.info.channels for use in uses]
     counts = Counter(name for montage in montages for name in montage)
     shared = tuple(name for name, count in counts.items() if count == len(uses))

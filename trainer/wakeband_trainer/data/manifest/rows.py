@@ -1,4 +1,4 @@
-"""Parsing a manifest's rows, and finding and opening the recordings that they name."""
+"""Parse a manifest's rows, and find and open the recordings that they name."""
 
 import contextlib
 import dataclasses
@@ -217,7 +217,7 @@ class OpenedRow:
 
 
 def open_rows(rows: Sequence[Row], problems: Problems) -> list[list[OpenedRow]]:
-    """The rows that could be opened, grouped by recording. Copies of one count as one."""
+    """Open the rows' recordings, and group the rows by recording. Copies count as one."""
     by_source: defaultdict[Hashable, list[Row]] = defaultdict(list)
     for row in rows:
         if row.source is not None:

@@ -1,4 +1,4 @@
-"""A manifest's file as a table, however a spreadsheet saved it."""
+"""Read a manifest's file as a table, however a spreadsheet saved it."""
 
 import csv
 import datetime
@@ -31,7 +31,7 @@ _LAST_LINE = "\0"
 @dataclass(frozen=True)
 class SheetRow:
     number: int
-    """As a spreadsheet counts rows."""
+    """The row's number, as a spreadsheet shows it."""
     lines: range
     """Indices into the text's lines: more than one where a quoted cell holds a line end."""
     cells: list[str]
@@ -61,7 +61,7 @@ class Sheet:
         return cells.decimal_mark(numbers, self.delimiter)
 
     def rows(self, problems: Problems) -> dict[int, dict[str, str]]:
-        """Each row's cells by column, under its number."""
+        """Return each row's cells by column, under its number."""
         headings, rows = self.header.cells, {}
         check_headings(headings, self.path, problems, self.header.number)
         width = max(index for index, heading in enumerate(headings) if heading) + 1
@@ -81,7 +81,7 @@ class Sheet:
 
 
 def read_sheet(path: Path) -> Sheet:
-    """The table with a manifest's headings, from a text file or any sheet of a workbook."""
+    """Read the table with a manifest's headings from a text file or any sheet of a workbook."""
     texts = _worksheets(path) if is_workbook(path) else [read_text(path)]
     lacking = set(REQUIRED)
     for text, delimiter in itertools.product(texts, DELIMITERS):
@@ -107,7 +107,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def _worksheets(path: Path) -> list[str]:
-    """Each visible sheet of an .xlsx file as text with tabs, the one that was open first."""
+    """Convert each visible sheet of an .xlsx file to text with tabs, the active one first."""
     openpyxl = require("openpyxl", extra="train", purpose=f"Reading {path} (a workbook)")
     content = io.BytesIO(read_bytes(path))
     try:
@@ -145,7 +145,7 @@ def _as_text(sheet: Any, formulas: Any, path: Path) -> str:
 
 
 def _shown(value: object, number_format: str) -> str:
-    """A cell as its sheet shows it, so that 1:30 is a minute and a half here too."""
+    """Format a cell as its sheet shows it, so that 1:30 is a minute and a half here too."""
     if isinstance(value, datetime.time):
         value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
     if not isinstance(value, datetime.timedelta):

@@ -38,7 +38,7 @@ class Entry(NamedRecording):
     """A recording and its labelled spans."""
 
     spans: tuple[Span, ...]
-    """In order of time. They never overlap."""
+    """The spans are in order of time, and never overlap."""
 
     @property
     def rate(self) -> float:
@@ -113,7 +113,7 @@ def _within(
 
 
 def _end(row: Row, times: tuple[float, float | None], signal: NamedRecording) -> float | None:
-    """The end that a row gives, by `end` or by `duration`."""
+    """Return the end that a row gives, by `end` or by `duration`."""
     (start, end), length, recording = times, row.duration, signal.recording
     if length is None or length == recording.n_samples:
         return end

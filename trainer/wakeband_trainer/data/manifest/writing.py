@@ -1,4 +1,4 @@
-"""Writing manifests, and adding rows to the user's own in the way that it was saved."""
+"""Write manifests, and add rows to the user's own in the way that it was saved."""
 
 import csv
 import io
@@ -17,7 +17,7 @@ Cells = Mapping[str, object]
 
 
 def manifest_bytes(rows: Sequence[Cells], notes: Sequence[str] = ()) -> bytes:
-    """A whole manifest, with the columns that `rows` fill, and then those named in `notes`."""
+    """Write a whole manifest, with the columns that `rows` fill and then those in `notes`."""
     columns = [*_filled_columns([{k: row[k] for k in row.keys() - notes} for row in rows]), *notes]
     body = [[row.get(column) for column in columns] for row in rows]
     return _lines([columns, *body], ",", ".").encode()

@@ -1,1 +1,1 @@
-"""A package, so that its files go into the wheel."""
+"""The report's templates. This is a package so that they go into the wheel."""
