@@ -24,15 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from wakeband_bridge.sources import stream_events
     from wakeband_bridge.stopping import stop_on_signals
-    from wakeband_edge.guide import fitting
+    from wakeband_edge.guide import contact
 
     seconds = arguments.seconds
     if seconds is not None and not 2 <= seconds < math.inf:
         raise InputError(f"--seconds is {seconds:g}. Give 2 or more, the length of one window.")
     source = source_from(arguments)
-    report = fitting.print_json if arguments.json else fitting.show
+    report = contact.print_json if arguments.json else contact.show
     with stop_on_signals() as stop, closing(stream_events(source, stop=stop)) as events:
-        if not report(fitting.readings(source, events, seconds)) and not stop.is_set():
+        if not report(contact.readings(source, events, seconds)) and not stop.is_set():
             raise InputError(
                 f"{source.name}: ended before one whole window of 2 s. Give a longer recording."
             )

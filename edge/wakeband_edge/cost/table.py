@@ -161,13 +161,13 @@ class CostTable:
         return sum(self.prices[piece.kind] * amount for piece, amount in work.items())
 
     def matrix(
-        self, features: Sequence[str], settings: SignalSettings, rate: float = TYPICAL_RATE
+        self, features: Sequence[str], settings: SignalSettings
     ) -> tuple[NDArray[np.bool_], NDArray[np.float64]]:
         """Return the work that each feature needs, shape (n_features, n_work), and its prices.
 
         Pieces that the same features need are merged into one.
         """
-        workload = Workload(settings, rate)
+        workload = Workload(settings, TYPICAL_RATE)
         users: dict[Work, list[int]] = {}
         amounts: dict[Work, float] = {}
         for index, name in enumerate(features):

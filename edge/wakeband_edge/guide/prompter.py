@@ -3,7 +3,7 @@
 import math
 import random
 
-from wakeband_edge.guide.fitting import contact_lines, describe
+from wakeband_edge.guide.contact import contact_lines, describe
 from wakeband_edge.guide.keys import Keys
 from wakeband_edge.guide.panel import BOLD, GREEN, YELLOW, Line, Panel, clock
 from wakeband_edge.guide.session import ARITHMETIC, PATIENCE, Session

@@ -24,10 +24,10 @@ HUNG_AFTER = 30.0
 """Seconds in one `send` after which an output counts as failed."""
 _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 5.0
-_log = logging.getLogger(__name__)
 
 _GRACE = 3.0
 """Seconds that outputs get to deliver what is left when a run ends."""
+_log = logging.getLogger(__name__)
 
 
 class OutputQueue:

@@ -13,9 +13,8 @@ from typing import TextIO
 
 from wakeband_edge.outputs.output import Controls, ReaderClosed
 
-_log = logging.getLogger(__name__)
-
 _CAPACITY = 200
+_log = logging.getLogger(__name__)
 
 
 def write_now(stream: TextIO, text: str) -> None:

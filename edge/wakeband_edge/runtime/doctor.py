@@ -12,8 +12,7 @@ from wakeband_bridge.sources.device import CONNECTING, Unavailable
 from wakeband_bridge.sources.source import LOW_BATTERY
 from wakeband_bridge.stream import Silence, StreamInfo
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading
-from wakeband_edge.guide.fitting import advice_for
+from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading, advice_for
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.runtime.open_outputs import openers

@@ -98,10 +98,9 @@ class HotSwap:
     def _activate(self, monitor: Monitor) -> None:
         self.monitor = monitor
         bundle = monitor.bundle
-        names = [*bundle.features, *(name for each in bundle.fallbacks for name in each.features)]
         # A saved stream may later train a model that compares channels.
         self.compares_channels = self._settings.save_stream is not None or any(
-            len(electrodes_read([name], bundle.signal)) > 1 for name in names
+            len(electrodes_read([name], bundle.signal)) > 1 for name in bundle.layout.features
         )
         self.bundle_info = BundleInfo(
             monitor.alerts.settings,

@@ -83,7 +83,7 @@ class EdfSignal:
             return raw.view("<i2").ravel().astype(np.int32)
         words = np.zeros((len(raw), 4), np.uint8)
         words[:, 1:] = raw
-        return words.view("<i4").ravel() >> 8
+        return np.asarray(words.view("<i4").ravel() >> 8, np.int32)
 
     def values(self, records: Records) -> Samples:
         steps = self.integers(records).astype(np.float64) - self.digital[0]

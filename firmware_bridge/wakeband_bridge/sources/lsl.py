@@ -28,7 +28,6 @@ OPTIONS = ("channels", "unit")
 
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 """MNE-LSL's way of writing a unit."""
-_log = logging.getLogger(__name__)
 
 _SEARCH_SECONDS = 1.0
 _ANSWER_SECONDS = 3.0
@@ -37,6 +36,7 @@ _BUFFER_SECONDS = 30
 _PULL_SAMPLES = 1024
 _MILLISECONDS_FROM = 1e11
 """Later than the year 5000 in Unix seconds. Old BlueMuse counts milliseconds."""
+_log = logging.getLogger(__name__)
 
 
 def create(address: str, options: SourceOptions) -> Device:

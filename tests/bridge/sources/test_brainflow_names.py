@@ -6,8 +6,12 @@ import pytest
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import SourceOptions, open_source
-from wakeband_bridge.sources.brainflow.boards import BoardInputs, find_board, load_brainflow
-from wakeband_bridge.sources.brainflow.parameters import input_parameters
+from wakeband_bridge.sources.brainflow.boards import (
+    BoardInputs,
+    find_board,
+    input_parameters,
+    load_brainflow,
+)
 
 board_shim = pytest.importorskip("brainflow.board_shim")
 

@@ -45,11 +45,11 @@ _SELECTION_BIAS = (
     "Picking the winner flatters its score, as these same folds chose it. Confirm it on new "
     "recordings with `wakeband evaluate`."
 )
-_log = logging.getLogger(__name__)
 
 LEVEL = 0.05
 _SWAPS = 9999
 """The number of random permutations. With up to 13 units, the test is exact."""
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ from wakeband_edge.features import electrodes_read
 from wakeband_trainer.analysis.doubtful import find_doubtful_recordings
 from wakeband_trainer.classifiers.sampling import Matrix
 from wakeband_trainer.compute.cache import Arrays
-from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.compute.runner import Report
+from wakeband_trainer.compute.executor import Executor, Report
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.cautions import window_cautions

@@ -17,8 +17,7 @@ from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of
-from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.compute.runner import Report
+from wakeband_trainer.compute.executor import Executor, Report
 from wakeband_trainer.data.disturbances import DISTURBANCES, disturb
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Entry, Manifest
 from wakeband_trainer.data.windows import (

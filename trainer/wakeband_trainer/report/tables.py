@@ -9,7 +9,7 @@ import numpy as np
 
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.features import parse_feature
-from wakeband_trainer.evaluation.scores import gate_reasons
+from wakeband_trainer.evaluation.scores import Scores, gate_reasons
 from wakeband_trainer.training.front import Point
 from wakeband_trainer.training.train import Training
 
@@ -31,37 +31,28 @@ class ComparedModel:
 
 def compared_models(exported: Bundle, points: Sequence[Point]) -> list[ComparedModel]:
     """List the front's models, or else the exported one, and then the one with all features."""
-    models = [_model(point, exported) for point in points or [Point(exported, on_front=False)]]
-    everything = exported.scores["all_features"]
-    return [
-        *models,
-        ComparedModel(
-            name="All features",
-            kind="all features",
-            on_front=False,
-            electrodes=everything["channels"],
-            features=everything["features"],
-            cost=everything["cost"],
-            score=everything["balanced_accuracy"],
-            interval=everything["balanced_accuracy_interval"],
-            coverage=everything["coverage"],
-        ),
-    ]
+    models = []
+    for point in points or [Point(exported, on_front=False)]:
+        bundle = point.bundle
+        kind: Kind = "on the front" if point.on_front else "off the front"
+        kind = "exported model" if bundle is exported else kind
+        size = {"channels": len(bundle.channels), "features": len(bundle.features)}
+        figures = {**bundle.scores, **size, "cost": bundle.training["cost"]}
+        models.append(_model(point.name, kind, point.on_front, figures))
+    return [*models, _model("All features", "all features", False, exported.scores["all_features"])]
 
 
-def _model(point: Point, exported: Bundle) -> ComparedModel:
-    bundle = point.bundle
-    kind: Kind = "on the front" if point.on_front else "off the front"
+def _model(name: str, kind: Kind, on_front: bool, figures: Scores) -> ComparedModel:
     return ComparedModel(
-        name=point.name,
-        kind="exported model" if bundle is exported else kind,
-        on_front=point.on_front,
-        electrodes=len(bundle.channels),
-        features=len(bundle.features),
-        cost=bundle.training["cost"],
-        score=bundle.scores["balanced_accuracy"],
-        interval=bundle.scores["balanced_accuracy_interval"],
-        coverage=bundle.scores["coverage"],
+        name,
+        kind,
+        on_front,
+        electrodes=figures["channels"],
+        features=figures["features"],
+        cost=figures["cost"],
+        score=figures["balanced_accuracy"],
+        interval=figures["balanced_accuracy_interval"],
+        coverage=figures["coverage"],
     )
 
 

@@ -18,7 +18,7 @@ from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_trainer.classifiers.classifier import Classifier
 from wakeband_trainer.classifiers.registry import fit_classifier
 from wakeband_trainer.classifiers.sampling import Matrix, balanced_rows
-from wakeband_trainer.compute.runner import Report
+from wakeband_trainer.compute.executor import Report
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold, inner_folds, inner_groups

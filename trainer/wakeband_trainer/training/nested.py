@@ -11,8 +11,7 @@ from threadpoolctl import threadpool_limits
 from wakeband_bridge.errors import InputError
 from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of, library_versions
-from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.compute.runner import Report
+from wakeband_trainer.compute.executor import Executor, Report
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold, Split, shuffled_split

@@ -8,8 +8,7 @@ import numpy as np
 
 from wakeband_edge.bundle.bundle import Drift
 from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.compute.runner import Report
+from wakeband_trainer.compute.executor import Executor, Report
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import BASELINE, Indices
 from wakeband_trainer.evaluation.streams import Answers, Doubles, classify, relative_rows

@@ -10,8 +10,7 @@ import numpy as np
 
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_trainer.compute.cache import Arrays
-from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.compute.runner import Report
+from wakeband_trainer.compute.executor import Executor, Report
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.assessment import assess
 from wakeband_trainer.evaluation.folds import Fold, Split, make_split

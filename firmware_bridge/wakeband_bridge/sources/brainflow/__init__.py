@@ -13,10 +13,11 @@ from wakeband_bridge.sources.brainflow.boards import (
     BoardInputs,
     BoardSetup,
     BrainFlowBoard,
+    Parameters,
     find_board,
+    input_parameters,
 )
 from wakeband_bridge.sources.brainflow.driver import Driver, DriverError
-from wakeband_bridge.sources.brainflow.parameters import Parameters, input_parameters
 from wakeband_bridge.sources.cyton.port import diagnose_port
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
 from wakeband_bridge.sources.losses import CounterLosses, Shortfall

@@ -21,10 +21,10 @@ LICENSE = "EMOTIV_LICENSE"
 DEBIT = "EMOTIV_DEBIT"
 _QUOTES = "\"'\u2018\u2019\u201c\u201d"
 _STALE_SECONDS = 30 * 86_400
-_log = logging.getLogger(__name__)
 
 _DEFAULT_URL = "wss://localhost:6868"
 _WHERE = "Emotiv's is certificates/rootCA.pem in github.com/Emotiv/cortex-example."
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
