@@ -4,11 +4,16 @@ usage: python benchmarks/soak.py BUNDLE [--hours 24] [--faults 1000]
 
 Faults enter as a source's events, so this covers the loop from there on: the gate, the model,
 the alerts, the queues, JSON, the log and the page. It needs Linux, and exits with 1 on a failure.
+
+While an electrode is dead, a verdict is right only from a model that does not read it. The soak
+watches which model runs, rather than trusting what the decision says.
 """
 
 import argparse
 import bisect
 import contextlib
+import functools
+import math
 import os
 import tempfile
 import threading
@@ -24,6 +29,7 @@ from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.sources import open_source
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.features import electrodes_read
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.settings import LogSettings, WebSettings
 from wakeband_edge.runtime import loop
@@ -33,7 +39,9 @@ RATE, PACE, RAIL = 256, 0.25, 1000.0
 STEP = int(RATE * PACE)
 TAPE_SECONDS = 600
 RECOVERY = 5.0
-"""Seconds, beyond one window, within which classifying must resume after a fault."""
+"""Seconds, beyond one window, within which every electrode must be good again after a fault."""
+LONGEST_FAULT = 45.0
+"""After a much longer loss, the monitor would rightly pause to learn a new baseline."""
 LONGEST_HOLE = 2.0
 MOST_GROWTH_MB = 3.0
 ONE_ELECTRODE = {
@@ -43,7 +51,8 @@ ONE_ELECTRODE = {
     "infinite": lambda row, rng: np.full_like(row, np.inf),
     "garbage": lambda row, rng: rng.uniform(-RAIL, RAIL, row.shape),
 }
-KINDS = (*ONE_ELECTRODE, "silence", "reconnect", "lost samples")
+NO_SAMPLES = ("silence", "reconnect", "lost samples")
+KINDS = (*ONE_ELECTRODE, "all flat", *NO_SAMPLES)
 
 
 @dataclass(frozen=True)
@@ -51,7 +60,8 @@ class Fault:
     kind: str
     start: float
     end: float
-    row: int
+    rows: int | slice
+    """The electrodes that it spoils."""
 
 
 def plan_faults(seconds, count, bundle, rng):
@@ -64,8 +74,10 @@ def plan_faults(seconds, count, bundle, rng):
     for index in range(count):
         kind = KINDS[index % len(KINDS)]
         start = round((first + index * slot + rng.uniform(0, room / 2)) / PACE) * PACE
-        length = PACE if kind == "lost samples" else round(rng.uniform(1, room / 2) / PACE) * PACE
-        faults.append(Fault(kind, start, start + length, rng.integers(len(bundle.channels))))
+        length = round(rng.uniform(1, min(room / 2, LONGEST_FAULT)) / PACE) * PACE
+        end = start + (PACE if kind == "lost samples" else length)
+        rows = rng.integers(len(bundle.channels)) if kind in ONE_ELECTRODE else slice(None)
+        faults.append(Fault(kind, start, end, rows))
     return faults
 
 
@@ -88,12 +100,13 @@ def faulty_stream(seconds, faults, channels, rng, usage):
         offset = step * STEP % tape.shape[1]
         samples = tape[:, offset : offset + STEP].copy()
         if fault and t >= fault.start:
-            if fault.kind not in ONE_ELECTRODE:
+            if fault.kind in NO_SAMPLES:
                 gap = fault.kind
                 if t - fault.start >= 1:
                     yield Silence(t, fault.kind)
                 continue
-            samples[fault.row] = ONE_ELECTRODE[fault.kind](samples[fault.row], rng)
+            spoil = ONE_ELECTRODE[fault.kind.removeprefix("all ")]
+            samples[fault.rows] = spoil(samples[fault.rows], rng)
         yield Chunk(samples, t, gap)
         gap = None
 
@@ -104,18 +117,45 @@ def measure_usage():
     return pages * os.sysconf("SC_PAGE_SIZE") / 1e6, descriptors, threading.active_count()
 
 
+class ModelWatch:
+    """Notes which electrodes the bundle's models read in each step of the stream."""
+
+    def __init__(self, bundle, seconds):
+        self._step = 0
+        # It is written to at once, or the memory would seem to grow as its pages came into use.
+        self._read = np.full((int(seconds / PACE) + 1, len(bundle.channels)), False)
+        for model, part in zip(bundle.verified_models, [bundle, *bundle.fallbacks], strict=True):
+            electrodes = np.isin(bundle.channels, electrodes_read(part.features, bundle.signal))
+            model.run = functools.partial(self._run, model.run, electrodes)
+
+    def follow(self, events):
+        for event in events:
+            if isinstance(event, Chunk):
+                self._step = round(event.time / PACE)
+            yield event
+
+    def did_without(self, rows, t):
+        """Whether a model answered the window that ends at `t`, and read none of these rows."""
+        read = self._read[math.ceil(t / PACE - 1e-6) - 1]
+        return bool(read.any() and not read[rows].any())
+
+    def _run(self, run, electrodes, features):
+        self._read[self._step] |= electrodes
+        return run(features)
+
+
 class Auditor(Output):
     """Holds each decision against the plan of faults."""
 
     name = "the auditor"
     takes = "everything"
 
-    def __init__(self, faults, window):
-        self.faults, self.window = faults, window
+    def __init__(self, faults, window, models):
+        self.faults, self.window, self.models = faults, window, models
         self.starts = [fault.start for fault in faults]
         self.states, self.failures = Counter(), Counter()
         self.recoveries = {}
-        self.alerts = 0
+        self.alerts = self.worked_around = 0
         self.last, self.classified_at = None, -1.0
 
     def send(self, notice):
@@ -136,8 +176,11 @@ class Auditor(Output):
         if classified and index >= 0:
             fault = self.faults[index]
             overlap = min(now.t, fault.end) - max(now.t - self.window, fault.start)
-            self.failures["verdicts on dead or stale signal"] += overlap > 0
-            if now.t > fault.end:
+            worked_around = overlap > 0 and self.models.did_without(fault.rows, now.t)
+            self.worked_around += worked_around
+            self.failures["verdicts on dead or stale signal"] += overlap > 0 and not worked_around
+            self.failures["workarounds kept quiet"] += worked_around and not now.workarounds
+            if now.t > fault.end and not now.faults:
                 self.recoveries.setdefault(index, now.t - fault.end)
 
 
@@ -145,13 +188,15 @@ def soak(path, hours, count):
     """The auditor, and (megabytes, descriptors, threads) at 24 moments of the run."""
     bundle, rng, usage = Bundle.load(path), np.random.default_rng(0), []
     faults = plan_faults(hours * 3600, count, bundle, rng)
-    auditor = Auditor(faults, bundle.signal.window)
-    events = faulty_stream(hours * 3600, faults, bundle.channels, rng, usage)
+    models = ModelWatch(bundle, hours * 3600)
+    auditor = Auditor(faults, bundle.signal.window, models)
+    events = models.follow(faulty_stream(hours * 3600, faults, bundle.channels, rng, usage))
     with (
         tempfile.TemporaryDirectory() as folder,
         Path(os.devnull).open("w") as nowhere,
         contextlib.redirect_stdout(nowhere),
         mock.patch.object(loop, "stream_events", return_value=events),
+        mock.patch.object(Bundle, "load", return_value=bundle),
     ):
         log = LogSettings(Path(folder, "log.jsonl"), max_megabytes=5)
         settings = RunSettings(path, "soak", json=True, log=log, web=WebSettings("0"))
@@ -176,6 +221,7 @@ def main():
     cpu = time.process_time() - started
     print(f"{arguments.hours:g} h with {arguments.faults} faults in {cpu:.0f} s of CPU")
     print(f"decisions: {dict(auditor.states)}; alerts: {auditor.alerts}")
+    print(f"verdicts from a fallback that did without the dead electrode: {auditor.worked_around}")
     print(f"slowest recovery: {max(auditor.recoveries.values(), default=np.inf):.2f} s")
     for name, (megabytes, descriptors, threads) in [("early", usage[2]), ("last", usage[-1])]:
         print(f"{name}: {megabytes:.1f} MB, {descriptors} descriptors, {threads} threads")

@@ -6,11 +6,13 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from benchmarks import soak
-from tests.support.bundles import small_bundle
+from tests.support.bundles import ROBUST, small_bundle
 from wakeband_bridge.stream import Chunk, Silence
+from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.signal import quality
 
@@ -21,15 +23,17 @@ HANDLE = Monitor.handle
 @pytest.fixture
 def run(tmp_path):
     small_bundle().save(tmp_path / "model.wakeband")
-    return lambda hours=0.1, count=8: soak.soak(tmp_path / "model.wakeband", hours, count)[0]
+    return lambda hours=0.1, count=9: soak.soak(tmp_path / "model.wakeband", hours, count)[0]
 
 
-def test_a_short_soak_passes(run):
-    auditor = run(hours=0.4, count=24)
+@pytest.mark.parametrize("has_fallbacks", [False, True])
+def test_a_short_soak_passes(run, has_fallbacks):
+    auditor = soak.soak(ROBUST, 0.25, 18)[0] if has_fallbacks else run(hours=0.25, count=18)
     del auditor.failures["memory growth"]  # other tests share this process
     assert not +auditor.failures
     assert auditor.alerts
-    assert set(auditor.states) == {"ok", "alert", "bad_signal", "no_signal"}
+    assert bool(auditor.worked_around) == has_fallbacks
+    assert set(auditor.states) >= {"ok", "alert", "bad_signal", "no_signal"}
 
 
 def says_nothing_of_silence(monitor, event):
@@ -76,6 +80,22 @@ def test_a_broken_monitor_fails(run, monkeypatch, broken, failure):
 def test_a_lax_gate_fails(run, monkeypatch):
     monkeypatch.setitem(quality._LIMITS, "flat_seconds", 1e9)
     assert run().failures["verdicts on dead or stale signal"]
+
+
+def test_a_fallback_that_reads_the_dead_electrode_fails(monkeypatch):
+    def always_the_last(layout, row):
+        return np.arange(len(layout.columns)) == len(layout.columns) - 1
+
+    monkeypatch.setattr(InputLayout, "usable", always_the_last)
+    assert soak.soak(ROBUST, 0.05, 5)[0].failures["verdicts on dead or stale signal"]
+
+
+def test_a_fallback_that_is_kept_quiet_fails(monkeypatch):
+    def keeps_quiet(monitor, event):
+        return [dataclasses.replace(each, workarounds=()) for each in HANDLE(monitor, event)]
+
+    monkeypatch.setattr(Monitor, "handle", keeps_quiet)
+    assert soak.soak(ROBUST, 0.05, 5)[0].failures["workarounds kept quiet"]
 
 
 def test_leaks_fail(run, monkeypatch):
