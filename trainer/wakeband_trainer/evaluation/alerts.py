@@ -46,7 +46,7 @@ class Episodes:
         self.n_calm = int(np.count_nonzero(~self._target))
 
     def false_alerts(self, alerting: Flags) -> int:
-        return int(np.count_nonzero(self._new_alerts(alerting) & ~self._target))
+        return int(np.count_nonzero(~self._target[self._new_alerts(alerting)]))
 
     def calm(self, classified: Flags) -> Indices:
         """The rows with another label that were classified, and so could raise a false alert."""
@@ -59,15 +59,18 @@ class Episodes:
 
     def delays(self, alerting: Flags) -> Doubles:
         """For each episode, the seconds from its start to an alert, or infinity for a miss."""
-        caught = self._new_alerts(alerting) & self._target
+        new = self._new_alerts(alerting)
+        caught = new[self._target[new]]
         first = np.full(self.count, np.inf)
         np.minimum.at(first, self._episode[caught], self._times[caught])
         return np.asarray(first - self._onsets)
 
-    def _new_alerts(self, alerting: Flags) -> Flags:
-        begins = alerting & (self._starts | ~np.roll(alerting, 1))
-        numbers = (np.cumsum(begins) * alerting)[self._labelled]
-        return np.asarray((numbers > 0) & (np.diff(numbers, prepend=0) != 0))
+    def _new_alerts(self, alerting: Flags) -> Indices:
+        """The positions, among the labelled windows, at which an alert stands for the first time."""
+        begins = np.flatnonzero(alerting & (self._starts | ~np.roll(alerting, 1)))
+        positions = np.unique(np.searchsorted(self._labelled, begins))
+        positions = positions[positions < len(self._labelled)]
+        return np.asarray(positions[alerting[self._labelled[positions]]])
 
 
 def alert_scores(

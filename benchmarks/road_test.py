@@ -1,0 +1,150 @@
+"""The road test: eegmat under synthetic and real artefacts, and eye models on waking recordings.
+
+Name `synthetic`, `real` or `waking` to run only that part.
+"""
+
+import logging
+import sys
+import tempfile
+from collections import Counter, defaultdict
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, find_peaks, resample_poly, sosfiltfilt
+
+import wakeband
+from benchmarks.accuracy import eegmat_folder
+from benchmarks.models import alert_spans, print_held_out, print_road_test, print_waking
+from tools.build_models import eyes_rows, read_rows, write_rows
+from wakeband_bridge.files import open_recording
+from wakeband_trainer.compute.executor import open_executor
+from wakeband_trainer.data.manifest import load_manifest
+from wakeband_trainer.evaluation.folds import make_split
+from wakeband_trainer.evaluation.road_test import CONDITIONS, road_test_scores
+from wakeband_trainer.training import nested
+from wakeband_trainer.training.export import export
+from wakeband_trainer.training.pipeline import fit
+from wakeband_trainer.training.presets import make_recipe
+from wakeband_trainer.training.study import prepare_study
+
+SEEDS = range(3)
+RATE = 500
+BASELINE_SECONDS = 30
+
+
+def synthetic(data, executor):
+    """Training's own road test, added up over several splits of the people."""
+    manifest = load_manifest(data / "eegmat/manifest-baseline.csv")
+    study, totals = prepare_study(manifest, make_recipe(), executor), defaultdict(Counter)
+    for seed in SEEDS:
+        split = make_split(study.table.windows, "people", seed)
+        jobs = [(nested.road_test_fold, fold) for fold in split.folds]
+        results = nested.run_folds("Folds", study, make_recipe(seed=seed), jobs, executor)
+        streams = {name: nested.Outcome(study, split, results).streams(name) for name in CONDITIONS}
+        for name, own in road_test_scores(study.table.windows, streams, split.units).items():
+            keys = "time_in_false_alert", "episodes", "episodes_caught", "coverage"
+            totals[name].update({key: own[key] / len(SEEDS) for key in keys})
+    print_road_test(totals)
+
+
+def samples_of(path, channels, rate=RATE):
+    recording = open_recording(Path(path))
+    rows = [recording.info.channels.index(name) for name in channels]
+    samples = np.hstack([chunk.samples[rows] for chunk in recording.chunks()])
+    return resample_poly(samples - samples[:, :1], rate, round(recording.info.rate), axis=1)
+
+
+def filtered(samples, band):
+    return sosfiltfilt(butter(4, band, "bandpass", fs=RATE, output="sos"), samples)
+
+
+def real_blinks(data, channels):
+    """Each person's mean blink in the eyes set, with its own spread over the scalp."""
+    taper = np.minimum(1, 4 * np.bartlett(RATE))
+    for row in read_rows(data / "eyes/manifest.csv"):
+        if row["label"] == "open":
+            samples = filtered(samples_of(row["path"], ("Fp1", *channels)), (0.3, 20))
+            peaks = find_peaks(samples[0, RATE:-RATE], 100, distance=RATE)[0] + RATE
+            if len(peaks) >= 10:
+                mean = np.mean([samples[1:, at - 200 : at + 300] for at in peaks], axis=0)
+                yield (mean - np.median(mean, axis=1, keepdims=True)) * taper
+
+
+def real_clenches(data):
+    """The muscle activity of the Cyton recording's jaw clenches, on its eight electrodes."""
+    path = data / "formats/openbci-blinks-jaw-alpha.txt"
+    samples = filtered(samples_of(path, open_recording(path).info.channels), (15, 45))[:, RATE:]
+    level = np.sqrt(uniform_filter1d((samples**2).mean(axis=0), RATE // 2))
+    peaks = find_peaks(level[RATE:-RATE], 2.5 * np.median(level), distance=RATE)[0] + RATE
+    return [samples[:, at - RATE // 2 : at + RATE // 2] * np.hanning(RATE) ** 0.5 for at in peaks]
+
+
+def with_events(samples, events, per_minute, rng):
+    samples, seconds = samples.copy(), samples.shape[1] / RATE
+    count = round((seconds - BASELINE_SECONDS) * per_minute / 60)
+    for start in rng.integers(BASELINE_SECONDS * RATE, samples.shape[1] - RATE, count):
+        event = events[rng.integers(len(events))]
+        samples[:, start : start + RATE] += event[np.arange(len(samples)) % len(event)]
+    return samples
+
+
+def real(data, executor):
+    """The exported bundles in the live monitor, with other people's artefacts added."""
+    recipe, rng = make_recipe(), np.random.default_rng(0)
+    study = prepare_study(load_manifest(data / "eegmat/manifest-baseline.csv"), recipe, executor)
+    windows, channels = study.table.windows, study.manifest.channels
+    blinks, clenches = list(real_blinks(data, channels)), real_clenches(data)
+    rows, totals = read_rows(data / "eegmat/manifest.csv"), defaultdict(Counter)
+    for fold in make_split(windows, "people", 0).folds:
+        bundle = export(fit(study, recipe, fold.train, lambda share: None), fold.train)
+        for person in np.unique(windows.person[fold.test]):
+            own = {row["label"]: row for row in rows if row["subject"] == windows.people[person]}
+            rest, load = (
+                samples_of(row["path"], channels)[:, : round(float(row["end"]) * RATE)]
+                for row in (own["rest"], own["load"])
+            )
+            clean, change = np.hstack([rest, load + rest[:, -1:]]), rest.shape[1] / RATE
+            conditions = {
+                "none": clean,
+                "17 blinks a minute": with_events(clean, [blinks[person % len(blinks)]], 17, rng),
+                "10 clenches a minute": with_events(clean, clenches, 10, rng),
+            }
+            for name, samples in conditions.items():
+                decisions = wakeband.run(bundle, samples, rate=RATE, channels=channels, unit="uV")
+                decisions = [each for each in decisions if each.t > BASELINE_SECONDS]
+                share = {
+                    "time_in_false_alert": np.mean(
+                        [each.alert_level > 0 for each in decisions if each.t <= change]
+                    ),
+                    "episodes": 1,
+                    "episodes_caught": any(first > change for first, _ in alert_spans(decisions)),
+                    "coverage": np.mean([each.score is not None for each in decisions]),
+                }
+                totals[name].update({k: v / len(windows.people) for k, v in share.items()})
+    print(f"  {len(blinks)} people's blinks and {len(clenches)} clenches")
+    print_road_test(totals)
+
+
+def waking(data, executor):
+    """Eyes-closed models with a baseline, whose thresholds saw nothing but the laboratory."""
+    with tempfile.TemporaryDirectory() as folder:
+        manifest = write_rows(Path(folder, "eyes.csv"), eyes_rows(data))
+        montages = {"daytime": {"electrodes": ["Pz_Oz"]}, "muse-awake": {"headset": "muse"}}
+        for name, montage in montages.items():
+            bundle = wakeband.train(manifest, passband=(1, 30), smoothing=2, **montage)
+            print_held_out(bundle)
+            print_waking(name, bundle, read_rows(data / name / "manifest.csv"))
+
+
+def main(names):
+    logging.disable(logging.WARNING)
+    parts = {part.__name__: part for part in (synthetic, real, waking)}
+    with open_executor() as executor:
+        for name in names or parts:
+            print(name, flush=True)
+            parts[name](eegmat_folder().parent, executor)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
