@@ -53,18 +53,22 @@ def relative_rows(
     target: int,
     *,
     robust: bool = True,
+    alone: bool = False,
 ) -> Rows:
-    """`rows` as the monitor gives them to its models: less the baseline as it stood just then."""
+    """`rows` as the monitor gives them to its models: less the baseline as it stood just then.
+
+    The baseline follows the drift of each whole session, or with `alone` only that of `rows`.
+    """
     windows = table.windows
     if not table.baseline_seconds:
         return table.in_layout(rows, layout)
     relative = np.empty((len(windows), len(layout.names)), np.float32)
+    followed = np.unique(rows) if alone else np.flatnonzero(windows.label != BASELINE)
     for session in np.unique(windows.session[rows]):
         calm = table.in_layout(windows.baseline_of(session), layout)
         means = baseline_means(calm, calm[:, layout.levels], layout.reads, robust=robust)
         baseline = Baseline(layout, means, drift)
-        own = np.flatnonzero((windows.session == session) & (windows.label != BASELINE))
-        own, times = windows.joined(own, target)
+        own, times = windows.joined(followed[windows.session[followed] == session], target)
         values, start = table.in_layout(own, layout), 0
         while start < len(own):
             if drift:

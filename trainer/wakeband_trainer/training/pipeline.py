@@ -91,7 +91,8 @@ def _validation_streams(
 
     def stream(table: FeatureTable, rows: Indices, *, trained_on: bool) -> ValidationStream:
         def answers(rows: Indices) -> Doubles:
-            relative = relative_rows(table, rows, layout, drift, study.target)
+            # The rest of a session may be held out from this fit.
+            relative = relative_rows(table, rows, layout, drift, study.target, alone=True)
             found = np.full((len(models), len(rows), len(table.windows.labels)), np.nan)
             for own, model, columns, usable in zip(
                 found, models, layout.columns, layout.usable(relative).T, strict=True
