@@ -144,11 +144,13 @@ class Bundle:
     @cached_property
     def verified_models(self) -> list[Model]:
         """The main model and the fallbacks, once this machine has passed the self-test."""
-        parts: list[Bundle | Fallback] = [self, *self.fallbacks]
-        models = [
-            (Model(each.model, len(each.features), len(self.labels)), each.features)
-            for each in parts
-        ]
+        models = [(Model(self.model, len(self.features), len(self.labels)), self.features)]
+        for index, each in enumerate(self.fallbacks):
+            try:
+                model = Model(each.model, len(each.features), len(self.labels))
+            except InputError as error:
+                raise InputError(str(error).replace("model.onnx", _member(index))) from None
+            models.append((model, each.features))
         self.self_test.replay(self.layout.features, self.signal, models)
         return [model for model, _ in models]
 

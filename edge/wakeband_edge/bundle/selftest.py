@@ -75,7 +75,7 @@ class SelfTest:
                 ]
             )
         except Exception as error:  # onnxruntime's errors share no narrower base
-            raise InputError(f"model.onnx failed in its self-test ({str(error)[:300]})") from None
+            raise InputError(f"a model failed in its self-test ({str(error)[:300]})") from None
         if not np.allclose(answers, self.probabilities, rtol=0, atol=_TOLERANCE):
             raise InputError("its self-test gave other probabilities")
 

@@ -122,8 +122,8 @@ class CostTable:
             cause = error.strerror
         except InputError as error:
             cause = str(error)
-        except (ValueError, RecursionError):
-            cause = "it is not JSON"
+        except (ValueError, RecursionError) as error:
+            cause = f"it is not JSON ({error})"
         raise InputError(
             f"{path}: not a usable table of costs: {cause}. "
             "Make one on the device with `wakeband bench BUNDLE --save-costs PATH`."
@@ -133,8 +133,11 @@ class CostTable:
     def _from_json(cls, content: object) -> Self:
         if not isinstance(content, dict) or content.get("format") != _FORMAT:
             raise InputError(f"its format is not {_FORMAT}")
-        if content.get("format_version") != _FORMAT_VERSION:
-            raise InputError(f"this wakeband reads only format version {_FORMAT_VERSION}")
+        if (version := content.get("format_version")) != _FORMAT_VERSION:
+            raise InputError(
+                f"its format version is {version!r:.20}, and this wakeband reads only "
+                f"the number {_FORMAT_VERSION}"
+            )
         device, prices = content.get("device"), content.get("prices")
         if not isinstance(device, str) or not device.isprintable() or not isinstance(prices, dict):
             raise InputError("it lacks its device or its prices")
