@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.bundles import field, linear_onnx, small_bundle
+from tests.support.bundles import ROBUST, field, linear_onnx, robust_bundle, small_bundle
 from wakeband import Bundle, InputError
 from wakeband_edge.bundle import archive
 
@@ -97,6 +97,60 @@ def test_another_model_is_refused_with_the_cause(content, path, model, cause):
     assert cause in refusal(path, archive.pack({**members_of(content), "model.onnx": model}))
 
 
+def test_fallbacks_limits_and_drift_read_back(path):
+    robust_bundle().save(path)
+    assert members_of(path.read_bytes()) == members_of(ROBUST.read_bytes())
+
+
+def first(fields):
+    return fields["fallbacks"][0]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda f: f.pop("fallbacks"), "'fallbacks' in bundle.json must be a list"),
+        (lambda f: f["fallbacks"].insert(0, 3), "an item of 'fallbacks' in bundle.json is not"),
+        (lambda f: f["fallbacks"].append(first(f)), "lacks fallback-9.onnx"),
+        (lambda f: f.update(fallbacks=3 * f["fallbacks"]), "at most 16 fallbacks, not 24"),
+        (lambda f: f["fallbacks"].pop(), "'probabilities' in selftest.json must be"),
+        (lambda f: first(f).update(raise_above=1), "raise_above lies between 0 and 1, not at 1"),
+        (lambda f: first(f).update(without="O1"), "'without' in an item of 'fallbacks'"),
+        (lambda f: first(f).update(features=[]), "1 to 20000 features, not 0"),
+        (lambda f: first(f)["features"].append("Pz.alpha"), "other electrodes"),
+        (lambda f: first(f)["features"].append("C4.nonsense"), "Unknown feature"),
+        (lambda f: first(f)["features"].append("C4.alpha_rel"), "fallback-1.onnx takes"),
+        (lambda f: first(f)["limits"].update(O1=[1]), "'O1' in 'limits' in an item of"),
+        (lambda f: f.update(limits=None), "'limits' in bundle.json is not a JSON object"),
+        (lambda f: f["limits"].update(O1=["high", 1]), "'O1' in 'limits' in bundle.json must be"),
+        (
+            lambda f: f["drift"]["weights"][0].pop(),
+            "'weights' in 'drift' in bundle.json must be 1 x",
+        ),
+        (lambda f: f["drift"]["directions"][0].__setitem__(0, 1e30), "its drift holds a number"),
+    ],
+)
+def test_edited_fallbacks_limits_or_drift_are_refused_with_the_cause(path, change, cause):
+    assert cause in refusal(path, edited(ROBUST.read_bytes(), "bundle.json", change))
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"),
+    [
+        (linear_onnx(np.ones((6, 2)), np.ones(2)), "other probabilities"),
+        (
+            linear_onnx(np.ones((6, 2)), np.ones(2), activation="Loop"),
+            "fallback-2.onnx uses 'Loop'",
+        ),
+        (b"\xff" * 40, "fallback-2.onnx is not an ONNX file"),
+    ],
+    ids=range(3),
+)
+def test_a_fallback_is_checked_like_the_main_model(path, model, cause):
+    members = {**members_of(ROBUST.read_bytes()), "fallback-2.onnx": model}
+    assert cause in refusal(path, archive.pack(members))
+
+
 def test_a_damaged_container_is_refused_with_the_cause(content, path):
     members = members_of(content)
     assert "empty" in refusal(path, b"")
@@ -121,23 +175,25 @@ def test_a_changed_byte_is_refused_or_changes_nothing(content, tmp_path_factory,
     assert (bundle.to_dict(), bundle.model) == (small_bundle().to_dict(), small_bundle().model)
 
 
+@pytest.mark.parametrize("make", [small_bundle, robust_bundle])
 @given(data=st.data())
-def test_any_value_in_any_field_loads_or_is_refused(content, tmp_path_factory, data):
+def test_any_value_in_any_field_loads_or_is_refused(make, tmp_path_factory, data):
     path = tmp_path_factory.getbasetemp() / "odd.wakeband"
     plain = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4)
     odd = st.recursive(plain, lambda inner: st.lists(inner, max_size=3), max_leaves=4)
 
     def change(fields):
-        key = data.draw(st.sampled_from(sorted(fields)))
-        if isinstance(fields[key], dict) and fields[key] and data.draw(st.booleans()):
+        keys = sorted(fields) if isinstance(fields, dict) else range(len(fields))
+        key = data.draw(st.sampled_from(keys))
+        if isinstance(fields[key], dict | list) and fields[key] and data.draw(st.booleans()):
             change(fields[key])
         else:
             fields[key] = data.draw(odd)
 
     member = data.draw(st.sampled_from(["bundle.json", "selftest.json"]))
-    path.write_bytes(edited(content, member, change))
+    path.write_bytes(edited(make().to_bytes(), member, change))
     try:
-        assert Bundle.load(path).model == small_bundle().model
+        assert Bundle.load(path).model == make().model
     except InputError as error:
         assert str(path) in str(error)  # noqa: PT017
 

@@ -2,13 +2,14 @@
 
 import json
 import zipfile
-from pathlib import Path
 
 import pytest
 
 import wakeband
+from tests.support.bundles import FIXTURES, ROBUST, robust_bundle
 
-VERSION_1 = Path(__file__).parents[2] / "fixtures" / "bundle-v1"
+VERSION_1 = FIXTURES / "bundle-v1"
+VERSION_2 = FIXTURES / "bundle-v2"
 
 
 @pytest.mark.parametrize(("name", "profile"), [("plain", None), ("calibrated", "profile.json")])
@@ -26,3 +27,45 @@ def test_version_1_opens_whole_and_decides_as_it_did(name, profile):
     assert [each.probabilities["overloaded"] for each in decisions] == pytest.approx(
         expected, abs=1e-4
     )
+
+
+def test_version_1_learns_its_baseline_as_it_did(tmp_path):
+    path, profile = VERSION_1 / "calibrated.wakeband", tmp_path / "me.json"
+    decisions = list(wakeband.run(path, VERSION_1 / "wearer.edf", save_profile=profile))
+    stored = json.loads((VERSION_1 / "probabilities-without-profile.json").read_text())
+    found = [each.probabilities and each.probabilities["overloaded"] for each in decisions]
+    assert found == pytest.approx(stored["calibrated"], abs=1e-4)
+    means = wakeband.Profile.load(VERSION_1 / "profile.json").means
+    assert wakeband.Profile.load(profile).means == pytest.approx(means, abs=1e-4)
+
+
+def test_version_1_stays_version_1_when_it_is_saved_again(tmp_path):
+    wakeband.Bundle.load(VERSION_1 / "calibrated.wakeband").save(tmp_path / "copy.wakeband")
+    copy = wakeband.Bundle.load(tmp_path / "copy.wakeband")
+    assert copy.format_version == 1
+    wakeband.Profile.load(VERSION_1 / "profile.json").check_fits(copy)
+
+
+def test_version_2_opens_whole_and_decides_as_it_did():
+    with zipfile.ZipFile(ROBUST) as archive:
+        stored = json.loads(archive.read("bundle.json"))
+    facts = wakeband.inspect(ROBUST)
+    assert {key: facts[key] for key in stored} == stored
+    assert stored["format_version"] == 2
+
+    profile = VERSION_2 / "profile.json"
+    decisions = list(wakeband.run(ROBUST, VERSION_2 / "wearer.edf", profile=profile))
+    expected = json.loads((VERSION_2 / "probabilities.json").read_text())["robust"]
+    found = [each.probabilities["overloaded"] for each in decisions]
+    assert found == pytest.approx(expected, abs=1e-4)
+    workarounds = {phrase for each in decisions for phrase in each.workarounds}
+    assert workarounds >= {"eye movement at F3", "muscle activity at O1", "without O1"}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_profile_opens_however_an_editor_saved_it(tmp_path, encoding):
+    original = VERSION_2 / "profile.json"
+    (tmp_path / "me.json").write_text(original.read_text(), encoding, newline="\r\n")
+    profile = wakeband.Profile.load(tmp_path / "me.json")
+    profile.check_fits(robust_bundle())
+    assert profile == wakeband.Profile.load(original)

@@ -1,8 +1,11 @@
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.bundles import FIXTURES
 from wakeband_bridge.errors import InputError
 from wakeband_edge.cost.measure import fit_prices
 from wakeband_edge.cost.table import CostTable
@@ -55,3 +58,24 @@ def test_a_damaged_table_is_refused(tmp_path, old, new):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=r"costs\.json.*--save-costs"):
         CostTable.load(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_table_of_format_1_opens_however_an_editor_saved_it(tmp_path, encoding):
+    text = (FIXTURES / "costs-v1" / "costs.json").read_text()
+    (tmp_path / "costs.json").write_text(text, encoding, newline="\r\n")
+    table, stored = CostTable.load(tmp_path / "costs.json"), json.loads(text)
+    assert (table.device, table.prices) == (stored["device"], stored["prices"])
+    features = ["F3.alpha", "O1.mobility", "F3-O1.alpha_plv"]
+    assert table.predict(features, DEFAULTS) == pytest.approx(12.174, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [(": 1,", ': "1",', "format version is '1'"), ('"prices"', "prices", "not JSON .* line 5")],
+)
+def test_a_slip_in_an_edited_table_is_pointed_out(tmp_path, old, new, cause):
+    text = (FIXTURES / "costs-v1" / "costs.json").read_text()
+    (tmp_path / "costs.json").write_text(text.replace(old, new))
+    with pytest.raises(InputError, match=cause):
+        CostTable.load(tmp_path / "costs.json")

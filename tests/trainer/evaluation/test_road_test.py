@@ -1,0 +1,129 @@
+"""`evaluate` scores what `run` decides, and the road test disturbs as it says it does."""
+
+import dataclasses
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+import wakeband
+from tests.support.bundles import ROBUST, robust_bundle
+from tests.support.drives import (
+    ELECTRODES,
+    INFO,
+    RATE,
+    between,
+    replaced,
+    tape,
+    times,
+    with_blinks,
+    with_muscle,
+)
+from wakeband import Manifest
+from wakeband._cli import main
+from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_trainer.data.disturbances import DISTURBANCES, ROAD_TEST, TRAINING, disturb
+from wakeband_trainer.evaluation import assessment
+from wakeband_trainer.evaluation.road_test import CONDITIONS
+from wakeband_trainer.training.export import with_scored_fallbacks
+
+SPANS = [("baseline", 0, 20), ("calm", 20, 70), ("overloaded", 70, 110)]
+
+
+@pytest.fixture
+def manifest(tmp_path):
+    """A drive on which everything goes wrong in turn, as a table that lacks some rows."""
+    samples = with_muscle(with_blinks(tape((70, 0), (40, 1.2)), 24, 32), 36, 44)
+    samples = replaced(with_muscle(samples, 6, 8, rms=40), 0, 48, 85, "C4")
+    samples = replaced(replaced(samples, 0, 60, 63), np.nan, 95, 95.05)
+    table = np.delete(np.vstack([times(samples), samples]).T, np.r_[1500:1506, 4300:4310], axis=0)
+    header = ",".join(["time", *ELECTRODES])
+    np.savetxt(tmp_path / "drive.csv", table, "%.7f", ",", header=header, comments="")
+    rows = (f"drive.csv,ann,{label},{start},{end},{RATE},uV" for label, start, end in SPANS)
+    path = tmp_path / "manifest.csv"
+    path.write_text("\n".join(["path,subject,label,start,end,rate,unit", *rows]))
+    return path
+
+
+def test_evaluate_gives_every_window_what_run_does(manifest, monkeypatch):
+    scored, assess = {}, assessment.assess
+
+    def noting(table, electrodes, streams, *others):
+        scored.update(streams)
+        return assess(table, electrodes, streams, *others)
+
+    monkeypatch.setattr(assessment, "assess", noting)
+    scores = wakeband.evaluate(ROBUST, manifest)
+    source = manifest.with_name("drive.csv")
+    decisions = between(list(wakeband.run(ROBUST, source, rate=RATE, unit="uV")), 20.5)
+
+    phrases = {phrase.split(" at ")[0] for each in decisions for phrase in each.workarounds}
+    assert phrases == {"eye movement", "muscle activity", "without C4", "lost samples filled in"}
+    assert {each.state for each in decisions} == {"ok", "bad_signal", "alert"}
+    streams = scored["none"]
+    answers = [each.probabilities["overloaded"] if each.label else np.nan for each in decisions]
+    np.testing.assert_allclose(streams.probabilities[:, 1], answers, atol=1e-5)
+    smoothed = np.array([each.score for each in decisions], float)
+    np.testing.assert_allclose(streams.smoothed[:, 1], smoothed, atol=1e-5)
+    assert streams.alerting.tolist() == [each.alert_level > 0 for each in decisions]
+    onset = next(each.t for each in decisions if each.alert_level)
+    assert scores["alerts"]["median_delay"] == pytest.approx(onset - 70)
+
+
+def test_evaluate_prints_the_road_test(manifest, capsys):
+    assert main(["evaluate", str(ROBUST), str(manifest)]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    for own in wakeband.evaluate(ROBUST, manifest)["road_test"].values():
+        (line,) = (line for line in lines if line.startswith(own["description"]))
+        figures = (
+            f"{own['time_in_false_alert']:.0%} {own['episodes_caught']} of 1 {own['coverage']:.0%}"
+        )
+        assert line.split()[-5:] == figures.split()
+
+
+def test_the_road_test_shows_what_limits_and_fallbacks_are_worth():
+    own = {"recording": tape((70, 0), (40, 1.2)), "rate": RATE, "channels": ELECTRODES}
+    rows = [{**own, "label": label, "start": start, "end": end} for label, start, end in SPANS]
+    manifest, robust = Manifest.from_recordings(rows), robust_bundle()
+    bare = dataclasses.replace(with_scored_fallbacks(robust, [None] * 8), limits={})
+    robust, bare = (wakeband.evaluate(each, manifest)["road_test"] for each in (robust, bare))
+    assert list(robust) == list(CONDITIONS)
+    for own in robust.values():
+        assert (own["time_in_false_alert"], own["episodes_caught"]) == (0, 1)
+        assert own["coverage"] > 0.9
+    assert (bare["none"]["time_in_false_alert"], bare["none"]["episodes_caught"]) == (0, 1)
+    assert bare["tension"]["balanced_accuracy"] < robust["tension"]["balanced_accuracy"]
+    assert (bare["electrode_off"]["coverage"], bare["lost_samples"]["coverage"]) == (0, 1)
+
+
+def added(name, seconds, info=INFO, cuts=()):
+    silence = np.zeros((len(info.channels), round(seconds * info.rate)))
+    edges = pairwise([0, *sorted(cuts), silence.shape[1]])
+    chunks = [Chunk(silence[:, a:b], a / info.rate) for a, b in edges]
+    return np.hstack([each.samples for each in disturb(chunks, info, DISTURBANCES[name], 0, None)])
+
+
+def test_the_road_test_uses_no_disturbance_that_training_sees():
+    assert not {*TRAINING.values()} & {*ROAD_TEST.values()}
+
+
+@given(st.sampled_from(list(DISTURBANCES)), st.lists(st.integers(0, 45 * RATE), max_size=8))
+def test_a_disturbance_depends_neither_on_chunking_nor_on_other_electrodes(name, cuts):
+    alone = added(name, 45, StreamInfo(RATE, ("C4",)), cuts)
+    np.testing.assert_array_equal(alone[0], added(name, 45)[1])
+
+
+def test_the_disturbances_are_as_large_and_as_frequent_as_the_road_test_says():
+    info = StreamInfo(500, ("Fp2", "T7"))
+    blinks, tension, chewing, lost = (
+        added(name, 600, info) for name in ("blinks", "tension", "chewing", "lost_samples")
+    )
+    heights = blinks[0, signal.find_peaks(blinks[0], height=50)[0]]
+    assert len(heights) / 10 == pytest.approx(17, rel=0.2)
+    assert 85 < heights.min() < np.median(heights) < 220
+    assert tension[1].std() == pytest.approx(8, rel=0.05)
+    assert np.mean(chewing[1] != 0) == pytest.approx(0.25, abs=0.01)
+    assert np.isnan(lost).mean() == pytest.approx(0.002, rel=0.15)

@@ -1,0 +1,211 @@
+"""Training fallbacks, drift and thresholds, without a look at the windows that score them."""
+
+import contextlib
+import io
+
+import numpy as np
+import pytest
+
+import wakeband
+from tests.support.bundles import robust_bundle
+from tests.support.drives import ELECTRODES, RATE, tape
+from tests.support.studies import planted_signal
+from wakeband import Bundle, InputError, Manifest
+from wakeband._cli import main
+from wakeband_bridge.simulation import write_study
+from wakeband_edge.bundle.selftest import features_of
+from wakeband_trainer.compute.executor import Executor
+from wakeband_trainer.evaluation.folds import make_split
+from wakeband_trainer.evaluation.road_test import CONDITIONS
+from wakeband_trainer.training import pipeline
+from wakeband_trainer.training.export import export, with_scored_fallbacks
+from wakeband_trainer.training.presets import make_recipe
+from wakeband_trainer.training.study import prepare_study
+
+QUICK = {"classifier": "logistic", "search": "beam", "features": ["bands"], "max_features": 3}
+SPANS = [("baseline", 0, 10), ("calm", 10, 40), ("overloaded", 40, 70)]
+
+
+def rows_of(samples, subject, spans=SPANS, **columns):
+    own = {"recording": samples, "rate": RATE, "channels": ELECTRODES, "subject": subject}
+    return [{**own, "label": name, "start": a, "end": b, **columns} for name, a, b in spans]
+
+
+def study_rows(people=3):
+    return [
+        row
+        for person in range(people)
+        for row in rows_of(tape((40, 0), (30, 1.3), wearer=10 + person), f"p{person}")
+    ]
+
+
+def prepared(rows, **options):
+    recipe = make_recipe(**{**QUICK, **options})
+    return prepare_study(Manifest.from_recordings(rows), recipe, Executor()), recipe
+
+
+def fitted_bundle(study, recipe, rows=None):
+    """As `train` fits it, without the folds that score it."""
+    rows = study.table.windows.labelled if rows is None else rows
+    return export(pipeline.fit(study, recipe, rows, lambda share: None), rows)
+
+
+def models_of(bundle):
+    return [(each.features, each.limits, each.model) for each in (bundle, *bundle.fallbacks)]
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return fitted_bundle(*prepared(study_rows()))
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    """The bundle and the output of `wakeband train`, for two of a Muse's four electrodes."""
+    manifest = write_study(tmp_path_factory.mktemp("study"), people=3, seconds=20, seed=0)
+    path = manifest.with_name("model.wakeband")
+    flags = "--classifier logistic --search beam --features bands --max-channels 2 --jobs 1"
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        assert main(["train", str(manifest), "--out", str(path), *flags.split()]) == 0
+    return Bundle.load(path), output.getvalue()
+
+
+def test_train_prints_the_road_test_and_the_fallbacks(trained):
+    bundle, output = trained
+    assert list(bundle.scores["road_test"]) == list(CONDITIONS)
+    for own in bundle.scores["road_test"].values():
+        (line,) = (line for line in output.splitlines() if line.startswith(own["description"]))
+        assert line.split()[-4:] == f"{own['episodes_caught']} of 3 {own['coverage']:.0%}".split()
+    assert all(each.purpose in output for each in bundle.fallbacks)
+
+
+def test_the_limit_on_electrodes_covers_the_fallbacks(trained):
+    bundle, _ = trained
+    assert len(bundle.channels) == 2
+    assert {(name,) for name in bundle.channels} <= {each.without for each in bundle.fallbacks}
+    for fallback in bundle.fallbacks:
+        read = {name.split(".")[0] for name in fallback.features}
+        assert read <= {*bundle.channels} - {*fallback.without}
+        assert fallback.scores["balanced_accuracy"] > 0.53
+
+
+def test_a_fallback_for_an_artefact_reads_no_band_that_the_artefact_moves(trained):
+    moved = {"eye movement": {"delta", "theta"}, "muscle activity": {"beta", "gamma"}}
+    for kind, bands in moved.items():
+        own = [each for each in trained[0].fallbacks if kind in each.without]
+        assert own
+        assert not {name.split(".")[1] for each in own for name in each.features} & bands
+
+
+def test_a_fallback_that_is_no_better_than_chance_is_left_out():
+    rng = np.random.default_rng(0)
+    rows = [
+        {"recording": planted_signal(rng, 40, tone=tone, electrodes=("C4", "O1")), "label": label}
+        | {"rate": 128, "channels": ("C4", "O1"), "subject": f"p{person}"}
+        for person in range(3)
+        for label, tone in [("rest", 0), ("load", 8)]
+    ]
+    options = {**QUICK, "search": "none", "max_features": 10}
+    bundle = wakeband.train(Manifest.from_recordings(rows), jobs=1, cache=False, **options)
+    assert ("O1",) in [each.without for each in bundle.fallbacks]
+    assert not any("C4" in each.without for each in bundle.fallbacks)
+    samples = rows[0]["recording"] * [[0], [1]]
+    decisions = wakeband.run(bundle, samples, rate=128, channels=("C4", "O1"))
+    assert {(each.state, each.reason) for each in decisions} == {("bad_signal", "C4: flat")}
+
+
+def test_a_bundle_stays_whole_when_the_folds_strike_out_some_fallbacks():
+    before = robust_bundle()
+    scores = [None if "muscle activity" in each.without else {"f1": 1} for each in before.fallbacks]
+    after = Bundle.from_bytes(with_scored_fallbacks(before, scores).to_bytes())
+    assert [each.without for each in after.fallbacks] == [
+        ("eye movement",),
+        ("F3",),
+        ("C4",),
+        ("O1",),
+    ]
+    assert len(after.layout.names) < len(before.layout.names)
+    np.testing.assert_allclose(after.drift.weights @ after.drift.directions.T, [[1]], atol=1e-4)
+    # Nothing can take over during muscle activity any more, so the main model tolerates more.
+    for name, (eye, muscle) in before.limits.items():
+        assert after.limits[name][0] == eye
+        assert after.limits[name][1] > muscle
+
+
+def test_without_robustness_there_are_no_limits_and_no_fallbacks(plain):
+    bundle = fitted_bundle(*prepared(study_rows(), robustness="off"))
+    assert (bundle.limits, bundle.fallbacks) == ({}, ())
+    assert plain.limits
+    assert plain.fallbacks
+
+
+def test_drift_takes_a_change_of_label_for_one_and_a_change_of_gain_for_much_less(plain):
+    layout = plain.layout
+    weights = plain.drift.weights[0, [layout.names.index(name) for name in layout.features]]
+
+    def state(samples):
+        rows = [ELECTRODES.index(name) for name in layout.electrodes]
+        return weights @ features_of(samples[rows], RATE, layout.features, plain.signal).mean(
+            axis=0
+        )
+
+    calm = state(tape((120, 0)))
+    assert state(tape((120, 1.3))) - calm == pytest.approx(1, abs=0.3)
+    assert abs(state(1.5 * tape((120, 0))) - calm) < 0.3
+
+
+def test_rows_for_thresholds_only_raise_the_thresholds_and_train_no_model(plain):
+    restless = tape((10, 0), (120, 0.7), wearer=20)
+    extra = rows_of(restless, "driver", [("driving", 0, 130)], thresholds_only=True)
+    # Any number of alerts is allowed, so it is the budget of time that raises the thresholds.
+    bundle = fitted_bundle(*prepared([*study_rows(), *extra], false_alerts_per_hour=1000))
+    assert models_of(bundle) == models_of(plain)
+    assert bundle.to_dict()["drift"] == plain.to_dict()["drift"]
+    assert bundle.alert.raise_above > plain.alert.raise_above + 0.05
+
+    def share_in_alert(bundle):
+        decisions = wakeband.run(bundle, restless, rate=RATE, channels=ELECTRODES)
+        return np.mean([each.state == "alert" for each in decisions])
+
+    assert share_in_alert(bundle) <= 0.05 < share_in_alert(plain)
+
+
+def test_rows_for_thresholds_only_cannot_hold_the_alerts_label():
+    extra = rows_of(tape((20, 1)), "driver", [("Overloaded", 0, 20)], thresholds_only=True)
+    with pytest.raises(InputError, match="Such rows must hold calm signal"):
+        prepared([*study_rows(), *extra])
+
+
+def test_the_shortest_delay_alerts_sooner_on_a_new_person_and_not_falsely(plain):
+    quick = fitted_bundle(*prepared(study_rows(), shortest_delay=True))
+    assert quick.signal.window in (1, 2)
+    assert quick.alert.smoothing < plain.alert.smoothing
+    assert quick.alert.min_duration <= plain.alert.min_duration
+    new = Manifest.from_recordings(rows_of(tape((40, 0), (30, 1.3)), "new"))
+    before, after = (wakeband.evaluate(each, new)["alerts"] for each in (plain, quick))
+    assert after["median_delay"] < before["median_delay"]
+    assert after["false_alerts"] == 0
+
+
+@pytest.mark.parametrize("people", [3, 1], ids=["people", "blocks"])
+def test_no_held_out_window_shapes_a_model_a_limit_the_drift_or_a_threshold(people, monkeypatch):
+    scores, choose = [], pipeline.choose_thresholds
+
+    def noting(streams, *others):
+        """A threshold moves in steps, so look at the scores that it is chosen from."""
+        scores.append([each.alone(0, 0).probabilities for each in streams])
+        return choose(streams, *others)
+
+    monkeypatch.setattr(pipeline, "choose_thresholds", noting)
+    study, recipe = prepared(study_rows(people))
+    fold = make_split(study.table.windows, "auto", 0).folds[0]
+    before = fitted_bundle(study, recipe, fold.train)
+    assert before.fallbacks
+
+    held_out = np.intersect1d(fold.test, study.table.windows.labelled)
+    rng = np.random.default_rng(0)
+    for table in (study.table, *study.table.disturbed.values()):
+        table.values[held_out] += rng.normal(0, 5, table.values.shape[1])
+        table.levels[held_out] -= 1
+    assert fitted_bundle(study, recipe, fold.train).to_bytes() == before.to_bytes()
+    np.testing.assert_array_equal(*scores)
