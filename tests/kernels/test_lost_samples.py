@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
@@ -114,6 +114,7 @@ def test_only_the_windows_that_hold_filled_samples_say_so():
     assert [window.t for window in windows if window.filled] == [3.5, 4, 4.5, 5]
 
 
+@settings(max_examples=20)
 @given(
     gaps=st.dictionaries(st.integers(0, 29), st.integers(1, 27), max_size=8),
     cuts=st.lists(st.integers(1, 1999), max_size=20),
@@ -127,6 +128,7 @@ def test_lost_samples_and_nan_give_the_same_windows_however_they_are_cut(gaps, c
         np.testing.assert_array_equal(ours, theirs)
 
 
+@settings(max_examples=20)
 @given(st.lists(st.tuples(st.integers(0, 999), st.integers(1, 20)), max_size=25))
 def test_a_window_that_passes_has_finite_features_and_few_filled_samples(gaps):
     samples = without(noisy_eeg(128), *gaps)

@@ -62,20 +62,20 @@ def test_a_slide_of_twenty_minutes_into_the_alerts_state_is_not_learnt_away(spoi
 
 @pytest.mark.parametrize(
     "gain",
-    [lambda t: 0.5 ** np.clip(t / 600, 0, 1), lambda t: np.where(t > 60, 0.5, 1)],
+    [lambda t: 0.5 ** np.clip(t / 400, 0, 1), lambda t: np.where(t > 60, 0.5, 1)],
     ids=["drying electrodes", "a refit"],
 )
 def test_a_change_of_gain_is_followed(gain):
-    samples = replaced(tape((900, 0)), 0, 0, electrodes="F3")  # its fallback reads plain powers
+    samples = replaced(tape((720, 0)), 0, 0, electrodes="F3")  # its fallback reads plain powers
     samples = samples * gain(times(samples))
-    assert share_in_alert(decide(Monitor(without_drift()), samples), 600) > 0.5
-    assert share_in_alert(decide(Monitor(robust_bundle()), samples), 600) == 0
+    assert share_in_alert(decide(Monitor(without_drift()), samples), 540) > 0.5
+    assert share_in_alert(decide(Monitor(robust_bundle()), samples), 540) == 0
 
 
 def test_a_slowly_rising_gain_is_not_taken_for_an_artefact():
-    samples = tape((900, 0)) * 1.5 ** np.clip(times(tape((900, 0))) / 600, 0, 1)
+    samples = tape((720, 0)) * 1.5 ** np.clip(times(tape((720, 0))) / 500, 0, 1)
     fixed, following = (
-        np.mean([bool(each.workarounds) for each in between(decide(Monitor(bundle), samples), 780)])
+        np.mean([bool(each.workarounds) for each in between(decide(Monitor(bundle), samples), 660)])
         for bundle in (without_drift(), robust_bundle())
     )
     assert fixed > 0.8

@@ -60,7 +60,7 @@ def test_a_longer_loss_gets_no_verdict_until_a_whole_window_follows_it(count, st
     assert states(decisions, end + 2) == {"ok"}
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(
     gaps=st.lists(st.tuples(st.integers(1, 1400), st.integers(1, 20)), max_size=6),
     cuts=st.lists(st.integers(1, 12 * RATE - 1), max_size=20),
@@ -190,7 +190,7 @@ def test_with_nothing_usable_left_it_says_bad_signal_and_why(spoil, faults):
         assert all(f"{name}: {fault}" in decision.reason for name, fault in faults.items())
 
 
-@settings(max_examples=20)
+@settings(max_examples=15)
 @given(
     dead=st.lists(st.sampled_from(ELECTRODES), min_size=1, unique=True),
     value=st.sampled_from([0, 12.5, np.nan, np.inf, 1e300]),

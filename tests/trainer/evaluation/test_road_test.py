@@ -76,7 +76,7 @@ def test_evaluate_gives_every_window_what_run_does(manifest, monkeypatch):
 def test_evaluate_prints_the_road_test(manifest, capsys):
     assert main(["evaluate", str(ROBUST), str(manifest)]) == 0
     lines = capsys.readouterr().out.splitlines()
-    for own in wakeband.evaluate(ROBUST, manifest)["road_test"].values():
+    for own in wakeband.evaluate(robust_bundle(), manifest)["road_test"].values():
         (line,) = (line for line in lines if line.startswith(own["description"]))
         figures = (
             f"{own['time_in_false_alert']:.0%} {own['episodes_caught']} of 1 {own['coverage']:.0%}"
