@@ -29,33 +29,47 @@ plugins:
             heading_level: 3
             separate_signature: true
             show_bases: false
+            show_labels: false
             show_root_heading: true
             show_source: false
 
 nav:
-  - alerts.md
-  - analysis.md
-  - api.md
-  - architecture.md
-  - benchmarks.md
-  - bundle.md
-  - datasets.md
-  - development.md
-  - features.md
-  - formats.md
-  - manifest.md
-  - methods.md
-  - models.md
-  - raspberry-pi.md
-  - recording.md
-  - setups.md
-  - sources.md
-  - training.md
-  - tutorial.md
-  - headsets/bluetooth.md
-  - headsets/brainflow.md
-  - headsets/emotiv.md
-  - headsets/ganglion.md
-  - headsets/lsl.md
-  - headsets/muse.md
-  - headsets/openbci.md
+  - index.md
+  - Tutorials:
+      - first-alarm.md
+      - own-model.md
+      - tutorial.md
+  - How-to guides:
+      - alerts.md
+      - raspberry-pi.md
+      - setups.md
+      - emulators.md
+      - recording.md
+      - datasets.md
+      - training.md
+      - scores.md
+      - analysis.md
+      - Connecting a headset:
+          - headsets/muse.md
+          - headsets/openbci.md
+          - headsets/ganglion.md
+          - headsets/emotiv.md
+          - headsets/bluetooth.md
+          - headsets/brainflow.md
+          - headsets/lsl.md
+  - Reference:
+      - models.md
+      - sources.md
+      - outputs.md
+      - manifest.md
+      - formats.md
+      - features.md
+      - bundle.md
+      - api.md
+      - glossary.md
+  - Background:
+      - robustness.md
+      - methods.md
+      - benchmarks.md
+      - architecture.md
+      - development.md

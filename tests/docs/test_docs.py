@@ -2,33 +2,27 @@
 
 import ast
 import re
-import shlex
-from pathlib import Path
+import tomllib
 
+import numpy as np
 import pytest
 
+import wakeband
+from tests.support.manual import PROJECT, blocks, commands, typed_commands
 from wakeband._cli import build_parser, main
 from wakeband_bridge.simulation import write_study
 
-PROJECT = Path(__file__).parents[2]
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+PAGES = [*sorted(PROJECT.glob("[A-Z]*.md")), *sorted((PROJECT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
-def blocks(page, language):
-    return re.findall(rf"^ *```{language}\n(.*?)```", page.read_text(), re.S | re.M)
-
-
-def commands(text):
-    lines = re.findall(
-        r"^ *(?:sudo |\w+=\S+ )*(?:\S*/)?wakeband (.*)", text.replace("\\\n", ""), re.M
-    )
-    return [shlex.split(re.split(r" {3,}[a-z]| [&|>]", line)[0], comments=True) for line in lines]
+def read(name):
+    return (PROJECT / name).read_text()
 
 
 def test_the_tutorial_leads_to_an_alert_and_a_service(tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
-    for words in commands("".join(blocks(PROJECT / "docs/tutorial.md", "sh"))):
+    for words in typed_commands(read("docs/tutorial.md")):
         assert main(words) == 0, words
     assert re.search(r"CALIBRATING.* OK .*\n0:01:\d\d +ALERT", capfd.readouterr().out, re.S)
     assert (tmp_path / "preview/etc/systemd/system/wakeband.service").exists()
@@ -37,17 +31,36 @@ def test_the_tutorial_leads_to_an_alert_and_a_service(tmp_path, monkeypatch, cap
 def test_the_api_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     write_study(tmp_path / "demo", people=4, seconds=20, seed=0)
-    exec("\n".join(blocks(PROJECT / "docs/api.md", "python")), {})
+    exec("\n".join(blocks(read("docs/api.md"), "python")), {})
     assert "Alert at" in capsys.readouterr().out
+
+
+def test_the_api_page_has_exactly_the_public_names():
+    documented = re.findall(r"^::: wakeband\.(\w+)$", read("docs/api.md"), re.M)
+    assert sorted(documented) == sorted([*wakeband.__all__, "SearchSelector"])
+
+
+def test_the_example_of_a_new_search_finds_a_planted_feature():
+    names = {"__name__": __name__}
+    exec(*blocks(read("docs/architecture.md"), "python"), names)
+    labels = np.arange(400) % 2
+    table = np.random.default_rng(0).normal(size=(400, 8))
+    table[:, 5] += 3 * labels
+    selector = wakeband.SearchSelector(names["RandomSearch"](), max_features=1).fit(table, labels)
+    assert selector.get_support(indices=True).tolist() == [5]
+
+
+def test_the_changelog_begins_with_this_version():
+    version = tomllib.loads(read("pyproject.toml"))["project"]["version"]
+    assert re.findall(r"^## (\S+)", read("CHANGELOG.md"), re.M)[0] == version
 
 
 def test_every_command_in_the_docs_and_the_help_is_valid():
     parser = build_parser()
     sources = [path.read_text() for path in (PROJECT / "wakeband/_commands").glob("[a-z]*.py")]
     examples = [ast.get_docstring(ast.parse(text)).split("examples:")[1] for text in sources]
-    found = commands(
-        "\n".join([*examples, *(text for page in PAGES for text in blocks(page, "sh"))])
-    )
+    found = commands("\n".join(examples))
+    found += [words for page in PAGES for words in typed_commands(page.read_text())]
     assert len(found) > 60
     for words in found:
         assert parser.parse_args(words).handler, words
@@ -66,5 +79,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text()
-    assert [page for page in PAGES[1:] if page.relative_to(PROJECT).as_posix() not in readme] == []
+    names = [page.relative_to(PROJECT).as_posix() for page in PAGES if page.parent != PROJECT]
+    assert [name for name in names if name not in read("README.md")] == []
