@@ -51,7 +51,7 @@ def print_held_out(bundle):
 def print_road_test(conditions):
     for name, own in conditions.items():
         print(
-            f"  {name:<22}in false alert {own['time_in_false_alert']:4.0%}, caught "
+            f"  {name:<22}in false alert {own['time_in_false_alert'] or 0:4.0%}, caught "
             f"{own['episodes_caught'] / own['episodes']:4.0%}, a verdict {own['coverage']:4.0%}"
         )
 

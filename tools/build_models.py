@@ -22,8 +22,15 @@ _EYES_CREDIT = (
 )
 _MUSE_CREDIT = " Thresholds: Muse recordings of NeuroTechX's eeg-notebooks, BSD 3-Clause."
 _SLEEP_CREDIT = "Sleep-EDF Expanded 1.0.0 (Kemp et al. 2000), from PhysioNet, ODC-By 1.0."
-# Above 30 Hz, laboratory caps and dry headsets differ more than open and closed eyes do.
-EYES: dict[str, Any] = {"alert_on": "closed", "passband": (1, 30), "shortest_delay": True}
+EYES: dict[str, Any] = {
+    "alert_on": "closed",
+    # Below 4 Hz a model would take a steady gaze for closed eyes, and above 30 Hz a loose jaw.
+    "passband": (4, 30),
+    # The difference of two electrodes cancels what they share, so that alpha stands out.
+    "features": ("bands", "relative", "bipolar"),
+    "smoothing": 4,
+    "shortest_delay": True,
+}
 NAMES = ("eyes-muse", "eyes-cyton", "eyes-epoc", "eyes-insight", "sleep-onset")
 
 
