@@ -31,6 +31,14 @@ EYES: dict[str, Any] = {
     "smoothing": 4,
     "shortest_delay": True,
 }
+# A Muse has no electrode near the visual cortex, so it also needs the forehead's signs. Real
+# waking recordings set its thresholds, with a margin so that other wearers stay within 6 an hour.
+MUSE: dict[str, Any] = {
+    "alert_on": "closed",
+    "passband": (1, 30),
+    "shortest_delay": True,
+    "false_alerts_per_hour": 5,
+}
 NAMES = ("eyes-muse", "eyes-cyton", "eyes-epoc", "eyes-insight", "sleep-onset")
 
 
@@ -77,7 +85,7 @@ def muse_wearers(data: Path) -> tuple[list[Row], list[Row]]:
 def build(name: str, data: Path, scratch: Path) -> wakeband.Bundle:
     if name == "sleep-onset":
         manifest = data / "sleep-onset/manifest.csv"
-        bundle = wakeband.train(manifest, alert_on="drowsy", electrodes=["Fpz_Cz"], progress=True)
+        options: dict[str, Any] = {"alert_on": "drowsy", "electrodes": ["Fpz_Cz"], "window": 4}
         description, credit = "light sleep (stages N1 and N2)", _SLEEP_CREDIT
     else:
         headset, rows = name.removeprefix("eyes-"), list(eyes_rows(data))
@@ -86,7 +94,8 @@ def build(name: str, data: Path, scratch: Path) -> wakeband.Bundle:
             rows += [r | {"label": "open", "thresholds_only": "yes"} for r in muse_wearers(data)[0]]
             credit += _MUSE_CREDIT
         manifest = write_rows(scratch / f"{name}.csv", rows)
-        bundle = wakeband.train(manifest, headset=headset, progress=True, **EYES)
+        options = {"headset": headset, **(MUSE if headset == "muse" else EYES)}
+    bundle = wakeband.train(manifest, progress=True, **options)
     facts = {**bundle.training, "description": description, "credit": credit}
     return dataclasses.replace(bundle, training=facts)
 
