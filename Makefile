@@ -12,7 +12,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard $(addprefix cython_ext/*/*.,p
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: help demo test lint format bench dist offline arm clean
+.PHONY: help demo test lint format bench models dist offline arm clean
 
 help:
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
@@ -40,6 +40,9 @@ docs: $(VENV)/.docs ## Build the manual in build/site, and fail on any warning
 
 bench: $(VENV)/.bench ## Run the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
+
+models: $(VENV)/.train ## Train the built-in models on the data in WAKEBAND_DATA
+	$(BIN)/python -m tools.build_models "$(WAKEBAND_DATA)" $(ARGS)
 
 dist: $(VENV)/.build ## Build the sdist, and from it a wheel for this machine, in dist/
 	$(BIN)/python -m build

@@ -16,7 +16,8 @@ from benchmarks.accuracy import eegmat_folder
 from wakeband_bridge.simulation import write_study
 
 NAMES = (
-    "edge_features edge_step live_cyton bluetooth searches swarms training accuracy reading soak"
+    "edge_features edge_step live_cyton bluetooth searches swarms training release accuracy "
+    "road_test models reading soak"
 )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 import wakeband
 from benchmarks.accuracy import eegmat_folder
-from tools.build_models import NAMES, muse_wearers, read_rows
+from tools.build_models import NAMES, muse_wearers
 
 
 def alert_spans(decisions):

@@ -184,6 +184,7 @@ class Monitor:
         if self._recalibrating:
             self._recalibrating, self._given_means, self._renews_profile = False, None, True
             self._reset_baseline(None)
+            self.alerts.acknowledge()  # nobody can stay calm beside a sounding alarm
         if len(window.faults) < len(extractor.electrodes):
             if t - self._last_good > RELEARN_AFTER + self.bundle.signal.window:
                 self._reset_baseline(self._given_means)

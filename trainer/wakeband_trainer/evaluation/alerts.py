@@ -66,7 +66,7 @@ class Episodes:
         return np.asarray(first - self._onsets)
 
     def _new_alerts(self, alerting: Flags) -> Indices:
-        """The positions, among the labelled windows, at which an alert stands for the first time."""
+        """The positions, among the labelled windows, at which each alert first stands."""
         begins = np.flatnonzero(alerting & (self._starts | ~np.roll(alerting, 1)))
         positions = np.unique(np.searchsorted(self._labelled, begins))
         positions = positions[positions < len(self._labelled)]

@@ -104,7 +104,7 @@ class TrainingSet:
         )
 
     def problem(self, columns: Indices | None = None, avoided: Collection[str] = ()) -> Problem:
-        """The choice among `columns`, for the main model or for a fallback that avoids something."""
+        """The choice among `columns`, for the main model or a fallback that avoids something."""
         table, recipe, costs = self.table, self.recipe, None
         columns = np.arange(len(table.names)) if columns is None else columns
         names, reads = tuple(table.names[column] for column in columns), table.reads[columns]
