@@ -19,11 +19,12 @@ OPEN_SECONDS, CLOSED_SECONDS, CYCLE_SECONDS = 45.0, 20.0, 90.0
 
 # For each source: its RMS in microvolts with open eyes, where it is strongest; the factor by which
 # closing them changes that; and the deviation of its logarithm between people and over time.
+# They resemble the quarter of people in PhysioNet's eegmmidb whose closed eyes show most clearly.
 _SOURCES = {
     "background": (33.0, 1.0, 0.15, 0.08),
-    "alpha": (6.0, 4.5, 0.25, 0.22),
-    "muscle": (11.0, 0.6, 0.3, 0.15),
-    "glances": (35.0, 0.6, 0.2, 0.4),
+    "alpha": (8.0, 5.5, 0.2, 0.15),
+    "muscle": (24.0, 0.35, 0.2, 0.12),
+    "glances": (20.0, 1.0, 0.2, 0.4),
     "blinks": (1.0, 0.0, 0.2, 0.0),
 }
 _MICROVOLTS, _CLOSED_GAIN, _SPREAD_OF_PEOPLE, _SPREAD_IN_TIME = np.array([*_SOURCES.values()]).T
