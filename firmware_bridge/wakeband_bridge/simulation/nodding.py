@@ -22,7 +22,7 @@ OPEN_SECONDS, CLOSED_SECONDS, CYCLE_SECONDS = 45.0, 20.0, 90.0
 # They resemble the quarter of people in PhysioNet's eegmmidb whose closed eyes show most clearly.
 _SOURCES = {
     "background": (33.0, 1.0, 0.15, 0.08),
-    "alpha": (8.0, 5.5, 0.2, 0.15),
+    "alpha": (7.5, 5.3, 0.2, 0.15),
     "muscle": (24.0, 0.35, 0.2, 0.12),
     "glances": (20.0, 1.0, 0.2, 0.4),
     "blinks": (1.0, 0.0, 0.2, 0.0),
