@@ -24,6 +24,7 @@ def printed(capsys, *words, status=0):
 def test_compare_gives_a_table_a_csv_and_a_plot(manifest, tmp_path, capsys):
     files = ["--csv", tmp_path / "c.csv", "--plot", tmp_path / "c.png"]
     words = ["compare", manifest, "--methods", "mrmr,pca", "--max-channels", 1, "--shuffled"]
+    words += ["--robustness", "off"]
     output = printed(capsys, *words, *files).out
     lines = {line.split()[0]: line for line in reversed(output.splitlines()) if line}
     mrmr, pca = csv.DictReader((tmp_path / "c.csv").read_text().splitlines())
@@ -81,8 +82,9 @@ def test_destinations_are_refused_before_any_work(manifest, tmp_path, capsys):
 
 
 def test_rank_prints_what_its_json_holds(manifest, capsys):
-    ranking = json.loads(printed(capsys, "rank", manifest, "--best", 3, "--json").out)
-    output = printed(capsys, "rank", manifest, "--best", 3).out
+    words = ["rank", manifest, "--best", 3, "--features", "bands", "--hop", 1]
+    ranking = json.loads(printed(capsys, *words, "--json").out)
+    output = printed(capsys, *words).out
     electrodes = [row["channel"] for row in ranking["channels"]]
     assert [line.split()[0] for line in output.splitlines()[3:7]] == electrodes
     assert ranking["features"][0]["feature"] in output

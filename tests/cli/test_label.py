@@ -64,10 +64,10 @@ def test_the_manifest_trains_and_every_score_on_it_carries_the_warning(tmp_path,
     labelled(manifest, saved(tmp_path / "a.csv", noise((30, 20), (30, 10))))
     files = ["--csv", tmp_path / "c.csv", "--plot", tmp_path / "c.svg"]
     for words in (
-        ["train", manifest, "--out", bundle, "--search", "mrmr", *QUICK],
+        ["train", manifest, "--out", bundle, "--search", "mrmr", "--robustness", "off", *QUICK],
         ["inspect", bundle],
         ["evaluate", bundle, manifest],
-        ["compare", manifest, "--methods", "mrmr", *files, *QUICK],
+        ["compare", manifest, "--methods", "mrmr", "--robustness", "off", *files, *QUICK],
         ["rank", manifest, *QUICK],
     ):
         for style in ([], ["--json"]):

@@ -122,7 +122,7 @@ def test_a_real_recording_raises_the_same_alert_through_the_emulator(data, tmp_p
     manifest, bundle = tmp_path / "manifest.csv", str(tmp_path / "model.wakeband")
     append_rows(manifest, rows)
     words = ["--out", bundle, "--headset", "cyton", "--search", "mrmr", "--jobs", "1"]
-    assert main(["train", str(manifest), *words]) == 0
+    assert main(["train", str(manifest), *words, "--robustness", "off"]) == 0
     alert = rows[-1]["label"]
 
     def lines_from(path):

@@ -10,7 +10,7 @@ from tests.support.bundles import small_bundle
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
 
-QUICK = ["--classifier", "logistic", "--jobs", "1"]
+QUICK = ["--search", "mrmr", "--classifier", "logistic", "--jobs", "1"]
 
 
 @pytest.fixture(scope="module")
@@ -31,14 +31,9 @@ def printed(capsys, *words):
     return capsys.readouterr().out
 
 
-def test_the_demo_says_that_it_is_simulated_and_alerts_only_under_load(tmp_path, capfd):
-    assert main(["demo", "--keep", str(tmp_path / "demo")]) == 0
-    output = capfd.readouterr().out
-    assert "SIMULATED" in output
-    alerts = [line for line in output.splitlines() if " ALERT " in line]
-    assert alerts[0].startswith("0:01:")
-    assert (tmp_path / "demo" / "report.html").exists()
-    assert main(["demo", "--keep", str(tmp_path / "demo")]) == 2
+def test_the_demo_keeps_its_files_only_in_an_empty_folder(manifest, capsys):
+    assert main(["demo", "--keep", str(manifest.parent)]) == 2
+    assert "is not empty" in capsys.readouterr().err
 
 
 def test_train_prints_scores_and_names_the_label_that_alerts(manifest, tmp_path, capsys):
@@ -54,7 +49,7 @@ def test_flags_reach_the_bundle(manifest, tmp_path, capsys):
     flags = "--bands slow=4-8,fast=13-30 --features bands --electrodes af7,TP9 --window 4 --hop 1"
     flags += " --alert-on CALM --smoothing 5 --search none --json"
     facts = json.loads(
-        printed(capsys, "train", manifest, "--out", tmp_path / "m", *flags.split(), *QUICK)
+        printed(capsys, "train", manifest, "--out", tmp_path / "m", *QUICK, *flags.split())
     )
     assert facts == wakeband.inspect(tmp_path / "m")
     assert facts["features"] == ["TP9.slow", "TP9.fast", "AF7.slow", "AF7.fast"]

@@ -13,10 +13,12 @@ def environment(tmp_path):
     return Environment(tmp_path / "environment")
 
 
-def assert_demo_alerts(environment):
-    result = environment.run("wakeband", "demo")
-    assert "simulated" in (result.stdout + result.stderr).lower()
-    assert "ALERT" in result.stdout
+def assert_demo_alerts(environment, *flags):
+    """It says that it is simulated, and alerts only once the load has begun."""
+    output = environment.run("wakeband", "demo", *flags).stdout
+    assert "SIMULATED" in output
+    alerts = [line for line in output.splitlines() if " ALERT " in line]
+    assert alerts[0].startswith("0:01:")
 
 
 def test_the_wheel_holds_each_file_of_the_packages_and_serves_later_pythons(repository, wheel):
@@ -52,7 +54,9 @@ def test_the_base_install_runs_a_bundle_without_scipy_or_scikit_learn(environmen
 def test_the_wheel_runs_the_demo(environment, wheel):
     environment.borrow(dependencies("wakeband", ["train"]))
     environment.install(f"{wheel}[train]")
-    assert_demo_alerts(environment)
+    assert_demo_alerts(environment, "--keep", "demo")
+    assert (environment.folder / "demo" / "report.html").exists()
+    environment.run("wakeband", "demo", "--keep", "demo", status=2)
 
 
 def test_a_git_url_runs_the_demo(environment, repository):

@@ -17,7 +17,7 @@ from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.searches.registry import SEARCHES
 from wakeband_trainer.training.presets import PRESETS
 
-CHEAP = {"classifier": "logistic", "features": ["bands"]}
+CHEAP = {"classifier": "logistic", "features": ["bands"], "robustness": "off"}
 
 
 def compared(manifest, names, **options):

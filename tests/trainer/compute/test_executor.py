@@ -59,7 +59,8 @@ def test_the_cache_follows_content_and_survives_damage(tmp_path, monkeypatch):
 
     def score(tone):
         manifest = planted_manifest(people=2, tone=tone)
-        return wakeband.train(manifest, jobs=1, classifier="logistic").scores["balanced_accuracy"]
+        quick = {"classifier": "logistic", "search": "mrmr", "features": "bands"}
+        return wakeband.train(manifest, jobs=1, **quick).scores["balanced_accuracy"]
 
     noise = score(0)
     assert score(8) > noise + 0.2

@@ -166,7 +166,7 @@ def test_a_large_study_keeps_every_score_on_a_small_page(page):
         for name in people
         for label in ("rest", "load")
     ]
-    recipe = make_recipe(search="none", classifier="logistic", features="bands")
+    recipe = make_recipe(search="none", classifier="logistic", features="bands", robustness="off")
     study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
     html = render_report(train(study, recipe, Executor()), [])
     page.set_content(html)
