@@ -4,7 +4,7 @@ import math
 import threading
 from dataclasses import dataclass
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, check_range
 from wakeband_kernels._core import Trigger
 
 _LONGEST = 3600.0
@@ -42,12 +42,8 @@ class AlertSettings:
     def __post_init__(self) -> None:
         if not self.label:
             raise InputError("The alert's label is empty. Name one of the bundle's labels.")
-        for name, (lowest, highest) in _RANGES.items():
-            value = getattr(self, name)
-            if not lowest <= value <= highest:
-                raise InputError(
-                    f"The alert's {name} is {value:g}. Give {lowest:g} to {highest:g}."
-                )
+        for name, limits in _RANGES.items():
+            check_range(f"The alert's {name}", getattr(self, name), *limits)
         if self.raise_above == 1:
             raise InputError("The alert's raise_above is 1, which no score exceeds. Lower it.")
         if not 0 < self.clear_below <= self.raise_above:

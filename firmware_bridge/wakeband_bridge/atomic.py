@@ -3,13 +3,13 @@
 import os
 from pathlib import Path
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, explaining
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Put `content` at `path`, whole or not at all."""
     partial = path.with_name(f".{path.name}.{os.urandom(4).hex()}.partial")
-    try:
+    with explaining(f"{path}: cannot be written", "Check the folder and its free space."):
         try:
             with partial.open("xb") as file:
                 file.write(content)
@@ -19,10 +19,6 @@ def write_atomically(path: Path, content: bytes) -> None:
         finally:
             partial.unlink(missing_ok=True)
         sync_directory(path.parent)
-    except OSError as error:
-        raise InputError(
-            f"{path}: cannot be written ({error.strerror}). Check the folder and its free space."
-        ) from error
 
 
 def sync_directory(directory: Path) -> None:

@@ -1,6 +1,8 @@
 """The errors that every package shares."""
 
 import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -16,6 +18,22 @@ class MissingExtraError(InputError):
             f"{purpose} needs wakeband's '{extra}' extra. "
             f'In the wakeband checkout, run: pip install ".[{extra}]"'
         )
+
+
+def check_range(name: str, value: float, lowest: float, highest: float) -> None:
+    """Refuse a setting that lies outside its range, or is NaN."""
+    if not lowest <= value <= highest:
+        shown = value if isinstance(value, int) else f"{value:g}"
+        raise InputError(f"{name} is {shown}. Give {lowest:.10g} to {highest:.10g}.")
+
+
+@contextmanager
+def explaining(problem: str, cure: str, kind: type[InputError] = InputError) -> Iterator[None]:
+    """Turn an OSError into an InputError that gives the problem, the system's reason and a cure."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{problem} ({error.strerror}). {cure}") from error
 
 
 def require(module: str, *, extra: str, purpose: str) -> ModuleType:

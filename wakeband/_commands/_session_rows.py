@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, explaining
 from wakeband_bridge.text import read_text
 from wakeband_edge.guide.recorder import SavedSpan
 from wakeband_trainer.data.manifest import BASELINE_LABEL, append_rows, name_key
@@ -93,12 +93,8 @@ class SessionRows:
 def _read_rows(manifest: Path) -> list[dict[str, str]]:
     if manifest.suffix.lower() in (".edf", ".bdf"):
         raise InputError(f"{manifest}: a manifest is a table. Give a name like manifest.csv.")
-    try:
+    with explaining(f"{manifest.parent}: cannot be made", "Choose another folder."):
         manifest.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{manifest.parent}: cannot be made ({error.strerror}). Choose another folder."
-        ) from error
     append_rows(manifest, [])
     if not manifest.exists() or not read_text(manifest).strip():
         return []

@@ -12,7 +12,7 @@ import tempfile
 import threading
 from pathlib import Path
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, explaining
 
 _PEOPLE = 8
 _SECONDS = 60
@@ -34,12 +34,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _new_folder(folder: Path) -> Path:
-    try:
+    with explaining(f"{folder}: cannot be used", "Choose another."):
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):
             raise InputError(f"{folder}: is not empty. Give --keep a new folder.")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be used ({error.strerror}). Choose another.") from None
     return folder
 
 

@@ -48,7 +48,7 @@ from wakeband_bridge.emulators import Emulator, cortex, cyton
 from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
 from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
 from wakeband_bridge.emulators.signal import EmulatedSignal
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, check_range
 from wakeband_bridge.files import Recording
 from wakeband_bridge.headsets import HEADSETS, Headset
 from wakeband_bridge.sources import SourceOptions
@@ -81,8 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if not 0.1 <= arguments.speed <= 100:
-        raise InputError(f"--speed is {arguments.speed:g}. Give 0.1 to 100.")
+    check_range("--speed", arguments.speed, 0.1, 100)
     if arguments.model and _EMULATORS[arguments.headset] is not _emulate_bluetooth:
         raise InputError(f"--model is for muse and ganglion. Leave it out for {arguments.headset}.")
     with stop_on_signals() as stop, ExitStack() as stack:

@@ -20,7 +20,7 @@ from pathlib import Path
 
 from wakeband._commands._session_rows import SessionRows
 from wakeband._commands._source_flags import add_source_arguments, source_from
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, check_range
 from wakeband_bridge.files.edf_writer import Saver
 from wakeband_bridge.sources import Source, stream_events
 from wakeband_bridge.stopping import stop_on_signals
@@ -91,13 +91,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    for flag, seconds in [("seconds", arguments.seconds), ("baseline", arguments.baseline or None)]:
-        if seconds is not None and not _SHORTEST_BLOCK <= seconds <= _LONGEST_BLOCK:
-            raise InputError(
-                f"--{flag} is {seconds:g}. Give {_SHORTEST_BLOCK} to {_LONGEST_BLOCK}."
-            )
-    if not 1 <= arguments.rounds <= _MOST_ROUNDS:
-        raise InputError(f"--rounds is {arguments.rounds}. Give 1 to {_MOST_ROUNDS}.")
+    check_range("--seconds", arguments.seconds, _SHORTEST_BLOCK, _LONGEST_BLOCK)
+    if arguments.baseline:
+        check_range("--baseline", arguments.baseline, _SHORTEST_BLOCK, _LONGEST_BLOCK)
+    check_range("--rounds", arguments.rounds, 1, _MOST_ROUNDS)
     for flag, name in [("subject", arguments.subject), ("session", arguments.session)]:
         if name is not None and not (name.strip() and name.isprintable()):
             raise InputError(f"--{flag} is {name!r}. Give a name of visible characters.")

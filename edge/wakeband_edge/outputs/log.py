@@ -7,7 +7,7 @@ from io import FileIO
 from pathlib import Path
 
 from wakeband_bridge.atomic import check_writable
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, explaining
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.settings import LogSettings
@@ -28,13 +28,9 @@ class RotatingLog(Output):
         self._is_new = not path.exists()
         self._part_bytes = settings.max_megabytes * 1e6 / _PARTS
         check_writable(path)
-        try:
+        with explaining(f"{path}: cannot be opened", "Choose another."):
             self._check_is_log()
             self._file = self._open()
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot be opened ({error.strerror}). Choose another."
-            ) from None
 
     def send(self, notice: Notice) -> None:
         line = json.dumps({**notice.status(), "events": notice.events}).encode() + b"\n"

@@ -7,7 +7,7 @@ import threading
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from wakeband_bridge.errors import InputError, require
+from wakeband_bridge.errors import InputError, explaining, require
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.settings import MqttSettings, read_secret, split_url
@@ -124,13 +124,9 @@ class _ClosingSocket(ssl.SSLSocket):
 
 
 def _tls_context(settings: MqttSettings) -> ssl.SSLContext:
-    try:
+    cure = "Give the broker's CA certificate as a PEM file."
+    with explaining(f"{settings.ca_file}: cannot be used", cure):
         context = ssl.create_default_context(cafile=settings.ca_file)
-    except OSError as error:
-        raise InputError(
-            f"{settings.ca_file}: cannot be used ({error.strerror}). "
-            "Give the broker's CA certificate as a PEM file."
-        ) from None
     if settings.ca_file:
         # From Python 3.13 on, this flag refuses the CA that a plain `openssl req -x509` makes.
         context.verify_flags &= ~ssl.VERIFY_X509_STRICT

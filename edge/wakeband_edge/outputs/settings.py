@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import SplitResult
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, check_range
 from wakeband_bridge.text import parse_url, read_text
 
 _HIGHEST_PIN = 27
@@ -19,8 +19,7 @@ class LogSettings:
     """The most that the log and its older parts take together."""
 
     def __post_init__(self) -> None:
-        if not 0.01 <= self.max_megabytes <= 1e6:
-            raise InputError(f"log.max_megabytes is {self.max_megabytes:g}. Give 0.01 to 1000000.")
+        check_range("log.max_megabytes", self.max_megabytes, 0.01, 1e6)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, check_range
 from wakeband_bridge.sources import SourceOptions
 from wakeband_bridge.text import read_text
 from wakeband_edge.alerts import LONGEST_MUTE, AlertSettings
@@ -64,8 +64,7 @@ class RunSettings:
     web: outputs.WebSettings | None = None
 
     def __post_init__(self) -> None:
-        if not 1 <= self.mute_seconds <= LONGEST_MUTE:
-            raise InputError(f"mute_seconds is {self.mute_seconds:g}. Give 1 to {LONGEST_MUTE:g}.")
+        check_range("mute_seconds", self.mute_seconds, 1, LONGEST_MUTE)
         if self.fallback_bundle and is_builtin(self.fallback_bundle.name):
             raise InputError(
                 "fallback_bundle is where a copy of the last bundle that worked is written. "

@@ -9,7 +9,7 @@ import sys
 import threading
 from urllib.parse import urlsplit
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, explaining
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output, OutputUnavailable
 from wakeband_edge.outputs.settings import WebSettings, read_token
@@ -30,13 +30,9 @@ class LivePage(Output):
         host, port = _split_address(settings.address)
         self._context = PageContext(PageState(), controls, _token_for(host, settings))
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        try:
+        problem = f"The live page cannot listen on {settings.address}"
+        with explaining(problem, "Choose another address or port.", OutputUnavailable):
             self._listener = socket.create_server((host, port), family=family)
-        except OSError as error:
-            raise OutputUnavailable(
-                f"The live page cannot listen on {settings.address} ({error.strerror}). "
-                "Choose another address or port."
-            ) from None
         self._listener.setblocking(False)
         self._connections: dict[socket.socket, threading.Thread] = {}
         self._closing, self._close_now = socket.socketpair()

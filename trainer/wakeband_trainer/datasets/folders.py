@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from wakeband_bridge.atomic import write_atomically
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, explaining
 from wakeband_bridge.text import read_bytes
 from wakeband_trainer.data.manifest.writing import manifest_bytes
 
@@ -44,12 +44,8 @@ def require_files(files: Sequence[Path], folder: Path, expected: str) -> None:
 
 
 def make_folder(folder: Path) -> None:
-    try:
+    with explaining(f"{folder}: cannot be made a folder", "Choose another."):
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"{folder}: cannot be made a folder ({error.strerror}). Choose another."
-        ) from error
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder} is read-only. Give another folder to write to with --out.")
 
