@@ -44,7 +44,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from wakeband_bridge.electrodes import parse_channels
-from wakeband_bridge.emulators import Emulator, cortex, cyton
+from wakeband_bridge.emulators import Emulator, cyton
 from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
 from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
 from wakeband_bridge.emulators.signal import EmulatedSignal
@@ -109,6 +109,8 @@ def _emulate_cyton(
 def _emulate_cortex(
     arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
 ) -> tuple[Emulator, str]:
+    from wakeband_bridge.emulators import cortex  # it needs the emotiv extra
+
     if arguments.channels:
         raise InputError(f"An {arguments.headset}'s electrodes are fixed. Leave out --channels.")
     port = arguments.port or "0"
