@@ -12,7 +12,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard $(addprefix cython_ext/*/*.,p
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: help demo test lint format bench models dist offline arm clean
+.PHONY: help demo test sanitize lint format bench models dist offline arm clean
 
 help:
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
@@ -22,6 +22,9 @@ demo: $(VENV)/.train ## Record, train, run and alert on a simulated wearer
 
 test: $(VENV)/.develop ## Run the tests on all cores
 	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+
+sanitize: $(VENV)/.develop ## Test the kernels with bounds checks and sanitisers (Linux, gcc)
+	sh tools/sanitize.sh $(BIN)/python build/sanitize $(ARGS)
 
 lint: $(VENV)/.develop ## Check style, types and the direction of imports
 	$(BIN)/ruff check

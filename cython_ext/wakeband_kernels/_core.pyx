@@ -1,5 +1,5 @@
-# cython: boundscheck=False, wraparound=False, initializedcheck=False, cdivision=True
-# cython: auto_pickle=False
+# cython: wraparound=False, cdivision=True, auto_pickle=False
+# setup.py switches the bounds checks off, except for `make sanitize`.
 """The streaming signal path. Its classes trust their arguments, which wakeband_edge validates.
 
 Buffers are allocated on construction. A hop allocates nothing and runs without the GIL.
