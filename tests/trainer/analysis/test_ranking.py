@@ -11,8 +11,7 @@ from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
-CHEAP = {"classifier": "logistic", "search": "mrmr", "features": "bands", "hop": 1}
-CHEAP |= {"electrodes": ("F3", "C4", "O1"), "robustness": "off"}
+CHEAP = {"classifier": "linear", "features": "bands", "electrodes": ("F3", "C4", "O1"), "hop": 1}
 
 
 def ranked(rows, n_best=None, **options):
