@@ -34,6 +34,8 @@ examples:
   wakeband emulate epoc --fault hang@20+5
 """
 
+from __future__ import annotations
+
 import argparse
 import dataclasses
 import logging
@@ -42,19 +44,20 @@ import shlex
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from wakeband_bridge.electrodes import parse_channels
-from wakeband_bridge.emulators import Emulator, cyton
-from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
-from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
-from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError, check_range
-from wakeband_bridge.files import Recording
 from wakeband_bridge.headsets import HEADSETS, Headset
 from wakeband_bridge.sources import SourceOptions
-from wakeband_bridge.sources.file import open_with_warnings
 from wakeband_bridge.sources.montage import Montage, check_inputs, parse_montage
 from wakeband_bridge.stopping import stop_on_signals
+
+if TYPE_CHECKING:
+    from wakeband_bridge.emulators import Emulator
+    from wakeband_bridge.emulators.faults import FaultSchedule
+    from wakeband_bridge.emulators.signal import EmulatedSignal
+    from wakeband_bridge.files import Recording
 
 # A Ganglion has no standard wiring. With a Muse's, a Muse's bundles can rehearse on it.
 _HEADSETS = {**HEADSETS, "ganglion": Headset("ganglion", 200, HEADSETS["muse"].electrodes)}
@@ -97,6 +100,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _emulate_cyton(
     arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
 ) -> tuple[Emulator, str]:
+    from wakeband_bridge.emulators import cyton
+
     faults = _faults(arguments, cyton.FAULTS, signal)
     folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="wakeband-"))
     port = Path(arguments.port or Path(folder, "cyton")).absolute()
@@ -109,7 +114,7 @@ def _emulate_cyton(
 def _emulate_cortex(
     arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
 ) -> tuple[Emulator, str]:
-    from wakeband_bridge.emulators import cortex  # it needs the emotiv extra
+    from wakeband_bridge.emulators import cortex
 
     if arguments.channels:
         raise InputError(f"An {arguments.headset}'s electrodes are fixed. Leave out --channels.")
@@ -126,6 +131,8 @@ def _emulate_cortex(
 def _emulate_bluetooth(
     arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
 ) -> tuple[Emulator, str]:
+    from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
+
     source = [arguments.headset]
     if arguments.headset == "ganglion":
         headset = emulated_ganglion(arguments.model or "3", signal)
@@ -153,6 +160,8 @@ _EMULATORS = {
 
 
 def _signal(arguments: argparse.Namespace) -> EmulatedSignal:
+    from wakeband_bridge.emulators.signal import EmulatedSignal
+
     recordings = [_recording(path, arguments) for path in arguments.recordings]
     rate = _HEADSETS[arguments.headset].rate
     nodding = not arguments.overloaded
@@ -162,6 +171,8 @@ def _signal(arguments: argparse.Namespace) -> EmulatedSignal:
 
 
 def _recording(path: Path, arguments: argparse.Namespace) -> Recording:
+    from wakeband_bridge.sources.file import open_with_warnings
+
     options = SourceOptions(rate=arguments.rate, unit=arguments.unit)
     if arguments.channels:
         with suppress(InputError):  # a file with names of its own need not match the inputs
@@ -182,5 +193,7 @@ def _montage(arguments: argparse.Namespace) -> Montage:
 def _faults(
     arguments: argparse.Namespace, kinds: tuple[str, ...], signal: EmulatedSignal
 ) -> FaultSchedule:
+    from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
+
     electrodes = [name for name in signal.electrodes if name]
     return FaultSchedule(parse_fault(text, kinds, electrodes) for text in arguments.fault)

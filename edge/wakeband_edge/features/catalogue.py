@@ -22,8 +22,7 @@ def measures(settings: SignalSettings) -> Mapping[str, Measure]:
 
 
 def parse_feature(name: str, settings: SignalSettings) -> Feature:
-    channels, measure = _split(name, measures(settings), settings)
-    return Feature(name, channels, measure.bands, measure.max_frequency, measure.recipe(*channels))
+    return _feature(name, *_split(name, measures(settings), settings))
 
 
 def electrodes_read(features: Iterable[str], settings: SignalSettings) -> tuple[str, ...]:
@@ -33,6 +32,11 @@ def electrodes_read(features: Iterable[str], settings: SignalSettings) -> tuple[
         channel for name in features for channel in _split(name, known, settings)[0]
     )
     return settings.spatial.electrodes if settings.spatial and named else tuple(named)
+
+
+@lru_cache(maxsize=2048)  # training builds an extractor for each recording and disturbance
+def _feature(name: str, channels: tuple[str, ...], measure: Measure) -> Feature:
+    return Feature(name, channels, measure.bands, measure.max_frequency, measure.recipe(*channels))
 
 
 @lru_cache(maxsize=16)
