@@ -3,12 +3,19 @@
 import itertools
 import logging
 import sys
+from pathlib import Path
 
 import numpy as np
 
 import wakeband
 from benchmarks.accuracy import eegmat_folder
-from tools.build_models import NAMES, muse_wearers
+from tools.build_models import NAMES, SLEEP, muse_wearers, read_rows
+from wakeband_trainer.compute.executor import open_executor
+from wakeband_trainer.data.manifest import load_manifest
+from wakeband_trainer.evaluation.folds import make_split
+from wakeband_trainer.training.nested import cross_validate
+from wakeband_trainer.training.presets import make_recipe
+from wakeband_trainer.training.study import prepare_study
 
 
 def alert_spans(decisions):
@@ -64,6 +71,27 @@ def print_eye_state(bundle, path):
     print("  alerts at", alert_spans(wakeband.run(bundle, path, rate=128)))
 
 
+def print_stages(manifest):
+    """The share of each sleep stage's held-out windows that is classified rightly."""
+    recipe = make_recipe(**SLEEP)
+    with open_executor() as executor:
+        study = prepare_study(load_manifest(manifest), recipe, executor)
+        windows = study.table.windows
+        streams = cross_validate(
+            study, recipe, make_split(windows, "people", 0), executor
+        ).streams()
+    ends, names = windows.time[streams.rows], np.array(windows.recordings)
+    names, stages = names[windows.recording[streams.rows]], np.full(len(ends), "", object)
+    for row in read_rows(manifest):
+        inside = (float(row["start"]) + windows.length <= ends) & (ends <= float(row["end"]))
+        stages[inside & (names == Path(row["path"]).name)] = row["stage"]
+    right = streams.probabilities.argmax(axis=1) == windows.label[streams.rows]
+    classified = np.isfinite(streams.probabilities[:, 0])
+    shares = {stage: right[classified & (stages == stage)].mean() for stage in ("W", "N1", "N2")}
+    print("  right a window:", ", ".join(f"{stage} {share:.3f}" for stage, share in shares.items()))
+    print(f"  N1 alone against W: {(shares['W'] + shares['N1']) / 2:.3f}")
+
+
 def main(names):
     logging.disable(logging.WARNING)
     data = eegmat_folder().parent
@@ -78,6 +106,8 @@ def main(names):
             print(f"  {path.name}: alerts at", alert_spans(wakeband.run(bundle, path)))
         elif name == "eyes-epoc":
             print_eye_state(bundle, data / "formats/emotiv-eye-state.csv")
+        elif name == "sleep-onset":
+            print_stages(data / "sleep-onset/manifest.csv")
 
 
 if __name__ == "__main__":

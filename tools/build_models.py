@@ -39,6 +39,8 @@ MUSE: dict[str, Any] = {
     "shortest_delay": True,
     "false_alerts_per_hour": 5,
 }
+# Sleep comes on slowly, so a longer window costs nothing that matters.
+SLEEP: dict[str, Any] = {"alert_on": "drowsy", "electrodes": ["Fpz_Cz"], "window": 4}
 NAMES = ("eyes-muse", "eyes-cyton", "eyes-epoc", "eyes-insight", "sleep-onset")
 
 
@@ -84,8 +86,7 @@ def muse_wearers(data: Path) -> tuple[list[Row], list[Row]]:
 
 def build(name: str, data: Path, scratch: Path) -> wakeband.Bundle:
     if name == "sleep-onset":
-        manifest = data / "sleep-onset/manifest.csv"
-        options: dict[str, Any] = {"alert_on": "drowsy", "electrodes": ["Fpz_Cz"], "window": 4}
+        manifest, options = data / "sleep-onset/manifest.csv", SLEEP
         description, credit = "light sleep (stages N1 and N2)", _SLEEP_CREDIT
     else:
         headset, rows = name.removeprefix("eyes-"), list(eyes_rows(data))
