@@ -45,6 +45,8 @@ NAMES = ("eyes-muse", "eyes-cyton", "eyes-epoc", "eyes-insight", "sleep-onset")
 
 
 def read_rows(manifest: Path) -> list[Row]:
+    if not manifest.is_file():
+        sys.exit(f"{manifest} is missing. docs/models.md says how to get the data.")
     with manifest.open(newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     return [row | {"path": str((manifest.parent / row["path"]).resolve())} for row in rows]
@@ -76,8 +78,8 @@ def muse_wearers(data: Path) -> tuple[list[Row], list[Row]]:
     alternate between the two groups.
     """
     rows = read_rows(data / "muse-awake/manifest.csv")
-    numbers = [int(row["subject"].rpartition("-")[2]) for row in rows]
-    used = sorted(set(numbers))[::2]
+    numbers = [row["subject"].rpartition("-")[2] for row in rows]
+    used = sorted(set(numbers), key=lambda number: (len(number), number))[::2]
     return (
         [row for row, number in zip(rows, numbers, strict=True) if number in used],
         [row for row, number in zip(rows, numbers, strict=True) if number not in used],
@@ -86,7 +88,8 @@ def muse_wearers(data: Path) -> tuple[list[Row], list[Row]]:
 
 def build(name: str, data: Path, scratch: Path) -> wakeband.Bundle:
     if name == "sleep-onset":
-        manifest, options = data / "sleep-onset/manifest.csv", SLEEP
+        onsets = data / "sleep-onset/manifest-onset.csv"
+        manifest, options = onsets if onsets.exists() else onsets.with_name("manifest.csv"), SLEEP
         description, credit = "light sleep (stages N1 and N2)", _SLEEP_CREDIT
     else:
         headset, rows = name.removeprefix("eyes-"), list(eyes_rows(data))

@@ -1,0 +1,49 @@
+"""The models that ship, as they are in the package."""
+
+from pathlib import Path
+
+import pytest
+
+import wakeband
+from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.simulation.nodding import CLOSED_SECONDS, OPEN_SECONDS
+from wakeband_edge.bundle.builtin import builtin_bundles
+
+CARDS = Path(__file__).parents[3] / "docs/models.md"
+
+
+def alerting(decisions):
+    return [decision.t for decision in decisions if decision.alert_level]
+
+
+@pytest.mark.parametrize("headset", ["muse", "cyton", "epoc", "insight"])
+def test_an_eye_model_fits_its_headset_and_alerts_while_the_simulated_wearer_nods(headset):
+    bundle = wakeband.Bundle.load(f"builtin:eyes-{headset}")
+    assert (set(bundle.labels), bundle.alert.label) == ({"open", "closed"}, "closed")
+    assert 0 < bundle.baseline_seconds <= 30
+    assert set(bundle.channels) <= set(HEADSETS[headset].electrodes)
+    times = alerting(wakeband.run(bundle, "sim:120"))
+    assert OPEN_SECONDS < min(times) <= OPEN_SECONDS + 10
+    assert max(times) < OPEN_SECONDS + CLOSED_SECONDS + 10
+
+
+def test_the_sleep_model_reads_one_pair_and_needs_no_baseline():
+    bundle = wakeband.Bundle.load("builtin:sleep-onset")
+    assert (set(bundle.labels), bundle.alert.label) == ({"awake", "drowsy"}, "drowsy")
+    assert (bundle.channels, bundle.baseline_seconds) == (("Fpz_Cz",), 0)
+
+
+@pytest.mark.parametrize("name", builtin_bundles())
+def test_a_model_credits_its_data_and_its_card_has_its_scores(name):
+    bundle = wakeband.Bundle.load(name)
+    assert "ODC-By" in bundle.training["credit"]
+    card = CARDS.read_text().split(f"\n## {name}\n")[1].split("\n## ")[0]
+    assert f"{bundle.scores['balanced_accuracy']:.2f}" in card
+    assert all(channel in card for channel in bundle.channels)
+
+
+def test_a_real_cyton_wearer_is_alerted_for_closed_eyes_but_not_for_blinks_or_clenches(data):
+    path = data / "formats/openbci-blinks-jaw-alpha.txt"
+    times = alerting(wakeband.run("builtin:eyes-cyton", path))
+    assert 25 < min(times) < 40  # alpha lasts from about 28 s to 76 s
+    assert max(times) < 79
