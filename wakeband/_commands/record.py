@@ -153,3 +153,4 @@ def _report(session: "Session", rows: "SessionRows", files: list[Path], last_lab
     print(f"Added to {rows.manifest}: {amounts}.")
     if last_label in seconds:
         print(f"Next: wakeband train {shlex.quote(str(rows.manifest))} --out model.wakeband")
+        print(f"That alerts on {last_label!r}. Add --alert-on to choose another label.")

@@ -57,6 +57,11 @@ def install(flags: Mapping[str, object], root: Path | None) -> list[Finding]:
     for value in vars(coming.source_options).values() if root is None else ():
         if isinstance(value, Path):
             _check_visible(value.resolve(), f"Move the file into {folder}.")
+            if value.is_file() and value.stat().st_uid == 0 and not value.stat().st_mode & 0o044:
+                raise InputError(
+                    f"{value}: only root may read it, and the service is not root. Put secrets "
+                    f"into {folder / SECRETS} and leave the flag out, or make the file readable."
+                )
     try:
         _write(top / _UNIT, _template("wakeband.service").replace("@PYTHON@", python).encode())
         _write(top / _RULE, _template("99-wakeband-cyton.rules").encode())

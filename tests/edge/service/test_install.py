@@ -1,7 +1,9 @@
+import os
 import subprocess
 import sys
 
 import pytest
+import trustme
 
 from tests.support.bundles import small_bundle
 from tests.support.outputs import mock_pins
@@ -112,3 +114,18 @@ def test_a_real_install_tests_the_alarms_between_stopping_and_starting(
     assert "FAILED   sound      Sound needs one of aplay" in capsys.readouterr().out
     settings = load_settings(tmp_path / "root/etc/wakeband/wakeband.toml")
     assert (settings.gpio.buzzer, Bundle.load(settings.bundle).channels) == (18, ("AF7", "TP9"))
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="the file must belong to root")
+def test_a_file_that_only_root_can_read_installs_nothing(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(installer, "SYSTEM", tmp_path / "root")
+    monkeypatch.setattr(installer, "_HIDDEN_FROM_SERVICE", ())
+    monkeypatch.setattr(installer, "_check_system", lambda: None)
+    monkeypatch.setattr(installer, "_run", lambda *words: pytest.fail(f"ran {words}"))
+    (secrets := tmp_path / "cortex.env").touch(0o600)
+    secrets.write_text("EMOTIV_CLIENT_ID=a\nEMOTIV_CLIENT_SECRET=b\n")
+    trustme.CA().cert_pem.write_to_path(tmp_path / "ca.pem")
+    flags = [f"--emotiv-credentials={secrets}", f"--emotiv-ca={tmp_path / 'ca.pem'}"]
+    assert main(["service", "install", "builtin:eyes-epoc", "--source=emotiv", *flags]) == 2
+    assert "only root may read it" in capsys.readouterr().err
+    assert not (tmp_path / "root").exists()
