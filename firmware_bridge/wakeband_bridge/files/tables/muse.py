@@ -20,7 +20,7 @@ _MIND_MONITOR_RAILS = (0.1, 1649.9)
 _MIND_MONITOR_CURE = (
     "In Mind Monitor's settings, change the Recording Interval to Constant and record again."
 )
-_EEG_PACKET = re.compile(r'\d"? *([,;\t])[ "]*(\S*/eeg|EEG)[ "]*\1')
+_EEG_PACKET = re.compile(r'\d"? *([,;\t])[ "]*([^\s,;]{0,80}/eeg|EEG)[ "]*\1')
 _PACKET_HEADER = re.compile(r"timestamp\W+packettype\W+data", re.IGNORECASE)
 _DIRECT_COLUMNS = {"acc_1", "gyro_1", "ppg_1", "hsi_1", "alpha_absolute_1", "drlref_1"}
 
