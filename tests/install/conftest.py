@@ -1,5 +1,6 @@
 """The working tree as a fresh repository, and the wheel that its sdist builds."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -31,8 +32,13 @@ def repository(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def wheel(repository, tmp_path_factory):
-    out = tmp_path_factory.mktemp("dist")
-    build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", out]
-    subprocess.run(build, cwd=repository, check=True, stdout=subprocess.DEVNULL)
+    """Built once, by whichever of pytest's workers asks first."""
+    fcntl, base = pytest.importorskip("fcntl"), tmp_path_factory.getbasetemp()
+    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "dist"
+    with out.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not any(out.glob("*.whl")):
+            build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", out]
+            subprocess.run(build, cwd=repository, check=True, stdout=subprocess.DEVNULL)
     [path] = out.glob("*.whl")
     return path

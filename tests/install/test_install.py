@@ -13,14 +13,6 @@ def environment(tmp_path):
     return Environment(tmp_path / "environment")
 
 
-def assert_demo_alerts(environment, *flags):
-    """It says that it is simulated, and alerts only once the load has begun."""
-    output = environment.run("wakeband", "demo", *flags).stdout
-    assert "SIMULATED" in output
-    alerts = [line for line in output.splitlines() if " ALERT " in line]
-    assert alerts[0].startswith("0:01:")
-
-
 def test_the_wheel_holds_each_file_of_the_packages_and_serves_later_pythons(repository, wheel):
     wanted = {
         path.relative_to(marker.parents[1]).as_posix()
@@ -54,12 +46,15 @@ def test_the_base_install_runs_a_bundle_without_scipy_or_scikit_learn(environmen
 def test_the_wheel_runs_the_demo(environment, wheel):
     environment.borrow(dependencies("wakeband", ["train"]))
     environment.install(f"{wheel}[train]")
-    assert_demo_alerts(environment, "--keep", "demo")
+    output = environment.run("wakeband", "demo", "--keep", "demo").stdout
+    assert "SIMULATED" in output
+    alerts = [line for line in output.splitlines() if " ALERT " in line]
+    assert alerts[0].startswith("0:01:")  # only once the load has begun
     assert (environment.folder / "demo" / "report.html").exists()
     environment.run("wakeband", "demo", "--keep", "demo", status=2)
 
 
-def test_a_git_url_runs_the_demo(environment, repository):
+def test_a_git_url_gives_a_first_alert(environment, repository):
     environment.borrow({"setuptools", "Cython", *dependencies("wakeband", ["train"])})
     environment.install(
         "--no-build-isolation",
@@ -67,4 +62,5 @@ def test_a_git_url_runs_the_demo(environment, repository):
         "--no-cache-dir",
         f"wakeband[train] @ git+{repository.as_uri()}",
     )
-    assert_demo_alerts(environment)
+    output = environment.run("wakeband", "run", "builtin:eyes-muse", "--source=sim:60").stdout
+    assert " ALERT " in output

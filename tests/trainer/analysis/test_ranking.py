@@ -50,7 +50,7 @@ def test_a_mislabelled_recording_is_flagged_and_no_other(one_person):
     rows[3]["label"] = "rest"
     if one_person:  # the protocol is then blocks, which alone would train on every recording
         rows = [{**row, "subject": "ann"} for row in rows]
-    ranking = ranked(rows)
+    ranking = ranked(rows, search="mrmr", robustness="off")
     (found,) = ranking["recordings"]["doubtful"]
     assert found["path"] == str(Manifest.from_recordings(rows).entries[3].path)
     assert (found["label"], found["looks_like"]) == ("rest", "load")

@@ -1,5 +1,7 @@
 """The floors below lie under the measured figures. They catch a fault, and are no benchmark."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -9,14 +11,31 @@ from wakeband_bridge.stream import Chunk
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
+from wakeband_trainer.searches.registry import find_search
+from wakeband_trainer.training import models
 from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.presets import PRESETS, make_recipe
 from wakeband_trainer.training.study import prepare_study
 
+HOP = 1.0
+"""Twice the default, which halves the work and hardly changes a score."""
+
 
 @pytest.fixture(scope="module")
 def eegmat(data):
-    return wakeband.train(data / "eegmat/manifest.csv", jobs=1)
+    return wakeband.train(data / "eegmat/manifest.csv", hop=HOP, jobs=1)
+
+
+@pytest.fixture
+def short_searches(monkeypatch):
+    """Stop after a few generations. Whether the optimisers converge is tested elsewhere."""
+
+    def shortened(*names):
+        search = find_search(*names)
+        counts = {name: 4 for name in ("generations", "steps") if hasattr(search, name)}
+        return dataclasses.replace(search, **counts)
+
+    monkeypatch.setattr(models, "find_search", shortened)
 
 
 def test_the_default_tells_load_from_rest_in_unseen_people(eegmat):
@@ -28,7 +47,7 @@ def test_the_default_tells_load_from_rest_in_unseen_people(eegmat):
 
 
 def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat):
-    recipe = make_recipe()
+    recipe = make_recipe(hop=HOP)
     with open_executor(jobs=1) as executor:
         study = prepare_study(load_manifest(data / "eegmat/manifest.csv"), recipe, executor)
     windows = study.table.windows
@@ -53,12 +72,13 @@ def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat
 
 
 def test_muse_trains_with_three_labels_and_shows_its_artefacts(data):
-    bundle = wakeband.train(data / "muse/manifest.csv", jobs=1)
+    bundle = wakeband.train(data / "muse/manifest.csv", hop=HOP, jobs=1)
     assert len(bundle.labels) == 3
     assert bundle.scores["balanced_accuracy"] > 0.55
     assert any("Artefacts" in warning for warning in bundle.scores["warnings"])
 
 
+@pytest.mark.usefixtures("short_searches")
 @pytest.mark.parametrize("preset", PRESETS)
 def test_each_preset_trains_exports_and_runs(data, tmp_path, preset):
     rows = [
@@ -74,6 +94,7 @@ def test_each_preset_trains_exports_and_runs(data, tmp_path, preset):
     assert labels.count("load") > 0.6 * len(labels)
 
 
+@pytest.mark.usefixtures("short_searches")
 def test_the_640_feature_problem_runs_on_64_channels(data):
     bundle = wakeband.train(data / "eegmmidb/manifest.csv", preset="sheikhian", jobs=1)
     assert bundle.scores["all_features"]["features"] == 640

@@ -17,6 +17,9 @@ from wakeband_trainer.training import nested
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
+PLAIN = {**QUICK, "robustness": "off"}
+QUICKEST = {**PLAIN, "search": "mrmr"}
+
 
 @pytest.fixture(scope="module")
 def manifest():
@@ -49,7 +52,7 @@ def test_the_bundle_serves_a_new_person_whose_other_electrodes_are_dead(bundle):
 
 def test_labels_unrelated_to_the_signal_score_at_chance_unless_folds_leak():
     noise = planted_manifest(people=12, tone=0, seed=1)
-    scores = wakeband.train(noise, **QUICK, shuffled=True).scores
+    scores = wakeband.train(noise, **PLAIN, shuffled=True).scores
     low, high = scores["balanced_accuracy_interval"]
     assert low < 0.5 < high
     assert any("not clearly above chance" in warning for warning in scores["warnings"])
@@ -82,38 +85,40 @@ def test_nothing_of_a_held_out_person_shapes_their_fold(options):
 def test_every_classifier_exports_a_bundle_that_tells_three_labels_apart(classifier, tmp_path):
     three = planted_manifest(people=2, seconds=15, labels=("low", "some", "high"))
     path = tmp_path / "model.wakeband"
-    wakeband.train(three, path, features="bands", **{**QUICK, "classifier": classifier})
+    wakeband.train(
+        three, path, features="bands", search="mrmr", **{**QUICK, "classifier": classifier}
+    )
     for tone, label in [(0, "low"), (16, "high")]:
         found = verdicts(path, planted_signal(np.random.default_rng(9), 10, tone=tone))
         assert found.count(label) > 0.7 * len(found)
 
 
 def test_blocks_of_one_episode_count_as_one():
-    scores = wakeband.train(planted_manifest(people=1, seconds=60), **QUICK).scores
+    scores = wakeband.train(planted_manifest(people=1, seconds=60), **QUICKEST).scores
     assert scores["protocol"] == "blocks"
     assert (scores["alerts"]["episodes"], scores["alerts"]["episodes_caught"]) == (1, 1)
 
 
 def test_a_headset_confines_electrodes_and_frequencies():
     fast = planted_manifest(people=2, rate=500)
-    bundle = wakeband.train(fast, headset="epoc", passband=(1, 100), search="none", **QUICK)
+    bundle = wakeband.train(fast, headset="epoc", passband=(1, 100), search="none", **PLAIN)
     assert set(bundle.channels) == {"F3", "F4", "O1", "O2"}
     assert bundle.signal.passband == (1, 45)
 
 
 def test_a_cap_on_cost_holds():
     weak = planted_manifest(tone=2)
-    free = wakeband.train(weak, **QUICK).training["cost"]
-    assert wakeband.train(weak, max_cost=free / 2, **QUICK).training["cost"] <= free / 2
+    free = wakeband.train(weak, **PLAIN).training["cost"]
+    assert wakeband.train(weak, max_cost=free / 2, **PLAIN).training["cost"] <= free / 2
 
 
 def test_the_front_writes_a_bundle_for_each_point(tmp_path):
-    bundle = wakeband.train(planted_manifest(tone=5), front=tmp_path, max_channels=2, **QUICK)
+    bundle = wakeband.train(planted_manifest(tone=5), front=tmp_path, max_channels=2, **PLAIN)
     points = {path.stem: wakeband.Bundle.load(path) for path in tmp_path.iterdir()}
     assert points[f"2ch-{len(bundle.features)}f"].model == bundle.model
     assert points["1ch-3f"].channels == ("C4",)
     assert points["1ch-3f"].training["cost"] < bundle.training["cost"]
-    again = wakeband.train(planted_manifest(tone=5), max_channels=1, max_features=3, **QUICK)
+    again = wakeband.train(planted_manifest(tone=5), max_channels=1, max_features=3, **PLAIN)
     assert again.to_dict() == points["1ch-3f"].to_dict()
 
 
@@ -127,8 +132,8 @@ def test_a_baseline_removes_what_differs_between_people():
         rows.append([{**own, "label": name, "start": a, "end": b} for name, a, b in spans])
     plain = Manifest.from_recordings([row for own in rows for row in own[1:]])
     calibrated = Manifest.from_recordings([row for own in rows for row in own])
-    assert wakeband.train(plain, **QUICK).scores["balanced_accuracy"] < 0.8
-    bundle = wakeband.train(calibrated, **QUICK)
+    assert wakeband.train(plain, **QUICKEST).scores["balanced_accuracy"] < 0.8
+    bundle = wakeband.train(calibrated, search="mrmr", **QUICK)
     assert bundle.baseline_seconds == 10
     assert bundle.scores["balanced_accuracy"] > 0.97
     assert bundle.scores["windows"] == 4 * 2 * 37
@@ -177,7 +182,9 @@ def test_artefacts_that_differ_by_label_are_reported():
     for row in rows[1::2]:
         row["recording"] *= 4
         row["recording"][:, :800] = 0
-    warnings = " ".join(wakeband.train(Manifest.from_recordings(rows), **QUICK).scores["warnings"])
+    warnings = " ".join(
+        wakeband.train(Manifest.from_recordings(rows), **QUICKEST).scores["warnings"]
+    )
     assert "the quality gate dropped" in warnings
     assert "times as large during 'load'" in warnings
 

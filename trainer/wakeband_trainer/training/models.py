@@ -110,7 +110,8 @@ class TrainingSet:
         names, reads = tuple(table.names[column] for column in columns), table.reads[columns]
         if recipe.max_cost is not None or recipe.cost_weight:
             costs = Costs(*recipe.costs.matrix(names, table.signal))
-        _, refused = self._refused(reads.any(axis=0), [kind not in avoided for kind in ARTEFACTS])
+        moved = [kind not in avoided for kind in ARTEFACTS]
+        _, refused = self._refused(np.asarray(reads.any(axis=0)), moved)
         refused = refused.astype(np.float32) @ reads.T > 0
         return Problem(
             values=self._values(columns, refused, disturbed=bool(avoided)),
@@ -131,9 +132,10 @@ class TrainingSet:
     def fit(self, selection: Selection, without: tuple[str, ...] = ()) -> FittedModel:
         """Fit the classifier to the chosen features, and set the model's artefact limits."""
         table, recipe, columns = self.table, self.recipe, selection.features
-        read, moved = table.reads[columns].any(axis=0), self._moved_by[columns].any(axis=0)
-        limits, refused = self._refused(read, np.asarray(moved).tolist())
-        refused = refused[:, read].any(axis=1, keepdims=True)
+        read = np.asarray(table.reads[columns].any(axis=0))
+        moved = np.asarray(self._moved_by[columns].any(axis=0))
+        limits, refused = self._refused(read, moved.tolist())
+        refused = np.asarray(refused[:, read].any(axis=1, keepdims=True))
         values = self._values(columns, refused, disturbed=bool(without))
         kept = np.arange(len(values))
         if without:
@@ -257,7 +259,7 @@ class _Limits:
 
     def of(self, read: Flags, moved: Sequence[bool]) -> Matrix:
         """Shape (2, n_electrodes): tight for the artefacts that move a model, and else wide."""
-        limits = np.where(np.array(moved)[:, None], self._tight, self._wide)
+        limits: Matrix = np.where(np.array(moved)[:, None], self._tight, self._wide)
         if moved[1]:
             steadiest = np.flatnonzero(read)[self._keen[read].argmin()]
             limits[1, steadiest] = self._keen[steadiest]
