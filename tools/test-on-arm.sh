@@ -18,7 +18,13 @@ set -- "$@" --ignore tests/bridge/sources/test_emotiv.py
 
 # Left out for time: the longest tests of plain Python, and the soak's tests of itself.
 set -- "$@" \
-    --deselect tests/bridge/files/test_untrusted.py::test_memory_does_not_grow \
+    --ignore tests/bridge/files/test_columns.py \
+    --ignore tests/bridge/files/test_public_files.py \
+    --ignore tests/bridge/files/test_timing.py \
+    --ignore tests/bridge/files/test_untrusted.py \
+    --ignore tests/bridge/simulation \
+    --deselect tests/edge/monitor/test_baseline.py::test_a_change_of_gain \
+    --deselect tests/edge/monitor/test_baseline.py::test_a_slide_of_twenty_minutes \
     --deselect tests/edge/bundle/test_bundle.py::test_any_value_in_any_field \
     --deselect tests/edge/runtime/test_soak.py::test_a_broken_monitor_fails \
     --deselect tests/edge/runtime/test_soak.py::test_a_lax_gate_fails \
