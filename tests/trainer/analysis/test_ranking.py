@@ -71,11 +71,12 @@ def test_people_with_one_label_each_get_no_ranking_of_their_own():
 
 
 @pytest.mark.parametrize("step", [1, 2], ids=["always", "under one label"])
-def test_a_dead_electrode_comes_last_without_a_score(step):
+@pytest.mark.parametrize("search", ["beam", "mrmr", "mutual-information"])
+def test_a_dead_electrode_comes_last_without_a_score(step, search):
     rows = planted_rows(people=2)
     for row in rows[::step]:
         row["recording"][ELECTRODES.index("F3")] = 0
-    ranking = ranked(rows, 3)
+    ranking = ranked(rows, 3, search=search)
     last = ranking["channels"][-1]
     assert (last["channel"], last["balanced_accuracy"], last["anova_f"]) == ("F3", None, None)
     assert ranking["people"]["p0"]["best_channels"] == ["C4", "O1"]

@@ -67,6 +67,12 @@ def net_merit(problem: Problem, merit: Matrix, free: NDArray[np.bool_], chosen: 
     return np.where(free, merit, -np.inf)
 
 
+def _useful(limiter: Limiter, sample: Sample) -> Addable:
+    """Keep a filter from filling its quota with the features of a dead electrode."""
+    useful = np.isin(np.arange(len(sample.values)), sample.pool(limiter.allowed))
+    return lambda chosen: limiter.addable(chosen) & useful
+
+
 def _selection(chosen: Indices, merit: Matrix) -> Selection:
     """Make a filter's result, whose history is the share of all merit still left out."""
     left = 1 - np.cumsum(merit[chosen]) / (merit.sum() or 1)
@@ -82,7 +88,7 @@ class Mrmr:
 
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
         limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
-        chosen = rank_by_mrmr(problem, sample, limiter.addable, limiter.max_features)
+        chosen = rank_by_mrmr(problem, sample, _useful(limiter, sample), limiter.max_features)
         progress(1.0)
         return _selection(chosen, sample.relevance)
 
@@ -97,8 +103,8 @@ class MutualInformation:
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
         limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
         merit = sample.mutual_information(np.arange(len(sample.values))) * sample.coverages
-        chosen = NOTHING
-        while (free := limiter.addable(chosen)).any():
+        chosen, addable = NOTHING, _useful(limiter, sample)
+        while (free := addable(chosen)).any():
             chosen = np.append(chosen, net_merit(problem, merit, free, chosen).argmax())
         progress(1.0)
         return _selection(chosen, merit)
