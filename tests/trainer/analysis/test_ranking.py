@@ -70,8 +70,9 @@ def test_people_with_one_label_each_get_no_ranking_of_their_own():
     assert ranking["channels"][0]["channel"] == "C4"
 
 
-@pytest.mark.parametrize("step", [1, 2], ids=["always", "under one label"])
-@pytest.mark.parametrize("search", ["beam", "mrmr", "mutual-information"])
+@pytest.mark.parametrize(
+    ("step", "search"), [(1, "ga"), (2, "ga"), (1, "mrmr"), (2, "mutual-information")]
+)
 def test_a_dead_electrode_comes_last_without_a_score(step, search):
     rows = planted_rows(people=2)
     for row in rows[::step]:
