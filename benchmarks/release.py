@@ -6,7 +6,6 @@ It needs the git history. Name `cost` or `closures` to run only that part.
 import json
 import os
 import resource
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -40,7 +39,7 @@ from pathlib import Path
 recording, times = open_recording(Path(sys.argv[2])), []
 samples = np.hstack([chunk.samples for chunk in recording.chunks()])
 chunks = [Chunk(samples[:, at : at + 250].copy(), at / 500) for at in range(0, 85000, 250)]
-for _ in range(30):
+for _ in range(10):
     monitor = Monitor(wakeband.Bundle.load(sys.argv[1]))
     monitor.handle(recording.info)
     for chunk in chunks[:80]:
@@ -101,16 +100,18 @@ def cost(trees, folder):
         print_pair(f"Training on {name}", *walls, "s")
         print_pair("  its CPU time", *cpus, "s")
         rests = [row for row in read_rows(eegmat_folder() / name) if row["label"] == "rest"][:5]
+        # The versions take turns, and each keeps its best time, since the machine's speed varies.
         hops = [
             [
-                float(python(tree, "-c", HOP, bundle, row["path"]))
-                for tree, bundle in zip(trees, bundles, strict=True)
+                [
+                    float(python(tree, "-c", HOP, bundle, row["path"]))
+                    for tree, bundle in zip(trees, bundles, strict=True)
+                ]
+                for _ in range(3)
             ]
             for row in rests
         ]
-        print_pair(
-            "  a hop, median of five people", *map(statistics.median, zip(*hops, strict=True)), "us"
-        )
+        print_pair("  a hop, mean of five people", *np.min(hops, axis=1).mean(axis=0), "us")
 
 
 def derived(path, montage):

@@ -134,17 +134,21 @@ class Baseline:
         assert drift is not None
         self.due = t + _SAMPLE_EVERY - 1e-6
         relative = row - self.reference
-        valid = np.zeros(len(row), np.bool_)
-        for columns, usable in zip(layout.columns, layout.usable(relative), strict=True):
-            valid[columns] |= usable
+        valid = layout.usable(relative) @ layout.uses
         valid[layout.levels] = relative[layout.levels] <= layout.limits[0]
-        gated = layout.reads @ np.isnan(row[layout.levels][: len(layout.electrodes)])
-        memory = np.where(gated, self._memory * _KEPT_BY_BAD_CONTACT, self._memory)
-        self._memory = np.clip(memory + _SAMPLE_EVERY * valid, _REFIT_TIME_CONSTANT, _TIME_CONSTANT)
-        step = (row - self._means - self._departure) * _SAMPLE_EVERY / self._memory
-        self._departure += step if valid.all() else _completed(step, valid, drift)
+        memory = self._memory
+        if complete := valid.all():
+            np.minimum(memory + _SAMPLE_EVERY, _TIME_CONSTANT, out=memory)
+        else:
+            gated = layout.reads @ np.isnan(row[layout.levels][: len(layout.electrodes)])
+            memory[gated] *= _KEPT_BY_BAD_CONTACT
+            np.clip(
+                memory + _SAMPLE_EVERY * valid, _REFIT_TIME_CONSTANT, _TIME_CONSTANT, out=memory
+            )
+        step = (row - self._means - self._departure) * _SAMPLE_EVERY / memory
+        self._departure += step if complete else _completed(step, valid, drift)
         state = drift.weights @ self._departure
-        learnable = np.clip(state, -_MOST_STATE_LEARNT, _MOST_STATE_LEARNT)
+        learnable = np.minimum(np.maximum(state, -_MOST_STATE_LEARNT), _MOST_STATE_LEARNT)
         self._state_learnt += (
             (learnable - self._state_learnt) * _SAMPLE_EVERY / _STATE_TIME_CONSTANT
         )
