@@ -55,10 +55,10 @@ class InputLayout:
         for name in self.features:
             read = electrodes_read([name], signal)
             self.reads[place[name]] = [electrode in read for electrode in electrodes]
-        self.needs = np.array([self.reads[columns].any(axis=0) for columns in self.columns])
-        """Shape (n_models, n_electrodes)."""
         self.uses = np.array([np.isin(np.arange(len(self.names)), own) for own in self.columns])
         """Shape (n_models, n_names)."""
+        self.needs = self.uses @ self.reads
+        """Shape (n_models, n_electrodes)."""
         self._unread = ~np.tile(self.needs, len(ARTEFACTS))
         unlimited = (math.inf,) * len(ARTEFACTS)
         limits = [[each.limits.get(name, unlimited) for name in electrodes] for each in models]
