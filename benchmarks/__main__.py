@@ -12,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 import wakeband
-from benchmarks.accuracy import eegmat_folder
+from benchmarks.accuracy import data_folder
 from wakeband_bridge.simulation import write_study
 
 NAMES = (
@@ -25,7 +25,7 @@ def arguments_of(name, folder):
     """A bundle for those that need one. The soak's must follow the simulated wearer's load."""
     bundle = folder / "model.wakeband"
     if name == "live_cyton":
-        wakeband.train(eegmat_folder() / "manifest.csv", bundle, headset="cyton")
+        wakeband.train(data_folder() / "eegmat/manifest.csv", bundle, headset="cyton")
     elif name == "bluetooth":
         study = write_study(folder / name, people=4, seconds=30, seed=0)
         wakeband.train(

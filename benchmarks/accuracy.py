@@ -44,10 +44,10 @@ MNE_FUNCTIONS = (
 )  # fmt: skip
 
 
-def eegmat_folder():
+def data_folder():
     if "WAKEBAND_DATA" not in os.environ:
         sys.exit("Set WAKEBAND_DATA to the folder that holds eegmat/manifest.csv.")
-    return Path(os.environ["WAKEBAND_DATA"], "eegmat")
+    return Path(os.environ["WAKEBAND_DATA"])
 
 
 def epochs_of(study, index):
@@ -160,7 +160,7 @@ def score_set(name, executor):
     """Return each method's figures on one set, as an array with a row for each split."""
     path, label = SETS[name]
     default = make_recipe(hop=HOP, alert_on=label)
-    robust = prepare_study(load_manifest(eegmat_folder().parent / path), default, executor)
+    robust = prepare_study(load_manifest(data_folder() / path), default, executor)
     study = dataclasses.replace(robust, table=dataclasses.replace(robust.table, disturbed={}))
     windows, peers, figures = study.table.windows, peers_of(study, executor), {}
     for seed in SEEDS:

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 import wakeband
-from benchmarks.accuracy import eegmat_folder
-from tools.build_models import NAMES, SLEEP, muse_wearers, read_rows
+from benchmarks.accuracy import data_folder
+from tools.build_models import NAMES, SLEEP, muse_wearers, read_rows, sleep_manifest
 from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.evaluation.folds import make_split
+from wakeband_trainer.evaluation.streams import runs_of
 from wakeband_trainer.training.nested import cross_validate
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
@@ -66,7 +67,7 @@ def print_road_test(conditions):
 def print_eye_state(bundle, path):
     """The file's last column is 1 while the eyes are closed."""
     closed = np.loadtxt(path, delimiter=",", skiprows=1, usecols=-1)
-    edges = np.flatnonzero(np.diff(closed, prepend=0, append=0)).reshape(-1, 2) / 128
+    edges = np.array([(run.start, run.stop) for run in runs_of(closed > 0)]) / 128
     print(f"  {path.name}: closed for 2 s or more at", edges[np.diff(edges)[:, 0] >= 2].round(1))
     print("  alerts at", alert_spans(wakeband.run(bundle, path, rate=128)))
 
@@ -94,7 +95,7 @@ def print_stages(manifest):
 
 def main(names):
     logging.disable(logging.WARNING)
-    data = eegmat_folder().parent
+    data = data_folder()
     for name in names:
         bundle = wakeband.Bundle.load(f"builtin:{name}")
         print(name)
@@ -107,7 +108,7 @@ def main(names):
         elif name == "eyes-epoc":
             print_eye_state(bundle, data / "formats/emotiv-eye-state.csv")
         elif name == "sleep-onset":
-            print_stages(data / "sleep-onset/manifest.csv")
+            print_stages(sleep_manifest(data))
 
 
 if __name__ == "__main__":

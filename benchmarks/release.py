@@ -15,7 +15,7 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from benchmarks.accuracy import eegmat_folder
+from benchmarks.accuracy import data_folder
 from tools.build_models import eyes_rows, read_rows, write_rows
 
 RELEASE = "d54e452"
@@ -90,7 +90,7 @@ def cost(trees, folder):
                 "-m",
                 "wakeband",
                 "train",
-                eegmat_folder() / name,
+                data_folder() / "eegmat" / name,
                 "--no-cache",
                 "--out",
                 bundle,
@@ -99,7 +99,9 @@ def cost(trees, folder):
             cpus.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used)
         print_pair(f"Training on {name}", *walls, "s")
         print_pair("  its CPU time", *cpus, "s")
-        rests = [row for row in read_rows(eegmat_folder() / name) if row["label"] == "rest"][:5]
+        rests = [
+            row for row in read_rows(data_folder() / "eegmat" / name) if row["label"] == "rest"
+        ][:5]
         # The versions take turns, and each keeps its best time, since the machine's speed varies.
         hops = [
             [
@@ -135,7 +137,7 @@ def save(path, samples, names):
 
 def closures(trees, folder):
     """Each half of the eyes set trains a model for the other, whose two runs are joined."""
-    rows = list(eyes_rows(eegmat_folder().parent))
+    rows = list(eyes_rows(data_folder()))
     people = sorted({row["subject"] for row in rows})
     for title, montage in MONTAGES.items():
         runs = {(row["subject"], row["label"]): derived(row["path"], montage) for row in rows}

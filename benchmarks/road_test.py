@@ -14,7 +14,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, find_peaks, resample_poly, sosfiltfilt
 
 import wakeband
-from benchmarks.accuracy import eegmat_folder
+from benchmarks.accuracy import data_folder
 from benchmarks.models import alert_spans, print_held_out, print_road_test, print_waking
 from tools.build_models import eyes_rows, read_rows, write_rows
 from wakeband_bridge.files import open_recording
@@ -41,18 +41,19 @@ def synthetic(data, executor):
         split = make_split(study.table.windows, "people", seed)
         jobs = [(nested.road_test_fold, fold) for fold in split.folds]
         results = nested.run_folds("Folds", study, make_recipe(seed=seed), jobs, executor)
-        streams = {name: nested.Outcome(study, split, results).streams(name) for name in CONDITIONS}
+        outcome = nested.Outcome(study, split, results)
+        streams = {name: outcome.streams(name) for name in CONDITIONS}
         for name, own in road_test_scores(study.table.windows, streams, split.units).items():
             keys = "time_in_false_alert", "episodes", "episodes_caught", "coverage"
             totals[name].update({key: own[key] / len(SEEDS) for key in keys})
     print_road_test(totals)
 
 
-def samples_of(path, channels, rate=RATE):
+def samples_of(path, channels):
     recording = open_recording(Path(path))
     rows = [recording.info.channels.index(name) for name in channels]
     samples = np.hstack([chunk.samples[rows] for chunk in recording.chunks()])
-    return resample_poly(samples - samples[:, :1], rate, round(recording.info.rate), axis=1)
+    return resample_poly(samples - samples[:, :1], RATE, round(recording.info.rate), axis=1)
 
 
 def filtered(samples, band):
@@ -143,7 +144,7 @@ def main(names):
     with open_executor() as executor:
         for name in names or parts:
             print(name, flush=True)
-            parts[name](eegmat_folder().parent, executor)
+            parts[name](data_folder(), executor)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
-from benchmarks.accuracy import eegmat_folder
+from benchmarks.accuracy import data_folder
 from wakeband_edge.features import feature_names
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.registry import fit_classifier
@@ -29,7 +29,7 @@ PEER_CROWD, PEER_STEPS = 10, 4
 
 def eegmat():
     """Windows that do not overlap. Those with a gap are left out, as the peers cannot take them."""
-    manifest = load_manifest(eegmat_folder() / "manifest.csv")
+    manifest = load_manifest(data_folder() / "eegmat/manifest.csv")
     signal = SignalSettings(hop=2.0)
     names = feature_names(["bands", "relative", "time", "spectral"], manifest.channels, signal)
     table = build_table(manifest, Extraction(tuple(names), signal), Executor())

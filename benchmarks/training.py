@@ -11,7 +11,7 @@ import edfio
 import numpy as np
 import psutil
 
-from benchmarks.accuracy import eegmat_folder
+from benchmarks.accuracy import data_folder
 
 
 def measure(title, manifest, *flags):
@@ -61,7 +61,7 @@ def multiplied(source, folder, times):
 
 
 def main():
-    manifest = eegmat_folder() / "manifest.csv"
+    manifest = data_folder() / "eegmat/manifest.csv"
     print("Whole trainings with nested evaluation, on all cores, without a cache")
     once = measure("default, 24 people", manifest)
     for search in ("ga", "mrmr-pso"):

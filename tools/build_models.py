@@ -86,10 +86,15 @@ def muse_wearers(data: Path) -> tuple[list[Row], list[Row]]:
     )
 
 
+def sleep_manifest(data: Path) -> Path:
+    """Prefer the time around sleep onset, where `wakeband dataset` has also listed whole nights."""
+    onsets = data / "sleep-onset/manifest-onset.csv"
+    return onsets if onsets.exists() else onsets.with_name("manifest.csv")
+
+
 def build(name: str, data: Path, scratch: Path) -> wakeband.Bundle:
     if name == "sleep-onset":
-        onsets = data / "sleep-onset/manifest-onset.csv"
-        manifest, options = onsets if onsets.exists() else onsets.with_name("manifest.csv"), SLEEP
+        manifest, options = sleep_manifest(data), SLEEP
         description, credit = "light sleep (stages N1 and N2)", _SLEEP_CREDIT
     else:
         headset, rows = name.removeprefix("eyes-"), list(eyes_rows(data))
