@@ -12,7 +12,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard $(addprefix cython_ext/*/*.,p
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: help demo test sanitize lint format bench models dist offline arm clean
+.PHONY: help demo test sanitize lint format bench models dist versions offline arm clean
 
 help:
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
@@ -48,7 +48,12 @@ models: $(VENV)/.train ## Train the built-in models on the data in WAKEBAND_DATA
 	$(BIN)/python -m tools.build_models "$(WAKEBAND_DATA)" $(ARGS)
 
 dist: $(VENV)/.build ## Build the sdist, and from it a wheel for this machine, in dist/
-	$(BIN)/python -m build
+	rm -f dist/*.whl
+	$(BIN)/python -m build --quiet --no-isolation
+
+versions: dist build/trixie ## Install that afresh with the newest and the lowest versions, and try it
+	sh tools/try-versions.sh $(BIN)/uv build/trixie/usr/bin/python3 highest dist/*x86_64.whl
+	sh tools/try-versions.sh $(BIN)/uv $(BIN)/python lowest-direct dist/*x86_64.whl
 
 offline: $(ARM_WHEELS) $(VENV)/.build ## Pack the edge for a Raspberry Pi with no network, in dist/
 	sh tools/pack-offline.sh $(BIN)/python $(ARM_WHEELS)/*aarch64.whl $(EXTRAS) dist
@@ -63,6 +68,9 @@ clean: ## Remove the environment and all that was built
 
 $(ARM)/root: tools/make-arm-root.sh
 	sh tools/make-arm-root.sh $@
+
+build/trixie: tools/make-trixie-root.sh
+	sh tools/make-trixie-root.sh $@
 
 .PHONY: $(ARM)/wheel
 $(ARM)/wheel: $(ARM)/root $(VENV)/.build
