@@ -7,6 +7,39 @@ from typing import Any, Literal
 State = Literal["calibrating", "ok", "alert", "bad_signal", "no_signal"]
 
 
+@dataclass(frozen=True, slots=True)
+class DetectorStatus:
+    """What one of the monitor's detectors concludes."""
+
+    name: str
+    """Unique in a run, such as "eyelids", "alpha" or the name of a bundle's file."""
+    alert_label: str
+    state: State
+    score: float | None = None
+    reason: str | None = None
+    alerting: bool = False
+    """Whether its alert stands, which it also does through a loss of signal."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+
+@dataclass(frozen=True, slots=True)
+class Blinks:
+    """The wearer's blinks over the last minute."""
+
+    per_minute: float
+    duration: float | None
+    """The median in seconds, or None without a blink."""
+    long_blinks: int
+    """How many of them lasted over half a second."""
+    long_blinks_so_far: int = 0
+    """The same count since the monitor started."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+
 @dataclass(slots=True)
 class Decision:
     """The monitor's verdict at one moment.
@@ -35,6 +68,19 @@ class Decision:
         What the monitor had to repair or do without for this verdict, as short phrases.
     battery
         The headset's charge in per cent, or None if it reports none.
+    detector, alert_label
+        The name of the most urgent detector, which the fields above describe, and the label on
+        which it alerts.
+    detectors
+        For each detector its `name`, `alert_label`, `state`, `score`, `reason` and `alerting`.
+    blinks
+        The `per_minute`, `duration` and `long_blinks` of the last minute's blinks, or None if no
+        detector watches the eyelids.
+    worn
+        False while the signal shows that the headset is on nobody's head.
+    advice
+        What the wearer should be told just now: "take_a_break", "baseline_refused" or
+        "baseline_replaced". Nearly always empty.
     failed_outputs
         Why each output that has failed did so. Always empty in Python, which runs no outputs.
     """
@@ -52,6 +98,12 @@ class Decision:
     muted: bool = False
     workarounds: tuple[str, ...] = ()
     battery: float | None = None
+    detector: str | None = None
+    alert_label: str | None = None
+    detectors: tuple[DetectorStatus, ...] = ()
+    blinks: Blinks | None = None
+    worn: bool = True
+    advice: tuple[str, ...] = ()
 
     @property
     def failed_outputs(self) -> Mapping[str, str]:
@@ -74,4 +126,10 @@ class Decision:
             "workarounds": list(self.workarounds),
             "battery": self.battery,
             "failed_outputs": self.failed_outputs,
+            "detector": self.detector,
+            "alert_label": self.alert_label,
+            "detectors": [each.to_dict() for each in self.detectors],
+            "blinks": self.blinks and self.blinks.to_dict(),
+            "worn": self.worn,
+            "advice": list(self.advice),
         }
