@@ -70,7 +70,7 @@ class Recorder(Output):
 
 class Presses:
     def __init__(self):
-        self.acknowledged = self.recalibrated = 0
+        self.acknowledged = self.recalibrated = self.marked = self.calibrated = 0
         self.has_baseline = True
         self.muted = False
 
@@ -83,6 +83,14 @@ class Presses:
     def recalibrate(self):
         self.recalibrated += self.has_baseline
         return self.has_baseline
+
+    def mark_false(self):
+        self.marked += 1
+        return True
+
+    def calibrate(self):
+        self.calibrated += 1
+        return True
 
 
 @contextmanager

@@ -9,13 +9,15 @@ from typing import Any
 
 from wakeband_bridge.sources.source import LOW_BATTERY
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.monitor.decision import Decision
+from wakeband_edge.monitor.decision import Decision, DetectorStatus
+from wakeband_edge.outputs.signal_loss import BLIND_STATES, SignalLoss
 
-ALERT_EVENTS = frozenset({"alert", "escalated", "reminder", "acknowledged", "cleared"})
+ALERT_EVENTS = frozenset(
+    {"alert", "escalated", "reminder", "acknowledged", "cleared"}
+    | {"alert_changed", "alert_unwatched", "marked_false"}
+)
 OUTPUT_EVENTS = frozenset({"output_failed", "output_recovered"})
-_BLIND = ("bad_signal", "no_signal")
-_WARN_AFTER = 5.0
-"""Seconds of mostly bad signal before it is heard, so that a yawn or a bump stays silent."""
+_CAUSES = {"closed": "Eyes closed"}
 _LATE_AFTER = 3.0
 _LASTING_AFTER = 10.0
 """Seconds for which a workaround must go on without a break to become an event."""
@@ -23,6 +25,11 @@ _OVER_AFTER = 30.0
 _BATTERY_STEPS = (LOW_BATTERY, 5.0)
 _CHARGED_BY = 5.0
 """Per cent above the first step at which the warnings begin afresh, as readings waver."""
+
+
+def cause(alert_label: str) -> str:
+    """Name an alert's cause for the wearer. The result is still the user's own text."""
+    return _CAUSES.get(alert_label) or alert_label[:1].upper() + alert_label[1:]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,11 +59,15 @@ class Notice:
     clock: float
     """The wall clock, for people to read. Nothing may depend on it."""
     signal_warning: bool
-    """Whether the signal has been missing or bad for long enough to be heard."""
+    """Whether the signal has been missing or bad for long enough to be heard. Not in standby."""
     failed_outputs: Mapping[str, str]
     """Why each output that does not work fails, by its name."""
     battery: float | None = None
     battery_low: bool = False
+    standby: bool = False
+    """Whether the headset has been off for so long that only rare reminders are heard."""
+    unwatched: bool = False
+    """Whether the standing alert has been without signal for so long that it no longer sounds."""
 
     @property
     def stopped(self) -> bool:
@@ -64,13 +75,36 @@ class Notice:
 
     @property
     def blind(self) -> bool:
-        return self.decision.state in _BLIND
+        return self.decision.state in BLIND_STATES
+
+    @property
+    def urgent(self) -> bool:
+        """Whether an alert calls for the alarm, muted or not."""
+        decision = self.decision
+        return bool(decision.alert_level) and not (
+            decision.acknowledged or self.unwatched or self.stopped
+        )
+
+    @property
+    def alarm(self) -> bool:
+        """Whether the alarm should sound now."""
+        return self.urgent and not self.decision.muted
+
+    @property
+    def alert_label(self) -> str:
+        return self.decision.alert_label or self.bundle_info.alert.label
+
+    @property
+    def blind_detectors(self) -> list[DetectorStatus]:
+        return [each for each in self.decision.detectors if each.state in BLIND_STATES]
 
     def to_dict(self) -> dict[str, Any]:
         """Return the decision, with the state of the battery and the outputs."""
         content = self.decision.to_dict()
         content["battery"] = self.battery
         content["failed_outputs"] = self.failed_outputs
+        content["alarm"] = self.alarm
+        content["standby"] = self.standby
         return content
 
     def status(self) -> dict[str, Any]:
@@ -78,7 +112,7 @@ class Notice:
         status = self.to_dict()
         if self.stopped:
             status["state"] = "stopped"
-        status["alert_label"] = self.bundle_info.alert.label
+        status["alert_label"] = self.alert_label
         status["time"] = datetime.fromtimestamp(self.clock, UTC).isoformat(timespec="milliseconds")
         return status
 
@@ -97,7 +131,7 @@ class EventTracker:
         self._run = os.urandom(4).hex()
         self._count = 0
         self._last: Decision | None = None
-        self._blind_seconds = 0.0
+        self._loss = SignalLoss()
         self._failed: Mapping[str, str] = {}
         self._battery: float | None = None
         self._battery_warnings = 0
@@ -113,48 +147,66 @@ class EventTracker:
         battery: float | None = None,
     ) -> Notice:
         last, self._last = self._last, decision
-        blind = decision.state in _BLIND
-        elapsed = decision.t - last.t if last else 0.0
-        seconds = self._blind_seconds + (elapsed if blind else -elapsed)
-        if decision.state == "no_signal":
-            seconds = _WARN_AFTER
-        self._blind_seconds = min(max(seconds, 0.0), _WARN_AFTER)
-        warning = blind and seconds >= _WARN_AFTER
         events = _changes(last, decision)
-        if decision.workarounds or self._working_around_since or self._lasting:
-            events += self._follow_workarounds(decision)
+        events += self._follow_loss(decision, decision.t - last.t if last else 0.0, bundle_info)
+        events += self._follow_workarounds(decision)
         if failed_outputs or self._failed:
             before, self._failed = self._failed, failed_outputs or {}
-            events += ("output_failed",) * bool(self._failed.keys() - before.keys())
-            events += ("output_recovered",) * bool(before.keys() - self._failed.keys())
+            if self._failed.keys() - before.keys():
+                events.append("output_failed")
+            if before.keys() - self._failed.keys():
+                events.append("output_recovered")
         self._battery = None if battery is None else round(battery)
         if battery is not None:
             events += self._follow_battery(battery)
-        return self._notice(decision, events, bundle_info, warning)
+        return self._notice(decision, (*events, *decision.advice), bundle_info, self._loss)
 
     def stop_notice(self, bundle_info: BundleInfo) -> Notice:
-        t, level = (self._last.t, self._last.alert_level) if self._last else (0.0, 0)
-        decision = Decision(t, "no_signal", reason="the monitor has stopped", alert_level=level)
-        return self._notice(decision, ("stopped",), bundle_info, False)
+        last = self._last or Decision(0.0, "no_signal")
+        decision = Decision(
+            last.t,
+            "no_signal",
+            reason="the monitor has stopped",
+            alert_level=last.alert_level,
+            alert_label=last.alert_label,
+        )
+        return self._notice(decision, ("stopped",), bundle_info, SignalLoss())
 
     def test(self, bundle_info: BundleInfo) -> Notice:
         """Make a test notice, which no receiver can mistake for a decision."""
         decision = Decision(0.0, "no_signal", reason="this is a test of the outputs")
-        return self._notice(decision, ("test",), bundle_info, False)
+        return self._notice(decision, ("test",), bundle_info, SignalLoss())
 
-    def _follow_workarounds(self, decision: Decision) -> tuple[str, ...]:
+    def _follow_loss(self, decision: Decision, elapsed: float, info: BundleInfo) -> list[str]:
+        loss, events = self._loss, []
+        was_unwatched, was_standby = loss.unwatched, loss.standby
+        loss.update(decision, elapsed, info.electrodes)
+        if loss.unwatched and not was_unwatched:
+            events.append("alert_unwatched")
+        if loss.standby != was_standby:
+            events.append("standby" if loss.standby else "resumed")
+        return events
+
+    def _follow_workarounds(self, decision: Decision) -> list[str]:
+        """Report what lasts. Doing without a blind detector is a workaround too."""
         if decision.score is None:
-            return ()
+            return []
+        current = [each.name for each in decision.detectors if each.state in BLIND_STATES]
+        current += decision.workarounds
         t, since, before = decision.t, self._working_around_since, self._lasting
-        since = self._working_around_since = {
-            each: since.get(each, t) for each in decision.workarounds
-        }
+        if not (current or since or before):
+            return []
+        since = self._working_around_since = {each: since.get(each, t) for each in current}
         lasting = self._lasting = {
             **{each: used for each, used in before.items() if t - used < _OVER_AFTER},
             **{each: t for each in since if each in before or t - since[each] >= _LASTING_AFTER},
         }
-        began, ended = lasting.keys() - before.keys(), before.keys() - lasting.keys()
-        return ("degraded",) * bool(began) + ("restored",) * bool(ended)
+        events = []
+        if lasting.keys() - before.keys():
+            events.append("degraded")
+        if before.keys() - lasting.keys():
+            events.append("restored")
+        return events
 
     def _follow_battery(self, battery: float) -> tuple[str, ...]:
         steps = sum(battery <= step for step in _BATTERY_STEPS)
@@ -166,28 +218,49 @@ class EventTracker:
         return ("battery_low",)
 
     def _notice(
-        self, decision: Decision, events: tuple[str, ...], bundle_info: BundleInfo, warning: bool
+        self, decision: Decision, events: tuple[str, ...], bundle_info: BundleInfo, loss: SignalLoss
     ) -> Notice:
         self._count += 1
-        identifier = f"{self._run}-{self._count}"
-        health = self._failed, self._battery, self._battery_warnings > 0
-        return Notice(decision, events, bundle_info, identifier, time.time(), warning, *health)
+        return Notice(
+            decision,
+            events,
+            bundle_info,
+            f"{self._run}-{self._count}",
+            time.time(),
+            loss.warning,
+            self._failed,
+            self._battery,
+            self._battery_warnings > 0,
+            loss.standby,
+            loss.unwatched,
+        )
 
 
-def _changes(last: Decision | None, now: Decision) -> tuple[str, ...]:
+def _changes(last: Decision | None, now: Decision) -> list[str]:
     events = []
     if last is None or _activity(last) != _activity(now):
         events.append(_activity(now))
     last = last or Decision(0.0, now.state)
-    if now.alert_level > last.alert_level:
-        events.append("escalated" if last.alert_level else "alert")
-    elif now.alert_level < last.alert_level:
-        events.append("cleared")
-    if now.alert_level and now.acknowledged != last.acknowledged:
+    if now.alert_level and last.alert_level:
+        causes, earlier = alert_labels(now), alert_labels(last)
+        if causes - earlier:
+            events.append("alert")
+        elif now.alert_level > last.alert_level:
+            events.append("escalated")
+        if earlier - causes:
+            events.append("alert_changed")
+    elif now.alert_level != last.alert_level:
+        events.append("alert" if now.alert_level else "cleared")
+    if now.alert_level and now.acknowledged != last.acknowledged and "alert" not in events:
         events.append("acknowledged" if now.acknowledged else "reminder")
     if now.muted != last.muted:
         events.append("muted" if now.muted else "unmuted")
-    return tuple(events)
+    return events
+
+
+def alert_labels(decision: Decision) -> set[str]:
+    """Return the labels of the detectors whose alerts stand."""
+    return {each.alert_label for each in decision.detectors if each.alerting}
 
 
 def _activity(decision: Decision) -> str:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import Literal, Protocol
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.outputs.notice import Notice
 
 
@@ -34,6 +35,9 @@ class Output(ABC):
             self.send(notice)
         return self.instant
 
+    def listen(self, event: StreamInfo | Chunk) -> None:  # noqa: B027 (most outputs need no EEG)
+        """Take the raw stream. This runs on the deciding thread, and must not block or fail."""
+
     def start(self) -> None:  # noqa: B027 (most outputs have no way to)
         """Show the wearer that the monitor has started."""
 
@@ -59,7 +63,7 @@ class ReaderClosed(Exception):
 
 
 class Controls(Protocol):
-    """The wearer's controls: acknowledge, mute and recalibrate. Any thread may use them."""
+    """The wearer's controls. Any thread may use them."""
 
     @property
     def muted(self) -> bool: ...
@@ -70,3 +74,9 @@ class Controls(Protocol):
 
     def recalibrate(self) -> bool:
         """Learn the baseline anew. False if the bundle has none."""
+
+    def mark_false(self) -> bool:
+        """Mark the standing or latest alert as false. False if there has been none."""
+
+    def calibrate(self) -> bool:
+        """Ask for the guided test of the alarm, or confirm it. False if it cannot run now."""
