@@ -6,6 +6,7 @@ from wakeband_bridge.stream import StreamInfo
 from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.model import Model
+from wakeband_edge.bundle.parts import StoredModel
 from wakeband_edge.bundle.selftest import SelfTest, features_of
 from wakeband_edge.cost.bench import model_trial, step_trial
 from wakeband_edge.cost.measure import extraction_trial, time_trials
@@ -28,7 +29,9 @@ def reference_bundle(n_windows):
     onnx = export_onnx(fit_classifier("rbf-svm", values, labels, groups), check_on=values)
     answers = Model(onnx, len(names), 2).predict_proba(values[:2])
     self_test = SelfTest(RATE, samples[:, : 2 * RATE], values[:1], values[1:2], answers)
-    return Bundle(names, ("calm", "loaded"), signal, AlertSettings("loaded"), onnx, self_test)
+    return Bundle(
+        (StoredModel(names, onnx),), ("calm", "loaded"), signal, AlertSettings("loaded"), self_test
+    )
 
 
 def report(n_windows):

@@ -124,7 +124,7 @@ class ModelWatch:
         self._step = 0
         # It is written to at once, or the memory would seem to grow as its pages came into use.
         self._read = np.full((int(seconds / PACE) + 1, len(bundle.channels)), False)
-        for model, part in zip(bundle.verified_models, [bundle, *bundle.fallbacks], strict=True):
+        for model, part in zip(bundle.verified_models, bundle.models, strict=True):
             electrodes = np.isin(bundle.channels, electrodes_read(part.features, bundle.signal))
             model.run = functools.partial(self._run, model.run, electrodes)
 

@@ -114,14 +114,25 @@ class Smoother:
     def __init__(self, n_labels: int, time_constant: float, hop: float) -> None: ...
     @property
     def shift(self) -> float: ...
-    def update(self, t: float, probabilities: list[float], shift: float = 0) -> list[float]: ...
+    def update(
+        self, t: float, probabilities: list[float], shift: float = 0, weight: float = 1
+    ) -> list[float]: ...
     def replay(
-        self, times: _Doubles, probabilities: _Doubles, shifts: _Doubles
+        self,
+        times: _Doubles,
+        probabilities: _Doubles,
+        shifts: _Doubles,
+        weights: _Doubles | None = None,
     ) -> tuple[_Doubles, _Doubles]: ...
 
 class Trigger:
     def __init__(
-        self, raise_above: float, clear_below: float, min_duration: float, smoothing: float
+        self,
+        raise_above: float,
+        clear_below: float,
+        min_duration: float,
+        smoothing: float,
+        clear_after: float = 0,
     ) -> None: ...
     def update(self, t: float, score: float, shift: float) -> bool: ...
     def take_over(self, other: Trigger) -> None: ...

@@ -21,7 +21,7 @@ cdef class Smoother:
 
     cdef readonly double shift
     cdef double[::1] average
-    cdef double weight, memory, last_time
+    cdef double weight, step, memory, last_time
 
     def __init__(self, int n_labels, double time_constant, double hop):
         self.average = np.zeros(n_labels)
@@ -29,24 +29,29 @@ cdef class Smoother:
         self.memory = SMOOTHER_MEMORY * time_constant + hop
         self.last_time = -INFINITY
 
-    cdef inline void move_to(self, double t, double shift) noexcept nogil:
+    cdef inline void move_to(self, double t, double shift, double weight) noexcept nogil:
         if not 0 <= t - self.last_time <= self.memory:
             self.average[:] = 1.0 / self.average.shape[0]
             self.shift = shift
         self.last_time = t
-        self.shift += self.weight * (shift - self.shift)
+        self.step = self.weight * weight
+        self.shift += self.step * (shift - self.shift)
 
     cdef inline double take(self, Py_ssize_t label, double probability) noexcept nogil:
-        self.average[label] += self.weight * (probability - self.average[label])
+        self.average[label] += self.step * (probability - self.average[label])
         return self.average[label]
 
-    def update(self, double t, list probabilities, double shift=0):
-        """Take a window's probabilities, and return the averages."""
-        self.move_to(t, shift)
+    def update(self, double t, list probabilities, double shift=0, double weight=1):
+        """Take a window's probabilities and its model's weight, and return the averages."""
+        self.move_to(t, shift, weight)
         return [self.take(label, probabilities[label]) for label in range(self.average.shape[0])]
 
     def replay(
-        self, const double[::1] times, const double[:, ::1] probabilities, const double[::1] shifts
+        self,
+        const double[::1] times,
+        const double[:, ::1] probabilities,
+        const double[::1] shifts,
+        const double[::1] weights=None,
     ):
         """The averages and shifts after each window. Rows of NaN stay so.
 
@@ -61,7 +66,7 @@ cdef class Smoother:
             if i == 0 or times[i] <= times[i - 1]:
                 self.last_time = -INFINITY
             if isfinite(probabilities[i, 0]):
-                self.move_to(times[i], shifts[i])
+                self.move_to(times[i], shifts[i], 1 if weights is None else weights[i])
                 out_shifts[i] = self.shift
                 for label in range(out.shape[1]):
                     out[i, label] = self.take(label, probabilities[i, label])
@@ -70,25 +75,31 @@ cdef class Smoother:
 
 @cython.final
 cdef class Trigger:
-    """Hysteresis with a minimum duration: whether an alert stands."""
+    """Hysteresis with a minimum duration in each direction: whether an alert stands."""
 
-    cdef double raise_above, clear_below, min_duration, settling
-    cdef double now, last_scored, time_above, held_until
+    cdef double raise_above, clear_below, min_duration, clear_after, settling
+    cdef double now, last_scored, time_above, time_below, held_until
     cdef bint active
 
     def __init__(
-        self, double raise_above, double clear_below, double min_duration, double smoothing
+        self,
+        double raise_above,
+        double clear_below,
+        double min_duration,
+        double smoothing,
+        double clear_after=0,
     ):
         self.raise_above = raise_above
         self.clear_below = clear_below
         self.min_duration = min_duration
+        self.clear_after = clear_after
         self.settling = SETTLING * smoothing
         self.restart()
 
     cdef void restart(self) noexcept nogil:
         self.active = False
         self.now = self.last_scored = 0
-        self.time_above = -1
+        self.time_above = self.time_below = -1
         self.held_until = -INFINITY
 
     cpdef bint update(self, double t, double score, double shift) noexcept:
@@ -99,17 +110,21 @@ cdef class Trigger:
         cdef double upper = min(self.raise_above + shift, max(self.raise_above, HIGHEST_SHIFTED))
         if not isfinite(score):
             if t - self.last_scored > TRIGGER_MEMORY:
-                self.time_above = -1
+                self.time_above = self.time_below = -1
             if t - self.last_scored > self.settling:
                 # The average may start afresh, and its first low values say nothing of the wearer.
                 self.held_until = t + self.settling
         elif self.active:
-            self.active = score >= min(self.clear_below + shift / 2, upper) or t < self.held_until
+            if score >= min(self.clear_below + shift / 2, upper):
+                self.time_below = -1
+            else:
+                self.time_below = self.time_below + t - self.now if self.time_below >= 0 else 0
+                self.active = self.time_below < self.clear_after - ROUNDING or t < self.held_until
         elif score > upper:
             self.time_above = self.time_above + t - self.now if self.time_above >= 0 else 0
             if self.time_above >= self.min_duration - ROUNDING:
                 self.active = True
-                self.time_above = -1
+                self.time_above = self.time_below = -1
                 self.held_until = -INFINITY
         else:
             self.time_above = -1

@@ -13,6 +13,7 @@ _RANGES = {
     "raise_above": (0.0, 1.0),
     "clear_below": (0.0, 1.0),
     "min_duration": (0.0, _LONGEST),
+    "clear_after": (0.0, _LONGEST),
     "escalate_after": (1.0, _LONGEST),
     "remind_after": (1.0, _LONGEST),
 }
@@ -38,6 +39,8 @@ class AlertSettings:
     """Seconds without acknowledgement after which an alert rises one level."""
     remind_after: float = 120.0
     """Seconds after which an acknowledged alert that has not cleared comes back."""
+    clear_after: float = 4.0
+    """Seconds for which the score must stay below `clear_below` before an alert ends."""
 
     def __post_init__(self) -> None:
         if not self.label:
@@ -53,7 +56,9 @@ class AlertSettings:
             )
 
     def trigger(self) -> Trigger:
-        return Trigger(self.raise_above, self.clear_below, self.min_duration, self.smoothing)
+        return Trigger(
+            self.raise_above, self.clear_below, self.min_duration, self.smoothing, self.clear_after
+        )
 
 
 class AlertMachine:

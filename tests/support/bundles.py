@@ -8,6 +8,7 @@ import numpy as np
 from wakeband_bridge.simulation import Wearer
 from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.bundle.parts import StoredModel
 from wakeband_edge.bundle.selftest import SelfTest, features_of
 from wakeband_edge.signal.settings import SignalSettings
 
@@ -87,11 +88,10 @@ def small_bundle(*, labels=("calm", "overloaded"), channels=("AF7", "TP9"), base
     features, probes = features_of(samples, RATE, names, signal).astype(float), loaded[:4]
     odds = np.exp(np.vstack([features, probes]) @ weights + intercepts)
     return Bundle(
-        features=tuple(names),
+        models=(StoredModel(tuple(names), linear_onnx(weights, intercepts)),),
         labels=labels,
         signal=signal,
         alert=AlertSettings(labels[-1]),
-        model=linear_onnx(weights, intercepts),
         self_test=SelfTest(
             float(RATE), samples, features, probes, odds / odds.sum(axis=1, keepdims=True)
         ),

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from wakeband._commands._layout import Scores, definitions, figure, number, table, wrapped
 from wakeband_bridge.text import listed
-from wakeband_edge.bundle.bundle import Bundle, Fallback
+from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.bundle.parts import StoredModel
 
 if TYPE_CHECKING:
     from wakeband_trainer.training.front import Point
@@ -30,7 +31,7 @@ def bundle_summary(bundle: Bundle) -> str:
     if bundle.baseline_seconds:
         rows.append(("Baseline", f"{bundle.baseline_seconds:g} s of calm at the start of a run"))
     try:
-        rows += [("Fallback", _fallback(each)) for each in bundle.fallbacks]
+        rows += [("Fallback", _fallback(each, bundle)) for each in bundle.fallbacks]
         if personal := bundle.training.get("personal"):
             others = "and from the other people" if personal["used_others"] else "alone"
             rows.append(("Personal", f"learnt from subject {personal['subject']!r} {others}"))
@@ -118,9 +119,10 @@ def _alert_rows(alerts: Scores) -> Iterator[tuple[str, str]]:
         yield "Time in false alert", figure(alerts, "time_in_false_alert", ".1%")
 
 
-def _fallback(fallback: Fallback) -> str:
+def _fallback(fallback: StoredModel, bundle: Bundle) -> str:
     accuracy = number(fallback.scores.get("balanced_accuracy"))
-    return f"{fallback.purpose}: accuracy {accuracy}, alerts above {fallback.raise_above:g}"
+    threshold = bundle.alert.raise_above + fallback.threshold_offset
+    return f"{fallback.purpose}: accuracy {accuracy}, alerts above {threshold:g}"
 
 
 def _road_test(conditions: Scores) -> str:

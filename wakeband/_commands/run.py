@@ -40,6 +40,7 @@ _ALERTS: _Flags = [
     ("--raise-above", "alert.raise_above", float, "SCORE", "raise an alert above this"),
     ("--clear-below", "alert.clear_below", float, "SCORE", "clear it below this"),
     ("--min-duration", "alert.min_duration", float, "SECONDS", "time above before an alert"),
+    ("--clear-after", "alert.clear_after", float, "SECONDS", "time below before it ends"),
     ("--escalate-after", "alert.escalate_after", float, "SECONDS", "time to the next level"),
     ("--remind-after", "alert.remind_after", float, "SECONDS", "life of an acknowledgement"),
 ]

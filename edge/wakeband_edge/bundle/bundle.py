@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
@@ -18,53 +17,22 @@ from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle import archive
 from wakeband_edge.bundle.builtin import bundle_path
 from wakeband_edge.bundle.fields import Fields, NewerFormatError
-from wakeband_edge.bundle.inputs import ArtefactLimits, InputLayout
+from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.model import Model
+from wakeband_edge.bundle.parts import MAX_FEATURES, BaselineRange, Drift, StoredModel
 from wakeband_edge.bundle.selftest import SelfTest
 from wakeband_edge.features import electrodes_read, parse_feature
 from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FALLBACKS = 16
-MAX_FEATURES = 20_000
 MAX_LABELS = 32
 MAX_BASELINE_SECONDS = 3600.0
 _DESCRIPTION_BYTES = 4 * archive.MEGABYTE
 _SELF_TEST_BYTES = 8 * archive.MEGABYTE
 _MODEL_BYTES = 48 * archive.MEGABYTE
 """The limit for all the models together."""
-_MOST_DRIFT = 1e6
-
-
-@dataclass(frozen=True, eq=False)
-class Fallback:
-    """A further model, for the windows that the models before it cannot use."""
-
-    without: tuple[str, ...]
-    """The electrodes that it does not read, or the artefacts that do not move it."""
-    features: tuple[str, ...]
-    limits: ArtefactLimits
-    raise_above: float
-    model: bytes = field(repr=False)
-    scores: Mapping[str, Any] = field(default_factory=dict, repr=False)
-
-    @property
-    def purpose(self) -> str:
-        """When it is used, such as "without O1, during muscle activity"."""
-        lost = " and ".join(name for name in self.without if name not in ARTEFACTS)
-        kinds = " and ".join(name for name in self.without if name in ARTEFACTS)
-        return ", ".join(filter(None, [lost and f"without {lost}", kinds and f"during {kinds}"]))
-
-
-@dataclass(frozen=True, eq=False)
-class Drift:
-    """The arrays that tell a change of state from drift, of shape (n_labels - 1, n_names)."""
-
-    directions: NDArray[np.float64]
-    """The mean differences between labels."""
-    weights: NDArray[np.float64]
-    """What measures how far a row has moved along each of those."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,21 +51,22 @@ class Bundle:
         How it did on signal that was held out from its training.
     """
 
-    features: tuple[str, ...]
+    models: tuple[StoredModel, ...] = field(repr=False)
+    """The main model and then its fallbacks, in the order in which they are tried."""
     labels: tuple[str, ...]
     signal: SignalSettings
     alert: AlertSettings
-    model: bytes = field(repr=False)
     self_test: SelfTest = field(repr=False)
     baseline_seconds: float = 0.0
     scores: Mapping[str, Any] = field(default_factory=dict, repr=False)
     training: Mapping[str, Any] = field(default_factory=dict, repr=False)
     """How the model was made. Nothing on the edge depends on it."""
-    limits: ArtefactLimits = field(default_factory=dict, repr=False)
-    fallbacks: tuple[Fallback, ...] = field(default=(), repr=False)
     drift: Drift | None = field(default=None, repr=False)
+    baseline_range: BaselineRange | None = field(default=None, repr=False)
+    robust_baseline: bool = field(default=True, repr=False)
+    """Whether each electrode's baseline is learnt by itself, without its blinks and clenches."""
     format_version: int = FORMAT_VERSION
-    """A bundle of format 1 stays one, since its baseline must be learnt as in its training."""
+    """The format that it is saved in. An older bundle keeps its own."""
 
     def __post_init__(self) -> None:
         if not 2 <= len(self.labels) <= MAX_LABELS:
@@ -111,6 +80,14 @@ class Bundle:
                 f"a baseline lasts from one window to {MAX_BASELINE_SECONDS:g} s, "
                 f"not {self.baseline_seconds:g} s"
             )
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        return self.models[0].features
+
+    @property
+    def fallbacks(self) -> tuple[StoredModel, ...]:
+        return self.models[1:]
 
     @cached_property
     def channels(self) -> tuple[str, ...]:
@@ -135,30 +112,26 @@ class Bundle:
         """A hash that identifies the model. Profiles store it, so it must never change."""
         import hashlib  # it loads OpenSSL, which takes 4 MB
 
-        return hashlib.sha256("\n".join(self.features).encode() + b"\0" + self.model).hexdigest()
+        names = "\n".join(self.features).encode()
+        return hashlib.sha256(names + b"\0" + self.models[0].onnx).hexdigest()
 
     @cached_property
     def layout(self) -> InputLayout:
-        return InputLayout([self, *self.fallbacks], self.signal)
+        return InputLayout(self.models, self.signal)
 
     @cached_property
     def verified_models(self) -> list[Model]:
-        """The main model and the fallbacks, once this machine has passed the self-test."""
-        models = [(Model(self.model, len(self.features), len(self.labels)), self.features)]
-        for index, each in enumerate(self.fallbacks):
+        """The models in onnxruntime, once this machine has passed the self-test."""
+        opened = []
+        for index, each in enumerate(self.models):
             try:
-                model = Model(each.model, len(each.features), len(self.labels))
+                opened.append(
+                    (Model(each.onnx, len(each.features), len(self.labels)), each.features)
+                )
             except InputError as error:
-                raise InputError(str(error).replace("model.onnx", _member(index))) from None
-            models.append((model, each.features))
-        self.self_test.replay(self.layout.features, self.signal, models)
-        return [model for model, _ in models]
-
-    @property
-    def threshold_shifts(self) -> NDArray[np.float64]:
-        """How far each model's threshold lies above the main one's."""
-        main = self.alert.raise_above
-        return np.array([0.0, *(each.raise_above - main for each in self.fallbacks)])
+                raise InputError(str(error).replace(_member(0), _member(index))) from None
+        self.self_test.replay(self.layout.features, self.signal, opened)
+        return [model for model, _ in opened]
 
     def alert_in_force(self, given: AlertSettings | None = None) -> AlertSettings:
         """Return the alert settings to run with, raising the bundle's own `clear_below` to chance.
@@ -173,28 +146,36 @@ class Bundle:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the content of bundle.json, which `wakeband inspect --json` prints."""
-        return {
-            "format": "wakeband-bundle",
-            "format_version": self.format_version,
-            "channels": list(self.channels),
-            "band_mask": self.band_mask,
-            "features": list(self.features),
-            "labels": list(self.labels),
-            "signal": _plain(self.signal),
-            "baseline_seconds": float(self.baseline_seconds),
-            "alert": _plain(self.alert),
-            "limits": _plain(self.limits),
-            "fallbacks": _plain(self.fallbacks),
-            "drift": _plain(self.drift),
-            "scores": dict(self.scores),
-            "training": dict(self.training),
-        }
+        content: dict[str, Any] = _plain(
+            {
+                "format": "wakeband-bundle",
+                "format_version": self.format_version,
+                "channels": self.channels,
+                "band_mask": self.band_mask,
+                "features": self.features,
+                "labels": self.labels,
+                "signal": self.signal,
+                "baseline_seconds": float(self.baseline_seconds),
+                "alert": self.alert,
+                "limits": self.models[0].limits,
+                "fallbacks": self.fallbacks,
+                "drift": self.drift,
+                "baseline_range": self.baseline_range,
+            }
+        )
+        for fallback in content["fallbacks"]:
+            offset = fallback.pop("threshold_offset")
+            fallback["raise_above"] = round(self.alert.raise_above + offset, 10)
+            if self.format_version < 3:
+                del fallback["weight"], fallback["can_alert"]
+        if self.format_version < 3:
+            del content["alert"]["clear_after"]
+        return content | {"scores": dict(self.scores), "training": dict(self.training)}
 
     def to_bytes(self) -> bytes:
         members = {
             "bundle.json": json.dumps(self.to_dict(), indent=1, allow_nan=False).encode(),
-            "model.onnx": self.model,
-            **{_member(index): each.model for index, each in enumerate(self.fallbacks)},
+            **{_member(index): each.onnx for index, each in enumerate(self.models)},
             "selftest.json": json.dumps(_plain(self.self_test), allow_nan=False).encode(),
         }
         return archive.pack(members)
@@ -246,40 +227,38 @@ class Bundle:
 
         fields = parse("bundle.json", _DESCRIPTION_BYTES)
         version = fields.check_version("bundle", FORMAT_VERSION)
-        features, labels = _features_from(fields), fields.texts("labels")
+        labels, alert = fields.texts("labels"), _alert_from(fields.section("alert"))
         signal = _signal_from(fields.section("signal"))
-        channels = electrodes_read(features, signal)
-        if channels != fields.texts("channels"):
-            raise InputError("its channels disagree with its features")
-        sections = fields.sections("fallbacks") if version > 1 else []
-        if len(sections) > MAX_FALLBACKS:
-            raise InputError(f"a bundle has at most {MAX_FALLBACKS} fallbacks, not {len(sections)}")
-        model = archive.unpack(content, "model.onnx", _MODEL_BYTES)
-        fallbacks, room = [], _MODEL_BYTES - len(model)
-        for index, section in enumerate(sections):
-            fallbacks.append(_fallback_from(section, archive.unpack(content, _member(index), room)))
-            room -= len(fallbacks[-1].model)
-        every = dict.fromkeys([*features, *(name for each in fallbacks for name in each.features)])
+        models = _models_from(fields, content, version, alert)
+        channels = electrodes_read(models[0].features, signal)
+        every = dict.fromkeys(name for each in models for name in each.features)
         if len(every) > MAX_FEATURES or electrodes_read(every, signal) != channels:
             raise InputError("its fallbacks read too many features, or other electrodes")
         self_test = parse("selftest.json", _SELF_TEST_BYTES)
-        n_answers = len(labels) * (1 + len(fallbacks))
-        shape = len(labels) - 1, len(every) + len(ARTEFACTS) * len(channels)
+        n_names = len(every) + len(ARTEFACTS) * len(channels)
+        drift = baseline_range = None
+        if fields.has("drift"):
+            drift = Drift.from_fields(fields.section("drift"), (len(labels) - 1, n_names))
+        if fields.has("baseline_range"):
+            baseline_range = BaselineRange.from_fields(fields.section("baseline_range"), n_names)
         bundle = cls(
-            features=features,
+            models=models,
             labels=labels,
             signal=signal,
-            alert=_alert_from(fields.section("alert")),
-            model=model,
-            self_test=SelfTest.from_fields(self_test, len(channels), len(every), n_answers),
+            alert=alert,
+            self_test=SelfTest.from_fields(
+                self_test, len(channels), len(every), len(labels) * len(models)
+            ),
             baseline_seconds=fields.number("baseline_seconds"),
             scores=fields.section("scores").content,
             training=fields.section("training").content,
-            limits=_limits_from(fields) if version > 1 else {},
-            fallbacks=tuple(fallbacks),
-            drift=_drift_from(fields.section("drift"), shape) if fields.has("drift") else None,
+            drift=drift,
+            baseline_range=baseline_range,
+            robust_baseline=version > 1,
             format_version=version,
         )
+        if bundle.channels != fields.texts("channels"):
+            raise InputError("its channels disagree with its features")
         if bundle.band_mask != fields.section("band_mask").content:
             raise InputError("its band mask disagrees with its features")
         _ = bundle.verified_models
@@ -287,19 +266,45 @@ class Bundle:
 
 
 def _member(index: int) -> str:
-    return f"fallback-{index + 1}.onnx"
+    return f"fallback-{index}.onnx" if index else "model.onnx"
 
 
-def _features_from(fields: Fields) -> tuple[str, ...]:
-    features = fields.texts("features")
-    if not 1 <= len(features) <= MAX_FEATURES:
-        raise InputError(f"a model has 1 to {MAX_FEATURES} features, not {len(features)}")
-    return features
+def _models_from(
+    fields: Fields, content: bytes, version: int, alert: AlertSettings
+) -> tuple[StoredModel, ...]:
+    sections = fields.sections("fallbacks") if version > 1 else []
+    if len(sections) > MAX_FALLBACKS:
+        raise InputError(f"a bundle has at most {MAX_FALLBACKS} fallbacks, not {len(sections)}")
+    models, room = [], _MODEL_BYTES
+    for index, section in enumerate([fields, *sections]):
+        onnx = archive.unpack(content, _member(index), room)
+        room -= len(onnx)
+        models.append(StoredModel.from_fields(section, onnx, has_limits=version > 1))
+    for index, section in enumerate(sections, start=1):
+        threshold = section.number("raise_above")
+        weight = section.number("weight") if version > 2 else 1.0
+        if not 0 < threshold < 1:
+            raise InputError(f"a fallback's raise_above lies between 0 and 1, not at {threshold:g}")
+        if not 0 < weight <= 1:
+            raise InputError(f"a fallback's weight is over 0 and at most 1, not {weight:g}")
+        models[index] = dataclasses.replace(
+            models[index],
+            without=section.texts("without"),
+            threshold_offset=threshold - alert.raise_above,
+            weight=weight,
+            can_alert=section.flag("can_alert") if version > 2 else _knows_enough(section, fields),
+            scores=section.section("scores").content,
+        )
+    return tuple(models)
 
 
-def _limits_from(fields: Fields) -> ArtefactLimits:
-    limits = fields.section("limits")
-    return {name: limits.pair(name) for name in limits.content}
+def _knows_enough(fallback: Fields, bundle: Fields) -> bool:
+    """Guess `can_alert`, which format 2 lacks: it takes 40% of the bundle's lead over chance."""
+    own, whole = (each.section("scores") for each in (fallback, bundle))
+    key, chance = "balanced_accuracy", 1 / max(len(bundle.texts("labels")), 1)
+    if not (own.has(key) and whole.has(key)):
+        return True
+    return own.number(key) - chance >= 0.4 * (whole.number(key) - chance)
 
 
 def _plain(value: Any) -> Any:
@@ -311,26 +316,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, tuple):
         return list(map(_plain, value))
     return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def _fallback_from(fields: Fields, model: bytes) -> Fallback:
-    if not 0 < (raise_above := fields.number("raise_above")) < 1:
-        raise InputError(f"a fallback's raise_above lies between 0 and 1, not at {raise_above:g}")
-    return Fallback(
-        without=fields.texts("without"),
-        features=_features_from(fields),
-        limits=_limits_from(fields),
-        raise_above=raise_above,
-        model=model,
-        scores=fields.section("scores").content,
-    )
-
-
-def _drift_from(fields: Fields, shape: tuple[int, int]) -> Drift:
-    arrays = fields.array("directions", shape), fields.array("weights", shape)
-    if np.abs(arrays).max() > _MOST_DRIFT:
-        raise InputError("its drift holds a number that no feature can call for")
-    return Drift(*arrays)
 
 
 def _signal_from(fields: Fields) -> SignalSettings:

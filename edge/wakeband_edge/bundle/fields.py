@@ -68,6 +68,12 @@ class Fields:
             raise self._wrong(key, "free of repeats")
         return tuple(values)
 
+    def flag(self, key: str) -> bool:
+        value = self.content.get(key)
+        if not isinstance(value, bool):
+            raise self._wrong(key, "true or false")
+        return value
+
     def number(self, key: str) -> float:
         return float(self.array(key, ()))
 

@@ -128,4 +128,4 @@ class Profile:
 
 def _names(bundle: Bundle) -> tuple[str, ...]:
     """List the values that a profile holds. For format 1 it has no artefact levels."""
-    return bundle.layout.names if bundle.format_version > 1 else bundle.features
+    return bundle.layout.names if bundle.robust_baseline else bundle.features

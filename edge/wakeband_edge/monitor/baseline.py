@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_edge.bundle.bundle import Drift
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.bundle.parts import Drift
 
 Rows = NDArray[np.float32]
 

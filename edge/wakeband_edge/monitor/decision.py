@@ -40,6 +40,14 @@ class Blinks:
         return {name: getattr(self, name) for name in self.__slots__}
 
 
+@dataclass(frozen=True, slots=True)
+class Prompt:
+    """What the wearer is told during the test of the alarm."""
+
+    name: str
+    text: str
+
+
 @dataclass(slots=True)
 class Decision:
     """The monitor's verdict at one moment.
@@ -81,6 +89,8 @@ class Decision:
     advice
         What the wearer should be told just now: "take_a_break", "baseline_refused" or
         "baseline_replaced". Nearly always empty.
+    prompt
+        The `name` and `text` of what the wearer is asked to do while the alarm is being tested.
     failed_outputs
         Why each output that has failed did so. Always empty in Python, which runs no outputs.
     """
@@ -104,6 +114,7 @@ class Decision:
     blinks: Blinks | None = None
     worn: bool = True
     advice: tuple[str, ...] = ()
+    prompt: Prompt | None = None
 
     @property
     def failed_outputs(self) -> Mapping[str, str]:
@@ -132,4 +143,5 @@ class Decision:
             "blinks": self.blinks and self.blinks.to_dict(),
             "worn": self.worn,
             "advice": list(self.advice),
+            "prompt": self.prompt and {"name": self.prompt.name, "text": self.prompt.text},
         }

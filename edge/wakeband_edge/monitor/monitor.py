@@ -207,7 +207,7 @@ class Monitor:
             self._baseline = Baseline(self._layout, means.copy(), bundle.drift)
         elif bundle.baseline_seconds:
             n_windows = int((bundle.baseline_seconds - signal.window) / signal.hop + 1e-6) + 1
-            robust = bundle.format_version > 1
+            robust = bundle.robust_baseline
             self._calibration = Calibration(self._layout, n_windows, robust=robust)
 
     def _calibrate(
@@ -291,5 +291,5 @@ def _threshold_shifts(bundle: Bundle, settings: AlertSettings) -> list[float]:
     chance = 1 / len(bundle.labels)
     lowest = min(max(chance - settings.raise_above, 2 * (chance - settings.clear_below)), 0)
     # The fallbacks' thresholds were chosen for the bundle's own alert label.
-    shifts = bundle.threshold_shifts * (settings.label == bundle.alert.label)
-    return [max(shift, lowest) for shift in shifts.tolist()]
+    own = settings.label == bundle.alert.label
+    return [max(each.threshold_offset * own, lowest) for each in bundle.models]

@@ -58,7 +58,7 @@ def test_a_bundle_reads_back_and_saves_the_same_bytes(content, path):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("bundle.json", lambda f: f.update(format_version=3), "Upgrade wakeband"),
+        ("bundle.json", lambda f: f.update(format_version=4), "Upgrade wakeband"),
         ("bundle.json", lambda f: f.update(channels=["TP9", "AF7"]), "channels disagree"),
         ("bundle.json", lambda f: f["band_mask"]["AF7"].pop(), "band mask disagrees"),
         ("bundle.json", lambda f: f["features"].append("AF7.nonsense"), "Unknown feature"),
@@ -172,7 +172,7 @@ def test_a_changed_byte_is_refused_or_changes_nothing(content, tmp_path_factory,
         bundle = Bundle.load(path)
     except InputError:
         return
-    assert (bundle.to_dict(), bundle.model) == (small_bundle().to_dict(), small_bundle().model)
+    assert bundle.to_bytes() == small_bundle().to_bytes()
 
 
 @pytest.mark.parametrize("make", [small_bundle, robust_bundle])
@@ -193,7 +193,7 @@ def test_any_value_in_any_field_loads_or_is_refused(make, tmp_path_factory, data
     member = data.draw(st.sampled_from(["bundle.json", "selftest.json"]))
     path.write_bytes(edited(make().to_bytes(), member, change))
     try:
-        assert Bundle.load(path).model == make().model
+        assert Bundle.load(path).fingerprint == make().fingerprint
     except InputError as error:
         assert str(path) in str(error)  # noqa: PT017
 

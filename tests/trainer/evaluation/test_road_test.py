@@ -88,7 +88,8 @@ def test_the_road_test_shows_what_limits_and_fallbacks_are_worth():
     own = {"recording": tape((70, 0), (40, 1.2)), "rate": RATE, "channels": ELECTRODES}
     rows = [{**own, "label": label, "start": start, "end": end} for label, start, end in SPANS]
     manifest, robust = Manifest.from_recordings(rows), robust_bundle()
-    bare = dataclasses.replace(with_scored_fallbacks(robust, [None] * 8), limits={})
+    bare = with_scored_fallbacks(robust, [None] * 8)
+    bare = dataclasses.replace(bare, models=(dataclasses.replace(bare.models[0], limits={}),))
     robust, bare = (wakeband.evaluate(each, manifest)["road_test"] for each in (robust, bare))
     assert list(robust) == list(CONDITIONS)
     for own in robust.values():

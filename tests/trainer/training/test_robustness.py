@@ -51,7 +51,7 @@ def fitted_bundle(study, recipe, rows=None):
 
 
 def models_of(bundle):
-    return [(each.features, each.limits, each.model) for each in (bundle, *bundle.fallbacks)]
+    return [(each.features, each.limits, each.onnx) for each in bundle.models]
 
 
 @pytest.fixture(scope="module")
@@ -127,15 +127,15 @@ def test_a_bundle_stays_whole_when_the_folds_strike_out_some_fallbacks():
     assert len(after.layout.names) < len(before.layout.names)
     np.testing.assert_allclose(after.drift.weights @ after.drift.directions.T, [[1]], atol=1e-4)
     # Nothing can take over during muscle activity any more, so the main model tolerates more.
-    for name, (eye, muscle) in before.limits.items():
-        assert after.limits[name][0] == eye
-        assert after.limits[name][1] > muscle
+    for name, (eye, muscle) in before.models[0].limits.items():
+        assert after.models[0].limits[name][0] == eye
+        assert after.models[0].limits[name][1] > muscle
 
 
 def test_without_robustness_there_are_no_limits_and_no_fallbacks(plain):
     bundle = fitted_bundle(*prepared(study_rows(), robustness="off"))
-    assert (bundle.limits, bundle.fallbacks) == ({}, ())
-    assert plain.limits
+    assert (bundle.models[0].limits, bundle.fallbacks) == ({}, ())
+    assert plain.models[0].limits
     assert plain.fallbacks
 
 

@@ -80,7 +80,11 @@ def evaluate_bundle(bundle: Bundle, manifest: Manifest) -> Scores:
         robust = bundle.format_version > 1
         relative = relative_rows(own, rows, layout, bundle.drift, target, robust=robust)
         answers = classify(
-            relative, layout, predictors, bundle.threshold_shifts, len(bundle.labels)
+            relative,
+            layout,
+            predictors,
+            np.array([each.threshold_offset for each in bundle.models]),
+            len(bundle.labels),
         )
         streams[name] = replay(windows, [rows], [answers], [alert])
     units = independent_units(windows)

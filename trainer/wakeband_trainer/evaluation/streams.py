@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.bundle.bundle import Drift
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.bundle.parts import Drift
 from wakeband_edge.monitor.baseline import Baseline, Rows, baseline_means
 from wakeband_kernels._core import Smoother
 from wakeband_trainer.data.table import FeatureTable

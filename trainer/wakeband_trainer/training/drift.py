@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wakeband_edge.bundle.bundle import Drift
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.bundle.parts import Drift
 from wakeband_edge.bundle.selftest import features_of
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.sampling import Matrix

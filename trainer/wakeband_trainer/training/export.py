@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakeband_bridge.stream import Samples
-from wakeband_edge.bundle.bundle import Bundle, Drift, Fallback
+from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.bundle.parts import Drift, StoredModel
 from wakeband_edge.bundle.selftest import SelfTest, features_of
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.export import export_onnx
@@ -23,31 +24,21 @@ _MICROVOLTS = 20.0
 
 def export(fitted: Fit, rows: Indices) -> Bundle:
     """A bundle without scores. Each ONNX model is checked against its classifier on `rows`."""
-    table, (main, *others) = fitted.study.table, fitted.models
-    alert, shifts = fitted.thresholds.alert, fitted.thresholds.shifts[1:].tolist()
+    table, offsets = fitted.study.table, fitted.thresholds.shifts.tolist()
 
     def onnx(model: FittedModel) -> bytes:
         return export_onnx(model.classifier, check_on=table.inputs(rows, model.selection.features))
 
     return Bundle(
-        features=main.features,
+        models=tuple(
+            StoredModel(model.features, onnx(model), model.limits, model.without, offset)
+            for model, offset in zip(fitted.models, offsets, strict=True)
+        ),
         labels=table.windows.labels,
         signal=table.signal,
-        alert=alert,
-        model=onnx(main),
+        alert=fitted.thresholds.alert,
         self_test=_self_test(fitted.models, fitted.layout, table.signal),
         baseline_seconds=table.baseline_seconds,
-        limits=main.limits,
-        fallbacks=tuple(
-            Fallback(
-                model.without,
-                model.features,
-                model.limits,
-                round(alert.raise_above + shift, 2),
-                onnx(model),
-            )
-            for model, shift in zip(others, shifts, strict=True)
-        ),
         drift=fitted.drift,
     )
 
@@ -58,7 +49,7 @@ def with_scored_fallbacks(bundle: Bundle, scores: Sequence[Scores | None]) -> Bu
     fallbacks = tuple(
         dataclasses.replace(bundle.fallbacks[i], scores=scores[i] or {}) for i in kept
     )
-    before, after = bundle.layout, InputLayout([bundle, *fallbacks], bundle.signal)
+    before, after = bundle.layout, InputLayout([bundle.models[0], *fallbacks], bundle.signal)
     features = [before.features.index(name) for name in after.features]
     test, drift = bundle.self_test, bundle.drift
     answers = np.hsplit(test.probabilities, 1 + len(scores))
@@ -75,9 +66,8 @@ def with_scored_fallbacks(bundle: Bundle, scores: Sequence[Scores | None]) -> Bu
             weights = (np.linalg.pinv(weights @ directions.T, rcond=1e-3) @ weights).round(6)
         drift = Drift(directions, weights)
     uncovered = stood_in_for(bundle.fallbacks) - stood_in_for(fallbacks)
-    fallbacks = tuple(loosened(fallbacks, uncovered))
-    bundle = dataclasses.replace(bundle, fallbacks=fallbacks, self_test=test, drift=drift)
-    return loosened([bundle], uncovered)[0]
+    models = tuple(loosened([bundle.models[0], *fallbacks], uncovered))
+    return dataclasses.replace(bundle, models=models, self_test=test, drift=drift)
 
 
 def _self_test(

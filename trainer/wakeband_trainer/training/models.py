@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.bundle.bundle import Bundle, Fallback
 from wakeband_edge.bundle.inputs import ArtefactLimits
+from wakeband_edge.bundle.parts import StoredModel
 from wakeband_edge.features import parse_feature
 from wakeband_edge.monitor.baseline import Rows
 from wakeband_edge.signal.quality import ARTEFACTS
@@ -66,7 +66,7 @@ class FittedModel:
     """The electrodes that it reads, and the artefacts that move its features."""
 
 
-_Limited = TypeVar("_Limited", FittedModel, Bundle, Fallback)
+_Limited = TypeVar("_Limited", FittedModel, StoredModel)
 
 
 class TrainingSet:
@@ -285,7 +285,7 @@ def _quantile(levels: Rows, share: float) -> Matrix:
     return np.asarray(np.nan_to_num(found, nan=-math.inf), np.float64)
 
 
-def stood_in_for(fallbacks: Sequence[FittedModel | Fallback]) -> set[str]:
+def stood_in_for(fallbacks: Sequence[FittedModel | StoredModel]) -> set[str]:
     """The artefacts during which some fallback can go on with all the electrodes."""
     whole = [each.without for each in fallbacks if set(each.without) <= set(ARTEFACTS)]
     return {kind for without in whole for kind in without}

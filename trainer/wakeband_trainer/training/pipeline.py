@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wakeband_edge.bundle.bundle import Drift
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.bundle.parts import Drift
 from wakeband_trainer.compute.executor import Executor, Report
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import BASELINE, Indices

@@ -11,7 +11,8 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import find_headset
 from wakeband_bridge.text import listed
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.bundle.bundle import MAX_FEATURES, MAX_LABELS
+from wakeband_edge.bundle.bundle import MAX_LABELS
+from wakeband_edge.bundle.parts import MAX_FEATURES
 from wakeband_edge.features import feature_names, usable_frequency
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.compute.executor import Executor
