@@ -8,8 +8,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from wakeband._api import evaluate, run, train
+    from wakeband._api import run
     from wakeband._inspection import inspect
+    from wakeband._training_api import evaluate, train
     from wakeband_bridge.errors import InputError
     from wakeband_edge.bundle.bundle import Bundle
     from wakeband_edge.bundle.profile import Profile
@@ -38,10 +39,10 @@ _HOMES = {
     "Manifest": "wakeband_trainer.data.manifest",
     "Profile": "wakeband_edge.bundle.profile",
     "SearchSelector": "wakeband_trainer.searches.selectors",
-    "evaluate": "wakeband._api",
+    "evaluate": "wakeband._training_api",
     "inspect": "wakeband._inspection",
     "run": "wakeband._api",
-    "train": "wakeband._api",
+    "train": "wakeband._training_api",
 }
 
 if not TYPE_CHECKING:

@@ -42,8 +42,8 @@ def _new_folder(folder: Path) -> Path:
 
 
 def _play(folder: Path, *, keep: bool) -> None:
-    from wakeband._api import train
     from wakeband._commands._summaries import bundle_summary
+    from wakeband._training_api import train
     from wakeband_bridge.simulation import write_study
     from wakeband_bridge.simulation.wearer import CALM_SECONDS, OVERLOADED_SECONDS
     from wakeband_bridge.sources import SourceOptions, open_source

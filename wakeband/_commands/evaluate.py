@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband._api import evaluate
     from wakeband._commands._summaries import scores_summary
+    from wakeband._training_api import evaluate
 
     scores = evaluate(arguments.bundle, arguments.manifest)
     print(json.dumps(scores) if arguments.json else scores_summary(scores))
