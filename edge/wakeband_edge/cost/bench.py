@@ -1,7 +1,6 @@
 """Measure a bundle's CPU time on this device, for `wakeband bench`."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 
 from wakeband_bridge.stream import StreamInfo
@@ -79,8 +78,9 @@ def model_trial(bundle: Bundle) -> Trial:
 
 def step_trial(bundle: Bundle, info: StreamInfo) -> Trial:
     """Make a trial of a whole hop, from samples to the alert's state, with the main model."""
-    unlimited = dict.fromkeys(bundle.limits, (math.inf, math.inf))  # the noise is unlike any EEG
-    monitor = Monitor(dataclasses.replace(bundle, baseline_seconds=0, limits=unlimited))
+    # The noise is unlike any EEG, so the limits go.
+    models = tuple(dataclasses.replace(each, limits={}) for each in bundle.models)
+    monitor = Monitor(dataclasses.replace(bundle, baseline_seconds=0, models=models))
     monitor.handle(info)
     chunks = noise_chunks(info, bundle.signal)
 
