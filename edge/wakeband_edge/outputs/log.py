@@ -1,19 +1,45 @@
 """Write a JSON-lines log that never outgrows its limit."""
 
+import contextlib
 import json
 import os
+import re
 import shutil
 from io import FileIO
 from pathlib import Path
+from typing import Any
 
-from wakeband_bridge.atomic import check_writable
+from wakeband_bridge.atomic import check_writable, sync_directory
 from wakeband_bridge.errors import InputError, explaining
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.settings import LogSettings
+from wakeband_edge.outputs.summary import STATE_EVENTS, Compactor
 
+SERVICE_LOG = Path("/var/log/wakeband/decisions.jsonl")
+LINE_START = b'{"t": '
 _PARTS = 5
-_LINE_START = b'{"t": '
+
+
+def log_parts(path: Path) -> list[Path]:
+    """Return the names of a log's parts, newest first."""
+    return [path, *(Path(f"{path}.{age}") for age in range(1, _PARTS))]
+
+
+def open_log(settings: LogSettings) -> list[Output]:
+    if not settings.keep_eeg:
+        return [RotatingLog(settings)]
+    from wakeband_edge.outputs.clips import ClipKeeper
+
+    return [RotatingLog(settings), ClipKeeper(settings)]
+
+
+def _is_compact(settings: LogSettings) -> bool:
+    """Without a choice in the settings, recognise the service by the folder that systemd made."""
+    if settings.compact is not None:
+        return settings.compact
+    folder = Path(os.environ.get("LOGS_DIRECTORY", ""))
+    return folder.name == SERVICE_LOG.parent.name and settings.path == folder / SERVICE_LOG.name
 
 
 class RotatingLog(Output):
@@ -27,22 +53,18 @@ class RotatingLog(Output):
         self.name = str(path)
         self._is_new = not path.exists()
         self._part_bytes = settings.max_megabytes * 1e6 / _PARTS
+        self._compactor = Compactor() if _is_compact(settings) else None
         check_writable(path)
         with explaining(f"{path}: cannot be opened", "Choose another."):
             self._check_is_log()
             self._file = self._open()
 
     def send(self, notice: Notice) -> None:
-        line = json.dumps({**notice.status(), "events": notice.events}).encode() + b"\n"
-        if self._file.closed:
-            self._file = self._open()
-        size = self._file.seek(0, os.SEEK_END)
-        if size and size + len(line) > self._part_bytes:
-            self._rotate()
-            size = 0
-        if self._file.write(line) != len(line):
-            self._file.truncate(size)
-            raise OSError("the disk is full")
+        line = {**notice.status(), "events": notice.events}
+        if self._compactor:
+            self._compactor.add(line, self._write)
+        else:
+            self._write(line, not STATE_EVENTS.issuperset(notice.events))
 
     def test(self, notice: Notice) -> str:
         """Leave no file behind, as one that root made would lock the service out."""
@@ -56,15 +78,30 @@ class RotatingLog(Output):
     def close(self) -> None:
         self._file.close()
 
+    def _write(self, content: dict[str, Any], sync: bool) -> None:
+        line = json.dumps(content).encode() + b"\n"
+        if self._file.closed:
+            self._file = self._open()
+        size = self._file.seek(0, os.SEEK_END)
+        if size and size + len(line) > self._part_bytes:
+            self._rotate()
+            size = 0
+        if self._file.write(line) != len(line):
+            self._file.truncate(size)
+            raise OSError("the disk is full")
+        if sync:
+            os.fsync(self._file.fileno())
+
     def _check_is_log(self) -> None:
         """Refuse any other kind of file, which rotation would in the end delete."""
         if not self._path.exists():
             return
         if self._path.is_file():
             with self._path.open("rb") as file:
-                # A power cut can leave zeros where the last writes were.
-                if _LINE_START.startswith(file.read(len(_LINE_START)).rstrip(b"\0")):
-                    return
+                start = file.read(len(LINE_START))
+            # A power cut can tear the first line, or leave zeros where it was.
+            if LINE_START.startswith(re.split(rb"\0|(?<=.)\n", start)[0]):
+                return
         raise InputError(f"{self._path}: exists and is no wakeband log. Choose another name.")
 
     def _open(self) -> FileIO:
@@ -73,11 +110,14 @@ class RotatingLog(Output):
             file.seek(-1, os.SEEK_END)
             if file.read(1) != b"\n":
                 file.write(b"\n")
+        else:
+            with contextlib.suppress(OSError):  # some file systems cannot
+                sync_directory(self._path.parent)
         return file
 
     def _rotate(self) -> None:
         self._file.close()
-        parts = [self._path, *(Path(f"{self._path}.{age}") for age in range(1, _PARTS))]
+        parts = log_parts(self._path)
         for age in reversed(range(1, _PARTS)):
             if parts[age - 1].exists():
                 parts[age - 1].replace(parts[age])

@@ -17,15 +17,23 @@ class LogSettings:
     path: Path
     max_megabytes: float = 20.0
     """The most that the log and its older parts take together."""
+    compact: bool | None = None
+    """Whether routine decisions are summarised. By default, only in the service's own log."""
+    keep_eeg: bool = False
+    """Whether the EEG around each alert is kept, in a folder beside the log."""
+    max_eeg_megabytes: float = 100.0
 
     def __post_init__(self) -> None:
         check_range("log.max_megabytes", self.max_megabytes, 0.01, 1e6)
+        check_range("log.max_eeg_megabytes", self.max_eeg_megabytes, 1, 1e6)
 
 
 @dataclass(frozen=True)
 class SoundSettings:
     player: tuple[str, ...] = ()
     """A command that plays the WAV file named after it. By default, the system's."""
+    speech: bool = True
+    """Whether short sentences are spoken beside the tones, if espeak-ng is installed."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,16 @@ class CommandSettings:
 class WebSettings:
     address: str = "127.0.0.1:8765"
     token_file: Path | None = None
+
+
+@dataclass(frozen=True)
+class LslSettings:
+    name: str = "wakeband"
+    """What the names of the two streams begin with."""
+
+    def __post_init__(self) -> None:
+        if not (self.name.strip() and self.name.isprintable()):
+            raise InputError(f"lsl.name is {self.name!r}. Give a name on one line.")
 
 
 def read_secret(path: Path | None, variable: str) -> str | None:

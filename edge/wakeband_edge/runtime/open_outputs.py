@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.outputs.console import Console, JsonLines
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output
@@ -17,12 +18,13 @@ Opener = Callable[[], list[Output]]
 
 # For each table of the settings: the output's name, its module, and what in that module opens it.
 _KINDS = {
-    "log": ("the log", "outputs.log", "RotatingLog"),
+    "log": ("the log", "outputs.log", "open_log"),
     "sound": ("sound", "outputs.sound", "Sound"),
     "gpio": ("GPIO", "outputs.gpio", "Gpio"),
     "mqtt": ("MQTT", "outputs.mqtt", "open_mqtt"),
     "webhook": ("the webhook", "outputs.webhook", "Webhook"),
     "command": ("the command", "outputs.command", "Command"),
+    "lsl": ("LSL", "outputs.lsl", "LslOutlets"),
     "web": ("the live page", "web.server", "LivePage"),
 }
 _WITH_CONTROLS = ("gpio", "web")
@@ -38,7 +40,7 @@ def openers(settings: RunSettings, controls: Controls) -> Iterator[tuple[str, Op
         return opened if isinstance(opened, list) else [opened]
 
     for kind, (name, _, _) in _KINDS.items():
-        if getattr(settings, kind):
+        if getattr(settings, kind, None):
             yield name, partial(open_kind, kind)
 
 
@@ -68,10 +70,17 @@ class _UnopenedOutput(Output):
         self.takes = "latest"
         self._outputs: list[Output] = []
         self._tried_at = -math.inf
+        self._info: StreamInfo | None = None
 
     @property
     def trouble(self) -> str | None:
         return self._outputs[0].trouble if self._outputs else self._error
+
+    def listen(self, event: StreamInfo | Chunk) -> None:
+        if isinstance(event, StreamInfo):
+            self._info = event
+        for output in self._outputs:
+            output.listen(event)
 
     def send(self, notice: Notice) -> None:
         if not self._outputs and notice.stopped:
@@ -81,6 +90,8 @@ class _UnopenedOutput(Output):
             try:
                 self._outputs = self._opener()
                 self.takes = "everything"
+                if self._info:
+                    self.listen(self._info)
             except InputError as error:
                 self._error = str(error).rstrip(".")
         if not self._outputs:

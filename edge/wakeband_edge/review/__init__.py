@@ -1,0 +1,1 @@
+"""Look back at the drives in a log."""

@@ -1,0 +1,21 @@
+"""Print the live page's view of past drives. As a process of its own, it delays no decision."""
+
+import os
+import sys
+from pathlib import Path
+
+_NEWEST_PARTS = 2
+_MOST_PERIODS = 30
+
+
+def main(log: Path) -> None:
+    if os.name == "posix":
+        os.nice(39)  # the lowest priority, from any other
+    from wakeband_edge.review.drives import review_log
+    from wakeband_edge.review.page import render
+
+    sys.stdout.buffer.write(render(review_log(log, _NEWEST_PARTS), _MOST_PERIODS))
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
