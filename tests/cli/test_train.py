@@ -1,5 +1,7 @@
+import inspect
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -7,7 +9,7 @@ import pytest
 
 import wakeband
 from tests.support.bundles import small_bundle
-from wakeband._cli import main
+from wakeband._cli import build_parser, main
 from wakeband_bridge.simulation import write_study
 
 QUICK = ["--search", "mrmr", "--classifier", "logistic", "--jobs", "1"]
@@ -55,6 +57,18 @@ def test_flags_reach_the_bundle(manifest, tmp_path, capsys):
     assert facts["features"] == ["TP9.slow", "TP9.fast", "AF7.slow", "AF7.fast"]
     assert (facts["signal"]["window"], facts["signal"]["hop"]) == (4, 1)
     assert (facts["alert"]["label"], facts["alert"]["smoothing"]) == ("calm", 5)
+
+
+def test_every_option_is_a_flag_a_described_keyword_and_a_fact_of_the_bundle(bundle):
+    flags = vars(build_parser("train").parse_args(["train", "m.csv", "--out", "m"]))
+    keywords = set(inspect.signature(wakeband.train).parameters)
+    assert keywords - flags.keys() == {"cache", "progress", "unknown"}
+    assert flags.keys() - keywords == {"no_cache", "json", "handler", "version"}
+    assert set(re.findall(r"^(?:\*\*)?(\w+)\n    ", wakeband.train.__doc__, re.M)) >= keywords
+    assert "each decision (default 2 s)" in wakeband.train.__doc__
+    facts = wakeband.inspect(bundle)["training"]
+    assert (facts["search"], facts["max_channels"], facts["preset"]) == ("mrmr", 4, None)
+    assert {"feature_sets", "cost_device", "time_in_false_alert"} <= facts.keys()
 
 
 def test_inspect_and_evaluate_keep_the_contract(bundle, manifest, capsys):

@@ -1,12 +1,15 @@
 """The flags that shape a recipe, and those that say where the work runs."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import UnionType
+from typing import TYPE_CHECKING, Any, get_args
 
-from wakeband_bridge.headsets import HEADSETS
+from wakeband_edge.cost.table import CostTable
+from wakeband_edge.signal.settings import Bands
+from wakeband_trainer.training.recipe import OPTIONS
 
 if TYPE_CHECKING:
     from wakeband_trainer.compute.executor import Executor
@@ -38,80 +41,23 @@ def _pairs(convert: Callable[[str], Any], example: str) -> Callable[[str], dict[
     return parse
 
 
-# A flag, its type, its placeholder and its help. Each sets the recipe's option of the same name.
-_Flags = list[tuple[str, Callable[[str], object], str, str]]
-METHOD: _Flags = [
-    ("--preset", str, "NAME", "a paper's whole method: sheikhian, hag, niu, firpi or galoris"),
-    (
-        "--search",
-        str,
-        "NAME",
-        "ga (default), mrmr-pso, beam, galoris, pso, cross-level, mono-level, mrmr, "
-        "mutual-information or none",
-    ),
-]
-CLASSIFIER: _Flags = [
-    (
-        "--classifier",
-        str,
-        "NAME",
-        "rbf-svm (default), poly-svm, linear-svm, knn, pnn, logistic or linear",
-    ),
-    ("--classifier-settings", _pairs(float, "C=1,gamma=0.02"), "K=V,...", "such as C=1 or pca=0.9"),
-]
-SIGNAL: _Flags = [
-    ("--headset", str, "NAME", f"only what this headset has: {', '.join(HEADSETS)}"),
-    ("--electrodes", names, "A,B,...", "only these electrodes"),
-    ("--features", names, "SET,...", "the sets to choose from, such as bands,time,plv"),
-    ("--bands", _pairs(_edges, "alpha=8-13,beta=13-30"), "NAME=LO-HI,...", "your own bands"),
-    ("--passband", _edges, "LO-HI", "in hertz (default 1-45)"),
-    ("--window", float, "SECONDS", "signal behind each decision (default 2)"),
-    ("--hop", float, "SECONDS", "time between decisions (default 0.5)"),
-    ("--reference", str, "KIND", "recorded (default), or average, which reads every electrode"),
-]
-BLINKS: _Flags = [
-    ("--blinks", str, "KIND", "keep (default), or remove by ICA, which reads every electrode"),
-    (
-        "--robustness",
-        str,
-        "on|off",
-        "train against blinks and muscle, with fallback models (default on; off in a preset)",
-    ),
-]
-LIMITS: _Flags = [
-    ("--max-channels", int, "N", "electrodes (default 4; a preset has no limit)"),
-    ("--max-features", int, "N", "features (default 12; a preset has its paper's)"),
-    ("--max-cost", float, "MICROSECONDS", "CPU time a hop for the features"),
-    ("--cost-weight", float, "W", "prefer cheap features: 0.005 is mild, 0.05 strong"),
-    ("--costs", Path, "PATH", "a device's costs, from `wakeband bench --save-costs`"),
-]
-SUBJECT: _Flags = [
-    ("--subject", str, "NAME", "a personal model for this subject, scored on their own recordings"),
-]
-SEED: _Flags = [("--seed", int, "N", "seeded runs repeat exactly (default 0)")]
-PROTOCOL: _Flags = [
-    (
-        "--protocol",
-        str,
-        "NAME",
-        "what folds hold out: auto (default), people, leave-one-person-out, sessions, blocks or "
-        "per-person",
-    ),
-    *SEED,
-]
-ALERTS: _Flags = [
-    ("--alert-on", str, "LABEL", "default: the label that appears last in the manifest"),
-    ("--false-alerts-per-hour", float, "N", "the budget that sets the thresholds (default 6)"),
-    ("--time-in-false-alert", float, "SHARE", "the budget's share of calm time (default 0.05)"),
-    ("--smoothing", float, "SECONDS", "time constant of the alert's score (default 8)"),
-    ("--min-duration", float, "SECONDS", "how long the score must stay high (default 3)"),
-    (
-        "--shortest-delay",
-        bool,
-        "",
-        "shorten the window, smoothing and minimum duration as far as the budget allows",
-    ),
-]
+_PARSERS: dict[object, Callable[[str], object]] = {
+    tuple[str, ...]: names,
+    tuple[float, float]: _edges,
+    Mapping[str, float]: _pairs(float, "C=1,gamma=0.02"),
+    Bands: _pairs(_edges, "alpha=8-13,beta=13-30"),
+    CostTable: Path,
+}
+"""How to read an option of each type, where the type itself will not do."""
+_HEADINGS = {
+    "method": "method",
+    "classifier": "classifier",
+    "limits": "hard limits and cost",
+    "signal": "signal and features",
+    "artefacts": "blinks and muscle",
+    "alerts": "alerts",
+    "evaluation": "evaluation",
+}
 
 
 def add_shuffled_argument(parser: argparse.ArgumentParser) -> None:
@@ -119,21 +65,21 @@ def add_shuffled_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--shuffled", action="store_true", help=text)
 
 
-def add_recipe_arguments(parser: argparse.ArgumentParser, groups: dict[str, _Flags]) -> None:
-    dests = []
-    for title, flags in groups.items():
-        group = parser.add_argument_group(title)
-        for flag, kind, placeholder, text in flags:
-            form: dict[str, Any] = {"type": kind, "metavar": placeholder}
+def add_recipe_arguments(parser: argparse.ArgumentParser, *topics: str) -> None:
+    """Add a flag for each option of the recipe under these topics, or under all."""
+    groups = {topic: parser.add_argument_group(_HEADINGS[topic]) for topic in topics or _HEADINGS}
+    for name, option in OPTIONS.items():
+        if group := groups.get(option.metadata["topic"]):
+            kind = get_args(option.type)[0] if isinstance(option.type, UnionType) else option.type
+            form = {"type": _PARSERS.get(kind, kind), "metavar": option.metadata["placeholder"]}
             if kind is bool:
                 form = {"action": "store_true", "default": None}
-            dests.append(group.add_argument(flag, help=text, **form).dest)
-    parser.set_defaults(recipe_options=dests)
+            group.add_argument(f"--{name.replace('_', '-')}", help=option.metadata["help"], **form)
 
 
 def recipe_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Return the keywords for `make_recipe`."""
-    return {name: getattr(arguments, name) for name in arguments.recipe_options}
+    return {name: value for name, value in vars(arguments).items() if name in OPTIONS}
 
 
 def add_executor_arguments(parser: argparse.ArgumentParser) -> None:

@@ -39,15 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="also draw a .png, .svg or .pdf")
     flags.add_shuffled_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    flags.add_recipe_arguments(
-        parser,
-        {
-            "for methods that name no classifier": flags.CLASSIFIER,
-            "hard limits and cost": flags.LIMITS,
-            "signal and features": flags.SIGNAL + flags.BLINKS,
-            "evaluation": flags.PROTOCOL,
-        },
-    )
+    flags.add_recipe_arguments(parser, "classifier", "limits", "signal", "artefacts", "evaluation")
     flags.add_executor_arguments(parser)
 
 

@@ -26,14 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="electrodes to name for each person (default 4, or half of them if that is fewer)",
     )
     parser.add_argument("--json", action="store_true", help="print the whole rankings as JSON")
-    flags.add_recipe_arguments(
-        parser,
-        {
-            "method": flags.CLASSIFIER,
-            "signal and features": flags.SIGNAL,
-            "evaluation": flags.PROTOCOL,
-        },
-    )
+    flags.add_recipe_arguments(parser, "classifier", "signal", "evaluation")
     flags.add_executor_arguments(parser)
 
 

@@ -32,16 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_shuffled_argument(parser)
     parser.add_argument("--json", action="store_true", help="print the result as `inspect` does")
-    flags.add_recipe_arguments(
-        parser,
-        {
-            "method": flags.METHOD + flags.CLASSIFIER + flags.SUBJECT,
-            "hard limits and cost": flags.LIMITS,
-            "signal and features": flags.SIGNAL + flags.BLINKS,
-            "alerts": flags.ALERTS,
-            "evaluation": flags.PROTOCOL,
-        },
-    )
+    flags.add_recipe_arguments(parser)
     flags.add_executor_arguments(parser)
 
 

@@ -32,7 +32,7 @@ def trace_front(training: Training, executor: Executor) -> list[Point]:
     fewest = int(study.table.reads.sum(axis=1).min())
     counts = [*(count for count in _ELECTRODES if fewest <= count < most), most]
     sizes = sorted({math.ceil(features / _FEWER_FEATURES), features})
-    search = Recipe.search if recipe.search == "none" else recipe.search
+    search = Recipe().search if recipe.search == "none" else recipe.search
     shared = {"all_features": bundle.scores["all_features"]}
     bundles: dict[tuple[int, int], Bundle] = {}
     for count, size in [(count, size) for count in counts for size in sizes][:-1]:

@@ -23,7 +23,7 @@ from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold, inner_folds, inner_groups
 from wakeband_trainer.evaluation.scores import balanced_accuracy
-from wakeband_trainer.searches.problem import Costs, Problem, Selection
+from wakeband_trainer.searches.problem import Costs, Limits, Problem, Selection
 from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.training.recipe import Recipe
 
@@ -119,7 +119,7 @@ class TrainingSet:
             groups=self._groups,
             names=names,
             channels=reads,
-            limits=recipe.limits,
+            limits=Limits(recipe.max_channels, recipe.max_features, recipe.max_cost),
             costs=costs,
             cost_weight=recipe.cost_weight,
         )

@@ -1,15 +1,12 @@
 """Each paper's parts under one name, and how a user's choices combine with them."""
 
-import dataclasses
 import logging
 from typing import Any
 
 from wakeband_edge.cost.table import CostTable
 from wakeband_edge.features import PAPER_BANDS
-from wakeband_edge.signal.settings import SignalSettings
-from wakeband_trainer.training.recipe import Recipe, check_choice
+from wakeband_trainer.training.recipe import OPTIONS, Recipe, check_choice
 
-_SIGNAL_OPTIONS = ("window", "hop", "passband", "bands")
 _NO_LIMITS = {"max_channels": None, "max_features": None}
 _log = logging.getLogger(__name__)
 
@@ -17,12 +14,14 @@ PRESETS: dict[str, dict[str, Any]] = {
     "sheikhian": {
         "search": "ga",
         "features": ("sheikhian",),
-        "signal": SignalSettings(passband=(0.5, 100), bands=PAPER_BANDS["sheikhian"]),
+        "passband": (0.5, 100),
+        "bands": PAPER_BANDS["sheikhian"],
     },
     "hag": {
         "search": "mrmr-pso",
         "features": ("hag",),
-        "signal": SignalSettings(passband=(0.5, 35), bands=PAPER_BANDS["hag"]),
+        "passband": (0.5, 35),
+        "bands": PAPER_BANDS["hag"],
         "reference": "average",
         "blinks": "remove",
     },
@@ -31,13 +30,14 @@ PRESETS: dict[str, dict[str, Any]] = {
         "search": "pso",
         "features": ("firpi",),
         "classifier": "knn",
-        "signal": SignalSettings(hop=1.0),
+        "hop": 1.0,
     },
     "galoris": {
         "search": "galoris",
         "features": ("galoris", "indices"),
         "classifier_settings": {"tune": 1},
-        "signal": SignalSettings(passband=(0.5, 100), bands=PAPER_BANDS["galoris"]),
+        "passband": (0.5, 100),
+        "bands": PAPER_BANDS["galoris"],
     },
 }
 
@@ -45,12 +45,11 @@ PRESETS: dict[str, dict[str, Any]] = {
 def make_recipe(preset: str | None = None, **options: Any) -> Recipe:
     """The defaults, or a paper's choices, changed by each option that is not None.
 
-    Options are the fields of `Recipe` and of its signal settings. `costs` may be a path.
+    Options are the fields of `Recipe`. `costs` may be a path.
     """
     given = {name: value for name, value in options.items() if value is not None}
-    known = {field.name for field in dataclasses.fields(Recipe)} - {"signal"}
     for name in options:
-        check_choice("option", name, sorted(known.union(_SIGNAL_OPTIONS)))
+        check_choice("option", name, sorted(OPTIONS))
     base: dict[str, Any] = {}
     if preset is not None:
         check_choice("preset", preset, PRESETS)
@@ -66,8 +65,6 @@ def make_recipe(preset: str | None = None, **options: Any) -> Recipe:
         base |= {"reference": "recorded", "blinks": "keep"}
     if given.get("reference") == "average" or given.get("blinks") == "remove":
         base["max_channels"] = None
-    signal = {name: given.pop(name) for name in _SIGNAL_OPTIONS if name in given}
-    given["signal"] = dataclasses.replace(base.get("signal", SignalSettings()), **signal)
     given["classifier_settings"] = {
         **base.get("classifier_settings", {}),
         **given.get("classifier_settings", {}),

@@ -120,25 +120,9 @@ def _facts(
     entries = [*study.manifest.entries, *(study.calm.manifest.entries if study.calm else ())]
     return {
         "version": version("wakeband"),
-        "preset": recipe.preset,
-        "search": recipe.search,
-        "feature_sets": recipe.features,
-        "classifier": recipe.classifier,
-        "classifier_settings": dict(recipe.classifier_settings),
-        "reference": recipe.reference,
-        "blinks": recipe.blinks,
-        "max_channels": recipe.max_channels,
-        "max_features": recipe.max_features,
-        "max_cost": recipe.max_cost,
-        "cost_weight": recipe.cost_weight,
-        "headset": recipe.headset,
+        **recipe.facts(),
         "montage": study.montage,
-        "robustness": recipe.robustness,
-        "shortest_delay": recipe.shortest_delay,
-        "time_in_false_alert": recipe.time_in_false_alert,
-        "seed": recipe.seed,
         "cost": recipe.costs.predict(bundle.features, bundle.signal),
-        "cost_device": recipe.costs.device,
         "folds": len(selections),
         "chosen_in_folds": {
             name: sum(names.index(name) in chosen for chosen in selections)
