@@ -1,0 +1,88 @@
+"""What the wearer's blinks tell: the sign and size of a closure, and signs of sleepiness."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Mapping
+
+from wakeband_bridge.errors import InputError
+from wakeband_edge.monitor.decision import Blinks
+
+LONG_BLINK = 0.5
+"""Seconds beyond which a blink is long."""
+_MINUTE = 60.0
+_SHORTEST_COUNT = 15.0  # seconds: a rate is never worked out from less
+_CLUSTER = 4  # long blinks within a minute
+_BREAK_INTERVAL = 600.0
+_REMEMBERED = 30
+_PRIOR_BLINKS = 5  # what a known sign, or a stored sign and size, count for
+_LEAST_BLINKS = 3
+
+
+class BlinkScale:
+    """Learns which way and how far the eyelids move the signal, from the latest blinks."""
+
+    def __init__(self, sign: float, size: float, learnt: Mapping[str, float] | None = None) -> None:
+        self._usual_sign, self._usual_size = sign, size
+        self._heights: deque[float] = deque(maxlen=_REMEMBERED)
+        self.sign, self.size = sign, size
+        self.known = False
+        """Whether the size is the wearer's own."""
+        if learnt:
+            sign, size = learnt.get("sign", math.nan), learnt.get("size", math.nan)
+            if sign not in (-1, 1) or not 0 < size < math.inf:
+                raise InputError(
+                    f"The stored blinks have a sign of {sign:g} and a size of {size:g} uV. "
+                    "The sign must be 1 or -1, and the size above 0."
+                )
+            for _ in range(_PRIOR_BLINKS):
+                self.add(sign * size)
+
+    def add(self, height: float) -> None:
+        self._heights.append(height)
+        votes = sum(1 if each > 0 else -1 for each in self._heights)
+        votes += round((_PRIOR_BLINKS - 1) * self._usual_sign)
+        self.sign = math.copysign(1, votes) if votes else self._usual_sign
+        own = [abs(each) for each in self._heights if each * self.sign > 0]
+        self.known = len(own) >= _LEAST_BLINKS
+        self.size = statistics.median(own if self.known else [*own, self._usual_size])
+
+
+class BlinkCounter:
+    """Counts the last minute's blinks, and says when long ones cluster."""
+
+    def __init__(self) -> None:
+        self._blinks: deque[tuple[float, float]] = deque()
+        self._long_so_far = 0
+        self._start: float | None = None
+        self._advised = -math.inf
+        self._summary: Blinks | None = None
+
+    def add(self, t: float, duration: float) -> None:
+        self._blinks.append((t, duration))
+        self._long_so_far += duration > LONG_BLINK
+        self._summary = None
+
+    def summary(self, t: float) -> Blinks:
+        if self._start is None:
+            self._start = t
+        while self._blinks and self._blinks[0][0] <= t - _MINUTE:
+            self._blinks.popleft()
+            self._summary = None
+        if self._summary is None or t - self._start <= _MINUTE:
+            durations = [duration for _, duration in self._blinks]
+            seconds = min(max(t - self._start, _SHORTEST_COUNT), _MINUTE)
+            self._summary = Blinks(
+                round(len(durations) * _MINUTE / seconds, 1),
+                round(statistics.median(durations), 3) if durations else None,
+                sum(duration > LONG_BLINK for duration in durations),
+                self._long_so_far,
+            )
+        return self._summary
+
+    def advise_break(self, t: float) -> bool:
+        """Return True once when long blinks cluster, and then not for ten minutes."""
+        if self.summary(t).long_blinks < _CLUSTER or t - self._advised < _BREAK_INTERVAL:
+            return False
+        self._advised = t
+        return True

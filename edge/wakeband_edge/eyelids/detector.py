@@ -1,0 +1,244 @@
+"""Follow the eyelids from pulse to pulse, and alert when they stay closed."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_edge.eyelids.blinks import BlinkCounter, BlinkScale
+from wakeband_edge.eyelids.model import EyelidModel
+from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, Pulse
+from wakeband_edge.eyelids.trace import Trace
+from wakeband_edge.monitor.decision import Blinks
+
+LONGEST_ALERT = 30.0
+"""Seconds after which an alert ends even if no opening was seen."""
+_LONGEST_WITHOUT_BLINK = 120.0
+_GLANCE_SECONDS = 10.0  # for which the direction of gaze is remembered
+_REBOUND_SECONDS = 0.5  # after a blink's peak, in which an opposite pulse is its own return
+_LARGEST_HEIGHT = 2000.0  # microvolts
+
+# Heights, in the wearer's blinks.
+_LEAST_CLOSING, _LARGEST_CLOSING = 0.8, 5.0
+_LEAST_ABOVE_AHEAD = 0.5  # of a closing, once the return from a look down is taken off
+_DEEPEST_GLANCE = 0.9  # a larger step down is more likely an opening whose closing was missed
+_LEAST_BLINK, _LEAST_WAKING_BLINK = 0.3, 0.6  # closed lids twitch by less than the second
+_LEAST_OPENING = 0.4  # of the closing
+
+# Probabilities.
+_LIKELY, _POSSIBLE, _SURE = 0.5, 0.2, 0.9
+
+Kind = Literal["blink", "closing", "opening", "glance"]
+
+
+@dataclass(frozen=True, slots=True)
+class EyelidEvent:
+    """A movement of the eyes, recognised half a second after its time `t`."""
+
+    t: float
+    kind: Kind
+    height: float
+    """Microvolts, positive in the direction of closing."""
+    duration: float | None = None
+    """Seconds for which the eyes were closed, for a blink or an opening."""
+
+
+@dataclass(slots=True)
+class EyelidStatus:
+    alerting: bool
+    closed: bool
+    score: float | None
+    """From 0 with open eyes to 1 when the alert is due. None while blind without an alert."""
+    blind: str | None
+    """Why a closure might now raise no alert. An alert can stand all the same."""
+    workarounds: tuple[str, ...]
+    blinks: Blinks
+    take_a_break: bool
+    events: tuple[EyelidEvent, ...] = ()
+    """What was recognised since the last status."""
+
+
+@dataclass(slots=True)
+class _Closing:
+    peak: int
+    t: float
+    height: float
+    confirmed: bool = False
+
+
+class EyelidDetector:
+    """Tells closed eyes from blinks, glances and movement, in stream time alone.
+
+    Each pulse is classified half a second after its peak. A step that is as large as the wearer's
+    blinks is a closing, and is classified again, with all that followed, before it may alert.
+    `learnt` is what the property of that name gave on an earlier run.
+    """
+
+    def __init__(
+        self,
+        model: EyelidModel,
+        closed_seconds: float | None = None,
+        learnt: Mapping[str, float] | None = None,
+    ) -> None:
+        self._classifier = model.classifier
+        if closed_seconds is not None:
+            model = dataclasses.replace(model, closed_seconds=closed_seconds)
+        self.model = model
+        self._hold = min(round(model.closed_seconds * RATE), HOLD)
+        self._scale = BlinkScale(model.sign, model.size, learnt)
+        self._counter = BlinkCounter()
+        self._trace: Trace | None = None
+        self._closings: list[_Closing] = []
+        self._events: list[EyelidEvent] = []
+        self._gaze, self._gaze_at = 0.0, -math.inf
+        """Microvolts from looking ahead, with the signal's own sign, and since when."""
+        self._blinked_at = -math.inf
+        self._seen_open: float | None = None
+        self._expired = False
+
+    @property
+    def learnt(self) -> dict[str, float]:
+        """The `sign` and `size` of the wearer's blinks. Empty until they have blinked enough."""
+        scale = self._scale
+        return {"sign": float(scale.sign), "size": round(scale.size, 1)} if scale.known else {}
+
+    def connect(self, info: StreamInfo) -> None:
+        self._trace = Trace(self.model, info)
+        self.restart()
+
+    def restart(self) -> None:
+        """Begin afresh after a gap. What was learnt stays, and so does a confirmed closure."""
+        self._connected().restart()
+        self._closings = [each for each in self._closings if each.confirmed]
+
+    def push(self, chunk: Chunk) -> None:
+        trace = self._connected()
+        if not trace.follows(chunk):
+            self.restart()
+        trace.push(chunk)
+
+    def status(self, t: float, faults: Mapping[str, str]) -> EyelidStatus:
+        """Judge the samples before `t`, given the gate's faults in the window that ends there."""
+        trace = self._connected()
+        trace.choose_sides(t, faults, self._scale.size)
+        for _ in trace.advance(t):
+            for peak in trace.new_peaks():
+                self._confirm(trace, peak + AFTER)
+                self._take_pulse(trace, peak)
+            self._confirm(trace, trace.length - 1)
+        wait = self.model.closed_seconds
+        if self._closings and t - self._closings[0].t > wait + LONGEST_ALERT:
+            self._closings, self._expired = [], True
+        closed_for = t - self._closings[0].t if self._closings else 0.0
+        alerting = closed_for >= wait and self._closings[0].confirmed
+        blind = self._why_blind(trace, t)
+        score = 1.0 if alerting else None if blind else min(closed_for / wait, 0.99)
+        events, self._events = tuple(self._events), []
+        return EyelidStatus(
+            alerting,
+            bool(self._closings),
+            score,
+            blind,
+            () if blind else tuple(f"eyelids without {name}" for name in trace.unusable),
+            self._counter.summary(t),
+            not self._closings and self._counter.advise_break(t),
+            events,
+        )
+
+    def _connected(self) -> Trace:
+        if self._trace is None:
+            raise RuntimeError("A StreamInfo must come before the first chunk.")
+        return self._trace
+
+    def _why_blind(self, trace: Trace, t: float) -> str | None:
+        if self._seen_open is None:
+            self._seen_open = t
+        if len(trace.unusable) == len(self.model.electrodes):
+            return "; ".join(f"{name}: {fault}" for name, fault in trace.unusable.items())
+        if trace.length < BEFORE:
+            return "waiting for a second of signal"
+        if self._expired:
+            return "the eyes were not seen to open"
+        if t - self._seen_open > _LONGEST_WITHOUT_BLINK:
+            return "no blink was seen for two minutes"
+        return None
+
+    def _classify(self, pulse: Pulse) -> list[float]:
+        probabilities: list[float] = self._classifier.run(pulse.features()[None]).tolist()[0]
+        return probabilities
+
+    def _take_pulse(self, trace: Trace, peak: int) -> None:
+        pulse, t, scale = trace.pulse(peak, AFTER), trace.time(peak), self._scale
+        if pulse is None or abs(pulse.height) > _LARGEST_HEIGHT:
+            return
+        if pulse.height * scale.sign < 0 and t - self._blinked_at <= _REBOUND_SECONDS:
+            return
+        _, blink, step = self._classify(pulse)
+        if self._closings and self._opens(pulse, blink + step):
+            self._open(t, pulse.height)
+        elif blink > _LIKELY:
+            self._take_blink(t, pulse, blink)
+        elif step > _POSSIBLE:
+            self._take_step(peak, t, pulse.height, step)
+
+    def _opens(self, pulse: Pulse, ocular: float) -> bool:
+        closing = self._closings[0].height
+        undone = -pulse.height / math.copysign(min(abs(closing), 2 * self._scale.size), closing)
+        if ocular > _POSSIBLE:
+            return undone > _LEAST_OPENING
+        return 0.6 < undone < 2 and pulse.asymmetry < 0.3  # blinks often hide an opening's shape
+
+    def _open(self, t: float, height: float) -> None:
+        duration = t - self._closings[0].t
+        self._counter.add(t, duration)
+        self._events.append(EyelidEvent(t, "opening", -abs(height), duration))
+        self._see_open(t)
+
+    def _see_open(self, t: float) -> None:
+        if self._closings:
+            self._closings, self._gaze = [], 0.0
+        self._seen_open, self._expired = t, False
+
+    def _take_blink(self, t: float, pulse: Pulse, probability: float) -> None:
+        scale = self._scale
+        maybe_asleep = self._closings or self._expired
+        if maybe_asleep and abs(pulse.height) < _LEAST_WAKING_BLINK * scale.size:
+            return
+        if probability > _SURE:
+            scale.add(pulse.height)
+        if pulse.height * scale.sign >= _LEAST_BLINK * scale.size:
+            self._blinked_at = t
+            self._counter.add(t, pulse.duration)
+            self._events.append(EyelidEvent(t, "blink", abs(pulse.height), pulse.duration))
+            self._see_open(t)
+
+    def _take_step(self, peak: int, t: float, height: float, probability: float) -> None:
+        # Until a blink has shown the wiring, a step either way may be the eyes closing.
+        sign, size = self._scale.sign or math.copysign(1, height), self._scale.size
+        if t - self._gaze_at > _GLANCE_SECONDS:
+            self._gaze = 0.0
+        lowered = min(max(-sign * self._gaze, 0), _DEEPEST_GLANCE * size)
+        rise = sign * height / size
+        if _LEAST_CLOSING < rise < _LARGEST_CLOSING and rise - lowered / size > _LEAST_ABOVE_AHEAD:
+            if not self._closings:
+                self._events.append(EyelidEvent(t, "closing", abs(height)))
+            if not (self._closings and self._closings[0].confirmed):
+                self._closings.append(_Closing(peak, t, height))
+        elif probability > _LIKELY and not self._closings:
+            self._events.append(EyelidEvent(t, "glance", sign * height))
+            self._gaze, self._gaze_at = self._gaze + height, t
+
+    def _confirm(self, trace: Trace, latest: int) -> None:
+        """Classify again each closing that has been followed for long enough."""
+        while self._closings and not (first := self._closings[0]).confirmed:
+            if first.peak + self._hold > latest:
+                return
+            pulse = trace.pulse(first.peak, self._hold)
+            if pulse and self._classify(pulse)[-1] >= self.model.threshold:
+                first.confirmed = True
+                del self._closings[1:]
+            else:
+                del self._closings[0]
+                self._gaze, self._gaze_at = first.height, first.t
