@@ -19,7 +19,7 @@ PathLike = str | os.PathLike[str]
 
 
 def run(
-    bundle: Bundle | PathLike,
+    bundle: Bundle | PathLike | Sequence[Bundle | PathLike],
     source: object,
     *,
     profile: Profile | PathLike | None = None,
@@ -41,7 +41,7 @@ def run(
     Parameters
     ----------
     bundle
-        A bundle, its path, or a name such as "builtin:eyes-muse".
+        A bundle, its path, or a name such as "builtin:eyes-muse". A list of them runs at once.
     source
         Text as for `--source`, such as "cyton:/dev/ttyUSB0"; a `Path` of a recording; an MNE Raw
         object; or an array of shape (n_channels, n_times), which needs `rate` and `channels`.
@@ -94,21 +94,22 @@ def run(
         emotiv_url=emotiv_url,
         bluetooth_bus=_as_path(bluetooth_bus),
     )
-    loaded = _as_bundle(bundle)
+    named = [bundle] if isinstance(bundle, Bundle | str | os.PathLike) else bundle
+    loaded = [_as_bundle(each) for each in named]
     if not (profile is None or isinstance(profile, Profile)):
         profile = Profile.load(profile)
     monitor = Monitor(loaded, profile=profile)
     if save_profile is not None:
         Profile.check_destination(Path(save_profile))
-        if not loaded.baseline_seconds:
+        if not any(each.baseline_seconds for each in loaded):
             raise InputError("This bundle has no baseline, so there is no profile to save.")
     if isinstance(source, str | os.PathLike):
         spec = source if isinstance(source, str) else f"file:{os.fspath(source)}"
         montage = None if channels is None else tuple(channels)
         options = dataclasses.replace(options, rate=rate, channels=montage, unit=unit)
         opened = open_source(spec, options)
-        opened.act_out(loaded.labels, loaded.training)
-        events = stream_events(opened, wanted=loaded.channels, pace=loaded.signal.hop)
+        opened.act_out(monitor.bundle.labels, monitor.bundle.training)
+        events = stream_events(opened, wanted=monitor.channels, pace=monitor.hop)
         return _decisions(monitor, events, save_profile, opened)
     if given := [name for name, value in vars(options).items() if value not in (None, False)]:
         raise InputError(f"A recording in memory takes no {', '.join(given)}. Leave it out.")
@@ -123,19 +124,21 @@ def _decisions(
     save_profile: PathLike | None,
     source: Source | None,
 ) -> Generator[Decision, None, None]:
+    saved = None
     with closing(events):
         for event in events:
             decisions = monitor.handle(event)
-            if save_profile is not None and monitor.profile:
-                monitor.profile.save(save_profile)
-                save_profile = None
+            if save_profile is not None and (profile := monitor.profile) and profile is not saved:
+                profile.save(save_profile)
+                saved = profile
             for decision in decisions:
                 decision.battery = source.battery if source else None
                 yield decision
-    if save_profile is not None:
+    if save_profile is not None and saved is None:
+        seconds = max(each.baseline_seconds for each in monitor.bundles)
         raise InputError(
-            f"{save_profile}: not saved, as the source ended before "
-            f"{monitor.bundle.baseline_seconds:g} s of good signal. Give a longer one."
+            f"{save_profile}: not saved, as the source ended before {seconds:g} s of good signal. "
+            "Give a longer one."
         )
 
 

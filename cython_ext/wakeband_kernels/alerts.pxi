@@ -46,6 +46,12 @@ cdef class Smoother:
         self.move_to(t, shift, weight)
         return [self.take(label, probabilities[label]) for label in range(self.average.shape[0])]
 
+    def take_over(self, Smoother other):
+        """Carry on from the averages of another smoother of as many labels."""
+        self.average[:] = other.average
+        self.shift = other.shift
+        self.last_time = other.last_time
+
     def replay(
         self,
         const double[::1] times,
@@ -133,13 +139,14 @@ cdef class Trigger:
         self.now = t
         return self.active
 
-    def take_over(self, Trigger other):
-        """Carry on from another trigger, and let its alert stand until this score has settled."""
+    def take_over(self, Trigger other, bint settle):
+        """Carry on from another. With `settle`, its alert stands until this score has settled."""
         self.active = other.active
         self.now = other.now
         self.last_scored = other.last_scored
         self.time_above = other.time_above
-        self.held_until = other.now + self.settling
+        self.time_below = other.time_below
+        self.held_until = other.now + self.settling if settle else other.held_until
 
     def replay(self, const double[::1] times, const double[::1] scores, const double[::1] shifts):
         """Whether an alert stands after each window. Streams start as for a Smoother."""

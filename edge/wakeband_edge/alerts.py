@@ -1,4 +1,4 @@
-"""Turn a score into an alert: the settings, and the state machine that applies them."""
+"""The settings that turn a score into an alert, and the alarm that an alert sounds."""
 
 import math
 import threading
@@ -61,8 +61,11 @@ class AlertSettings:
         )
 
 
-class AlertMachine:
-    """Raises, escalates and clears an alert. One thread calls `update`; any may call the rest."""
+class Alarm:
+    """The level, acknowledgement and mute of the alerts that the detectors raise.
+
+    One thread calls `update`, and any may call the rest.
+    """
 
     def __init__(self, settings: AlertSettings) -> None:
         self.settings = settings
@@ -70,19 +73,16 @@ class AlertMachine:
         self.acknowledged = False
         self.muted = False
         self._lock = threading.Lock()
-        self._trigger = settings.trigger()
         self._now = 0.0
         self._waiting_since = 0.0
         self._muted_until = -math.inf
 
-    def update(self, t: float, score: float | None, shift: float = 0.0) -> int:
-        """Take the smoothed score, or None if nothing was classified. Returns the level.
-
-        `shift` is how far the fallback models that gave the score move the thresholds.
-        """
-        standing = self._trigger.update(t, math.nan if score is None else score, shift)
+    def update(self, t: float, *, standing: bool, joined: bool = False) -> int:
+        """Return the level. `joined` says that a further detector has just begun to alert."""
         if standing or self.level:
             with self._lock:
+                if joined and self.acknowledged:
+                    self.acknowledged, self._waiting_since = False, t
                 self._follow_alert(t, standing)
         self._now = t
         if self.muted:
@@ -104,15 +104,6 @@ class AlertMachine:
         with self._lock:
             self._muted_until = self._now + seconds
             self.muted = seconds > 0
-
-    def take_over(self, other: "AlertMachine") -> None:
-        """Carry on another machine's alert and mute, as when a new bundle replaces an old one."""
-        with self._lock, other._lock:
-            self._now = other._now
-            self.muted, self._muted_until = other.muted, other._muted_until
-            self.level, self.acknowledged = other.level, other.acknowledged
-            self._waiting_since = other._waiting_since
-            self._trigger.take_over(other._trigger)
 
     def _follow_alert(self, t: float, standing: bool) -> None:
         patience = self.settings.remind_after if self.acknowledged else self.settings.escalate_after

@@ -8,6 +8,7 @@ examples:
   wakeband run model.wakeband --source sim --web
   wakeband run model.wakeband --source file:drive.edf --json
   wakeband run model.wakeband --source cyton:/dev/ttyUSB0 --buzzer 18 --button 24
+  wakeband run builtin:eyes-muse workload.wakeband --source muse --sound
   wakeband run --config wakeband.toml
 """
 
@@ -63,7 +64,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_run_arguments(parser: argparse.ArgumentParser, json_help: str) -> None:
-    parser.add_argument("bundle", nargs="?", type=Path, metavar="BUNDLE", help=BUNDLE_HELP)
+    parser.add_argument(
+        "bundles",
+        nargs="*",
+        type=Path,
+        metavar="BUNDLE",
+        help=f"{BUNDLE_HELP}; several run at once",
+    )
     parser.add_argument("--config", type=Path, metavar="PATH", help="a TOML file of settings")
     add_source_arguments(parser, required=False)
     files = parser.add_argument_group("baseline and recording")
@@ -79,9 +86,27 @@ def add_run_arguments(parser: argparse.ArgumentParser, json_help: str) -> None:
         help="serve the live page (default 127.0.0.1:8765)",
     )
     outputs.add_argument("--sound", action="store_const", const={}, help="play alarms")
+    add_recording_arguments(outputs)
     for group, flags in [(files, _FILES), (alerts, _ALERTS), (outputs, _OUTPUTS)]:
         for flag, key, kind, placeholder, text in flags:
             group.add_argument(flag, dest=key, type=kind, metavar=placeholder, help=text)
+
+
+def add_recording_arguments(group: argparse._ActionsContainer) -> None:
+    group.add_argument(
+        "--keep-eeg",
+        action=argparse.BooleanOptionalAction,
+        dest="log.keep_eeg",
+        help="keep the EEG around each alert, beside the log",
+    )
+    group.add_argument(
+        "--lsl",
+        nargs="?",
+        const={},
+        dest="lsl.name",
+        metavar="NAME",
+        help="publish the LSL streams NAME-decisions and NAME-events (default wakeband)",
+    )
 
 
 def settings_from(arguments: argparse.Namespace) -> "RunSettings":
@@ -93,12 +118,17 @@ def settings_from(arguments: argparse.Namespace) -> "RunSettings":
 def given_settings(arguments: argparse.Namespace) -> dict[str, object]:
     """Return the flags that were given, by their keys in a settings file."""
     given = vars(arguments)
-    keys = ["bundle", "json", "sound", "web.address"]
+    keys = ["bundle", "json", "sound", "web.address", "lsl.name", "log.keep_eeg"]
     flags = {key: given.get(key) for key in keys + [row[1] for row in _FILES + _ALERTS + _OUTPUTS]}
+    flags["bundles"] = tuple(given.get("bundles") or ()) or None
     flags["source.name"] = arguments.source
     for option in dataclasses.fields(SourceOptions):
         flags[f"source.{option.name}"] = given.get(option.name)
-    return {key: value for key, value in flags.items() if value is not None and value is not False}
+    return {
+        key: value
+        for key, value in flags.items()
+        if value is not None and (value is not False or key == "log.keep_eeg")
+    }
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -7,6 +7,15 @@ from wakeband_bridge.errors import InputError
 
 PREFIX = "builtin:"
 FOLDER = Path(__file__).parents[1] / "models"
+RETIRED = frozenset(
+    {
+        "54ed219a839d91b5ff8530ce661f54e3428342ed096d7142af67a4df02c4af4c",
+        "6332d897da1f9d2c855dcb38001bc28e2a9c2037b0b4b7f79865daa61bc59031",
+        "f5dc0017b9109a201c1823e5ac969bd3cf65d529565a1211e7a6f4ed5d5ae185",
+        "c12ef5c25e29f2f92f08a5c2033ed2559b4d0b7cc0576b25855d4793c2d6b919",
+    }
+)
+"""The fingerprints of the eye models of earlier releases, whose profiles must not stop a run."""
 
 
 def is_builtin(name: str | os.PathLike[str]) -> bool:

@@ -49,6 +49,9 @@ class InputLayout:
         place = {name: index for index, name in enumerate(self.names)}
         self.columns = [np.array([place[name] for name in each.features]) for each in models]
         """For each model, where its features lie in a row."""
+        extras = np.arange(self.levels.stop, len(self.names))
+        self.extra_columns = [extras, *(own[own >= self.levels.stop] for own in self.columns[1:])]
+        """Where all the extras lie, and then those of each fallback."""
         self.reads = np.zeros((len(self.names), len(electrodes)), np.bool_)
         """The electrodes behind each value of a row."""
         self.reads[self.levels] = np.tile(np.eye(len(electrodes)), (len(ARTEFACTS), 1))

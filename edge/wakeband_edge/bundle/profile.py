@@ -1,8 +1,9 @@
 """Save and load a wearer's baseline, so that the next run need not calibrate."""
 
 import json
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 from wakeband_bridge.atomic import check_writable, write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle import archive
+from wakeband_edge.bundle.builtin import RETIRED
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.fields import Fields, NewerFormatError
 from wakeband_edge.features import parse_feature
@@ -28,11 +30,13 @@ _POSSIBLE_MEANS = {
     Scale.LINEAR: (-1e5, 1e5),
 }
 _CURE = "Make one with `wakeband run BUNDLE --source SRC --save-profile PATH`."
+_Row = NDArray[np.float32]
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Profile:
-    """The mean of each feature over a wearer's baseline, valid for one bundle.
+    """The mean of each feature over a wearer's baseline, for the bundles that were running.
 
     `wakeband.run` writes one if it is given `save_profile`. Given as `profile`, it spares that
     wearer the calibration.
@@ -40,28 +44,52 @@ class Profile:
 
     bundle_fingerprint: str
     means: Mapping[str, float] = field(repr=False)
+    others: Mapping[str, Mapping[str, float]] = field(default_factory=dict, repr=False)
+    """The means for any further bundles, by their fingerprints."""
     origin: str = field(default="The profile", compare=False)
 
     @classmethod
-    def from_row(cls, bundle: Bundle, means: NDArray[np.float32]) -> Self:
-        """Make a profile from the means of a row in the bundle's layout."""
-        every = dict(zip(bundle.layout.names, means.tolist(), strict=True))
-        return cls(bundle.fingerprint, {name: every[name] for name in _names(bundle)})
+    def from_rows(cls, bundles: Sequence[Bundle], rows: Sequence[_Row | None]) -> Self | None:
+        """Make a profile from a row of means in each bundle's layout. None if there is no row."""
+        found = {}
+        for bundle, row in zip(bundles, rows, strict=True):
+            if row is not None:
+                every = dict(zip(bundle.layout.names, row.tolist(), strict=True))
+                found[bundle.fingerprint] = {name: every[name] for name in _names(bundle)}
+        if not found:
+            return None
+        first = next(iter(found))
+        return cls(first, found.pop(first), found)
 
-    def row_for(self, bundle: Bundle) -> NDArray[np.float32]:
-        self.check_fits(bundle)
-        return np.array([self.means.get(name, 0.0) for name in bundle.layout.names], np.float32)
-
-    def check_fits(self, bundle: Bundle) -> None:
-        if not bundle.baseline_seconds:
+    def rows_for(self, bundles: Sequence[Bundle]) -> list[_Row | None]:
+        """Return the means for each bundle that it has them for. It must have some."""
+        if not any(each.baseline_seconds for each in bundles):
             raise InputError(
                 f"{self.origin}: this bundle was trained without baseline rows, so it takes no "
                 "profile. Run it without one."
             )
-        if self.bundle_fingerprint != bundle.fingerprint or set(self.means) != set(_names(bundle)):
+        rows = [self._row_for(each) for each in bundles]
+        if self.is_retired(bundles):
+            _log.warning(
+                "%s: was made for an earlier built-in model, so the baseline is learnt anew. %s",
+                self.origin,
+                _CURE,
+            )
+        elif all(row is None for row in rows):
             raise InputError(f"{self.origin}: was made for another bundle. {_CURE}")
+        return rows
+
+    def is_retired(self, bundles: Sequence[Bundle]) -> bool:
+        """Whether it was made for a built-in model that no longer ships, and is not among these."""
+        own = self.bundle_fingerprint
+        return own in RETIRED and all(each.fingerprint != own for each in bundles)
+
+    def _row_for(self, bundle: Bundle) -> _Row | None:
+        means = {**self.others, self.bundle_fingerprint: self.means}.get(bundle.fingerprint)
+        if not bundle.baseline_seconds or means is None or set(means) != set(_names(bundle)):
+            return None
         features = set(bundle.layout.features)
-        for name, mean in self.means.items():
+        for name, mean in means.items():
             scale = parse_feature(name, bundle.signal).recipe.scale if name in features else None
             low, high = _POSSIBLE_MEANS[Scale.LOG if scale is None else scale]
             if not low <= mean <= high:
@@ -69,6 +97,7 @@ class Profile:
                     f"{self.origin}: its mean of {name} is {mean:g}, which no EEG could give. "
                     f"{_CURE}"
                 )
+        return np.array([means.get(name, 0.0) for name in bundle.layout.names], np.float32)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the profile to a file.
@@ -83,6 +112,7 @@ class Profile:
             "format_version": FORMAT_VERSION,
             "bundle": self.bundle_fingerprint,
             "means": dict(self.means),
+            **({"others": self.others} if self.others else {}),
         }
         write_atomically(Path(path), json.dumps(content, indent=1, allow_nan=False).encode())
 
@@ -115,15 +145,21 @@ class Profile:
         try:
             fields = Fields.parse(archive.read_limited(Path(path), _MAX_BYTES), "the file")
             fields.check_version("profile", FORMAT_VERSION)
-            section = fields.section("means")
-            means = {name: section.number(name) for name in section.content}
-            if any(abs(mean) > _POSSIBLE_MEANS[Scale.LINEAR][1] for mean in means.values()):
-                raise InputError("it holds a mean that no EEG could give")
-            return cls(fields.text("bundle"), means, origin=str(path))
+            others = fields.section("others") if fields.has("others") else Fields({}, "")
+            further = {name: _means_from(others.section(name)) for name in others.content}
+            means = _means_from(fields.section("means"))
+            return cls(fields.text("bundle"), means, further, origin=str(path))
         except NewerFormatError as error:
             raise InputError(f"{path}: {error}. Upgrade wakeband on this machine.") from None
         except InputError as error:
             raise InputError(f"{path}: not a usable profile: {error}. {_CURE}") from None
+
+
+def _means_from(fields: Fields) -> dict[str, float]:
+    means = {name: fields.number(name) for name in fields.content}
+    if any(abs(mean) > _POSSIBLE_MEANS[Scale.LINEAR][1] for mean in means.values()):
+        raise InputError("it holds a mean that no EEG could give")
+    return means
 
 
 def _names(bundle: Bundle) -> tuple[str, ...]:

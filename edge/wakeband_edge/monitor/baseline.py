@@ -1,171 +1,236 @@
-"""Learning what a wearer's features look like when calm, and keeping that current for a shift."""
+"""When a baseline is learnt, kept, refused and replaced.
+
+One rule holds throughout: nothing is learnt from a wearer who may be in the alert's state.
+"""
 
 import math
+from collections.abc import Callable
+from enum import Enum, auto
+from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_edge.bundle.parts import Drift
+from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.monitor.calibration import Calibration, Rows, baseline_means  # noqa: F401
+from wakeband_edge.monitor.drift import SAMPLE_EVERY, Reference
+from wakeband_edge.monitor.gain import GainWatch
 
-Rows = NDArray[np.float32]
-
-_ARTEFACT_MARGINS = np.array([[0.9], [0.5]])
-"""How far the eye and muscle levels of clean EEG rise above their lower quartile, as logarithms."""
-_SAMPLE_EVERY = 5.0
-_TIME_CONSTANT = 300.0
-_FIRST_TIME_CONSTANT = 120.0
-"""A short calibration is noisy, so the average starts out quicker and slows as it gains data."""
-_REFIT_TIME_CONSTANT = 30.0
-"""An electrode that has had bad contact may sit differently, so its drift is learnt faster."""
-_KEPT_BY_BAD_CONTACT = 0.3
-_STATE_TIME_CONSTANT = 3600.0
-_MOST_STATE_LEARNT = 0.3
-"""Of the distance between two labels: all of a lasting change of state that is ever learnt away."""
-_LEAST_SHARE_SEEN = 0.05
-"""Values that carry less than this share of the weights say too little about the state."""
+LONG_LOSS = 60.0
+"""Seconds without one good electrode, after which the headset may sit differently."""
+_MOST_UNUSUAL = 0.25
+"""The share of a baseline's values that may lie outside the range of the training wearers."""
+_LONGEST_RENEWAL = 20.0
+"""Seconds of signal in a baseline that is learnt while the old one is still in use."""
+_CALM_DISTANCE = 0.3
+"""How far toward the alert's label a renewed baseline may lie, in distances between labels."""
+_SUSPECT, _PROVEN = 0.7, 0.9
+"""How sure the model must be that the baseline is in the alert's state, as seen from one window
+for another baseline to be measured, and as seen from that one for it to take over."""
+_PROVEN_DISTANCE = 0.5
 
 
-def baseline_means(rows: Rows, levels: Rows, reads: NDArray[np.bool_], *, robust: bool) -> Rows:
-    """The mean of each column over the calm windows in which its electrodes were good, or NaN.
-
-    Parameters
-    ----------
-    rows
-        Shape (n_windows, n_columns).
-    levels
-        Shape (n_windows, 2 * n_electrodes): artefact levels, NaN for a gated electrode.
-    reads
-        Shape (n_columns, n_electrodes).
-    robust
-        Whether to leave out an electrode's blinks and clenches too. Without it, as in bundles of
-        format 1, a window counts only if all electrodes are good.
-    """
-    levels = levels.reshape(len(rows), len(_ARTEFACT_MARGINS), reads.shape[1])
-    good = np.isfinite(levels[:, 0])
-    if robust and len(rows):
-        rank = np.broadcast_to(good.sum(axis=0) // 4, (1, *levels.shape[1:]))
-        quartiles = np.take_along_axis(np.sort(levels, axis=0), rank, axis=0)
-        calm = (levels <= quartiles + _ARTEFACT_MARGINS).all(axis=1)
-        good = np.where(calm.any(axis=0), calm, good)
-    else:
-        good &= good.all(axis=1, keepdims=True)
-    counted = ~(~good @ reads.T)
-    with np.errstate(invalid="ignore"):
-        means = np.where(counted, rows, 0).sum(axis=0, dtype=np.float64) / counted.sum(axis=0)
-    return np.asarray(means, np.float32)
-
-
-class Calibration:
-    """Collects a baseline's worth of good windows from each electrode.
-
-    An electrode that is bad meanwhile holds up only the values that come from it.
-    """
-
-    def __init__(self, layout: InputLayout, n_windows: int, *, robust: bool) -> None:
-        self._layout, self._n_windows, self._robust = layout, n_windows, robust
-        self._rows: list[Rows] = []
-        self._left = np.full(len(layout.electrodes), n_windows)
-        self.means = np.full(len(layout.names), np.nan, np.float32)
+class RowSource(Protocol):
+    """The latest window's values, as an `Extractor` holds them."""
 
     @property
-    def windows_left(self) -> int:
-        """Until the first model can decide."""
-        return int((self._layout.needs * self._left).max(axis=1).min())
+    def row(self) -> Rows:
+        """The main model's features and the artefact levels."""
 
-    @property
-    def complete(self) -> bool:
-        return not self._left.any()
-
-    def waits_for(self, good: NDArray[np.bool_]) -> bool:
-        """Whether any of these electrodes still lacks windows."""
-        return bool(self._left[good].any())
-
-    def add(self, row: Rows) -> bool:
-        """Take a window's values. Returns whether that completed some of `means`."""
-        layout = self._layout
-        good = np.isfinite(row[layout.levels][: len(self._left)])
-        counts = (self._left > 0) & (good if self._robust else good.all())
-        if not counts.any():
-            return False
-        self._rows.append(row)
-        self._left -= counts
-        if self._left[counts].all():
-            return False
-        rows = np.array(self._rows)
-        means = baseline_means(rows, rows[:, layout.levels], layout.reads, robust=self._robust)
-        # A feature of two electrodes has no mean until both have been good at the same time.
-        self._left[layout.reads[self._ready() & np.isnan(means)].any(axis=0)] = self._n_windows
-        ready = self._ready()
-        self.means[ready] = means[ready]
-        return True
-
-    def _ready(self) -> NDArray[np.bool_]:
-        """The values that still lack a mean, though all their electrodes have enough windows."""
-        waiting = self._layout.reads[:, self._left > 0].any(axis=1)
-        return np.asarray(np.isnan(self.means) & ~waiting)
+    def compute(self, index: int) -> Rows:
+        """Return the extra features of that fallback, or for 0 those of all."""
 
 
-class Baseline:
-    """What is subtracted from a row: the calibrated means, plus the drift since then.
+class Phase(Enum):
+    LEARNING = auto()
+    """There is no baseline yet, so nothing can be classified."""
+    REFUSED = auto()
+    """As LEARNING, after a baseline that no training wearer's resembles."""
+    WATCHING = auto()
+    """The baseline is in use, and follows drift while the wearer is calm."""
+    RENEWING = auto()
+    """After a long loss: it is still in use, until one has been measured that is no less calm."""
+    CHECKING = auto()
+    """The wearer seems much calmer than the baseline, so a rival to it is being measured."""
 
-    Drift is the slow average of each value's departure from its mean, less the part that looks
-    like a change between labels. So a drying electrode or a shifted band is followed within
-    minutes, and a slow slide into the alert's state is not.
+
+class BaselineTracker:
+    """The state machine of one wearer's baseline for one bundle.
+
+    `probability` gives that of the alert's label for a row that is relative to a baseline.
     """
 
-    def __init__(self, layout: InputLayout, means: Rows, drift: Drift | None) -> None:
-        self._layout, self._means, self._drift = layout, means, drift
-        self.reference = means.copy()
-        self._departure = np.zeros(len(means))
-        self._memory = np.full(len(means), _FIRST_TIME_CONSTANT)
-        self._state_learnt = np.zeros(len(drift.directions) if drift else 0)
-        self.due = -math.inf if drift else math.inf
-        """The stream time from which `follow` wants another row."""
-
-    def add_means(self, means: Rows) -> None:
-        """Take the means of electrodes that were calibrated late."""
-        late = np.isnan(self._means)
-        self._means[late] = self.reference[late] = means[late]
-
-    def follow(self, t: float, row: Rows) -> None:
-        """Learn from those of a window's values that some model may read."""
-        layout, drift = self._layout, self._drift
-        assert drift is not None
-        self.due = t + _SAMPLE_EVERY - 1e-6
-        relative = row - self.reference
-        valid = layout.usable(relative) @ layout.uses
-        valid[layout.levels] = relative[layout.levels] <= layout.limits[0]
-        memory = self._memory
-        if complete := valid.all():
-            np.minimum(memory + _SAMPLE_EVERY, _TIME_CONSTANT, out=memory)
+    def __init__(
+        self,
+        bundle: Bundle,
+        target: int,
+        probability: Callable[[Rows], float],
+        means: Rows | None = None,
+        n_windows: int | None = None,
+    ) -> None:
+        self._bundle, self._layout, self._probability = bundle, bundle.layout, probability
+        self._n_windows = min(n_windows or math.inf, self._windows_in(bundle.baseline_seconds))
+        self._toward = bundle.drift.toward(target) if bundle.drift else None
+        self._has_own_target = bundle.labels[target] == bundle.alert.label
+        self._n_electrodes = len(self._layout.electrodes)
+        self._last_good = math.inf
+        self._due = -math.inf
+        self._gain = GainWatch(bundle)
+        self.reference: Reference | None = None
+        self.advice: tuple[str, ...] = ()
+        """What the wearer should be told about the latest window."""
+        self.for_profile = means
+        """The latest whole baseline that is known to be this wearer's."""
+        self._renews_profile = self._same_wearer = means is None
+        self._calibration: Calibration | None = None
+        if means is None:
+            self._enter(Phase.LEARNING)
         else:
-            gated = layout.reads @ np.isnan(row[layout.levels][: len(layout.electrodes)])
-            memory[gated] *= _KEPT_BY_BAD_CONTACT
-            np.clip(
-                memory + _SAMPLE_EVERY * valid, _REFIT_TIME_CONSTANT, _TIME_CONSTANT, out=memory
-            )
-        step = (row - self._means - self._departure) * _SAMPLE_EVERY / memory
-        self._departure += step if complete else _completed(step, valid, drift)
-        state = drift.weights @ self._departure
-        learnable = np.minimum(np.maximum(state, -_MOST_STATE_LEARNT), _MOST_STATE_LEARNT)
-        self._state_learnt += (
-            (learnable - self._state_learnt) * _SAMPLE_EVERY / _STATE_TIME_CONSTANT
-        )
-        kept = (state - self._state_learnt) @ drift.directions
-        self.reference[:] = self._means + self._departure - kept
+            self._adopt(means)
+
+    @property
+    def seconds_left(self) -> int:
+        """Until there is a first baseline."""
+        windows = self._calibration.windows_left if self._calibration else 0
+        return math.ceil(windows * self._bundle.signal.hop)
+
+    def restart(self) -> None:
+        """Learn anew, because the wearer asks for it."""
+        self.reference, self._renews_profile, self._same_wearer = None, True, True
+        self._enter(Phase.LEARNING)
+
+    def update(self, t: float, window: RowSource, *, calm: bool) -> None:
+        """Take a window. `calm` is false while the wearer may be in the alert's state."""
+        self.advice = ()
+        levels = window.row[self._layout.levels]
+        if all(map(math.isnan, levels.tolist())):
+            return
+        if t - self._last_good > LONG_LOSS + self._bundle.signal.window:
+            self._renews_profile = self._same_wearer = self.reference is None
+            self._enter(Phase.RENEWING if self.reference else Phase.LEARNING)
+        self._last_good = t
+        if self.phase is Phase.WATCHING:
+            self._watch(t, window, calm)
+        elif not calm:
+            self._enter(Phase.WATCHING if self.phase is Phase.CHECKING else self.phase)
+        elif (means := self._measure(window)) is not None:
+            self._judge(means)
+
+    def _enter(self, phase: Phase) -> None:
+        """Begin a phase, or the same one again, with the calibration that it needs."""
+        self.phase = phase
+        known, n_windows = None, self._n_windows
+        if self.reference:
+            n_windows = min(n_windows, self._windows_in(_LONGEST_RENEWAL))
+            known = self.reference.means if phase is Phase.WATCHING else None
+        robust = self._bundle.robust_baseline
+        calibration = Calibration(self._layout, int(n_windows), robust=robust, known=known)
+        self._calibration = None if calibration.complete else calibration
+
+    def _watch(self, t: float, window: RowSource, calm: bool) -> None:
+        reference, layout = self.reference, self._layout
+        assert reference is not None
+        if self._calibration is None:
+            levels = window.row[layout.levels] - reference.values[layout.levels]
+            if (electrode := self._gain.update(levels)) is not None:
+                unknown = layout.reads[:, electrode]
+                reference.set_means(np.where(unknown, np.float32(np.nan), reference.means))
+                self._enter(Phase.WATCHING)
+        elif not calm:
+            self._enter(Phase.WATCHING)
+        elif (means := self._measure(window)) is not None:
+            if self._is_usual(means):
+                reference.set_means(means)
+                self._offer_profile()
+            if self._calibration.complete:
+                self._enter(Phase.WATCHING)
+        if t >= self._due:
+            self._due = t + SAMPLE_EVERY - 1e-6
+            if calm:
+                row = _whole_row(window)
+                if self._probability(reference.values - row) > _SUSPECT:
+                    self._enter(Phase.CHECKING)
+                reference.follow(row)
+
+    def _measure(self, window: RowSource) -> Rows | None:
+        """Add the window to the calibration. Return its means if more of them became usable."""
+        calibration = self._calibration
+        assert calibration is not None
+        good = np.isfinite(window.row[self._layout.levels][: self._n_electrodes])
+        done = calibration.waits_for(good) and calibration.add(_whole_row(window))
+        return calibration.means if done and not calibration.windows_left else None
+
+    def _judge(self, means: Rows) -> None:
+        """Decide what becomes of a baseline that has just been measured."""
+        old, phase = self.reference, self.phase
+        if old is None:
+            if self._is_usual(means):
+                self._adopt(means)
+            else:
+                self.advice = ("baseline_refused",) if phase is Phase.LEARNING else ()
+                self._enter(Phase.REFUSED)
+        elif phase is Phase.RENEWING:
+            if self._is_usual(means) and self._is_calm(means - old.values):
+                self._adopt(means)
+            else:
+                self._enter(Phase.RENEWING)
+        elif self._is_usual(means) and self._was_in_alert_state(old.means, means):
+            self.advice, self._renews_profile = ("baseline_replaced",), self._same_wearer
+            self._adopt(means)
+        else:
+            self._enter(Phase.WATCHING)
+
+    def _adopt(self, means: Rows) -> None:
+        self.reference = Reference(self._layout, means, self._bundle.drift)
+        self._gain.reset()
+        self._due = -math.inf
+        if self._calibration and not self._calibration.complete:
+            self.phase = Phase.WATCHING  # and the late electrodes keep the windows that they have
+        else:
+            self._enter(Phase.WATCHING)
+        self._offer_profile()
+
+    def _offer_profile(self) -> None:
+        assert self.reference is not None
+        if self._renews_profile and not np.isnan(self.reference.means).any():
+            self.for_profile, self._renews_profile = self.reference.means.copy(), False
+
+    def _is_usual(self, means: Rows) -> bool:
+        """Whether it resembles the baselines of the training wearers, as far as it is known."""
+        usual, known = self._bundle.baseline_range, np.isfinite(means)
+        if usual is None:
+            return True
+        outside = (means < usual.lowest) | (means > usual.highest)
+        if outside.sum() > _MOST_UNUSUAL * known.sum():
+            return False
+        if self._toward is None or not (self._has_own_target and known.all()):
+            return True
+        return bool(self._toward @ means <= usual.furthest)
+
+    def _is_calm(self, change: Rows) -> bool:
+        if not self._probability(change) < 1 / len(self._bundle.labels):  # also true for NaN
+            return False
+        return self._toward is None or self._toward @ np.nan_to_num(change) < _CALM_DISTANCE
+
+    def _was_in_alert_state(self, old: Rows, new: Rows) -> bool:
+        change = old - new
+        if not self._probability(change) > _PROVEN:
+            return False
+        return self._toward is None or self._toward @ np.nan_to_num(change) > _PROVEN_DISTANCE
+
+    def _windows_in(self, seconds: float) -> int:
+        signal = self._bundle.signal
+        return max(int((seconds - signal.window) / signal.hop + 1e-6), 0) + 1
 
 
-def _completed(
-    step: NDArray[np.float64], valid: NDArray[np.bool_], drift: Drift
-) -> NDArray[np.float64]:
-    """Move the values that could not be measured by the change of state that the others show.
+def _whole_row(window: RowSource) -> Rows:
+    return np.concatenate([window.row, window.compute(0)])
 
-    If they stood still, a change of state would look like drift for as long as a fallback is in
-    use, and would be learnt away. The estimate is a ridge regression.
-    """
-    step = np.where(valid, step, 0)
-    share = (drift.weights * valid) @ drift.directions.T
-    ridge = _LEAST_SHARE_SEEN**2 * np.eye(len(share))
-    state = np.linalg.solve(share.T @ share + ridge, share.T @ (drift.weights @ step))
-    return np.where(valid, step, state @ drift.directions)
+
+class Baseline:  # the trainer's old name
+    def __init__(self, layout, means, drift):  # type: ignore[no-untyped-def]
+        self._inner = Reference(layout, means, drift)
+        self.reference, self.due = self._inner.values, -math.inf if drift else math.inf
+
+    def follow(self, t, row):  # type: ignore[no-untyped-def]
+        self.due = t + SAMPLE_EVERY - 1e-6
+        self._inner.follow(row)

@@ -35,6 +35,7 @@ class Blinks:
     """How many of them lasted over half a second."""
     long_blinks_so_far: int = 0
     """The same count since the monitor started."""
+    blinks_so_far: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

@@ -1,6 +1,5 @@
-"""Replace the running bundle with a new one, without a gap in the decisions."""
+"""Replace a running bundle with a new one, without a gap in the decisions."""
 
-import dataclasses
 import logging
 
 from wakeband_bridge.errors import InputError
@@ -18,131 +17,109 @@ _log = logging.getLogger(__name__)
 
 
 class HotSwap:
-    """Holds the active monitor, and runs a new bundle's on standby until its score has settled."""
+    """Holds the monitor, and runs a new bundle in a second one until its score has settled."""
 
     def __init__(self, settings: RunSettings, store: Store) -> None:
         self._settings, self._store = settings, store
-        self._fallback = settings.fallback_bundle
+        self._may_fall_back = True
         self._info: StreamInfo | None = None
-        self._standby: Monitor | None = None
+        self.successor: Monitor | None = None
+        self._replaces = 0
         self._warm_up_left = 0.0
-        self._skipped = False
         self._kept_profile: Profile | None = None
         self._everything = settings.all_electrodes or settings.save_stream is not None
         self.wanted: tuple[str, ...] | None = None
         """The electrodes to ask of the source. When they change, it must be opened again."""
         self._proven_wanted: tuple[str, ...] | None = None
         try:
-            self._start_with(store.load(settings.bundle))
+            self._start_with(store.load())
         except InputError as error:
             if not self.recover(error):
                 raise
 
-    @property
-    def muted(self) -> bool:
-        return self.monitor.alerts.muted
-
-    def acknowledge(self) -> None:
-        self.monitor.acknowledge()
-
-    def set_muted(self, muted: bool) -> None:
-        self.monitor.mute(self._settings.mute_seconds if muted else 0)
-
-    def recalibrate(self) -> bool:
-        for monitor in (self.monitor, self._standby):
-            if monitor:
-                monitor.recalibrate()
-        return self.bundle_info.has_baseline
-
     def connect(self, info: StreamInfo) -> None:
         self.monitor.handle(info)
-        if self._fallback:
-            self._fallback = None
-            self._store.keep_bundle(self.monitor.bundle)
+        for index, bundle in enumerate(self.monitor.bundles if self._may_fall_back else ()):
+            self._store.keep_bundle(index, bundle)
+        self._may_fall_back = False
         self._info, self._proven_wanted = info, self.wanted
-        self._connect_standby()
+        self._connect_successor()
 
     def recover(self, error: InputError) -> bool:
-        """Go back to the last bundle that worked, if a newer one may have caused the error."""
+        """Go back to the last bundles that worked, if a newer one may have caused the error."""
         if self.wanted != self._proven_wanted:
-            self._reject_standby(error)
+            self._reject_successor(error)
             return True
-        fallback, self._fallback = self._fallback, None
-        if fallback is None or not fallback.exists():
-            return False
-        _log.warning("Falling back on %s. %s", fallback, error)
-        self._start_with(self._store.load(fallback, replacing=True))
-        return True
+        copies = self._store.copies_to_try() if self._may_fall_back else []
+        self._may_fall_back = False
+        if copies:
+            names = ", ".join(str(self._settings.fallback_bundles[index]) for index in copies)
+            _log.warning("Falling back on %s. %s", names, error)
+            self._start_with(self._store.load(copies))
+        return bool(copies)
 
     def poll_for_new_bundle(self) -> None:
-        if standby := self._store.poll():
+        if loaded := self._store.poll(self.monitor.bundles):
             _log.info("Loaded a new bundle. The old one decides until the new one is ready.")
-            self._standby = standby
-            self._warm_up_left = _WARM_UP_TIME_CONSTANTS * standby.alerts.settings.smoothing
-            self._connect_standby()
+            if self.successor and loaded[0] != self._replaces:
+                self._store.look_again(loaded[0])  # one at a time
+                return
+            self._replaces, self.successor = loaded
+            self._warm_up_left = _WARM_UP_TIME_CONSTANTS * self.successor.alerts.settings.smoothing
+            self._connect_successor()
 
     def handle(self, event: Chunk | Silence) -> list[Decision]:
         decisions = self.monitor.handle(event)
-        if self._standby:
-            self._warm_up(self._standby, event)
-        profile = self.monitor.profile
-        if profile and profile is not self._kept_profile:
+        if self.successor:
+            self._warm_up(self.successor, event)
+        if decisions and (profile := self.monitor.profile) and profile is not self._kept_profile:
             self._kept_profile = profile
             self._store.keep_profile(profile)
         return decisions
 
     def _start_with(self, monitor: Monitor) -> None:
-        self._activate(monitor)
-        self.wanted = self._proven_wanted = None if self._everything else monitor.bundle.channels
-
-    def _activate(self, monitor: Monitor) -> None:
         self.monitor = monitor
-        bundle = monitor.bundle
+        self._describe()
+        self.wanted = self._proven_wanted = None if self._everything else monitor.channels
+
+    def _describe(self) -> None:
+        monitor = self.monitor
         # A saved stream may later train a model that compares channels.
         self.compares_channels = self._settings.save_stream is not None or any(
-            len(electrodes_read([name], bundle.signal)) > 1 for name in bundle.layout.features
+            len(electrodes_read([name], bundle.signal)) > 1
+            for bundle in monitor.bundles
+            for name in bundle.layout.features
         )
+        has_baseline = any(bundle.baseline_seconds for bundle in monitor.bundles)
         self.bundle_info = BundleInfo(
-            monitor.alerts.settings,
-            bundle.channels,
-            bundle.signal.hop,
-            bool(bundle.baseline_seconds),
+            monitor.alerts.settings, monitor.channels, monitor.hop, has_baseline
         )
 
-    def _connect_standby(self) -> None:
-        standby, info, wanted = self._standby, self._info, self.wanted
-        if standby is None or info is None:
+    def _connect_successor(self) -> None:
+        successor, info, wanted = self.successor, self._info, self.wanted
+        if successor is None or info is None:
             return
-        missing = [name for name in standby.bundle.channels if name not in info.channels]
+        missing = [name for name in successor.channels if name not in info.channels]
         may_be_powered_down = wanted is not None and set(info.channels) <= set(wanted)
         if wanted and may_be_powered_down and not set(missing) <= set(wanted):
             self.wanted = tuple(dict.fromkeys([*wanted, *missing]))
             return
         try:
-            standby.handle(info)
+            successor.handle(info)
         except InputError as error:
-            self._reject_standby(error)
+            self._reject_successor(error)
 
-    def _reject_standby(self, error: InputError) -> None:
+    def _reject_successor(self, error: InputError) -> None:
         _log.warning("Keeping the old bundle. %s", error)
-        self._standby, self.wanted = None, self._proven_wanted
+        self.successor, self.wanted = None, self._proven_wanted
 
-    def _warm_up(self, standby: Monitor, event: Chunk | Silence) -> None:
-        if isinstance(event, Chunk):
-            calibrating = standby.bundle.baseline_seconds and standby.profile is None
-            if calibrating and self.monitor.alerts.level:
-                self._skipped = True  # a wearer in alert is no calm reference
-                return
-            if self._skipped:
-                self._skipped = False
-                event = dataclasses.replace(event, gap="an alert interrupted the baseline")
-        scored = sum(decision.score is not None for decision in standby.handle(event))
-        self._warm_up_left -= scored * standby.bundle.signal.hop
+    def _warm_up(self, successor: Monitor, event: Chunk | Silence) -> None:
+        successor.hold = self.monitor.alerts.level > 0
+        scored = sum(decision.score is not None for decision in successor.handle(event))
+        self._warm_up_left -= scored * successor.hop
         if scored and self._warm_up_left <= 0:
-            standby.alerts.take_over(self.monitor.alerts)
-            self._activate(standby)
-            self._standby = None
-            self._store.keep_bundle(standby.bundle)
-            _log.info(
-                "The new bundle is in charge. It reads %s.", ", ".join(self.bundle_info.electrodes)
-            )
+            self.monitor.replace(self._replaces, successor.pipelines[0])
+            self.successor = None
+            self._describe()
+            self._store.keep_bundle(self._replaces, successor.bundle)
+            _log.info("The new bundle is in charge. It reads %s.", ", ".join(successor.channels))

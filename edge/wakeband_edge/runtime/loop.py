@@ -14,11 +14,12 @@ from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 from wakeband_edge.outputs.dispatcher import Dispatcher
 from wakeband_edge.outputs.output import Output, OutputUnavailable
 from wakeband_edge.outputs.terminal import listen_to_keyboard, messages_in_background
+from wakeband_edge.runtime.controls import RunControls
 from wakeband_edge.runtime.hot_swap import HotSwap
 from wakeband_edge.runtime.open_outputs import open_outputs
 from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
-from wakeband_edge.service.watchdog import Watchdog
+from wakeband_edge.runtime.watchdog import Watchdog
 
 SHOW_ERROR_SECONDS = 10.0
 """How long a service shows why it cannot monitor, before it exits and is started again."""
@@ -37,11 +38,12 @@ def run_monitor(
             stack.enter_context(messages_in_background())
         store = stack.enter_context(closing(Store(settings)))
         monitors = HotSwap(settings, store)
+        controls = RunControls(monitors, settings.mute_seconds)
         watchdog = Watchdog()
         stack.callback(watchdog.close)
         # Someone at a terminal can mend a setting at once. A service must go on without it.
         tolerate = (InputError if watchdog.active else OutputUnavailable,) * source.live
-        outputs = open_outputs(settings, monitors, live=source.live, tolerate=tolerate)
+        outputs = open_outputs(settings, controls, live=source.live, tolerate=tolerate)
         outputs += more_outputs
         dispatcher = Dispatcher(outputs, finite=not source.live, stop=stop)
         # The outputs hear of a stop before the device is released, which can take seconds.
@@ -56,17 +58,21 @@ def run_monitor(
             streams.enter_context(closing(events))
         stack.callback(watchdog.stopping)
         if source.live:
-            listen_to_keyboard(monitors)
+            listen_to_keyboard(controls)
             for output in outputs:
                 output.start()
+        listeners = [each for each in outputs if type(each).listen is not Output.listen]
         watchdog.ready()
         for event in events:
             watchdog.feed()
+            if not isinstance(event, Silence):
+                for output in listeners:
+                    output.listen(event)
             if isinstance(event, StreamInfo):
                 continue
             bundle_info = monitors.bundle_info
             for decision in monitors.handle(event):
-                dispatcher.publish(decision, bundle_info, source.battery)
+                dispatcher.publish(controls.follow(decision), bundle_info, source.battery)
             if source.live:
                 monitors.poll_for_new_bundle()
     if not source.live:
@@ -118,17 +124,18 @@ def _events(
 def _check_results(
     settings: RunSettings, monitors: HotSwap, dispatcher: Dispatcher, *, ended: bool
 ) -> None:
-    bundle = monitors.monitor.bundle
-    if settings.save_profile and bundle.baseline_seconds and monitors.monitor.profile is None:
+    bundles = monitors.monitor.bundles
+    seconds = max(each.baseline_seconds for each in bundles)
+    if settings.save_profile and seconds and monitors.monitor.profile is None:
         problem = (
             f"{settings.save_profile}: not saved, as the baseline was incomplete. "
-            f"It takes {bundle.baseline_seconds:g} s of good signal."
+            f"It takes {seconds:g} s of good signal."
         )
         if ended:
             raise InputError(problem)
         _log.warning("%s", problem)
     if ended and not dispatcher.published:
         raise InputError(
-            f"{settings.source}: ended before one whole window of {bundle.signal.window:g} s. "
+            f"{settings.source}: ended before one whole window of {bundles[0].signal.window:g} s. "
             "Give a longer recording."
         )

@@ -26,6 +26,7 @@ _OUTPUTS: dict[str, type] = {
     "webhook": outputs.WebhookSettings,
     "command": outputs.CommandSettings,
     "web": outputs.WebSettings,
+    "lsl": outputs.LslSettings,
 }
 
 Table = dict[str, Any]
@@ -42,11 +43,11 @@ _IN_WORDS = {
 class RunSettings:
     """The settings of `wakeband run`. Most fields are keys of its TOML file."""
 
-    bundle: Path
+    bundles: tuple[Path, ...]
     source: str
     source_options: SourceOptions = field(default_factory=SourceOptions)
     fallback_bundle: Path | None = None
-    """Where a copy of the last bundle that worked is kept, for a start at which `bundle` fails."""
+    """Where a copy of the last bundle that worked is kept, for a start at which a bundle fails."""
     profile: Path | None = None
     save_profile: Path | None = None
     save_stream: Path | None = None
@@ -62,6 +63,7 @@ class RunSettings:
     webhook: outputs.WebhookSettings | None = None
     command: outputs.CommandSettings | None = None
     web: outputs.WebSettings | None = None
+    lsl: outputs.LslSettings | None = None
 
     def __post_init__(self) -> None:
         check_range("mute_seconds", self.mute_seconds, 1, LONGEST_MUTE)
@@ -70,11 +72,23 @@ class RunSettings:
                 "fallback_bundle is where a copy of the last bundle that worked is written. "
                 "Give a file, not a built-in model."
             )
-        files = [self.bundle, self.fallback_bundle, self.save_profile, self.save_stream]
+        files = [*self.bundles, *self.fallback_bundles, self.save_profile, self.save_stream]
         paths = [os.path.realpath(path) for path in [*files, self.log and self.log.path] if path]
         for path in paths:
             if paths.count(path) > 1:
                 raise InputError(f"{path} is named for two purposes. Give each a file of its own.")
+
+    @property
+    def bundle(self) -> Path:
+        return self.bundles[0]
+
+    @property
+    def fallback_bundles(self) -> tuple[Path, ...]:
+        """A file for each bundle: `fallback_bundle` itself, and then the same with -2, -3 and so on."""
+        if not (first := self.fallback_bundle):
+            return ()
+        numbers = range(2, len(self.bundles) + 1)
+        return (first, *(first.with_stem(f"{first.stem}-{number}") for number in numbers))
 
     @property
     def audible(self) -> bool:
@@ -109,11 +123,17 @@ def _parse(text: str, folder: Path) -> Table:
     keys = keys_of(RunSettings)
     del keys["source_options"]
     keys |= {name: keys_of(kind) for name, kind in _OUTPUTS.items()}
+    keys |= {"bundle": Path}
     keys |= {"alert": keys_of(AlertSettings), "source": {"name": str, **keys_of(SourceOptions)}}
-    bundle = table.get("bundle")
+    if isinstance(table.get("bundle"), list) and "bundles" not in table:
+        table["bundles"] = table.pop("bundle")
+    if "bundle" in table and "bundles" in table:
+        raise InputError("bundle and bundles are both given. List all under bundles.")
+    names = table.get("bundles", [table.get("bundle")])
     table = check_table(table, keys, folder)
-    if bundle and is_builtin(bundle):
-        table["bundle"] = Path(bundle)
+    if paths := table.pop("bundles", None) or ([table.pop("bundle")] if "bundle" in table else ()):
+        pairs = zip(names, paths, strict=True)
+        table["bundles"] = tuple(Path(name) if is_builtin(name) else path for name, path in pairs)
     _anchor_paths_in_text(table, folder)
     return table
 
@@ -139,7 +159,9 @@ def _anchor_paths_in_text(table: Table, folder: Path) -> None:
 
 def _assemble(table: Table) -> RunSettings:
     options = table.pop("source", {})
-    if "bundle" not in table:
+    if "bundle" in table:
+        table["bundles"] = (table.pop("bundle"),)
+    if not table.get("bundles"):
         raise InputError("No bundle is named. Give BUNDLE, or `bundle` in a --config file.")
     if "name" not in options:
         raise InputError("No source is named. Give --source, or `source` in a --config file.")

@@ -43,7 +43,7 @@ def test_version_1_stays_version_1_when_it_is_saved_again(tmp_path):
     wakeband.Bundle.load(VERSION_1 / "calibrated.wakeband").save(tmp_path / "copy.wakeband")
     copy = wakeband.Bundle.load(tmp_path / "copy.wakeband")
     assert copy.format_version == 1
-    wakeband.Profile.load(VERSION_1 / "profile.json").check_fits(copy)
+    wakeband.Profile.load(VERSION_1 / "profile.json").rows_for([copy])
 
 
 def test_version_2_opens_whole_and_decides_as_it_did():
@@ -67,5 +67,5 @@ def test_a_profile_opens_however_an_editor_saved_it(tmp_path, encoding):
     original = VERSION_2 / "profile.json"
     (tmp_path / "me.json").write_text(original.read_text(), encoding, newline="\r\n")
     profile = wakeband.Profile.load(tmp_path / "me.json")
-    profile.check_fits(robust_bundle())
+    profile.rows_for([robust_bundle()])
     assert profile == wakeband.Profile.load(original)

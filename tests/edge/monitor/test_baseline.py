@@ -21,7 +21,7 @@ from tests.support.drives import (
 from wakeband import InputError, Profile
 from wakeband_bridge.stream import Chunk, Silence
 from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_edge.monitor.baseline import Calibration
+from wakeband_edge.monitor.calibration import Calibration
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.signal.settings import SignalSettings
 
@@ -98,7 +98,7 @@ def test_an_electrode_that_is_bad_at_first_holds_up_only_itself():
 
     later = monitor.handle(Chunk(CALM[:, 40 * RATE :], 40.0))
     assert max(each.t for each in later if "without O1" in each.workarounds) == 49.5
-    monitor.profile.check_fits(robust_bundle())
+    monitor.profile.rows_for([robust_bundle()])
 
 
 def test_a_late_electrode_is_not_calibrated_during_an_alert():

@@ -1,0 +1,113 @@
+"""One bundle on one stream: its extractor and its detectors."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.monitor.calibration import Rows
+from wakeband_edge.monitor.decision import Decision, DetectorStatus, State
+from wakeband_edge.monitor.detector import Detector, Verdict
+from wakeband_edge.signal.extractor import Extractor, Window
+
+_FILLED = ("lost samples filled in",)
+
+
+class Pause(NamedTuple):
+    """A moment at which there is no window."""
+
+    t: float
+    state: State
+    reason: str
+
+
+class Pipeline:
+    """Turns a stream into one bundle's decisions. The monitor adds the alarm's level to them."""
+
+    def __init__(self, bundle: Bundle, alert: Mapping[str, Any], means: Rows | None = None) -> None:
+        self.bundle = bundle
+        self.detector = Detector(bundle, dataclasses.replace(bundle.alert, **alert), means)
+        self.label = self.name = self.detector.settings.label
+        self.latest = self.decide(Pause(0.0, "calibrating", "waiting for a whole window"))
+        self._extractor: Extractor | None = None
+        self._rate = 1.0
+        self._pauses: list[Pause] = []
+        self._recalibrating = False
+
+    @property
+    def extractor(self) -> Extractor:
+        if self._extractor is None:
+            raise RuntimeError("A StreamInfo must come before the first chunk.")
+        return self._extractor
+
+    def connect(self, info: StreamInfo) -> None:
+        layout = self.bundle.layout
+        extras = [[layout.names[column] for column in own] for own in layout.extra_columns]
+        self._extractor = Extractor(
+            self.bundle.features, self.bundle.signal, info, on_demand=extras
+        )
+        self._rate = info.rate
+
+    def recalibrate(self) -> None:
+        """Learn the baseline anew, from the next window on. Any thread may call it."""
+        self._recalibrating = True
+
+    def restart(self, first: Pause) -> None:
+        """Begin afresh after a gap, with a pause at each hop until a whole window has come."""
+        self.extractor.restart()
+        signal = self.bundle.signal
+        hops = range(math.ceil(signal.window / signal.hop - 1e-9))
+        self._pauses = [first._replace(t=first.t + index * signal.hop) for index in hops]
+
+    def push(self, chunk: Chunk) -> Iterator[Pause | Window]:
+        """Yield the moments that a chunk completes. Each must be decided before the next."""
+        end = chunk.time + chunk.samples.shape[1] / self._rate
+        while self._pauses and self._pauses[0].t <= end + 1e-9:
+            yield self._pauses.pop(0)
+        yield from self.extractor.push(chunk)
+
+    def decide(self, moment: Pause | Window, *, hold: bool = False) -> Decision:
+        """Decide on a moment. With `hold`, nothing is learnt from it."""
+        if isinstance(moment, Pause):
+            verdict = self.detector.skip(*moment)
+            if moment.state == "bad_signal":
+                verdict.faults = dict.fromkeys(self.bundle.channels, moment.reason)
+            self.latest = self._decision(moment.t, verdict)
+        else:
+            self.latest = self._decide_window(moment, hold)
+        return self.latest
+
+    def _decide_window(self, window: Window, hold: bool) -> Decision:
+        baseline = self.detector.baseline
+        if self._recalibrating and baseline:
+            self._recalibrating = False
+            baseline.restart()
+        verdict = self.detector.step(window.t, self.extractor, hold=hold)
+        if window.faults:
+            verdict.faults = {**(verdict.faults or {}), **window.faults}
+        if verdict.score is not None and window.filled:
+            verdict.workarounds = _FILLED + verdict.workarounds
+        if verdict.state == "bad_signal" and verdict.reason is None:
+            faults = (verdict.faults or {}).items()
+            verdict.reason = "; ".join(f"{name}: {fault}" for name, fault in faults)
+        decision = self._decision(window.t, verdict)
+        if baseline:
+            decision.advice = baseline.advice
+        return decision
+
+    def _decision(self, t: float, verdict: Verdict) -> Decision:
+        state, score, reason = verdict.state, verdict.score, verdict.reason
+        decision = Decision(t, state, None, None, None, score, reason, verdict.faults or {})
+        if (probabilities := verdict.probabilities) and (smoothed := verdict.smoothed):
+            labels = self.bundle.labels
+            decision.label = labels[probabilities.index(max(probabilities))]
+            decision.smoothed_label = labels[smoothed.index(max(smoothed))]
+            # A keyword would triple the cost of this zip.
+            decision.probabilities = dict(zip(labels, probabilities))  # noqa: B905
+            decision.workarounds = verdict.workarounds
+        decision.detector, decision.alert_label = self.name, self.label
+        status = DetectorStatus(self.name, self.label, state, score, reason, verdict.alerting)
+        decision.detectors = (status,)
+        return decision
