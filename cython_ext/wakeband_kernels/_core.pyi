@@ -138,3 +138,29 @@ class Trigger:
     def update(self, t: float, score: float, shift: float) -> bool: ...
     def take_over(self, other: Trigger, settle: bool) -> None: ...
     def replay(self, times: _Doubles, scores: _Doubles, shifts: _Doubles) -> NDArray[np.bool_]: ...
+
+class EyelidFilter:
+    def __init__(
+        self,
+        sections: _Doubles,
+        step: float,
+        longest_held: int,
+        noise_quantile: float,
+        noise_speed: float,
+    ) -> None: ...
+    def noise(self) -> tuple[float, float]: ...
+    def run(self, samples: _Doubles, out: _Doubles, position: int) -> int: ...
+
+def find_pulses(
+    left: _Doubles,
+    right: _Doubles,
+    start: int,
+    stop: int,
+    before: int,
+    after: int,
+    reach: int,
+    least: float,
+) -> list[int]: ...
+def measure_pulse(
+    left: _Doubles, right: _Doubles, before: int, after: int, leak: float, shape: _Doubles
+) -> tuple[float, float, float, float]: ...

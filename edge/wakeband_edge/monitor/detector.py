@@ -149,7 +149,7 @@ class Detector:
         return self._alert(t, index, probabilities)
 
     def replay(self, times: NDArray[np.float64], rows: Rows) -> Verdicts:
-        """Step through the next windows of the stream, given as whole rows in the bundle's layout."""
+        """Step through the next windows of the stream, as whole rows in the bundle's layout."""
         hop = self.bundle.signal.hop
         probabilities, smoothed = np.full((2, len(times), len(self.bundle.labels)), np.nan)
         alerting = np.zeros(len(times), np.bool_)
@@ -163,7 +163,7 @@ class Detector:
         return Verdicts(probabilities, smoothed, alerting)
 
     def take_over(self, other: "Detector", *, with_score: bool) -> None:
-        """Carry on another's alert. Without its score, the alert stands until this one's settles."""
+        """Carry on another's alert. Without its score, the alert stands until ours settles."""
         if with_score:
             self._smoother.take_over(other._smoother)
             self._suspicion, self._replayed_to = other._suspicion, other._replayed_to

@@ -84,7 +84,7 @@ class RunSettings:
 
     @property
     def fallback_bundles(self) -> tuple[Path, ...]:
-        """A file for each bundle: `fallback_bundle` itself, and then the same with -2, -3 and so on."""
+        """A file for each bundle: `fallback_bundle`, and then the same with -2, -3 and so on."""
         if not (first := self.fallback_bundle):
             return ()
         numbers = range(2, len(self.bundles) + 1)
