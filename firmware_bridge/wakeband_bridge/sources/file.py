@@ -7,11 +7,10 @@ from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording, open_recording
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Replay, Wanted
 from wakeband_bridge.stream import Chunk, StreamInfo
 
-OPTIONS = ("realtime", "rate", "channels", "unit")
 _log = logging.getLogger(__name__)
 
 

@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 import os
+import shlex
 import threading
 from pathlib import Path
 from types import ModuleType
@@ -20,11 +21,9 @@ from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
 from wakeband_bridge.sources.losses import EmotivLosses, Shortfall, TimestampLosses
 from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import Samples, StreamInfo
-
-OPTIONS = ("channels", "unit")
 
 _POWERS_OF_TEN = {"0": "V", "-3": "mV", "-6": "uV", "-9": "nV"}
 """MNE-LSL's way of writing a unit."""
@@ -153,7 +152,8 @@ class Lsl(Device):
         if self._identity:
             found = [each for each in found if _identity(each) == self._identity]
         if len(found) > 1:
-            choices = " or ".join(sorted(f"lsl:{_unique_name(each, found)}" for each in found))
+            names = sorted(f"lsl:{_unique_name(each, found)}" for each in found)
+            choices = " or ".join(map(shlex.quote, names))
             raise InputError(f"{self.name}: finds several EEG streams. Name one: {choices}.")
         if not found:
             others = ", ".join(sorted({f"{each.name()} ({each.type()})" for each in outlets}))
