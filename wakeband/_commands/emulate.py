@@ -14,8 +14,9 @@ faults, as KIND, KIND@START or KIND@START+SECONDS, counted from the emulator's s
 
 for muse and ganglion, which stream through an emulated Bluetooth service (no garbage):
   blocked, denied   Bluetooth is switched off, or this user may not use it
-  crash             the Bluetooth service dies, and starts again when the fault ends
+  crash             the Bluetooth service dies; after the fault, the next call starts it
   skip              a Muse before the Athena loses one of AF7's packets, once a second
+  bootloader        a Muse before the Athena is in its bootloader until it is told to restart
   battery           a Muse's battery is at 8%
 
 and for epoc and insight, which stream through an emulated Cortex service:
@@ -46,7 +47,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wakeband_bridge.electrodes import parse_channels
+from wakeband._commands._source_flags import add_options
 from wakeband_bridge.errors import InputError, check_range
 from wakeband_bridge.headsets import HEADSETS, Headset
 from wakeband_bridge.sources import SourceOptions
@@ -75,11 +76,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a Muse's model: 2016, 2 (default), s, athena; a Ganglion's firmware: 2, 3 (default)",
     )
     add("--fault", action="append", default=[], metavar="FAULT", help="see below; repeatable")
-    add("--channels", type=parse_channels, metavar="NAMES", help="the electrode on each input")
     add("--speed", type=float, default=1.0, metavar="X", help="play X times as fast as real time")
-    add("--rate", type=float, metavar="HZ", help="the rate of recordings that do not say")
-    add("--unit", metavar="UNIT", help="the unit of recordings that do not say: uV, mV or V")
-    add("--wearer", type=int, default=0, metavar="N", help="which simulated person (default 0)")
+    add_options(parser, only=("channels", "rate", "unit", "wearer"))
     add("--overloaded", action="store_true", help="they become overloaded instead of nodding off")
 
 
@@ -108,7 +106,7 @@ def _emulate_cyton(
     emulator = stack.enter_context(cyton.CytonEmulator(port, signal, faults, speed=arguments.speed))
     if arguments.channels:
         _log.info("A Cyton cannot tell its wiring: give its reader the same --channels.")
-    return emulator, f"cyton:{port}"
+    return emulator, shlex.quote(f"cyton:{port}")
 
 
 def _emulate_cortex(
@@ -166,7 +164,7 @@ def _signal(arguments: argparse.Namespace) -> EmulatedSignal:
     rate = _HEADSETS[arguments.headset].rate
     nodding = not arguments.overloaded
     return EmulatedSignal(
-        _montage(arguments), rate, recordings, wearer=arguments.wearer, nodding=nodding
+        _montage(arguments), rate, recordings, wearer=arguments.wearer or 0, nodding=nodding
     )
 
 

@@ -44,9 +44,10 @@ _NO_SERVICE = (
     "The Bluetooth service is not running. Install it with `sudo apt install bluez`, and start it "
     "with `sudo systemctl enable --now bluetooth`."
 )
-_NO_ADAPTER = (
-    "This computer has no Bluetooth LE adapter. Plug one in or, on a Raspberry Pi, remove "
-    "dtoverlay=disable-bt from config.txt."
+_FIT_ADAPTER = "Plug one in or, on a Raspberry Pi, remove dtoverlay=disable-bt from config.txt."
+_NO_ADAPTER = f"This computer has no Bluetooth LE adapter. {_FIT_ADAPTER}"
+_NO_START = (
+    f"The Bluetooth service does not start, most likely for lack of an adapter. {_FIT_ADAPTER}"
 )
 _SWITCHED_OFF = (
     "Bluetooth is switched off. Switch it on: on Linux, with `sudo rfkill unblock bluetooth` and "
@@ -64,6 +65,7 @@ _ADVICE = {
     "ServiceUnknown": _NO_SERVICE,
     "NameHasNoOwner": _NO_SERVICE,
     "NoSuchUnit": _NO_SERVICE,
+    "TimedOut": _NO_START,  # systemd skips BlueZ's unit, and D-Bus gives up on it after 25 s
 }
 _log = logging.getLogger(__name__)
 
@@ -186,7 +188,7 @@ class BluetoothDevice(Device):
                 "name it, as in --source %s:%s.",
                 ", ".join(headset.name for headset in matching),
                 self.brand.lower(),
-                chosen.name,
+                chosen.address,  # a name can hold spaces and brackets, which a shell would split
             )
         if chosen.rssi is None:
             _log.warning("%s is already connected to this computer. Taking it over.", chosen.name)

@@ -18,14 +18,12 @@ from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecod
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
 from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
 
 if TYPE_CHECKING:
     from bleak import BleakClient
-
-OPTIONS = ("channels", "bluetooth_bus")
 
 RATE = 200.0
 INPUTS = 4
@@ -111,17 +109,24 @@ class _GanglionDecoder:
 
 
 class Firmware3Decoder(_GanglionDecoder):
-    """Decodes the high bits of each 24-bit count: 18 under ids 0 to 99, 19 under 100 to 199."""
+    """Decodes the high bits of each 24-bit count: 18 under ids 0 to 99, 19 under 100 to 199.
+
+    A stream's first packet is dropped: it is half empty, and its id can be of the wrong range.
+    """
 
     def __init__(self, inputs: list[int]) -> None:
         super().__init__(inputs, PacketCounter(100, samples_per_packet=2))
+        self._has_begun = False
 
     def receive(self, _: object, data: bytearray) -> None:
-        if len(data) == 20 and data[0] < 200:
+        if len(data) != 20 or data[0] >= 200:
+            return
+        if self._has_begun:
             bits = 18 if data[0] < 100 else 19
             for sample in self._unpack(data, bits):
                 self._counts.append([value << (24 - bits) for value in sample])
                 self._numbers.append(data[0])
+        self._has_begun = True
 
 
 class Firmware2Decoder(_GanglionDecoder):

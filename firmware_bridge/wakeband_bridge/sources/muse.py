@@ -6,6 +6,8 @@ Interaxon publishes no protocol. This one is what BrainFlow, muse-lsl, muse-js a
 import asyncio
 import itertools
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, ClassVar
@@ -17,14 +19,12 @@ from wakeband_bridge.headsets import ATHENA_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block, Unavailable
 from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
 
 if TYPE_CHECKING:
     from bleak import BleakClient
-
-OPTIONS = ("bluetooth_bus",)
 
 _MUSE = HEADSETS["muse"]
 _UUID = "273e{:04x}-4c4d-454d-96be-f03bac821358".format
@@ -34,11 +34,16 @@ _ATHENA_DATA, _ATHENA_MORE_DATA = _UUID(0x13), _UUID(0x14)
 
 # Each command, and the seconds to wait after it. Preset p21 is the four electrodes alone, and
 # keeps an Athena's red light off.
-_START = (("h", 0.05), ("v1", 0.05), ("p21", 0.05), ("s", 0.05), ("d", 0.0))
+_IDENTIFY = (("h", 0.05), ("v1", 0.05))
+_START = (("p21", 0.05), ("s", 0.05), ("d", 0.0))
+_REBOOT = (("*1", 0.2),)
 _ATHENA_START = (
     *((command, 0.2) for command in ("v6", "s", "h", "p21", "s")),
     *(("dc001", 0.05), ("dc001", 0.1), ("L1", 0.1), ("s", 0.0)),
 )
+_REPLY_SECONDS = 2.0
+_KEEP_ALIVE_SECONDS = 10.0
+"""Users of the models before the Athena report that an idle link drops after ten minutes."""
 
 
 def create(address: str, options: SourceOptions) -> "Muse":
@@ -49,6 +54,19 @@ def _framed(command: str) -> bytes:
     return bytes([len(command) + 1]) + command.encode() + b"\n"
 
 
+async def _send(client: "BleakClient", commands: Iterable[tuple[str, float]]) -> None:
+    for command, pause in commands:
+        await client.write_gatt_char(_CONTROL, _framed(command), response=False)
+        await asyncio.sleep(pause)
+
+
+async def _keep_alive(client: "BleakClient") -> None:
+    while True:
+        await asyncio.sleep(_KEEP_ALIVE_SECONDS)
+        with suppress(Exception):  # the next read reports a broken link
+            await client.write_gatt_char(_CONTROL, _framed("k"), response=False)
+
+
 class Muse(BluetoothDevice):
     """Connects to any Muse, and tells the model by the characteristics that it offers."""
 
@@ -57,6 +75,7 @@ class Muse(BluetoothDevice):
     service = "fe8d"
     brainflow_board = "muse_2"
     stop_command = (_CONTROL, _framed("h"))
+    _has_rebooted = False
 
     def layout(self, wanted: Wanted) -> StreamInfo:
         if missing := [name for name in wanted or () if name not in _MUSE.electrodes]:
@@ -87,30 +106,58 @@ class Muse(BluetoothDevice):
             }
             if _TELEMETRY in offered:
                 receivers[_TELEMETRY] = decoder.receive_telemetry
-        for uuid, receiver in {_CONTROL: decoder.receive_reply, **receivers}.items():
+        await client.start_notify(_CONTROL, decoder.receive_reply)
+        if not is_athena:
+            await self._leave_bootloader(client, name, decoder)
+            self._keeping_alive = asyncio.create_task(_keep_alive(client))  # ends with its loop
+        for uuid, receiver in receivers.items():
             await client.start_notify(uuid, receiver)
-        for command, pause in _ATHENA_START if is_athena else _START:
-            await client.write_gatt_char(_CONTROL, _framed(command), response=False)
-            await asyncio.sleep(pause)
+        await _send(client, _ATHENA_START if is_athena else _START)
         rails = ((-rail, rail),) * len(info.channels)
         return replace(info, rails=rails, name=f"the {model} ({name})"), decoder
 
+    async def _leave_bootloader(
+        self, client: "BleakClient", name: str, status: "_StatusReader"
+    ) -> None:
+        """Reboot a Muse that is in its bootloader, as it can be when new or after charging."""
+        await _send(client, _IDENTIFY)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(status.identified.wait(), _REPLY_SECONDS)
+        if not status.in_bootloader:
+            self._has_rebooted = False
+            return
+        if self._has_rebooted:
+            raise Unavailable(
+                f"{name} stays in its bootloader. Connect to it once with the Muse app."
+            )
+        self._has_rebooted = True
+        with suppress(Exception):  # it cuts the link
+            await _send(client, _REBOOT)
+        raise Unavailable(f"{name} was in its bootloader, and is restarting.")
+
 
 class _StatusReader:
-    """Finds the battery level in the JSON with which every Muse answers the command `s`."""
+    """Reads a Muse's replies in JSON: the running program after `v1`, the battery after `s`."""
 
-    _LEVEL = re.compile(rb'"bp"\s*:\s*(\d{1,3}(?:\.\d+)?)\s*[,}]')
+    _FIELD = re.compile(rb'"bp"\s*:\s*(\d{1,3}(?:\.\d+)?)\s*[,}]|"ap"\s*:\s*"(\w+)"')
 
     def __init__(self) -> None:
         self.battery: float | None = None
+        self.identified = asyncio.Event()
+        self.in_bootloader = False
         self._reply = b""
 
     def receive_reply(self, _: object, data: bytearray) -> None:
         """Take a piece of a reply: a length, that many bytes of text, and leftovers to ignore."""
         self._reply = self._reply[-32:] + (data[1 : 1 + data[0]] if data else b"")
-        if match := self._LEVEL.search(self._reply):
-            self._reply = b""
-            self._set_battery(float(match[1]))
+        if match := self._FIELD.search(self._reply):
+            self._reply = self._reply[match.end() :]
+            level, program = match.groups()
+            if level:
+                self._set_battery(float(level))
+            else:
+                self.in_bootloader = program == b"bootloader"
+                self.identified.set()
 
     def _set_battery(self, level: float) -> None:
         self.battery = min(level, 100.0)

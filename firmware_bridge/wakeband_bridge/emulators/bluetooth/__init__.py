@@ -11,7 +11,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import quote
@@ -27,13 +27,21 @@ __all__ = ["BlueZEmulator", "emulated_ganglion", "emulated_muse"]
 
 _TICK = 0.03
 """The connection interval that captures of an Athena show."""
+_ACTIVATION_SECONDS = 25.0
+"""How long the system's bus waits for a service that it has asked systemd to start."""
 _BUS_CONFIGURATION = """<busconfig>
   <listen>{address}</listen>
+  <servicedir>.</servicedir>
+  <limit name="service_start_timeout">{timeout:.0f}</limit>
   <auth>EXTERNAL</auth>
   <policy context="default">
     <allow own="*"/><allow send_destination="*"/><allow receive_sender="*"/>
   </policy>
 </busconfig>
+"""
+_ACTIVATION = """[D-BUS Service]
+Name=org.bluez
+Exec=/bin/sh -c ": > called"
 """
 
 
@@ -61,6 +69,8 @@ class BlueZEmulator(Emulator):
 
     def _open(self, stack: ExitStack) -> None:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="wakeband-")))
+        self.service_file, self._called = folder / "org.bluez.service", folder / "called"
+        self.service_file.write_text(_ACTIVATION)
         self.path = (self._given_path or folder / "bus").absolute()
         stack.enter_context(_private_bus(self.path, self.address, folder))
 
@@ -75,11 +85,10 @@ class BlueZEmulator(Emulator):
 
         from wakeband_bridge.emulators.bluetooth.bluez import BlueZ
 
+        # BlueZ's unit does not start without an adapter. After a crash, only a call restarts it.
+        await self._wait_for(lambda: not self.faults.active("unplug"))
         while not self._stop.is_set():
-            if self.faults.active("crash"):
-                self._ready.set()
-                await asyncio.sleep(_TICK)
-                continue
+            await self._wait_for(lambda: not self.faults.active("crash"))
             bus = await MessageBus(self.address).connect()
             bluez = BlueZ(bus, self.headsets, self.faults)
             await bus.request_name("org.bluez")
@@ -89,10 +98,17 @@ class BlueZEmulator(Emulator):
                 await asyncio.sleep(_TICK)
                 elapsed, since = time.monotonic() - since, time.monotonic()
                 await bluez.advance(elapsed * self._speed)
+            self._called.unlink(missing_ok=True)
             bus.disconnect()  # without a word to its clients
             await bus.wait_for_disconnect()  # type: ignore[no-untyped-call]
             for headset in self.headsets:
                 headset.streaming = False
+            await self._wait_for(self._called.exists)
+
+    async def _wait_for(self, condition: Callable[[], bool]) -> None:
+        while not (condition() or self._stop.is_set()):
+            self._ready.set()
+            await asyncio.sleep(_TICK)
 
 
 @contextmanager
@@ -103,11 +119,14 @@ def _private_bus(path: Path, address: str, folder: Path) -> Iterator[None]:
     if path.exists() or path.is_symlink():
         raise InputError(f"{path}: exists already. Give --port a new name, or leave it out.")
     configuration = folder / "bus.conf"
-    configuration.write_text(_BUS_CONFIGURATION.format(address=address))
+    configuration.write_text(
+        _BUS_CONFIGURATION.format(address=address, timeout=1000 * _ACTIVATION_SECONDS)
+    )
     # The shell ends the daemon when its own input closes, and so also when this process is killed.
     script = '"$0" --nofork --print-address --config-file="$1" & exec >&-; read -r _; kill $!; wait'
     with subprocess.Popen(
         ["/bin/sh", "-c", script, daemon, configuration],
+        cwd=folder,
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

@@ -58,6 +58,8 @@ class BlueZ:
             for path, headset in self._headsets.items():
                 self._advertise(path, headset)
         for path, headset in self._headsets.items():
+            if headset.hangs_up():
+                self._disconnect(path)
             if headset.streaming:
                 for notification in headset.stream(seconds, self._faults, self._kinds):
                     self._notify(path, [notification])
@@ -111,7 +113,7 @@ class BlueZ:
         if self._get(path, "Connected"):
             return
         self._set(path, Connected=True)
-        services = self._headsets[path].services
+        services = self._headsets[path].connect(self._kinds)
         for number, (service_uuid, characteristics) in enumerate(services.items(), 1):
             service = f"{path}/service{number << 8:04x}"
             about = {"UUID": ("s", service_uuid), "Device": ("o", path), "Primary": ("b", True)}

@@ -28,7 +28,7 @@ class GanglionFirmware(Peripheral):
 
     def __init__(self, model: str, signal: EmulatedSignal, serial: int) -> None:
         super().__init__(signal)
-        self.name = f"Ganglion-{serial:04x}"
+        self.name = f"Ganglion-{serial:04x}" if model == "2" else f"Ganglion 1.3 ({serial:04x})"
         self.address = f"E4:7A:C1:5B:{serial >> 8:02X}:{serial & 255:02X}"
         writable = ("write-without-response", "write")
         self.services = {
@@ -38,10 +38,13 @@ class GanglionFirmware(Peripheral):
         self.accelerometer = False
         self._sends_differences = model == "2"
         self._powered = [True] * 4
-        self._n_sent = 0
-        """Samples since the stream started."""
         self._last = [0] * 4
-        self._values: list[int] = []
+        self._rewind()
+
+    def _rewind(self) -> None:
+        """Firmware 3 begins in the second half of a packet whose index is 255."""
+        self._n_sent = 0 if self._sends_differences else -1
+        self._values: list[int] = [] if self._sends_differences else [0] * 4
 
     def read(self, uuid: str) -> bytes:
         return b"2.0.0" if self._sends_differences else b"3.0.2"
@@ -52,7 +55,8 @@ class GanglionFirmware(Peripheral):
         command = chr(data[0])  # the rest of a write is ignored
         self._note(command)
         if command == "b" and not self.streaming:
-            self.streaming, self._n_sent, self._values = True, 0, []
+            self.streaming = True
+            self._rewind()
         elif command in "sv":
             self.streaming = False
         elif command in "nN":
@@ -88,5 +92,6 @@ class GanglionFirmware(Peripheral):
         values, self._values = self._values, []
         # The sign overwrites each value's lowest bit.
         digits = "".join(f"{(value & ~1 | (value < 0)) % 2**bits:0{bits}b}" for value in values)
-        packet_id = place // 2 + (0 if self.accelerometer else 100)
+        index = place // 2 if self._n_sent else 255
+        packet_id = (index + (0 if self.accelerometer else 100)) % 256
         return bytes([packet_id]) + int(digits, 2).to_bytes(bits, "big").ljust(19, b"\0")

@@ -1,11 +1,13 @@
 """The firmware of a Muse 2016, 2, S and S Athena, as other drivers and public captures show it."""
 
 import json
+import math
+import time
 
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.emulators.bluetooth.peripheral import Notification, Peripheral
+from wakeband_bridge.emulators.bluetooth.peripheral import Notification, Peripheral, Services
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Samples
@@ -42,7 +44,7 @@ class _MuseBase(Peripheral):
                 **dict.fromkeys(map(_UUID, notifying), ("notify",)),
             }
         }
-        self.preset = "p21"
+        self.preset, self.program = "p21", "headset"
         self._n_sent = 0
         """Samples since it was switched on."""
 
@@ -51,18 +53,20 @@ class _MuseBase(Peripheral):
             return []
         command = data[1:-1].decode(errors="replace")
         self._note(command)
-        reply: dict[str, object] = {}
+        text = json.dumps({**self._obey(command, faults), "rc": 0}, separators=(",", ":")).encode()
+        parts = (text[start : start + 19] for start in range(0, len(text), 19))
+        return [(_CONTROL, bytes([len(part)]) + part.ljust(19, b",")) for part in parts]
+
+    def _obey(self, command: str, faults: set[str]) -> dict[str, object]:
         if command in ("h", self._start_command):
-            self.streaming = command != "h"
+            self.streaming = command != "h" and self.program == "headset"
         elif command.startswith("p") and not self.streaming:
             self.preset = command
         elif command.startswith("v"):
-            reply = {"ap": "headset", "tp": "consumer", "fw": "1.0.0"}
+            return {"ap": self.program, "tp": "consumer", "fw": "1.0.0"}
         elif command == "s":
-            reply = {"hn": self.name, "bp": round(self._battery(faults)), "ps": 33}
-        text = json.dumps({**reply, "rc": 0}, separators=(",", ":")).encode()
-        parts = (text[start : start + 19] for start in range(0, len(text), 19))
-        return [(_CONTROL, bytes([len(part)]) + part.ljust(19, b",")) for part in parts]
+            return {"hn": self.name, "bp": round(self._battery(faults)), "ps": 33}
+        return {}
 
     @staticmethod
     def _battery(faults: set[str]) -> float:
@@ -77,7 +81,7 @@ class MuseFirmware(_MuseBase):
     """The models before the Athena, which notify each electrode separately."""
 
     samples_per_packet = 12
-    fault_kinds = (*Peripheral.fault_kinds, "battery", "skip")
+    fault_kinds = (*Peripheral.fault_kinds, "battery", "skip", "bootloader")
     _start_command = "d"
     _FIRST_NUMBER = 65_500
     """It is chosen so that the 16-bit count wraps within seconds."""
@@ -85,6 +89,27 @@ class MuseFirmware(_MuseBase):
     def __init__(self, model: str, signal: EmulatedSignal, serial: int) -> None:
         optical = [] if model == "2016" else [0x0F, 0x10, 0x11]
         super().__init__(model, signal, serial, [*range(0x03, 0x0C), *optical])
+        self.idle_seconds = math.inf if model == "2016" else 600.0
+        """Real seconds without a command after which the link drops, as users report."""
+        self._drops_at = math.inf
+        self._has_rebooted = False
+
+    def connect(self, faults: set[str]) -> Services:
+        self._drops_at = math.inf
+        self._has_rebooted &= "bootloader" in faults
+        if "bootloader" in faults and not self._has_rebooted:
+            self.program = "bootloader"
+            return {_SERVICE: {_CONTROL: self.services[_SERVICE][_CONTROL]}}
+        self.program = "headset"
+        return self.services
+
+    def hangs_up(self) -> bool:
+        return time.monotonic() >= self._drops_at
+
+    def _obey(self, command: str, faults: set[str]) -> dict[str, object]:
+        self._has_rebooted |= command == "*1"
+        self._drops_at = time.monotonic() + (0 if command == "*1" else self.idle_seconds)
+        return super()._obey(command, faults)
 
     def packets(self, samples: Samples, faults: set[str]) -> list[Notification]:
         number = ((self._FIRST_NUMBER + self._n_sent // 12) % 2**16).to_bytes(2, "big")

@@ -10,6 +10,8 @@ from wakeband_bridge.stream import Samples
 
 Notification = tuple[str, bytes]
 """A characteristic's UUID and its new value."""
+Services = dict[str, dict[str, tuple[str, ...]]]
+"""Each service's characteristics and their flags, by UUID."""
 
 
 class Peripheral(ABC):
@@ -19,8 +21,7 @@ class Peripheral(ABC):
     address: str
     address_type = "public"
     advertised_services: tuple[str, ...] = ()
-    services: dict[str, dict[str, tuple[str, ...]]]
-    """Each service's characteristics and their flags, by UUID."""
+    services: Services
     rssi = -60
     samples_per_packet: int
     fault_kinds: tuple[str, ...] = (
@@ -42,6 +43,14 @@ class Peripheral(ABC):
     @abstractmethod
     def packets(self, samples: Samples, faults: set[str]) -> list[Notification]:
         """Encode `samples_per_packet` samples. An input that reads NaN is loose, and rails."""
+
+    def connect(self, faults: set[str]) -> Services:
+        """Accept a connection, and return what it offers."""
+        return self.services
+
+    def hangs_up(self) -> bool:
+        """Whether it ends the connection now."""
+        return False
 
     def read(self, uuid: str) -> bytes:
         return b""

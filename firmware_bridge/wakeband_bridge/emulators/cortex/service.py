@@ -6,6 +6,7 @@ import random
 import secrets
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _GARBAGE = ("", "[]", "null", "\x00\x01", '{"eeg": 7}', '{"eeg": [1, 2]}', '{"wa
 Params = dict[str, Any]
 
 _SCAN_SECONDS = 20.0
+_TOKEN_DAYS, _SOFT_LIMIT_DAYS, _HARD_LIMIT_DAYS = 2, 30, 37
 
 
 class EmotivHeadset:
@@ -74,6 +76,13 @@ class _Refusal(Exception):
 
 
 @dataclass
+class _Token:
+    day: float
+    has_eeg: bool
+    """Whether the licence that `authorize` chose includes raw EEG."""
+
+
+@dataclass
 class CortexSession:
     id: str
     owner: object
@@ -85,7 +94,9 @@ class CortexService:
 
     def __init__(self, headset: EmotivHeadset, faults: FaultSchedule) -> None:
         self.client_id, self.client_secret = secrets.token_hex(20), secrets.token_hex(64)
-        self.tokens: set[str] = set()
+        self.day = self._authorized_on = 0.0
+        """The date, which moves only when it is set."""
+        self.tokens: dict[str, _Token] = {}
         self.foreign_tokens: set[str] = set()
         """Tokens of a user who has since logged out of the Launcher."""
         self.session: CortexSession | None = None
@@ -116,8 +127,11 @@ class CortexService:
                 return {"cortexToken": self._authorize(params)}
             case "generateNewToken":
                 self._check_app(params)
+                old = self._check_token(params, days=math.inf)
+                return {"cortexToken": self._new_token(has_eeg=old.has_eeg)}
+            case "getLicenseInfo":
                 self._check_token(params)
-                return {"cortexToken": self._new_token()}
+                return {"isOnline": not self._faults.active("offline"), "license": self._limits()}
             case "queryHeadsets":
                 return [] if self._faults.active("off") else [self._describe_headset()]
             case "controlDevice":
@@ -134,7 +148,7 @@ class CortexService:
                 closed, self.session = self._session(params), None
                 return {"id": closed.id, "status": "closed"}
             case "subscribe":
-                return self._subscribe(self._session(params), params["streams"])
+                return self._subscribe(params)
         raise _Refusal(-32601, "Method not found.")
 
     def _authorize(self, params: Params) -> str:
@@ -144,11 +158,17 @@ class CortexService:
         if self._faults.active("offline"):
             raise _Refusal(-32003, "Internet connection error.")
         self.quota += int(params.get("debit", 0))
-        return self._new_token()
+        self._authorized_on = self.day
+        return self._new_token(has_eeg=not self._faults.active("refuse"))
 
-    def _new_token(self) -> str:
-        self.tokens.add(token := secrets.token_hex(32))
+    def _new_token(self, *, has_eeg: bool) -> str:
+        self.tokens[token := secrets.token_hex(32)] = _Token(self.day, has_eeg)
         return token
+
+    def _limits(self) -> Params:
+        authorized = datetime.now(UTC) - timedelta(self.day - self._authorized_on)
+        limits = {"softLimitTime": _SOFT_LIMIT_DAYS, "hardLimitTime": _HARD_LIMIT_DAYS}
+        return {key: (authorized + timedelta(days)).isoformat() for key, days in limits.items()}
 
     def _describe_headset(self) -> Params:
         return {
@@ -164,6 +184,8 @@ class CortexService:
         self._check_headset(params)
         if self.headset_status != "connected":
             raise _Refusal(-32004, "The headset is not connected.")
+        if self.day - self._authorized_on > _HARD_LIMIT_DAYS:  # Emotiv documents no code for it
+            raise _Refusal(-32170, "The app must be authorized again.")
         if self.session:
             raise _Refusal(-32005, "The app already has a session with this headset.")
         if self.quota < 1 or self._faults.active("quota"):
@@ -174,8 +196,10 @@ class CortexService:
         self.session = CortexSession(secrets.token_hex(16), caller)
         return self.session.id
 
-    def _subscribe(self, session: CortexSession, streams: list[str]) -> Params:
-        granted = "eeg" in streams and not self._faults.active("refuse")
+    def _subscribe(self, params: Params) -> Params:
+        session, streams = self._session(params), params["streams"]
+        licensed = self._check_token(params).has_eeg and not self._faults.active("refuse")
+        granted = "eeg" in streams and licensed
         session.subscribed |= granted
         success = {"streamName": "eeg", "cols": self._headset.columns, "sid": session.id}
         failures = [
@@ -195,11 +219,14 @@ class CortexService:
         if (params["clientId"], params["clientSecret"]) != (self.client_id, self.client_secret):
             raise _Refusal(-32021, "Invalid client credentials.")
 
-    def _check_token(self, params: Params) -> None:
+    def _check_token(self, params: Params, days: float = _TOKEN_DAYS) -> _Token:
         if params["cortexToken"] in self.foreign_tokens:
             raise _Refusal(-32034, "The token is not of the user who is logged in.")
-        if params["cortexToken"] not in self.tokens:
+        if not (token := self.tokens.get(params["cortexToken"])):
             raise _Refusal(-32014, "The token is invalid.")
+        if self.day - token.day > days:
+            raise _Refusal(-32015, "The token has expired.")
+        return token
 
     def _check_headset(self, params: Params) -> None:
         if params["headset"] != self._headset.id or self._faults.active("off"):

@@ -21,11 +21,9 @@ from wakeband_bridge.sources.brainflow.driver import Driver, DriverError
 from wakeband_bridge.sources.cyton.port import diagnose_port
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
 from wakeband_bridge.sources.losses import CounterLosses, Shortfall
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Events, Wanted
 from wakeband_bridge.stream import Samples, StreamInfo
-
-OPTIONS = ("channels", "gain", "brainflow")
 
 _OPEN_SECONDS = 45.0
 """The time that opening may take, beyond what the user allows for a search."""

@@ -11,11 +11,9 @@ from wakeband_bridge.sources.cyton.port import Port, diagnose_port
 from wakeband_bridge.sources.cyton.protocol import INPUTS, Decoder, checked_gain
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
 from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
-
-OPTIONS = ("channels", "gain")
 
 _LONGEST_UNREAD = 0.3
 

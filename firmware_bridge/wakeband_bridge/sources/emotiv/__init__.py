@@ -28,11 +28,9 @@ from wakeband_bridge.sources.emotiv.settings import (
     load_credentials,
 )
 from wakeband_bridge.sources.losses import EmotivLosses
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
-
-OPTIONS = ("emotiv_ca", "emotiv_credentials", "emotiv_url")
 
 _REST_SECONDS = 30.0
 """The wait after a lasting refusal, as each try may spend a session of the licence."""

@@ -24,8 +24,9 @@ except ModuleNotFoundError as error:
     raise MissingExtraError("emotiv", "An Emotiv headset") from error
 
 NO_QUOTA = -32019
-BAD_TOKEN = (-32014, -32015, -32034)
-"""Invalid, expired, or of another user than the one who is logged in."""
+NO_HEADSET = -32004
+_BAD_TOKEN = (-32014, -32015, -32034, -32130, -32135, -32170)
+"""Invalid, expired, of another user or app, or in need of authorizing again."""
 
 _NEEDS_LICENCE = "Raw EEG needs a licence that includes it: check yours at emotiv.com"
 _RENEWING = "A new one is being fetched, which needs the internet"
@@ -42,8 +43,8 @@ _LASTING = {
 }
 _PASSING = {
     -32003: "Connect this computer to the internet, so that Cortex can reach Emotiv",
-    -32004: "Switch the headset on and bring it near",
-    **dict.fromkeys(BAD_TOKEN, _RENEWING),
+    NO_HEADSET: "Switch the headset on and bring it near",
+    **dict.fromkeys(_BAD_TOKEN, _RENEWING),
     -32033: "Log in to EMOTIV Launcher",
     -32102: APPROVE,
 }

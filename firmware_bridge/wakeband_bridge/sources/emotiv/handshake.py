@@ -1,15 +1,17 @@
 """The calls that lead from credentials to a stream of EEG."""
 
 import contextlib
+import logging
 import math
 import time
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Any
 
 from wakeband_bridge.sources.device import now
 from wakeband_bridge.sources.emotiv.client import (
     APPROVE,
-    BAD_TOKEN,
+    NO_HEADSET,
     NO_QUOTA,
     Client,
     CortexError,
@@ -20,9 +22,10 @@ from wakeband_bridge.sources.emotiv.settings import Credentials, TokenFile
 _LOOK_SECONDS = 2.0
 _SCAN_SECONDS = 25.0
 """A scan lasts about 20 s, and can disturb the stream of any headset meanwhile."""
-_RENEW_SECONDS = 3600.0
-"""A token lasts 48 hours from its last renewal."""
+_RENEW_SECONDS = 86_400.0
+"""A token lasts twice as long."""
 _CONNECT_SECONDS = 15.0
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -57,13 +60,8 @@ class Account:
     def _subscribe(self, client: Client) -> Subscription:
         if not client.call("requestAccess", self._app)["accessGranted"]:
             raise CortexError(f"Cortex has not granted access. {APPROVE}")
-        if self._token is None:
-            self._authorize(client, debit=0)
-        elif now() - self._renewed_at > _RENEW_SECONDS:
-            # This needs no internet. If the token is bad, creating the session replaces it.
-            with contextlib.suppress(CortexError):
-                renewal = {**self._app, "cortexToken": self._token}
-                self._keep(client.call("generateNewToken", renewal)["cortexToken"])
+        if now() - self._renewed_at > _RENEW_SECONDS:
+            self._renew(client)
         headset = self._connected_headset(client)
         rate = float(headset["settings"]["eegRate"])
         if not 1 <= rate <= 16384:
@@ -75,12 +73,25 @@ class Account:
             if not result.get("success"):
                 raise client.refusal("subscribe", result["failure"][0])
         except CortexError:
+            self._renewed_at = -math.inf  # a licence that is bought meanwhile needs a new token
             self.close_session(client, session)
             raise
         # A reconnect must never land on someone else's headset.
         self._headset = str(headset["id"])
         columns = tuple(map(str, result["success"][0]["cols"]))
         return Subscription(self._headset, rate, columns, session)
+
+    def _renew(self, client: Client) -> None:
+        """Authorize, which extends the licence's time offline. Failing that, renew the token."""
+        try:
+            self._authorize(client, debit=0)
+        except CortexError:
+            if self._token is None:
+                raise
+            with contextlib.suppress(CortexError):  # creating the session will show what is wrong
+                renewal = {**self._app, "cortexToken": self._token}
+                self._keep(client.call("generateNewToken", renewal)["cortexToken"])
+                _warn_of_offline_limit(client.call("getLicenseInfo", {"cortexToken": self._token}))
 
     def _authorize(self, client: Client, *, debit: int) -> None:
         params = {**self._app, **self._license, "debit": debit}
@@ -91,16 +102,18 @@ class Account:
         self._token, self._renewed_at = token, now()
 
     def _create_session(self, client: Client, headset: str) -> Any:
-        """Create a session, taking more from the licence only when this computer has none left."""
-        debits = {**dict.fromkeys(BAD_TOKEN, 0), NO_QUOTA: self._debit}
+        """Create a session. After a refusal, authorize again, and debit only if none is left."""
+        tried = set()
         while True:
             params = {"cortexToken": self._token, "headset": headset, "status": "active"}
             try:
                 return client.call("createSession", params)
             except CortexError as error:
-                if error.code is None or error.code not in debits:
+                debit = self._debit if error.code == NO_QUOTA else 0
+                if error.code in (None, NO_HEADSET) or debit in tried:
                     raise
-                self._authorize(client, debit=debits.pop(error.code))
+                tried.add(debit)
+                self._authorize(client, debit=debit)
 
     def _connected_headset(self, client: Client) -> Message:
         deadline = time.monotonic() + _LOOK_SECONDS
@@ -134,3 +147,14 @@ class Account:
         if headset:
             return f"{headset['id']} does not connect. Switch it off and on, and bring it near"
         return f"Cortex sees no {self._headset or 'headset'}. Switch it on and bring it near"
+
+
+def _warn_of_offline_limit(about: Any) -> None:
+    with contextlib.suppress(LookupError, TypeError, ValueError):  # not every licence has one
+        soft, hard = (about["license"][key] for key in ("softLimitTime", "hardLimitTime"))
+        if datetime.now(UTC) > datetime.fromisoformat(soft):
+            _log.warning(
+                "emotiv: the licence works offline only until %s. Start wakeband once with the "
+                "internet.",
+                datetime.fromisoformat(hard).astimezone().date(),
+            )
