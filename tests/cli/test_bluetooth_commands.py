@@ -1,12 +1,13 @@
 """`wakeband emulate muse` and `emulate ganglion`, with the commands that read them."""
 
 import signal
-import time
 from pathlib import Path
 
 import pytest
 
-from tests.support.bluetooth import emulate_command, need_bluetooth, rehearse
+from tests.support.bluetooth import need_bluetooth, rehearse
+from tests.support.headsets import emulate_command
+from tests.support.outputs import wait_until
 from wakeband._cli import main
 
 
@@ -25,10 +26,7 @@ def test_a_killed_emulator_leaves_no_daemon(tmp_path):
         assert source == ["muse", "--bluetooth-bus", str(bus)]
         assert bus.is_socket()
         process.send_signal(signal.SIGKILL)
-        deadline = time.monotonic() + 30
-        while bus.exists():
-            assert time.monotonic() < deadline
-            time.sleep(0.02)
+        wait_until(lambda: not bus.exists())
 
 
 @pytest.mark.parametrize(

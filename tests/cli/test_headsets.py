@@ -1,16 +1,20 @@
 """From a recording, through an emulator or a driver and `wakeband run`, to an alert."""
 
-import shlex
 import signal
-import subprocess
-import sys
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 from tests.support.bundles import small_bundle
-from tests.support.headsets import muse_bundle, muse_table, playback, running, trained_bundle
+from tests.support.headsets import (
+    emulate_command,
+    muse_bundle,
+    muse_table,
+    playback,
+    running,
+    trained_bundle,
+)
 from wakeband._cli import main
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.simulation import Wearer
@@ -22,16 +26,11 @@ AS_MUSE = ("--brainflow", "master_board=muse_2")
 def emulating(*arguments):
     """`wakeband emulate`. Gives the words that it prints for --source."""
     pytest.importorskip("trustme")
-    command = [sys.executable, "-m", "wakeband", "emulate", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            source = shlex.split(process.stdout.readline())
-            assert source[source.index("--emotiv-url") + 1].startswith("wss://127.0.0.1:")
-            yield source
-            process.send_signal(signal.SIGINT)
-            assert process.wait(60) == 0
-        finally:
-            process.kill()
+    with emulate_command(*arguments) as (process, source):
+        assert source[source.index("--emotiv-url") + 1].startswith("wss://127.0.0.1:")
+        yield source
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
 
 
 def test_a_bundle_for_the_epoc_alerts_on_a_real_recording_through_cortex(tmp_path, data):

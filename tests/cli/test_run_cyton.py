@@ -1,6 +1,5 @@
 """`wakeband run` and `wakeband emulate` as processes, with a pseudo-terminal between them."""
 
-import csv
 import json
 import signal
 import subprocess
@@ -11,17 +10,17 @@ import numpy as np
 import pytest
 
 from tests.support.bundles import small_bundle
+from tests.support.headsets import trained_bundle
 from tests.support.outputs import wait_until
+from tests.support.pauses import WAKEBAND
 from tests.support.streams import emulated_cyton
 from wakeband._cli import main
 from wakeband_bridge.files import open_recording
-from wakeband_trainer.data.manifest import append_rows
 
 
 @contextmanager
-def started(*words):
-    command = [sys.executable, "-m", "wakeband", *words]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+def started(*words, wakeband=WAKEBAND):
+    with subprocess.Popen([*wakeband, *words], stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process
         finally:
@@ -46,9 +45,12 @@ def bundle(tmp_path):
 
 
 def test_each_fault_shows_as_its_state_and_no_window_is_judged_twice(bundle, tmp_path):
+    unpatched = (sys.executable, "-m", "wakeband")
     with (
-        emulated_cyton(tmp_path, speed=4) as cyton,
-        started("run", bundle, "--source", f"cyton:{cyton.port}", "--json") as monitor,
+        emulated_cyton(tmp_path, speed=4, real_pauses=True) as cyton,
+        started(
+            "run", bundle, "--source", f"cyton:{cyton.port}", "--json", wakeband=unpatched
+        ) as monitor,
     ):
         lines = read_until(monitor, "ok alert")
         for fault, state, words in [
@@ -117,30 +119,20 @@ def test_wrong_input_to_emulate_ends_with_one_message(capfd, words, complaint):
 
 
 def test_a_real_recording_raises_the_same_alert_through_the_emulator(data, tmp_path, capfd):
-    with (data / "eegmat" / "manifest.csv").open() as file:
-        rows = [{**row, "path": data / "eegmat" / row["path"]} for row in csv.DictReader(file)][:12]
-    manifest, bundle = tmp_path / "manifest.csv", str(tmp_path / "model.wakeband")
-    append_rows(manifest, rows)
-    words = ["--out", bundle, "--headset", "cyton", "--search", "mrmr", "--jobs", "1"]
-    assert main(["train", str(manifest), *words, "--robustness", "off"]) == 0
-    alert = rows[-1]["label"]
-
-    def lines_from(path):
-        capfd.readouterr()
-        assert main(["run", bundle, "--source", f"file:{path}", "--json"]) == 0
-        return [json.loads(line) for line in capfd.readouterr().out.splitlines()]
+    rest, load = (data / "eegmat" / f"Subject00_{part}.edf" for part in (1, 2))
+    bundle = str(trained_bundle(tmp_path, "cyton", rest=rest, load=load))
 
     def mean_probability(lines):
-        return np.mean([line["probabilities"][alert] for line in lines if line["label"]])
+        return np.mean([line["probabilities"]["load"] for line in lines if line["label"]])
 
-    tasks = {row["path"]: lines_from(row["path"]) for row in rows if row["label"] == alert}
-    clearest = max(tasks, key=lambda path: mean_probability(tasks[path]))
-    recording = open_recording(clearest)
+    capfd.readouterr()
+    assert main(["run", bundle, "--source", f"file:{load}", "--json"]) == 0
+    from_file = [json.loads(line) for line in capfd.readouterr().out.splitlines()]
     with (
-        emulated_cyton(tmp_path, [recording], speed=20) as cyton,
+        emulated_cyton(tmp_path, [open_recording(load)], speed=40) as cyton,
         started("run", bundle, "--source", f"cyton:{cyton.port}", "--json") as monitor,
     ):
         lines = read_until(monitor, "alert")
-        while sum(bool(line["label"]) for line in lines) < len(tasks[clearest]):
+        while sum(bool(line["label"]) for line in lines) < len(from_file):
             lines += read_until(monitor, "ok alert")
-    assert mean_probability(lines) == pytest.approx(mean_probability(tasks[clearest]), abs=0.05)
+    assert mean_probability(lines) == pytest.approx(mean_probability(from_file), abs=0.05)

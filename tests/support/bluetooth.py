@@ -2,17 +2,16 @@
 
 import json
 import os
-import shlex
 import subprocess
-import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from unittest import mock
 
 import numpy as np
 import pytest
 
 from tests.support.bundles import small_bundle
-from tests.support.headsets import running
+from tests.support.headsets import emulate_command, running
+from tests.support.pauses import WAKEBAND, short_pauses
 from tests.support.tools import need
 from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
 from wakeband_bridge.emulators.faults import FaultSchedule, InjectedFault
@@ -37,39 +36,37 @@ def need_bluetooth():
     need("dbus-daemon")
 
 
+_SHORT_PAUSES = {
+    "emulators.bluetooth.bluez._ADVERTISING_SECONDS": 0.02,
+    "emulators.bluetooth._ACTIVATION_SECONDS": 0.5,
+}
+
+
 @contextmanager
-def emulated(*headsets, speed=1.0, faults=(), recordings=()):
+def emulated(*headsets, speed=1.0, faults=(), recordings=(), real_pauses=False):
     """Headsets, or names from MODELS, on a bus that this process and its children then use."""
     need_bluetooth()
     headsets = [headset(each, recordings) if isinstance(each, str) else each for each in headsets]
     with (
+        nullcontext() if real_pauses else short_pauses(_SHORT_PAUSES),
         BlueZEmulator(headsets, FaultSchedule(map(InjectedFault, faults)), speed=speed) as bluez,
         mock.patch.dict(os.environ, DBUS_SYSTEM_BUS_ADDRESS=bluez.address),
     ):
         yield bluez
 
 
-@contextmanager
-def emulate_command(*words):
-    """`wakeband emulate`: its process, and the words that it prints for --source."""
-    command = [sys.executable, "-m", "wakeband", "emulate", *map(str, words)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            yield process, shlex.split(process.stdout.readline())
-        finally:
-            process.terminate()
-
-
-def rehearse(folder, headset, *flags, python=(sys.executable,)):
+def rehearse(folder, headset, *flags, python=None):
     """Take that emulator through `check` and `run`, which `python` executes, to an alert."""
     need_bluetooth()
     bundle, recording = folder / "small.wakeband", folder / "overloaded.csv"
     small_bundle().save(bundle)
     samples = Wearer(0, channels=ELECTRODES).samples(30, 1)
     np.savetxt(recording, samples.T, "%.2f", ",", header=",".join(ELECTRODES), comments="")
-    words = [headset, recording, "--rate", 256, "--speed", 4, "--fault", "loose:AF8", *flags]
+    wakeband = (*python, "-m", "wakeband") if python else WAKEBAND
+    speed = 4 if python else 10
+    words = [headset, recording, "--rate", 256, "--speed", speed, "--fault", "loose:AF8", *flags]
     with emulate_command(*words) as (emulator, source):
-        check = [*python, "-m", "wakeband", "check", "--json", "--source", *source]
+        check = [*wakeband, "check", "--json", "--source", *source]
         with subprocess.Popen(check, stdout=subprocess.PIPE, text=True) as process:
             try:
                 contacts = (json.loads(line)["contact"] or {} for line in process.stdout)
@@ -78,6 +75,6 @@ def rehearse(folder, headset, *flags, python=(sys.executable,)):
             finally:
                 process.terminate()
                 process.communicate()
-        with running(bundle, *source, python=python) as run:
+        with running(bundle, *source, wakeband=wakeband) as run:
             assert run.until("alert")["smoothed_label"] == "overloaded"
     assert emulator.returncode == 0

@@ -1,14 +1,15 @@
 """What takes a recording through a headset's driver to an alert from `wakeband run`."""
 
 import json
+import shlex
 import signal
 import subprocess
-import sys
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
+from tests.support.pauses import WAKEBAND
 from wakeband._cli import main
 
 MUSE_RATE = 256
@@ -60,9 +61,20 @@ class Run:
 
 
 @contextmanager
-def running(bundle, *source, python=(sys.executable,)):
+def emulate_command(*words):
+    """`wakeband emulate`: its process, and the words that it prints for --source."""
+    command = [*WAKEBAND, "emulate", *map(str, words)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process, shlex.split(process.stdout.readline())
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def running(bundle, *source, wakeband=WAKEBAND):
     """`wakeband run --json`, which SIGINT must then end cleanly."""
-    command = [*python, "-m", "wakeband", "run", bundle, "--json", "--source", *source]
+    command = [*wakeband, "run", bundle, "--json", "--source", *source]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(list(map(str, command)), text=True, **pipes) as process:
         try:

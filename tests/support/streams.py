@@ -1,10 +1,11 @@
 """Reading a live source's events until something happens."""
 
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 import numpy as np
 
+from tests.support.pauses import short_pauses
 from wakeband_bridge.emulators.cyton import CytonEmulator
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.headsets import HEADSETS
@@ -66,8 +67,12 @@ def reading(source, *, wanted=None, pace=0.05, **options):
     reader.check_timeline()
 
 
-def emulated_cyton(folder, recordings=(), *, speed=1.0):
-    """A Cyton with the standard wiring, to be used in a `with` block."""
-    cyton = HEADSETS["cyton"]
-    performance = EmulatedSignal(cyton.electrodes, cyton.rate, recordings)
-    return CytonEmulator(folder / "cyton", performance, speed=speed)
+@contextmanager
+def emulated_cyton(folder, recordings=(), *, speed=1.0, model="cyton", real_pauses=False):
+    """A Cyton or a Daisy with the standard wiring."""
+    signal = EmulatedSignal(HEADSETS[model].electrodes, HEADSETS[model].rate, recordings)
+    with (
+        nullcontext() if real_pauses else short_pauses(),
+        CytonEmulator(folder / "cyton", signal, speed=speed) as emulator,
+    ):
+        yield emulator

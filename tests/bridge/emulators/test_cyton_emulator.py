@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.outputs import wait_until
+from tests.support.pauses import short_pauses
 from tests.support.streams import reading
 from tests.support.tools import unavailable
 from wakeband_bridge.emulators.cyton import FAULTS, CommandLink, CytonEmulator
@@ -17,7 +18,7 @@ from wakeband_bridge.sources.brainflow.boards import load_brainflow
 
 def emulator(port, model="cyton"):
     headset = HEADSETS[model]
-    return CytonEmulator(port, EmulatedSignal(headset.electrodes, headset.rate), speed=4)
+    return CytonEmulator(port, EmulatedSignal(headset.electrodes, headset.rate), speed=8)
 
 
 def read_with_brainflow(port, board_id, commands, until):
@@ -53,7 +54,7 @@ def read_with_brainflow(port, board_id, commands, until):
 def test_brainflows_driver_and_ours_decode_the_same_microvolts(tmp_path, model, board_id, gain):
     port = tmp_path / "port"
     commands = "".join(f"x{n}030110X" for n in range(1, 9)) if gain == 6 else ""
-    with emulator(port, model), reading(f"cyton:{port}", gain=gain) as reader:
+    with short_pauses(), emulator(port, model), reading(f"cyton:{port}", gain=gain) as reader:
         ours = reader.unbroken(300)
     with emulator(port, model):
         theirs = read_with_brainflow(port, board_id, commands, until=ours[:, -1])

@@ -2,7 +2,6 @@
 
 import os
 import threading
-from contextlib import closing
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ import pytest
 from tests.support.bundles import small_bundle
 from tests.support.headsets import running
 from tests.support.outlets import BLOCK, assert_isolated, emotiv_pro, muse_lsl, outlet
+from tests.support.pauses import short_pauses
 from tests.support.streams import reading
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
@@ -21,6 +21,15 @@ from wakeband_bridge.stream import Chunk, StreamInfo
 assert_isolated()
 
 
+@pytest.fixture
+def _short_pauses():
+    with short_pauses({"sources.lsl._SEARCH_SECONDS": 0.2, "sources.lsl._PROBE_SECONDS": 0.2}):
+        yield
+
+
+quick = pytest.mark.usefixtures("_short_pauses")
+
+
 def connect(spec, wanted=None, **options):
     return open_source(spec, SourceOptions(**options)).connect(wanted, threading.Event())
 
@@ -29,6 +38,7 @@ def square_waves(amplitude):
     return lambda first: amplitude * np.outer([1, 2], (-1) ** np.arange(BLOCK))
 
 
+@quick
 def test_muse_lsl_from_absence_through_every_fault_and_back():
     with reading("lsl") as reader:
         reader.silence("no EEG stream is on the network")
@@ -50,11 +60,13 @@ def test_muse_lsl_from_absence_through_every_fault_and_back():
             assert reader.until(Chunk).gap
 
 
+@quick
 def test_an_athena_through_muse_lsl_has_its_own_rails():
-    with outlet("Muse", ("TP9", "AF7"), 256, square_waves(725)), closing(connect("lsl")) as stream:
-        assert stream.info.rails == ((-724.8, 724.8),) * 2
+    with outlet("Muse", ("TP9", "AF7"), 256, square_waves(725)), reading("lsl") as reader:
+        assert reader.until(StreamInfo).rails == ((-724.8, 724.8),) * 2
 
 
+@quick
 def test_emotiv_pro_s_other_channels_are_set_aside_and_its_counter_is_used():
     stamps = {"clock": lambda seconds: 7.0 + seconds // 3}
     with emotiv_pro(interpolated=range(5, 8), **stamps) as faults, reading("lsl") as reader:
@@ -71,6 +83,7 @@ def test_emotiv_pro_s_other_channels_are_set_aside_and_its_counter_is_used():
     [("-3", 0.02, lambda seconds: 3 + seconds), ("", 2e-5, lambda seconds: 1.8e12 + 1e3 * seconds)],
     ids=["stated millivolts, uptime", "evident volts, Unix milliseconds"],
 )
+@quick
 def test_units_and_clocks_are_converted(unit, amplitude, clock):
     timing = {"unit": unit, "clock": clock}
     with (
@@ -81,6 +94,7 @@ def test_units_and_clocks_are_converted(unit, amplitude, clock):
         np.testing.assert_allclose(np.abs(reader.unbroken(300)), 20, rtol=1e-5)
 
 
+@quick
 def test_an_unlabelled_stream_takes_flags_and_is_never_taken_at_a_false_rate():
     options = {"channels": ("none", "Cz"), "unit": "mV"}
     with (
@@ -104,7 +118,7 @@ def test_the_wrong_outlet_is_never_guessed():
 
 def test_a_simulated_wearer_raises_an_alert_and_a_loose_electrode_is_named(tmp_path):
     small_bundle().save(tmp_path / "small.wakeband")
-    with muse_lsl(speed=30) as faults, running(tmp_path / "small.wakeband", "lsl") as run:
+    with muse_lsl(speed=60) as faults, running(tmp_path / "small.wakeband", "lsl") as run:
         run.until("alert")
         faults.begin("loose")
         run.until("bad_signal", "TP9: railed")
@@ -112,5 +126,5 @@ def test_a_simulated_wearer_raises_an_alert_and_a_loose_electrode_is_named(tmp_p
 
 def test_a_real_recording_raises_an_alert():
     bundle, recording = os.environ["BUNDLE"], os.environ["RECORDING"]
-    with muse_lsl([open_recording(recording)], speed=10), running(bundle, "lsl:Muse") as run:
+    with muse_lsl([open_recording(recording)], speed=20), running(bundle, "lsl:Muse") as run:
         assert run.until("alert")["smoothed_label"] == "relaxed"

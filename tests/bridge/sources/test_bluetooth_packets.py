@@ -73,6 +73,22 @@ def test_a_muses_electrodes_stay_in_step_whatever_is_lost_or_late(first, lost, r
     np.testing.assert_array_equal(laid_out(blocks + decoder.take()), expected.T.repeat(12, axis=1))
 
 
+@pytest.mark.parametrize("packets_a_read", [1, 4, 100])
+def test_a_packet_that_every_electrode_loses_is_counted_within_a_read_as_between_two(
+    packets_a_read,
+):
+    decoder, blocks, numbers = MuseDecoder(2), [], [0, 1, 3, 4, 5, 9, 10]
+    for count, number in enumerate(numbers, 1):
+        for row in (0, 1):
+            decoder.receive(row, None, muse_packet(65_533 + number, 2048 + number))
+        if count % packets_a_read == 0:
+            blocks += decoder.take()
+    blocks += decoder.take()
+    assert [block.lost for block in blocks if block.lost] == [12, 36]
+    expected = [number * 125 / 256 if number in numbers else np.nan for number in range(11)]
+    np.testing.assert_array_equal(laid_out(blocks), [np.repeat(expected, 12)] * 2)
+
+
 def test_an_electrode_that_never_arrives_does_not_hold_up_the_others():
     decoder = MuseDecoder(2)
     for number in range(10):
@@ -153,8 +169,15 @@ def test_a_firmware_3_packet_worked_by_hand(packet_id, bits):
     packet = bytearray([packet_id]) + int(digits.ljust(152, "0"), 2).to_bytes(19, "big")
     step = 2 ** (24 - bits)
     counts = [[2**23 - 2 * step, -(2**23), 2 * step, -2 * step], [0] * 4]
-    samples = decoded(Firmware3Decoder(ALL), [packet])
+    samples = decoded(Firmware3Decoder(ALL), [bytearray(20), packet])
     np.testing.assert_allclose(samples.T, np.array(counts) * GANGLION_COUNT, rtol=1e-6)
+
+
+def test_the_first_packet_of_firmware_3_is_dropped_and_leaves_no_gap():
+    packets = sent(headset("ganglion-3"), 21)
+    assert [packet[0] for packet in packets[:3]] == [99, 100, 101]
+    played = performance_of("ganglion-3").take(21)
+    np.testing.assert_allclose(decoded(Firmware3Decoder(ALL), packets), played[:, 1:], atol=0.15)
 
 
 def test_firmware_2_waits_for_a_whole_sample_and_then_subtracts():
@@ -183,7 +206,7 @@ def test_a_ganglions_losses_are_counted_and_its_other_packets_ignored(firmware):
     packets[10:10] = [bytearray(b"\xc91234Z".ljust(20)), bytearray(b"\xcftext".ljust(20))]
     decoder = (Firmware2Decoder if firmware == "2" else Firmware3Decoder)(ALL)
     samples = decoded(decoder, packets)
-    assert samples.shape[1] == (599 if firmware == "2" else 600)  # its last is half a packet
+    assert samples.shape[1] == (599 if firmware == "2" else 598)  # the last is half a packet
     assert np.isnan(samples[0]).sum() == 3 * 14
 
 

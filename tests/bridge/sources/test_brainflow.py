@@ -4,16 +4,15 @@ import os
 import re
 import signal
 import threading
-import time
 
 import numpy as np
 import pytest
 
 from tests.support.bluetooth import emulated, performance_of
 from tests.support.headsets import muse_table, playback
-from tests.support.streams import reading
-from wakeband_bridge.emulators.cyton import ELECTRODE_OFFSETS, CytonEmulator
-from wakeband_bridge.emulators.signal import EmulatedSignal
+from tests.support.outputs import wait_until
+from tests.support.streams import emulated_cyton, reading
+from wakeband_bridge.emulators.cyton import ELECTRODE_OFFSETS
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import from_array
 from wakeband_bridge.headsets import HEADSETS
@@ -26,9 +25,14 @@ pytest.importorskip("brainflow")
 AS_MUSE = SourceOptions(brainflow=("master_board=muse_s",))
 
 
-def board(tmp_path, headset):
-    performance = EmulatedSignal(HEADSETS[headset].electrodes, HEADSETS[headset].rate)
-    return CytonEmulator(tmp_path / "dongle", performance, speed=4)
+def board(tmp_path, model):
+    return emulated_cyton(tmp_path, speed=8, model=model)
+
+
+@pytest.fixture
+def _no_release(monkeypatch):
+    """BrainFlow sleeps for seconds while it releases a Bluetooth headset."""
+    monkeypatch.setattr("wakeband_bridge.sources.brainflow._RELEASE_SECONDS", 0)
 
 
 def driver_pid(source):
@@ -106,10 +110,7 @@ def test_the_cyton_is_set_up_survives_every_fault_and_is_released(tmp_path):
             reader.silence("Plug in the dongle")
             cyton.faults.clear()
             assert reader.until(Chunk).gap
-        deadline = time.monotonic() + 30
-        while cyton.board.streaming:
-            assert time.monotonic() < deadline, "the board was not stopped"
-            time.sleep(0.02)
+        wait_until(lambda: not cyton.board.streaming)
 
 
 def test_a_daisy_s_counter_steps_by_two(tmp_path):
@@ -156,6 +157,7 @@ def test_a_driver_that_blocks_while_connecting_holds_up_neither_silence_nor_a_st
         os.kill(pid, 0)
 
 
+@pytest.mark.usefixtures("_no_release")
 def test_a_ganglion_with_firmware_2_is_found_in_lower_case_and_read_at_its_true_size():
     with emulated("ganglion-2", speed=4) as bluez:
         address = bluez.headsets[0].address
@@ -166,6 +168,7 @@ def test_a_ganglion_with_firmware_2_is_found_in_lower_case_and_read_at_its_true_
     assert samples.std(axis=1) == pytest.approx(played.std(axis=1), rel=0.5)
 
 
+@pytest.mark.usefixtures("_no_release")
 def test_an_athena_streams_with_its_led_off_and_its_losses_counted():
     with (
         emulated("athena", speed=4, faults=["drop"]) as bluez,
@@ -175,6 +178,7 @@ def test_an_athena_streams_with_its_led_off_and_its_losses_counted():
         assert bluez.headsets[0].preset == "p21"
 
 
+@pytest.mark.usefixtures("_no_release")
 def test_a_muse_s_channels_are_never_out_of_step_for_a_reader_that_compares_them():
     same = np.tile(np.random.default_rng(0).normal(0, 30, 5120), (4, 1))
     recording = from_array(same, 256, HEADSETS["muse"].electrodes)
@@ -182,8 +186,6 @@ def test_a_muse_s_channels_are_never_out_of_step_for_a_reader_that_compares_them
     with emulated("muse-2", recordings=[recording]) as bluez, reading(source) as reader:
         reader.until(Chunk)
         bluez.faults.begin("skip")
-        reader.until(
-            Chunk | Silence, lambda event: "out of step" in getattr(event, "reason", ""), 9
-        )
+        reader.silence("out of step")
     delivered = np.hstack([event.samples for event in reader.seen if isinstance(event, Chunk)])
     assert np.ptp(delivered, axis=0).max() == 0

@@ -1,13 +1,14 @@
 import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 
 import numpy as np
 import pytest
 import serial
 
 from tests.support.outputs import wait_until
+from tests.support.pauses import short_pauses
 from tests.support.streams import reading
 from wakeband_bridge.emulators.cyton import ELECTRODE_OFFSETS, CytonEmulator
 from wakeband_bridge.emulators.signal import EmulatedSignal
@@ -25,14 +26,17 @@ def port(tmp_path):
 
 
 @contextmanager
-def emulating(port, model="cyton", speed=4.0, rate=None):
+def emulating(port, model="cyton", speed=8.0, rate=None, real_pauses=False):
     """A board whose every input climbs by 1 uV a sample, from 100 uV times its number."""
     headset = HEADSETS[model]
     ramps = np.arange(20_000.0) + 100 * np.arange(len(headset.electrodes))[:, None]
     rate = rate or headset.rate
     recording = from_array(ramps, rate, headset.electrodes)
     performance = EmulatedSignal(headset.electrodes, rate, [recording])
-    with CytonEmulator(port, performance, speed=speed) as emulator:
+    with (
+        nullcontext() if real_pauses else short_pauses(),
+        CytonEmulator(port, performance, speed=speed) as emulator,
+    ):
         yield emulator
 
 
@@ -79,7 +83,7 @@ def test_fifteen_of_fifteen_starts_stream_behind_a_dongle_that_wipes_commands(
 ):
     def start(index):
         port = tmp_path / str(index)
-        with emulating(port, model, speed=1) as emulator:
+        with emulating(port, model, speed=1, real_pauses=True) as emulator:
             stream = open_source(f"cyton:{port}").connect(wanted, threading.Event())
             with closing(stream):
                 wait_until(lambda: emulator.link.n_wiped or stream.read())
@@ -122,8 +126,8 @@ def test_a_board_that_was_left_streaming_is_reset(port):
     ],
 )
 def test_an_outage_is_reported_until_it_ends(port, monkeypatch, fault, at_the_start, reason):
-    monkeypatch.setattr(Cyton, "reconnect_after", 0.5)
-    monkeypatch.setattr("wakeband_bridge.sources.cyton.port._REPLY_SECONDS", 0.5)
+    monkeypatch.setattr(Cyton, "reconnect_after", 0.3)
+    monkeypatch.setattr("wakeband_bridge.sources.cyton.port._REPLY_SECONDS", 0.3)
     with emulating(port) as emulator, reading(f"cyton:{port}", wanted=("C4",), gain=8) as reader:
         if not at_the_start:
             reader.unbroken(20)
@@ -141,7 +145,7 @@ def test_an_outage_is_reported_until_it_ends(port, monkeypatch, fault, at_the_st
     ("fault", "gap"), [("drop", "13 samples lost"), ("cut", "lost"), ("garbage", "lost")]
 )
 def test_damage_is_marked_and_gives_no_false_sample(port, model, fault, gap):
-    with emulating(port, model, speed=8) as emulator, reading(f"cyton:{port}") as reader:
+    with emulating(port, model, speed=16) as emulator, reading(f"cyton:{port}") as reader:
         emulator.faults.begin(fault)
         for _ in range(4):
             reader.until(Chunk, lambda chunk: (chunk.gap or "").endswith(gap))

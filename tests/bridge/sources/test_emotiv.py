@@ -1,6 +1,7 @@
 import json
 import logging
 import threading
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -25,7 +26,10 @@ def connect(source, wanted=None):
 @pytest.mark.parametrize(("headset", "rate"), [("epoc", 256), ("insight", 128)])
 def test_samples_arrive_as_the_headset_measured_them(headset, rate):
     electrodes = HEADSETS[headset].electrodes
-    with cortex(headset=headset, rate=rate) as emulator, reading(source_for(emulator)) as reader:
+    with (
+        cortex(headset=headset, rate=rate, real_pauses=True) as emulator,
+        reading(source_for(emulator)) as reader,
+    ):
         info = reader.until(StreamInfo)
         samples = reader.unbroken(rate + 10) - OFFSET
     assert (info.rate, info.channels) == (rate, electrodes)
@@ -44,7 +48,7 @@ def test_samples_arrive_as_the_headset_measured_them(headset, rate):
     ],
 )
 def test_damage_is_a_counted_gap_and_never_a_wrong_value(fault, gap):
-    with cortex(fault, speed=8) as emulator, reading(source_for(emulator)) as reader:
+    with cortex(fault, speed=16) as emulator, reading(source_for(emulator)) as reader:
         for _ in range(4):
             reader.until(Chunk, lambda chunk: chunk.gap == gap)
     chunks = [event.samples for event in reader.seen if isinstance(event, Chunk)]
@@ -93,7 +97,7 @@ def test_cortex_may_start_late_and_restart_without_a_new_token():
         emulator.faults.clear()
         reader.until(StreamInfo)
         assert reader.until(Chunk).gap
-    assert emulator.service.tokens == tokens
+    assert set(emulator.service.tokens) == tokens
 
 
 def test_a_headset_that_goes_off_is_connected_again():
@@ -127,7 +131,7 @@ def test_an_expired_token_is_renewed_and_no_spare_session_is_debited():
     with cortex() as emulator:
         source = source_for(emulator)
         connect(source).close()
-        emulator.service.tokens.clear()
+        emulator.service.day = 3
         connect(source).close()
     assert (emulator.service.sessions_opened, emulator.service.quota) == (2, 0)
 
@@ -143,13 +147,55 @@ def test_a_start_without_the_internet_renews_the_saved_token(tmp_path, monkeypat
         connect(source_for(emulator)).close()
         emulator.faults.begin("offline")
         for _ in range(2):
-            earlier = set(emulator.service.tokens)
+            emulator.service.day += 10
             connect(source_for(emulator)).close()
-            emulator.service.tokens -= earlier  # two days pass
     assert emulator.service.sessions_opened == 3
     [saved] = (tmp_path / "cortex").iterdir()
-    assert {saved.read_text()} == emulator.service.tokens
+    assert emulator.service.tokens[saved.read_text()].day == 20
     assert (saved.stat().st_mode & 0o777, saved.parent.stat().st_mode & 0o777) == (0o600, 0o700)
+
+
+def test_each_start_online_extends_the_time_offline_and_its_end_is_announced(caplog):
+    with cortex() as emulator:
+        emulator.service.quota = 100
+
+        def start(day):
+            emulator.service.day = day
+            connect(source_for(emulator)).close()
+
+        start(0)
+        start(20)
+        emulator.faults.begin("offline")
+        start(45)
+        assert "offline only until" not in caplog.text
+        start(52)
+        assert f"offline only until {date.today() + timedelta(5)}" in caplog.text
+        with pytest.raises(Unavailable, match="Connect this computer to the internet"):
+            start(58)
+        emulator.faults.clear()
+        start(58)
+
+
+def test_a_monitor_that_runs_past_the_limit_authorizes_again():
+    with cortex() as emulator:
+        source, emulator.service.quota = source_for(emulator), 100
+        connect(source).close()
+        emulator.service.day = 40
+        for token in emulator.service.tokens.values():
+            token.day = 40
+        connect(source).close()
+    assert (emulator.service.sessions_opened, emulator.service.quota) == (2, 98)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_licence_that_is_bought_after_a_refusal_takes_effect(restart):
+    with cortex("refuse") as emulator:
+        source, emulator.service.quota = source_for(emulator), 100
+        with pytest.raises(InputError, match="-32016"):
+            connect(source)
+        emulator.faults.clear()
+        connect(source_for(emulator) if restart else source).close()
+    assert emulator.service.sessions_opened == 2
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -157,7 +203,7 @@ def test_the_token_of_a_user_who_logged_out_is_replaced(restart):
     with cortex() as emulator:
         source = source_for(emulator)
         connect(source).close()
-        emulator.service.foreign_tokens |= emulator.service.tokens
+        emulator.service.foreign_tokens |= set(emulator.service.tokens)
         connect(source_for(emulator) if restart else source).close()
     assert emulator.service.sessions_opened == 2
 
@@ -170,8 +216,7 @@ def test_a_token_that_cannot_be_saved_costs_a_warning_only(tmp_path, monkeypatch
     assert "next start will need the internet" in caplog.text
 
 
-def test_a_scan_is_left_to_finish(monkeypatch):
-    monkeypatch.setattr("wakeband_bridge.sources.emotiv.handshake._LOOK_SECONDS", 0)
+def test_a_scan_is_left_to_finish():
     with cortex("off") as emulator:
         source = source_for(emulator)
         for _ in range(2):

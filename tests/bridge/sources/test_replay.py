@@ -1,10 +1,14 @@
 import threading
+from inspect import signature
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.signal import welch
 
+import wakeband
 from tests.support.streams import reading
+from wakeband._cli import build_parser
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.sources import SourceOptions, open_source, stream_events
@@ -114,6 +118,19 @@ def test_the_live_wearer_offers_every_headsets_electrodes_or_those_named():
 def test_a_wrong_name_is_explained(spec, complaint):
     with pytest.raises(InputError, match=complaint):
         open_source(spec)
+
+
+def test_every_option_is_a_flag_and_a_keyword_of_run():
+    words = "check --source sim --channels O1,O2 --brainflow a=1 --brainflow b=2 --emotiv-ca ca"
+    flags = vars(build_parser("check").parse_args([*words.split(), "--realtime", "--rate", "250"]))
+    assert SourceOptions.among(flags) == SourceOptions(
+        realtime=True,
+        channels=("O1", "O2"),
+        rate=250,
+        brainflow=("a=1", "b=2"),
+        emotiv_ca=Path("ca"),
+    )
+    assert vars(SourceOptions()).keys() <= flags.keys() & signature(wakeband.run).parameters.keys()
 
 
 def test_an_option_of_another_source_is_pointed_out(caplog):
