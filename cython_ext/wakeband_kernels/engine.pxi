@@ -8,6 +8,7 @@ cdef class Engine:
     cdef readonly bint ready  # whether the last call completed a window
     cdef readonly bint faulty  # whether that window has a fault
     cdef readonly bint filled  # whether lost samples were filled in for it
+    cdef readonly bint unworn  # whether no electrode touches the skin
     cdef readonly double elapsed  # seconds from the last reset to its end
     cdef Gate gate
     cdef Resampler resampler
@@ -46,6 +47,7 @@ cdef class Engine:
         self.lead_in = <int>(window / hop + 1e-9) - 1
         most_inputs = <int>(self.block_end(0) * rate) + 3
         self.raw = np.zeros((self.n_channels, gate.history + most_inputs))
+        gate.allocate(program.welch.length)
         resampler.allocate(self.n_channels, most_inputs, program.length)
         cascade.allocate(self.n_channels, program.length)
         self.reset()
@@ -145,6 +147,7 @@ cdef class Engine:
             memmove(window, window + count, kept * sizeof(float))
             if self.gate.admit(channel, self.block, raw, self.waiting, &mean):
                 self.resampler.run(channel, raw, self.waiting, mean, window + kept)
+                self.gate.judge_noise(channel, window + kept, count)
             else:
                 # A bad block would ring in the filters long after it had left the window.
                 self.stop(channel)
@@ -169,4 +172,5 @@ cdef class Engine:
             self.levels[1, channel] = muscle_level(window, length, second // 128)
             self.filled |= self.gate.filled_in_window(channel) > 0
             self.faulty |= self.faults[channel] != GOOD
+        self.unworn = self.faulty and self.gate.is_unworn(&self.faults[0])
         self.program.run(self.n_outputs)

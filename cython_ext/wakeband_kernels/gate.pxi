@@ -1,6 +1,11 @@
 # The quality gate. It sees each block of raw samples and fills in short losses, and then it sees
 # each filtered window.
 
+from libc.math cimport NAN, hypot, sin
+
+include "hum.pxi"
+include "floating.pxi"
+
 # Seconds for which the filters ring when strong hum sets in. An open input could pass for EEG then.
 cdef double RINGING = 1
 
@@ -13,6 +18,7 @@ cpdef enum Verdict:
     MAINS
     SPIKE
     MOVEMENT
+    FLOATING
 
 
 cdef struct Limits:  # wakeband_edge.signal.quality explains each
@@ -32,8 +38,11 @@ cdef struct Limits:  # wakeband_edge.signal.quality explains each
     double mains_amplitude
     double mains_ratio
     double mains_leak
-    double mains_clipped_share
+    double clipped_hum
+    double clipped_margin
     double open_rms
+    double resting_seconds
+    NoiseLimits floating
 
 
 cdef struct Survey:
@@ -50,8 +59,11 @@ cdef struct Contact:
     int64_t run  # how many times in a row it has been repeated
     int known  # good samples in a row before this block, as far as they are kept
     int missing  # samples in a row that were lost at the end of the block before
+    int64_t resting  # samples in a row of blocks that lay wholly at a rail
     int held  # windows that `verdict` still spoils
     Verdict verdict
+    double clipped_at[2]  # the low and the high value at which hum was last cut off, or NaN
+    Canceller canceller
 
 
 cdef inline Survey survey_block(const double* x, int n) noexcept nogil:
@@ -80,43 +92,14 @@ cdef inline Survey survey_block(const double* x, int n) noexcept nogil:
     return survey
 
 
-ctypedef fused sample:
-    float
-    double
-
-
-cdef inline double hum_amplitude(const sample* x, int n, double mean, double rate) noexcept nogil:
-    """The larger amplitude of 50 and 60 Hz, by Goertzel's recurrence with one in each lane."""
-    cdef d2 twice_cosine = d2_pair(2 * cos(2 * M_PI * 50 / rate), 2 * cos(2 * M_PI * 60 / rate))
-    cdef d2 newer = d2_all(0), older = newer, newest, power
-    cdef Py_ssize_t i
-    for i in range(n):
-        newest = d2_muladd(d2_sub(d2_all(x[i] - mean), older), twice_cosine, newer)
-        older = newer
-        newer = newest
-    power = d2_muladd(d2_mul(older, older), newer, d2_sub(newer, d2_mul(twice_cosine, older)))
-    return 2 * sqrt(max(d2_first(power), d2_second(power), 0.0)) / n
-
-
-cdef inline double noise_rms(const double* x, int n, double rate) noexcept nogil:
-    """The RMS of the white noise that would leave as much behind zeros at 0 Hz and at mains."""
-    cdef d2 tap = d2_pair(1 + 2 * cos(2 * M_PI * 50 / rate), 1 + 2 * cos(2 * M_PI * 60 / rate))
-    cdef d2 gain = d2_muladd(d2_all(2), tap, d2_add(tap, tap)), power = d2_all(0), left
-    cdef Py_ssize_t i
-    for i in range(3, n):
-        left = d2_muladd(d2_all(x[i] - x[i - 3]), tap, d2_all(x[i - 2] - x[i - 1]))
-        power = d2_muladd(power, left, left)
-    return sqrt(
-        min(d2_first(power) / d2_first(gain), d2_second(power) / d2_second(gain)) / max(n - 3, 1)
-    )
-
-
 @cython.final
 cdef class Gate:
     cdef Limits limits
     cdef double rate
     cdef int span, history
     cdef const double[:, ::1] rails
+    cdef const double[:, :, ::1] noise_taps
+    cdef FloatingTest floating
     cdef double[:, ::1] hum
     cdef int[:, ::1] filled
     cdef double[::1] scratch
@@ -129,6 +112,7 @@ cdef class Gate:
         self.rails = rails
         self.rate = rate
         self.span = span
+        self.noise_taps = np.array([noise_taps(rate, 1), noise_taps(rate, N_HARMONICS)])
         self.history = max(<int>(limits.history_seconds * rate), 6 * LEAST_HISTORY)
         self.hum = np.zeros((rails.shape[0], span))
         self.filled = np.zeros((rails.shape[0], span), np.intc)
@@ -136,8 +120,15 @@ cdef class Gate:
         self.storage = np.zeros(rails.shape[0] * sizeof(Contact), np.uint8)
         self.contacts = <Contact*>&self.storage[0]
 
+    cdef allocate(self, int analysis_rate):
+        self.floating = FloatingTest(self.limits.floating, self.rails.shape[0], analysis_rate)
+
     cdef void reset(self) noexcept nogil:
+        cdef int channel
         memset(self.contacts, 0, self.storage.shape[0])
+        for channel in range(self.rails.shape[0]):
+            self.contacts[channel].clipped_at[0] = self.contacts[channel].clipped_at[1] = NAN
+        self.floating.reset()
         self.hum[:, :] = 0
         self.filled[:, :] = 0
 
@@ -153,8 +144,8 @@ cdef class Gate:
         cdef double hum_before = self.hum[channel, (block + self.span - 1) % self.span]
         cdef Survey survey
         cdef Verdict verdict
-        cdef bint ringing
-        if not contact.known:
+        cdef bint ringing, starting = not contact.known
+        if starting:
             (x - 1)[0] = x[0]
         survey = survey_block(x, n)
         self.filled[channel, block % self.span] = 0
@@ -165,24 +156,56 @@ cdef class Gate:
             survey = survey_block(x, n)
         mean[0] = survey.total / n
         hum[0] = 0
-        if survey.high - survey.low > self.limits.mains_amplitude:
+        if survey.high - survey.low > 2 * self.limits.clipped_hum:
             hum[0] = hum_amplitude(x, n, mean[0], self.rate)
         verdict = self.judge_block(channel, x, n, &survey, hum[0])
         contact.last = x[n - 1]
-        ringing = hum[0] > self.limits.mains_amplitude and (
-            not contact.known or hum[0] > 2 * hum_before
-        )
+        if survey.high <= self.rails[channel, 0] or survey.low >= self.rails[channel, 1]:
+            contact.resting += n
+        else:
+            contact.resting = 0
         contact.known = min(contact.known + n, self.history) if verdict == GOOD else 0
         memmove(x - self.history, x + n - self.history, self.history * sizeof(double))
         if verdict != GOOD:
             contact.verdict = verdict
             contact.held = self.span
-        elif ringing:
+            contact.canceller.n_harmonics = 0
+            self.floating.skip(channel)
+            return False
+        ringing = hum[0] > self.limits.mains_amplitude and (starting or hum[0] > 2 * hum_before)
+        if ringing and starting:
+            # Hum that sets in within the block is not what the block's start shows.
+            ringing = abs(fit_hum(&contact.canceller, x, n, mean[0], self.rate) / hum[0] - 1) > 0.1
+        cancel_hum(&contact.canceller, x, n)
+        if ringing:
             contact.verdict = MAINS
             contact.held = self.span + <int>(RINGING * self.rate / (n + 1))
         elif contact.held:
             contact.held -= 1
-        return verdict == GOOD
+        return True
+
+    cdef void judge_noise(self, int channel, const float* x, int n) noexcept nogil:
+        """Look for a floating input in an admitted block, resampled but not yet filtered."""
+        cdef Contact* contact = self.contacts + channel
+        if self.floating.push(channel, x, n):
+            contact.verdict = FLOATING
+            contact.held = max(contact.held, self.span)
+
+    cdef bint is_unworn(self, const uint8_t* faults) noexcept nogil:
+        """Whether every input floats or rests at a rail, or half do and hum swamps the others.
+
+        Hum alone is no proof, as it also drives dry electrodes on a head to their rails.
+        """
+        cdef int n_open = 0, n_channels = self.rails.shape[0], channel
+        for channel in range(n_channels):
+            if (
+                faults[channel] == FLOATING
+                or self.contacts[channel].resting >= self.limits.resting_seconds * self.rate
+            ):
+                n_open += 1
+            elif faults[channel] != MAINS and faults[channel] != RAILED:
+                return False
+        return 2 * n_open >= n_channels
 
     cdef int fill(self, Contact* contact, double* x, int n) noexcept nogil:
         """Fill in each short run of values that are not finite, and count the samples.
@@ -221,6 +244,7 @@ cdef class Gate:
         cdef Verdict verdict = GOOD
         # A lone spike makes two large steps, which must not count as usual.
         cdef double usual_step = max(survey.total_step - 2 * survey.most_step, 0.0) / max(n - 2, 1)
+        cdef int first = max(N_NOISE_TAPS - 1 - contact.known, 0)
         if survey.least_step == 0:
             verdict = self.judge_repeats(contact, x, n, survey)
         else:
@@ -231,7 +255,7 @@ cdef class Gate:
             return RAILED
         if verdict != GOOD:
             return verdict
-        if hum > self.limits.mains_amplitude and self.is_clipped_hum(x, n, survey):
+        if hum > self.limits.clipped_hum and self.is_clipped_hum(contact, x, n, survey):
             return RAILED
         if survey.most_step > self.limits.spike_step + self.limits.spike_ratio * usual_step:
             return SPIKE
@@ -239,18 +263,32 @@ cdef class Gate:
             return MAINS if 4 * hum > survey.high - survey.low else MOVEMENT
         if (
             survey.most_step > self.limits.noise_rms
-            and noise_rms(x, n, self.rate) > self.limits.noise_rms
+            and noise_rms(x, first, n, &self.noise_taps[0, 0, 0]) > self.limits.noise_rms
+            and noise_rms(x, first, n, &self.noise_taps[1, 0, 0]) > self.limits.noise_rms
         ):
             return MAINS if 4 * hum > survey.high - survey.low else SPIKE
         return GOOD
 
-    cdef bint is_clipped_hum(self, const double* x, int n, const Survey* survey) noexcept nogil:
-        """Hum touches an unknown rail for too few samples in a row to look stuck."""
-        cdef int lows = 0, highs = 0, i
-        for i in range(n):
-            lows += x[i] == survey.low
-            highs += x[i] == survey.high
-        return max(lows, highs) >= max(self.limits.mains_clipped_share * n, 4.0)
+    cdef bint is_clipped_hum(
+        self, Contact* contact, const double* x, int n, const Survey* survey
+    ) noexcept nogil:
+        """Hum touches an unknown rail for too few samples in a row to look stuck.
+
+        But its peaks share one value, which is then remembered as a rail.
+        """
+        cdef double extreme
+        cdef int side, at, near, i
+        cdef bint clipped = False
+        for side in range(2):
+            extreme = survey.high if side else survey.low
+            at = near = 0
+            for i in range(n):
+                at += x[i] == extreme
+                near += abs(x[i] - extreme) < self.limits.clipped_margin
+            if at >= 4 and 2 * at > near:
+                contact.clipped_at[side] = extreme
+            clipped |= extreme == contact.clipped_at[side]
+        return clipped
 
     cdef Verdict judge_repeats(
         self, Contact* contact, const double* x, int n, const Survey* survey
@@ -293,7 +331,7 @@ cdef class Gate:
         for i in range(self.span):
             hum = max(hum, self.hum[channel, i])
         rms = sqrt(sum_of_products(x, x, n) / n)
-        if hum > self.limits.mains_amplitude and self.is_swamped(x, n, 2 * piece, hum, rms):
+        if hum > self.limits.mains_amplitude and self.is_swamped(x, n, 2 * piece, hum):
             return MAINS
         if high - low > self.limits.movement_range or not rms <= self.limits.movement_rms:
             return MOVEMENT
@@ -301,10 +339,12 @@ cdef class Gate:
             return FLAT
         return GOOD
 
-    cdef bint is_swamped(
-        self, const float* x, int n, double rate, double hum, double rms
-    ) noexcept nogil:
+    cdef bint is_swamped(self, const float* x, int n, double rate, double hum) noexcept nogil:
         """Whether the filters left mostly hum, or too little beside it to come from a scalp."""
+        # The window's first half may hold the click with which the filters started.
+        x += n // 2
+        n -= n // 2
+        cdef double rms = sqrt(sum_of_products(x, x, n) / n)
         cdef double leak = hum_amplitude(x, n, 0, rate) / sqrt(2)
         cdef double rest = sqrt(max(rms * rms - leak * leak, 0.0))
         return (

@@ -19,7 +19,7 @@ class Headset:
     reference: str | None = None
     """The site that the electrodes are measured against. None is an earlobe, as in most labs."""
     bandwidth: tuple[float, float] = (0.0, math.inf)
-    """The hertz that its maker says it passes. Without a stated limit, only the rate sets one."""
+    """The hertz that it passes. Without a known upper limit, only the rate sets one."""
 
 
 MUSE_RAIL = 999.5
@@ -35,11 +35,15 @@ _EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F
 HEADSETS = {
     headset.name: headset
     for headset in (
-        Headset("muse", 256, ("TP9", "AF7", "AF8", "TP10"), "Fpz"),
+        # The 2014 Muse has a high-pass near 1 Hz. No figure is published for later ones, but in
+        # them too a step of the eyelids dies away within a second.
+        Headset("muse", 256, ("TP9", "AF7", "AF8", "TP10"), "Fpz", (1.0, math.inf)),
         Headset("cyton", 250, _CYTON),
         Headset("daisy", 125, (*_CYTON, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")),
         # From the specifications in Emotiv's manuals. The Insight's reference is the left mastoid.
         Headset("epoc", 128, _EPOC, "P3", (0.2, 45.0)),
+        # An EPOC's reference pads can be moved to the mastoids, and no stream says where they are.
+        Headset("epoc-mastoid", 128, _EPOC, "TP9", (0.2, 45.0)),
         Headset("insight", 128, ("AF3", "T7", "Pz", "T8", "AF4"), "TP9", (0.5, 43.0)),
     )
 }

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from tests.support.signal_path import unworn_recording
 from wakeband._cli import main
 from wakeband_bridge.files.edf_writer import saving
 from wakeband_bridge.simulation import Wearer
@@ -47,3 +48,12 @@ def test_an_absent_headset_is_reported_until_the_time_is_up(tmp_path, capsys):
 )
 def test_too_short_a_check_is_refused(words):
     assert main(["check", "--source", *words]) == 2
+
+
+def test_an_unworn_headset_is_said_to_be_so(tmp_path, capsys):
+    source = f"file:{unworn_recording(tmp_path)}"
+    assert main(["check", "--source", source, "--json"]) == 0
+    last = json.loads(capsys.readouterr().out.splitlines()[-1])
+    assert (last["state"], last["worn"]) == ("bad_signal", False)
+    assert main(["check", "--source", source]) == 0
+    assert "At the end: bad signal: the headset is not being worn" in capsys.readouterr().out

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 
 import numpy as np
@@ -8,11 +9,13 @@ from tests.support.bluetooth import emulated
 from tests.support.broker import Broker, free_port
 from tests.support.bundles import small_bundle
 from tests.support.outputs import mock_pins, wait_until
+from tests.support.signal_path import unworn_recording
 from tests.support.streams import emulated_cyton
 from wakeband._cli import main
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.runtime import doctor
+from wakeband_edge.service.install import SECRETS
 
 MUSE, CYTON = ("AF7", "TP9"), ("Fp2", "O1")
 
@@ -126,3 +129,20 @@ def test_the_first_samples_may_take_a_moment_but_no_longer(check, monkeypatch, d
 
     monkeypatch.setattr(doctor, "stream_events", stream_events)
     assert key in check(MUSE, "--source", "sim")[1]
+
+
+def test_an_unworn_headset_fails(check, tmp_path):
+    status, found = check(MUSE, "--source", f"file:{unworn_recording(tmp_path)}")
+    assert status == 2
+    assert found["failed signal"].startswith("The headset is not being worn")
+
+
+@pytest.mark.parametrize(("user", "warned"), [(0, True), (1000, False)])
+def test_a_pass_of_the_service_settings_as_root_is_qualified(
+    check, tmp_path, monkeypatch, user, warned
+):
+    monkeypatch.setattr(os, "geteuid", lambda: user)
+    (tmp_path / SECRETS).touch()
+    status, found = check(MUSE, "--source", "sim", *settings(tmp_path, ""))
+    assert (status, "warning rights" in found) == (0, warned)
+    assert "warning rights" not in check(MUSE, "--source", "sim")[1]

@@ -1,8 +1,13 @@
+import dataclasses
+
 import numpy as np
 import pytest
+from scipy import signal
 
-from tests.support.signal_path import CHANNELS, eeg, extract, times
+from tests.support.signal_path import CHANNELS, DEFAULTS, eeg, extract, times
+from wakeband_bridge.files import open_recording
 from wakeband_edge.features import feature_names
+from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 
@@ -17,6 +22,15 @@ def hum(t, hertz=50):
 
 def noise(t, rms):
     return np.random.default_rng(0).normal(0, rms, len(t))
+
+
+def muscle(t, rms):
+    """Steady, with most of its power above 20 Hz."""
+    return signal.sosfilt(signal.butter(2, 20, "high", fs=1 / t[1], output="sos"), noise(t, rms))
+
+
+def real_hum(t, hertz):
+    return hum(t, hertz) + 0.25 * hum(t, 2 * hertz) + 0.1 * hum(t, 3 * hertz)
 
 
 def during(t, start, end):
@@ -44,7 +58,7 @@ ORDINARY = {
     "dry electrode": lambda x, t: x + 550 * hum(t, 60) + 60_000 + 300 * t,
     "quiet and coarse": lambda x, t: np.round(x / 4 / 0.5) * 0.5,
     "a lost packet": lambda x, t: np.where(during(t, 3.45, 3.55), np.nan, x),
-    "muscle": lambda x, t: x + noise(t, 60),
+    "muscle": lambda x, t: x + muscle(t, 60),
     "mains with a harmonic": lambda x, t: x + 750 * hum(t, 49.8) + 100 * hum(t, 149.4),
 }
 RATES = pytest.mark.parametrize("rate", [125, 256, 500])
@@ -73,9 +87,33 @@ def test_ordinary_signals_pass(spoil, rate):
 
 @RATES
 @pytest.mark.parametrize("hertz", [50.03, 59.97])
-def test_strong_mains_over_real_eeg_costs_only_the_windows_in_which_the_notches_start(rate, hertz):
-    found = verdicts(lambda x, t: 0.7 * x + 1400 * hum(t, hertz), rate)
-    assert {t: fault for t, fault in found.items() if fault} == dict.fromkeys((2, 2.5), Fault.MAINS)
+def test_strong_mains_over_eeg_costs_no_window(rate, hertz):
+    assert not any(verdicts(lambda x, t: 0.7 * x + 1400 * hum(t, hertz), rate).values())
+
+
+@pytest.mark.parametrize("rate", [250, 256, 500])
+@pytest.mark.parametrize("hertz", [49.97, 60.02])
+def test_the_harmonics_of_strong_mains_are_not_taken_for_noise(rate, hertz):
+    assert not any(verdicts(lambda x, t: x + 1400 * real_hum(t, hertz), rate).values())
+
+
+@RATES
+@pytest.mark.parametrize("onset", [0.2, 0.3, 3.2])
+def test_windows_are_refused_while_the_notches_ring_with_hum_that_sets_in(rate, onset):
+    found = verdicts(lambda x, t: x + 2500 * hum(t) * (t >= onset), rate)
+    assert found[np.ceil(2 * onset) / 2 + 1.5]
+    assert not found[8]
+
+
+@pytest.mark.parametrize("limit", [600, 725, 745])
+def test_hum_that_clips_below_the_stated_rails_or_without_any_is_refused(limit):
+    for rails in (None, ((-1000, 1000),) * 3):
+        found = verdicts(lambda x, t: np.clip(x + 780 * hum(t, 49.88), -limit, limit), 256, rails)
+        assert set(found.values()) == {Fault.RAILED}
+
+
+def test_coarse_hum_whose_peaks_repeat_is_not_taken_for_clipped():
+    assert not any(verdicts(lambda x, t: np.round(x / 4 + 500 * hum(t)), 250).values())
 
 
 @RATES
@@ -85,8 +123,10 @@ def test_strong_mains_that_is_accepted_leaves_the_features_as_they_were(rate, he
     names = feature_names(["bands", "time"], CHANNELS, settings)
     quiet = 0.7 * eeg(rate)
     _, found, faults = extract(names, quiet + 1400 * hum(times(rate), hertz), rate, settings)
-    assert not faults[2:].any()
+    assert not faults.any()
     np.testing.assert_allclose(found[4:], extract(names, quiet, rate, settings)[1][4:], atol=0.05)
+    alpha = extract(["O1.alpha"], quiet + 1400 * hum(times(rate), hertz), rate, settings)[1]
+    np.testing.assert_allclose(alpha, extract(["O1.alpha"], quiet, rate, settings)[1], atol=0.2)
 
 
 @RATES
@@ -134,3 +174,34 @@ def test_a_real_cyton_passes_with_its_offsets_and_mains(data):
     path = data / "formats/openbci-v4.txt"
     samples = np.loadtxt(path, delimiter=",", comments="%", usecols=(1, 2, 3)).T
     assert extract([], samples, 250)[2].tolist() == [[Fault.GOOD] * 3] * 17
+
+
+def faults_of(recording, settings=DEFAULTS, **changes):
+    info = dataclasses.replace(recording.info, **changes)
+    return Extractor([], settings, info, electrodes=info.channels).extract(recording.chunks())[2]
+
+
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+@pytest.mark.parametrize(
+    "settings",
+    [DEFAULTS, SignalSettings(hop=2), SignalSettings(passband=(4, 30), mains=(50, 50, 60))],
+    ids=["check", "inspect", "training"],
+)
+def test_real_eeg_under_real_mains_is_used(data, number, settings):
+    recording = open_recording(
+        data / f"hum/cyton-{number}.txt", channels=["Fp1", "Fp2", *["none"] * 6]
+    )
+    assert faults_of(recording, settings).any(axis=1).mean() <= 0.1
+
+
+def test_a_real_athena_that_clips_below_its_assumed_rails_is_refused(data):
+    faults = faults_of(open_recording(data / "faults/open/01a-athena-muselsl-clipped.csv"))
+    assert np.unique(faults, axis=0).tolist() == [[Fault.RAILED, 0, Fault.RAILED, Fault.RAILED]]
+
+
+@pytest.mark.parametrize("name", ["a02-phone", "a02-reading", "a08-phone"])
+def test_real_clipped_hum_is_found_as_well_without_the_rails_as_with_them(data, name):
+    recording = open_recording(data / f"athena/{name}.edf")
+    stated, unstated = faults_of(recording) > 0, faults_of(recording, rails=None) > 0
+    assert stated.mean() > 0.2
+    assert (stated != unstated).mean() < 0.01

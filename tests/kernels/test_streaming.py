@@ -86,7 +86,7 @@ def test_a_spatial_filter_needs_every_electrode():
     twins=st.booleans(),
 )
 def test_any_timing_gives_a_finite_window_every_hop(window, hop, rate, twins):
-    samples = np.random.default_rng(0).normal(0, 20, (3, int(4 * rate)))
+    samples = np.random.default_rng(0).normal(0, 10, (3, int(4 * rate)))
     samples[1] = samples[0 if twins else 1]
     t, values, _ = extract(EVERYTHING, samples, rate, SignalSettings(window=window, hop=hop))
     np.testing.assert_allclose(t, window + hop * np.arange(len(t)))

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import signal
 
+from wakeband_bridge.files.edf_writer import saving
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
@@ -21,6 +22,19 @@ def eeg(rate, seconds=8, n_channels=3, top=44):
     hertz = rng.uniform(0.5, top, (n_channels, 120, 1))
     phases = 2 * np.pi * hertz * times(rate, seconds) + rng.uniform(0, 7, hertz.shape)
     return (5 / np.sqrt(hertz) * np.sin(phases)).sum(axis=1)
+
+
+def thermal_noise(rate, seed=0, n_channels=3):
+    """30 s of floating inputs: 20 uV^2/Hz, behind their capacitance and a high-pass."""
+    white = np.random.default_rng(seed).normal(0, np.sqrt(10 * rate), (n_channels, rate * 30))
+    return signal.sosfilt(signal.butter(1, (1, 40), "band", fs=rate, output="sos"), white)
+
+
+def unworn_recording(folder):
+    """Save what a Muse on a table gives, and return its path."""
+    info = StreamInfo(256, ("TP9", "AF7", "AF8", "TP10"))
+    list(saving([info, Chunk(thermal_noise(256, 0, 4), 0)], folder / "unworn.edf", live=False))
+    return folder / "unworn.edf"
 
 
 def extract(features, samples, rate, settings=DEFAULTS, rails=None):

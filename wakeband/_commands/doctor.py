@@ -13,8 +13,10 @@ examples:
 """
 
 import argparse
+import itertools
 import json
 import logging
+import os
 import shutil
 import sys
 from collections import Counter
@@ -35,20 +37,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_edge.runtime.doctor import check_setup
+    from wakeband_edge.runtime.doctor import AS_ROOT, check_setup
     from wakeband_edge.service.install import SECRETS, service_environment
 
     results: Counter[str] = Counter()
     settings = settings_from(arguments)
     with ExitStack() as stack:
+        notes = []
         if arguments.config and (secrets := arguments.config.with_name(SECRETS)).exists():
             stack.enter_context(service_environment(secrets))
+            if os.geteuid() == 0:
+                notes.append(AS_ROOT)
         # The findings say all that the monitor's parts would log as they go.
         for name in ("wakeband_bridge.sources.device", "wakeband_edge.web.server"):
             logger = logging.getLogger(name)
             stack.callback(logger.setLevel, logger.level)
             logger.setLevel(logging.ERROR)
-        for finding in check_setup(settings):
+        for finding in itertools.chain(check_setup(settings), notes):
             results[finding.result] += 1
             print(
                 json.dumps(finding._asdict()) if arguments.json else describe(finding), flush=True

@@ -14,7 +14,7 @@ from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 from wakeband_edge.guide.panel import BOLD, GREEN, YELLOW, Line, Panel, clock
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.filters import usable_frequency
-from wakeband_edge.signal.quality import Fault
+from wakeband_edge.signal.quality import UNWORN, Fault
 from wakeband_edge.signal.settings import SignalSettings
 
 GOOD = Fault.GOOD.reason
@@ -27,6 +27,7 @@ _ADVICE = {
     Fault.MAINS.reason: "part the hair; check the reference",
     Fault.SPIKE.reason: "tighten the band; fix loose leads",
     Fault.MOVEMENT.reason: "hold still, or tighten the band",
+    Fault.FLOATING.reason: "seat it on the skin; move hair aside",
 }
 
 
@@ -41,6 +42,8 @@ class Reading:
     """The filtered window's RMS, for each electrode that is good."""
     battery: float | None = None
     """The headset's charge in per cent, if it reports one."""
+    worn: bool | None = None
+    """False when no electrode touches the skin. None when there was no whole window to judge."""
 
 
 class ContactMeter:
@@ -89,7 +92,8 @@ class ContactMeter:
                 microvolts[name] = round(math.exp(log_rms), 1) if math.isfinite(log_rms) else None
             reason = "; ".join(f"{name}: {fault}" for name, fault in window.faults.items()) or None
             state: Literal["ok", "bad_signal"] = "bad_signal" if reason else "ok"
-            readings.append(Reading(window.t, state, reason, contact, microvolts))
+            reason, worn = UNWORN if window.unworn else reason, not window.unworn
+            readings.append(Reading(window.t, state, reason, contact, microvolts, worn=worn))
         return readings
 
 
@@ -142,7 +146,7 @@ def show(readings: Iterable[Reading]) -> int:
         panel.say(f"{name:{width}}  {share}" + (f"; otherwise {', '.join(faults)}" * bool(faults)))
     for line in _battery_lines(last) if last else ():
         panel.say(line.text)
-    if last and not last.contact:
+    if last and not last.worn:
         panel.say(f"At the end: {describe(last)}")
     return count
 
@@ -165,6 +169,8 @@ def contact_lines(reading: Reading, height: int) -> list[Line]:
     """Return a line for each electrode or, if `height` is too small for that, for each bad one."""
     if reading.contact is None or reading.microvolts is None:
         return [Line(describe(reading), YELLOW)]
+    if reading.worn is False:
+        return [Line(f"{UNWORN.capitalize()}: put it on", YELLOW)]
     width = max(map(len, reading.contact))
     lines = []
     for name, verdict in reading.contact.items():

@@ -18,6 +18,7 @@ from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.runtime.open_outputs import openers
 from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
+from wakeband_edge.signal.quality import UNWORN
 
 _CONNECT_SECONDS = 60.0
 _QUIET_SECONDS = 2.5
@@ -34,6 +35,14 @@ class Finding(NamedTuple):
     subject: str
     text: str
     """What was found or, for a warning or a failure, the cause and the cure."""
+
+
+AS_ROOT = Finding(
+    "warning",
+    "rights",
+    "These checks ran as root, which proves nothing about the service's own rights. Start the "
+    "service, and listen for its sound",
+)
 
 
 def check_setup(settings: RunSettings) -> Iterator[Finding]:
@@ -115,6 +124,12 @@ class _NoControls:
     def recalibrate(self) -> bool:
         return False
 
+    def calibrate(self) -> bool:
+        return False
+
+    def mark_false(self) -> bool:
+        return False
+
 
 def _check_signal(monitor: Monitor, source: Source) -> Iterator[Finding]:
     """Connect as `run` does, and judge the bundle's electrodes for a few seconds."""
@@ -160,6 +175,10 @@ def _judge_contact(readings: list[Reading], electrodes: tuple[str, ...]) -> Iter
     if not windows:
         cause = readings[-1].reason if readings else "too few samples"
         yield Finding("failed", "signal", f"No whole window arrived ({cause}). {_WEAK_LINK}")
+        return
+    if readings[-1].worn is False:
+        cure = "Put it on, and fit it with `wakeband check`"
+        yield Finding("failed", "signal", f"{UNWORN.capitalize()}. {cure}")
         return
     good = []
     for name in electrodes:

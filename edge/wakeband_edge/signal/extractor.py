@@ -30,6 +30,8 @@ class Window:
     """Why the gate refused each electrode that it did. Empty when the window is good."""
     filled: bool = False
     """Whether lost samples were filled in."""
+    unworn: bool = False
+    """Whether no electrode touches the skin. Each then has a fault; `quality.UNWORN` says why."""
 
 
 class Extractor:
@@ -110,7 +112,7 @@ class Extractor:
             position = engine.advance(samples, position)
             if engine.ready:
                 faults = self._gate() if engine.faulty else _NO_FAULTS
-                yield Window(self._start + engine.elapsed, faults, engine.filled)
+                yield Window(self._start + engine.elapsed, faults, engine.filled, engine.unworn)
 
     def compute(self, index: int) -> NDArray[np.float32]:
         """Compute a list of `on_demand` for the latest window, whatever the gate said."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class Fault(IntEnum):
     MAINS = Verdict.MAINS
     SPIKE = Verdict.SPIKE
     MOVEMENT = Verdict.MOVEMENT
+    FLOATING = Verdict.FLOATING
 
     @property
     def reason(self) -> str:
@@ -35,7 +37,11 @@ _REASONS = {
     Fault.MAINS: "swamped by mains",
     Fault.SPIKE: "spikes",
     Fault.MOVEMENT: "gross movement",
+    Fault.FLOATING: "not touching the skin",
 }
+
+UNWORN = "the headset is not being worn, or no electrode touches the skin"
+"""The reason to give for a window that is `unworn`."""
 
 ARTEFACTS = ("eye movement", "muscle activity")
 """What the gate measures on each electrode, beside its verdict. Models set their own limits."""
@@ -43,8 +49,33 @@ ARTEFACTS = ("eye movement", "muscle activity")
 LONGEST_FILLED = 0.11
 """Seconds of lost samples in a row that are filled in. Two packets of a Muse last 0.094 s."""
 
+# The noise of a floating input, over 6 s. Densities are in uV^2/Hz, and logarithms are natural.
+_FLOATING = {
+    # From 14 to 40 Hz, no half second has less than this. Most scalps never reach it.
+    "quiet_density": 2.0,
+    # From 6 to 40 Hz. This is the thermal noise of 340 megohms; skin has under a hundredth of that.
+    "least_density": 5.75,
+    # What a line through the log spectrum gains from 6 to 40 Hz. The input's capacitance tilts it.
+    "slope": -0.75,
+    "slope_spread": 0.35,
+    # How far 2 and 4 Hz lie above that line's start. Eyes and movement raise them.
+    "slow_excess": -0.3,
+    "slow_excess_spread": 0.3,
+    # The RMS of the log spectrum about that line, which is chance alone unless there are rhythms.
+    "roughness": 0.26,
+    "roughness_spread": 0.05,
+    # How far 8 to 12 Hz lie above the line. A sleeper must not pass for an unworn headset.
+    "alpha_spread": 0.13,
+    # Above the 3 of steady Gaussian noise. Muscle and pulses of interference raise it.
+    "kurtosis_spread": 0.2,
+    # An input floats once all five are within so many spreads, and until one is beyond so many.
+    # While half of the inputs float, the wider limit holds for them all.
+    "enter_within": 2.2,
+    "leave_beyond": 4.5,
+}
+
 # In microvolts and seconds.
-_LIMITS = {
+_LIMITS: dict[str, Any] = {
     "filled_seconds": LONGEST_FILLED,
     # Of a window. Filled samples lack the finer detail of real ones.
     "filled_share": 0.15,
@@ -61,8 +92,9 @@ _LIMITS = {
     # muscle raise. The steepest blink climbs about 100 uV in 10 ms.
     "spike_step": 200.0,
     "spike_ratio": 8.0,
-    # Within a hop, unfiltered, mains aside. A burst of noise raises the usual step, and so hides
-    # its own spikes; and at a window's end the filters have yet to pass it on.
+    # Within a hop, unfiltered, mains and its harmonics aside.
+    # A burst of noise raises the usual step, and so hides its own spikes; and at a window's end
+    # the filters have yet to pass it on.
     "noise_rms": 200.0,
     # Within a hop, unfiltered. Such a swing would ring in the high-pass for seconds.
     "raw_range": 20_000.0,
@@ -77,8 +109,13 @@ _LIMITS = {
     "mains_ratio": 1000.0,
     # The RMS of the hum that gets past the notch, over that of the rest.
     "mains_leak": 3.0,
-    # Clipped hum has this share of its samples at exactly its highest or its lowest value.
-    "mains_clipped_share": 0.15,
+    # Hum of a larger amplitude is clipped if more samples lie at exactly its highest or its lowest
+    # value than within this margin of it. Its harmonics would alias into the EEG's bands.
+    "clipped_hum": 200.0,
+    "clipped_margin": 5.0,
+    # An open input of a DC amplifier drifts to a rail and stays. A jolt leaves it there for less.
+    "resting_seconds": 4.0,
+    "floating": _FLOATING,
 }
 
 
