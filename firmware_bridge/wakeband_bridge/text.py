@@ -27,6 +27,7 @@ _MARKS = (
 )
 _LEGACY = "cp1252"
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")
+_ERROR_VALUE = re.compile(r"#(?:[¡¿]?[^\W\d][\w/ .]*[!?]|\w/\w|NV|GETTING_DATA|#{2,})|ERR:\d{3}")
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?", re.ASCII)
 
 _log = logging.getLogger(__name__)
@@ -122,6 +123,12 @@ def parse_number(cell: str) -> float | None:
     """Parse a number with a decimal point or a decimal comma. Return None for anything else."""
     text = cell.strip().replace(",", ".").replace("\N{MINUS SIGN}", "-")
     return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def is_error_value(cell: str) -> bool:
+    """Whether a cell holds a spreadsheet's error, in any language, such as #N/A or #WERT!."""
+    text = cell.strip().replace("Err:", "ERR:")
+    return text == text.upper() and _ERROR_VALUE.fullmatch(text) is not None
 
 
 def safe_cell(text: str) -> str:

@@ -1,13 +1,12 @@
-"""Labelled spans, from annotations, markers and label columns."""
+"""Turn the events of any format into labelled spans. What is not used is named in a warning."""
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import groupby, pairwise
 
 from wakeband_bridge.files.options import MAX_ANNOTATIONS
 from wakeband_bridge.files.sample_times import SampleTimes
-from wakeband_bridge.text import listed, parse_number
+from wakeband_bridge.text import is_error_value, listed
 
 FILLING = "BAD_ACQ_SKIP"
 """MNE's mark for samples that stand in for a gap."""
@@ -16,8 +15,6 @@ _ROUNDING = 0.05
 """Seconds by which an event may overrun its recording unremarked."""
 _LONGEST_LEAD = 10.0
 """Seconds. A source whose events all come earlier than this is on another clock."""
-_LONGEST_PULSE = 0.5
-_FEW_CHANGES = 20
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,46 +29,66 @@ class Annotation:
 
 @dataclass(frozen=True)
 class EventSource:
-    """The events of one column, channel or stream. A marker is an annotation of no length."""
+    """The events of one column, channel, stream or file. A marker is an annotation of no length."""
 
     name: str
     """Such as "the column 'label'"."""
-    annotations: Sequence[Annotation]
+    annotations: Sequence[Annotation] = ()
     origin: float = 0.0
     """The time on the file's own clock at which the recording starts."""
-    is_analogue: bool = False
+    problem: str | None = None
+    """Why it gives no labels."""
+    is_table: bool = False
+    """Whether its times come from a table of events, where they may be in the wrong unit."""
+
+
+def as_marker_if_instant(event: Annotation, rate: float) -> Annotation:
+    """Make a marker of an event of one sample, which is how BrainVision stores markers."""
+    instant = event.end - event.start <= max(1.5 / rate, 0.0101) and not marks_bad_signal(event)
+    return Annotation(event.label, event.start, event.start) if instant else event
+
+
+def marks_bad_signal(annotation: Annotation) -> bool:
+    return annotation.label.upper().startswith(("BAD_", "BAD "))
 
 
 def spans_within(
-    sources: Iterable[EventSource], duration: float
+    sources: Iterable[EventSource], timeline: SampleTimes
 ) -> tuple[tuple[Annotation, ...], list[str]]:
-    """Turn events into ordered spans inside the recording, with warnings about any outside it."""
+    """Turn events into ordered spans inside the recording, with warnings about all the others."""
     spans, warnings = [], []
     for source in sources:
-        if problem := _why_unusable(source, duration):
+        if problem := why_unusable(source, timeline):
             warnings.append(f"No labels are taken from {source.name}: {problem}.")
             continue
-        spans += _spans(source.annotations, duration)
-        if outside := [
-            f"{event.label!r} at {event.start:.1f} s"
-            for event in source.annotations
-            if not _marks_bad_signal(event)
-            and (event.start < -_ROUNDING or event.end > duration + _ROUNDING)
-        ]:
+        own = _spans(source.annotations, timeline.duration)
+        spans += own
+        warnings += outside_warnings(source, timeline)
+        outside = _outside(source, timeline)
+        told = {event.label.strip() for event in (*own, *outside)}
+        events = (event for event in source.annotations if not marks_bad_signal(event))
+        if lost := sorted({event.label.strip() for event in events} - told - {""}):
             warnings.append(
-                f"Some events in {source.name} reach outside the recording's {duration:.1f} s, and "
-                f"are cut to fit or left out: {listed(outside, 3)}."
+                f"Some labels in {source.name} are left out, as they get no time or are a "
+                f"spreadsheet's errors: {listed(map(repr, lost))}."
             )
     return tuple(sorted(spans, key=lambda span: span.start)), warnings
 
 
-def _why_unusable(source: EventSource, duration: float) -> str | None:
-    events = source.annotations
-    if source.is_analogue:
-        return "it changes from sample to sample, as an analogue signal or a counter does"
+def why_unusable(source: EventSource, timeline: SampleTimes) -> str | None:
+    """Say why none of a source's events can be trusted, if that is so."""
+    events, duration = source.annotations, timeline.duration
+    if source.problem or not events:
+        return source.problem
     if len(events) > MAX_ANNOTATIONS:
         return f"there are more than {MAX_ANNOTATIONS:,}"
-    if not events or any(e.end > -_LONGEST_LEAD and e.start < duration + _ROUNDING for e in events):
+    outside, unit = _outside(source, timeline), _likely_unit(source, timeline)
+    if unit and 2 * len(outside) >= len(events) and (outside[1:] or outside[0].start > duration):
+        return (
+            f"its events reach far outside the recording's {duration:.1f} s ({_named(outside)}). "
+            f"Their times seem to be in {unit}. Give them in seconds since the recording began"
+        )
+    if any(e.end > -_LONGEST_LEAD and e.start < duration + _ROUNDING for e in events):
         return None
     times = [source.origin + event.start for event in events]
     return (
@@ -79,6 +96,37 @@ def _why_unusable(source: EventSource, duration: float) -> str | None:
         f"{_period(min(times), max(times))}, and the EEG "
         f"{_period(source.origin, source.origin + duration)}. Give the times in a manifest"
     )
+
+
+def outside_warnings(source: EventSource, timeline: SampleTimes) -> list[str]:
+    if not (outside := _outside(source, timeline)):
+        return []
+    unit = _likely_unit(source, timeline)
+    return [
+        f"Some events in {source.name} reach outside the recording's {timeline.duration:.1f} s, "
+        f"and are cut to fit or left out: {_named(outside)}."
+        + (f" Their times may be in {unit}, and must be in seconds." if unit else "")
+    ]
+
+
+def _outside(source: EventSource, timeline: SampleTimes) -> list[Annotation]:
+    end = timeline.duration + _ROUNDING
+    events = (event for event in source.annotations if event.label and not marks_bad_signal(event))
+    return [event for event in events if event.start < -_ROUNDING or event.end > end]
+
+
+def _likely_unit(source: EventSource, timeline: SampleTimes) -> str:
+    """Name the units in which a table's events would fit a recording that they overrun by far."""
+    events = _outside(source, timeline) if source.is_table else []
+    overrun = max((event.end for event in events), default=0) / timeline.duration
+    if overrun < 5 or 1e9 < events[0].start < 4e9:
+        return ""
+    units = {"samples": timeline.rate, "milliseconds": 1e3, "microseconds": 1e6}
+    return " or ".join(unit for unit, size in units.items() if size / 200 < overrun < 1.1 * size)
+
+
+def _named(events: Sequence[Annotation]) -> str:
+    return listed((f"{event.label!r} at {event.start:.1f} s" for event in events), 3)
 
 
 def _period(first: float, last: float) -> str:
@@ -91,87 +139,14 @@ def _spans(events: Sequence[Annotation], duration: float) -> list[Annotation]:
 
     Marks of bad signal neither grow nor end a marker.
     """
-    starts = sorted(event.start for event in events if not _marks_bad_signal(event))
+    starts = sorted(event.start for event in events if not marks_bad_signal(event))
     spans = []
     for event in events:
         end = event.end
-        if not end > event.start and not _marks_bad_signal(event):
+        if not end > event.start and not marks_bad_signal(event):
             following = bisect_right(starts, event.start)
             end = starts[following] if following < len(starts) else duration
         span = Annotation(event.label.strip(), max(event.start, 0.0), min(end, duration))
-        if span.label and span.end > span.start:
+        if span.label and span.end > span.start and not is_error_value(span.label):
             spans.append(span)
     return spans
-
-
-def _marks_bad_signal(annotation: Annotation) -> bool:
-    return annotation.label.upper().startswith(("BAD_", "BAD "))
-
-
-def label_text(value: object) -> str:
-    """Normalise a cell as a label, so that 2, 2.0 and "2,0" are one. Return "" if it is none."""
-    text = str(value).strip()
-    if (number := parse_number(text)) is not None:
-        return f"{number + 0:.15g}"
-    # A Muse reports blinks and the state of its connection beside the user's markers.
-    return "" if text.lower() in ("nan", "[]") or text.startswith("/muse/") else text
-
-
-class LabelRuns:
-    """Turns a column with a value for each sample into events, keeping only where it changes.
-
-    In a column of markers a short pulse is a marker, and 0 is none if it fills the column.
-    """
-
-    def __init__(self, name: str, *, markers: bool) -> None:
-        self._name, self._markers = name, markers
-        self._changes: list[tuple[int, str]] = []
-        self._between: dict[int, str] = {}
-        self._count = 0
-
-    def add(self, values: Sequence[object], between: Iterable[tuple[int, str]] = ()) -> None:
-        """Add the values of the next samples.
-
-        `between` has the cells of rows that are no samples, by the position of the next sample.
-        """
-        if len(self._changes) + len(self._between) > 2 * MAX_ANNOTATIONS:
-            return
-        for position, cell in between:
-            if label := label_text(cell):
-                self._between[self._count + position] = label
-        for value, run in groupby(values):
-            label = label_text(value)
-            if not self._changes or self._changes[-1][1] != label:
-                self._changes.append((self._count, label))
-            self._count += len(list(run))
-
-    def events(self, timeline: SampleTimes) -> EventSource:
-        ends = pairwise([*self._changes, (self._count, "")])
-        runs = [(first, stop, label) for (first, label), (stop, _) in ends]
-        if self._is_analogue(runs, timeline.rate):
-            return EventSource(self._name, (), is_analogue=True)
-        sparse = any(not label for *_, label in runs)
-        zero_fills = not sparse or any(stop - at > 1 for at, stop, label in runs if label == "0")
-        nothing = ("", "0") if self._markers and zero_fills else ("",)
-        filled = [run for run in runs if run[2] not in nothing]
-        # A label that is only written where it changes is a marker too.
-        written_once = sparse and all(stop - first == 1 for first, stop, _ in filled)
-        events = []
-        for first, stop, label in filled:
-            start, end = timeline.time_of(first), timeline.time_of(stop - 1) + 1 / timeline.rate
-            pulse = self._markers and stop - first < _LONGEST_PULSE * timeline.rate
-            events.append(Annotation(label, start, start if pulse or written_once else end))
-        for index, label in self._between.items():
-            run = bisect_right(runs, index, key=lambda run: run[0]) - 1
-            if label not in nothing and runs[run][2] in nothing:
-                events.append(Annotation(label, timeline.time_of(index), timeline.time_of(index)))
-        return EventSource(self._name, events)
-
-    def _is_analogue(self, runs: Sequence[tuple[int, int, str]], rate: float) -> bool:
-        """Whether it flickers, or mostly moves on within 20 ms without coming to rest."""
-        fleeting = sum(
-            stop - first <= 0.02 * rate and not {label, following} & {"", "0"}
-            for (first, stop, label), (*_, following) in pairwise(runs)
-        )
-        restless = 5 * len(runs) > self._count or fleeting > 0.6 * len(runs)
-        return (restless and len(runs) > _FEW_CHANGES) or len(runs) > 2 * MAX_ANNOTATIONS

@@ -15,9 +15,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.files.annotations import Annotation, EventSource, LabelRuns
+from wakeband_bridge.files.annotations import Annotation, EventSource, as_marker_if_instant
 from wakeband_bridge.files.channels import ChannelSelection, quoted, select_channels
 from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.label_columns import choose_events, event_signals
 from wakeband_bridge.files.options import (
     MAX_ANNOTATIONS,
     MAX_COLUMNS,
@@ -88,6 +89,12 @@ class EdfSignal:
     def values(self, records: Records) -> Samples:
         steps = self.integers(records).astype(np.float64) - self.digital[0]
         return steps * self.gain + self.physical[0]
+
+    def codes(self, records: Records) -> NDArray[np.number]:
+        """Read it as markers. The upper bits of BioSemi's triggers hold the device's state."""
+        if self.width == 3 and self.label.lower() in ("status", "trigger"):
+            return self.integers(records) & _TRIGGER_BITS
+        return self.integers(records) if math.isnan(self.gain) else np.round(self.values(records))
 
 
 @dataclass(frozen=True)
@@ -324,22 +331,21 @@ def _scan(
     options: ReadOptions,
     warnings: list[str],
 ) -> tuple[SampleTimes, list[EventSource]]:
-    """Find the gaps and labels in the annotations, Emotiv's counter and a trigger channel."""
+    """Find the gaps and labels in the annotations, Emotiv's counter and signals of markers."""
     notes = [signal for signal in header.signals if signal.holds_annotations]
     beside = {s.label.lower(): s for s in header.signals if s.per_record == per_record}
     counter = None if header.format.endswith("D") else beside.get("counter")
-    triggers = next((beside[n] for n in ("status", "trigger", "marker") if n in beside), None)
+    sampled = [s for s in header.signals if s.per_record and not s.holds_annotations]
+    labels = event_signals([signal.label for signal in sampled])
     log = AnnotationReader(header, notes, per_record, options)
     timing = TimingScan(replace(options, rate=None), ExpectedRate(stated=rate))
-    runs = LabelRuns(f"the signal {triggers and triggers.label!r}", markers=True)
-    for records in _read_records(container, header, count) if notes or counter or triggers else ():
+    for records in _read_records(container, header, count) if notes or counter or labels else ():
         log.add(records)
+        length = len(records) * per_record
         if counter:
-            timing.add(len(records) * per_record, counts=np.round(counter.values(records)))
-        if triggers and triggers.width == 3:
-            runs.add((triggers.integers(records) & _TRIGGER_BITS).tolist())
-        elif triggers:
-            runs.add(np.round(triggers.values(records)).tolist())
+            timing.add(length, counts=np.round(counter.values(records)))
+        for column, runs in labels.items():
+            runs.add(_at_length(sampled[column.index].codes(records), length).tolist())
     if counter:
         timeline = timing.finish()
         annotations = [_across_gaps(annotation, timeline) for annotation in log.annotations]
@@ -348,8 +354,15 @@ def _scan(
         annotations = log.annotations
     if log.is_legacy:
         warnings.append("Its annotations are not UTF-8, so they were read as Latin-1.")
-    events = [EventSource("its annotations", annotations)]
-    return timeline, [*events, runs.events(timeline)] if triggers else events
+    events, remarks = choose_events({c: runs.events(timeline) for c, runs in labels.items()})
+    warnings += remarks
+    annotations = [as_marker_if_instant(annotation, rate) for annotation in annotations]
+    return timeline, [EventSource("its annotations", annotations), *events]
+
+
+def _at_length(codes: NDArray[np.number], length: int) -> NDArray[np.number]:
+    """Bring markers of another rate to the EEG's, without losing a short pulse."""
+    return np.maximum.reduceat(codes, np.arange(length) * len(codes) // length)
 
 
 def _across_gaps(annotation: Annotation, timeline: SampleTimes) -> Annotation:

@@ -1,5 +1,6 @@
 """Read MNE's Raw objects, and through MNE the formats FIF, BrainVision and EEGLAB."""
 
+import os
 import re
 import warnings
 import zlib
@@ -7,17 +8,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.errors import InputError, require
-from wakeband_bridge.files.annotations import Annotation, EventSource
+from wakeband_bridge.files.annotations import Annotation, EventSource, as_marker_if_instant
 from wakeband_bridge.files.channels import is_never_eeg, select_channels
 from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.label_columns import choose_events, event_signals
 from wakeband_bridge.files.options import MAX_LOADED_BYTES, ReadOptions
 from wakeband_bridge.files.recording import BLOCK_VALUES, FileContents, Recording, build_recording
-from wakeband_bridge.files.sample_times import build_timeline, stated_rate
+from wakeband_bridge.files.sample_times import SampleTimes, build_timeline, stated_rate
 from wakeband_bridge.stream import Samples
+from wakeband_bridge.text import detect_encoding
 
 _FIF = b"\0\0\0\x64\0\0\0\x1f"
 _READERS = {
@@ -26,6 +30,8 @@ _READERS = {
     "EEGLAB": "read_raw_eeglab",
 }
 _BRAINVISION = re.compile(rb"(\xef\xbb\xbf)?Brain ?Vision [\w -]*(Header|Marker) File")
+_PARTS = {"DataFile": ("data_fname", ".eeg"), "MarkerFile": ("marker_fname", ".vmrk")}
+_LOST_EVENTS = re.compile("data range|MarkerFile")
 _JOIN = re.compile(r"(BAD |EDGE )?boundary|New Segment/.*", re.IGNORECASE)
 
 
@@ -59,11 +65,30 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
     mne = require("mne", extra="mne", purpose=f"Reading {options.name} ({kind})")
     if container.start.startswith(b"MATLAB 7.3"):
         require("pymatreader", extra="mne", purpose=f"Reading {options.name} (MATLAB 7.3)")
+    renamed = _renamed_parts(container) if kind == "BrainVision" else {}
+    settings = {"overrides": renamed} if renamed else {}
     with _mne_errors(kind, options) as caught:
-        raw = getattr(mne.io, _READERS[kind])(container.path, verbose="warning")
+        raw = getattr(mne.io, _READERS[kind])(container.path, verbose="warning", **settings)
     contents = _contents(raw, kind, options)
-    outside = [f"MNE says: {w.message}" for w in caught if "data range" in str(w.message)]
-    return replace(contents, warnings=[*contents.warnings, *outside])
+    notes = [f"MNE says: {w.message}" for w in caught if _LOST_EVENTS.search(str(w.message))]
+    if renamed:
+        names = " and ".join(renamed.values())
+        notes.append(f"Its header names files that do not exist, so it is read with {names}.")
+    return replace(contents, warnings=[*contents.warnings, *notes])
+
+
+def _renamed_parts(header: RecordingFile) -> dict[str, str]:
+    """Find the files that were renamed with a BrainVision header, which still has the old names."""
+    text = header.start.decode(detect_encoding(header.start, whole=False), "replace")
+    folder, found = header.path.parent, {}
+    beside = {path.name.lower(): path.name for path in folder.iterdir()}
+    for key, (setting, usual) in _PARTS.items():
+        named = re.search(rf"(?im)^{key} *=(.*)", text)
+        if named and not os.path.exists(folder / (name := named[1].strip())):  # noqa: PTH110
+            own = (f"{header.path.stem}{suffix}" for suffix in (Path(name).suffix, usual))
+            if known := [beside[each.lower()] for each in (name, *own) if each.lower() in beside]:
+                found[setting] = known[0]
+    return found
 
 
 def _format(container: RecordingFile) -> str | None:
@@ -105,22 +130,38 @@ def _contents(raw: Any, kind: str, options: ReadOptions) -> FileContents:
         if _JOIN.fullmatch(label):
             joins.add(round(start * rate))
         else:
-            length = float(note["duration"])  # BrainVision gives a marker the length of a sample
+            event = Annotation(label, start, start + float(note["duration"]))
             # Its stimuli, responses and comments are separate sources.
             source = f"its {label.partition('/')[0]} markers" if kind == "BrainVision" else ""
             sources.setdefault(source or "its annotations", []).append(
-                Annotation(label, start, start + length * (length * rate > 1.5))
+                as_marker_if_instant(event, rate)
             )
     breaks = [(index, 0.0) for index in sorted(joins) if 0 < index < raw.n_times]
+    timeline = build_timeline(rate, int(raw.n_times), breaks, options)
+    events, notes = _trigger_events(raw, timeline, kind, options)
+    if bad:
+        notes.append(f"Left out, as marked bad: {', '.join(bad)}.")
     return FileContents(
         kind,
         selection,
-        build_timeline(rate, int(raw.n_times), breaks, options),
+        timeline,
         partial(_blocks, raw, [picks[index] for index in selection.indices], kind, options),
         ["V"] * len(selection.names),
-        events=[EventSource(*source) for source in sources.items()],
-        warnings=[f"Left out, as marked bad: {', '.join(bad)}."] if bad else [],
+        events=[*(EventSource(*source) for source in sources.items()), *events],
+        warnings=notes,
     )
+
+
+def _trigger_events(
+    raw: Any, timeline: SampleTimes, kind: str, options: ReadOptions
+) -> tuple[list[EventSource], list[str]]:
+    signals = event_signals(raw.ch_names)
+    for column, runs in signals.items():
+        # MNE takes a channel of unknown kind for EEG, and scales its codes as microvolts.
+        scale = 1e6 if raw.get_channel_types([column.index]) == ["eeg"] else 1
+        for block in _blocks(raw, [column.index], kind, options):
+            runs.add((block[0] * scale).round().tolist())
+    return choose_events({column: runs.events(timeline) for column, runs in signals.items()})
 
 
 def _blocks(raw: Any, picks: list[int], kind: str, options: ReadOptions) -> Iterator[Samples]:

@@ -14,6 +14,7 @@ from wakeband_bridge.electrodes import LEAVE_OUT, is_unused
 from wakeband_bridge.files import edf, mne_raw, xdf
 from wakeband_bridge.files.channels import select_channels
 from wakeband_bridge.files.container import RecordingFile, locate_recording
+from wakeband_bridge.files.marker_files import INTERVAL_SUFFIX, with_marker_files
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.recording import FileContents, Recording, array_blocks, build_recording
 from wakeband_bridge.files.sample_times import build_timeline
@@ -52,7 +53,8 @@ def open_recording(
     _refuse_other_kinds(container, options)
     for recognises, read in _READERS:
         if recognises(container):
-            return build_recording(read(container, options), options)
+            contents = with_marker_files(read(container, options), container.path)
+            return build_recording(contents, options)
     raise options.refuse(
         "it is not a recording of a known format, or its start is damaged. Export it as EDF, BDF, "
         "XDF, FIF, BrainVision, EEGLAB, or CSV with a column for each electrode."
@@ -62,6 +64,8 @@ def open_recording(
 def _refuse_other_kinds(container: RecordingFile, options: ReadOptions) -> None:
     if not container.size:
         raise options.refuse("it is empty, with no samples. Record or copy it again.")
+    if container.path.name.lower().endswith(INTERVAL_SUFFIX):
+        raise options.refuse("it holds EmotivPRO's markers. Name the recording beside it.")
     for signature, problem in _OTHER_KINDS.items():
         if container.start.startswith(signature) and not mne_raw.recognises(container):
             raise options.refuse(problem)

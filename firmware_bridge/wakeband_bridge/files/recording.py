@@ -97,7 +97,7 @@ def build_recording(contents: FileContents, options: ReadOptions) -> Recording:
             ends = np.array(contents.rails) * factors[:, np.newaxis]
             rails = tuple(map(tuple, ends.tolist()))
             warnings += railed_warnings((probe <= low) | (probe >= high), names, timeline.rate)
-    annotations, event_warnings = spans_within(contents.events, timeline.duration)
+    annotations, event_warnings = spans_within(contents.events, timeline)
     return Recording(
         StreamInfo(timeline.rate, names, rails, options.name),
         contents.format,

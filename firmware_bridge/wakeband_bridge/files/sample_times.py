@@ -138,6 +138,8 @@ class MeasuredRate:
     """The share by which the timestamps' jitter leaves the rate uncertain."""
     n_uneven: int = 0
     """The number of samples, if they were stamped in bursts."""
+    is_counted: bool = False
+    """Whether a counter shows that the file has each sample that was not lost."""
 
     def allows(self, rate: float) -> bool:
         explained = 0 < self.n_uneven * abs(1 / self.rate - 1 / rate) <= _BACKLOG
@@ -173,6 +175,12 @@ def choose_rate(
     expected = rates.stated or rates.usual
     if expected and measured.allows(expected):
         return expected, []
+    # No clock is wrong by half, but a header may be.
+    if expected and measured.is_counted and 0.6 < measured.rate / expected < 1.6:
+        return expected, [
+            f"Its timestamps show {measured}, but it is read at its device's {expected:g} Hz, as "
+            f"its counter runs on. If they are right, give the rate with {setting('rate')}."
+        ]
     best, second = sorted(_STANDARD, key=lambda rate: abs(math.log(measured.rate / rate)))[:2]
     if abs(math.log(measured.rate / second)) < measured.error:
         doubt = f"timestamps show {measured}, but are too uneven for so short a recording to"

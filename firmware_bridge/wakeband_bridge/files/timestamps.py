@@ -2,12 +2,14 @@
 
 Timestamps may be rounded, repeated or stamped in bursts. A sample may be stamped late, but the ones
 after it catch up. Only after a gap do all later samples stay late, so gaps are steps in the least
-lateness of the coming seconds.
+lateness of the coming seconds. A step that a device's counter does not share is the computer's
+clock being set, and no gap.
 """
 
 import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +25,7 @@ from wakeband_bridge.files.sample_times import (
     no_samples,
 )
 from wakeband_bridge.stream import Samples
+from wakeband_bridge.text import listed
 
 _REGULAR_SHARE = 0.7
 _LONGEST_JUMP = 2**31
@@ -34,12 +37,17 @@ _STALL = 0.25
 """Seconds of lateness beyond which a timestamp says nothing about the rate."""
 _DRIFT = 0.02
 """The share of a stall that may seem not to be made up, as the period is not exact."""
+_BURST = 128
+"""Samples by which a burst may part a loss from the timestamp that shows it."""
 _BATCH = 2**15
 _LOOKAHEAD = 2**13
 _JUMP = 1.5
 """Seconds beyond which a step is not a burst or rounding."""
 _CATCH_UP = 10.0
 """Seconds of samples within which a stalled link delivers its backlog."""
+
+_SET_BACK = 0.1
+"""Seconds by which a clock must run back to have been set."""
 
 _COARSEST = 2.0
 _STRETCH = 300
@@ -107,6 +115,18 @@ def _ends_a_word(counts: Samples) -> NDArray[np.bool_]:
     return np.isin(counts, (2**8 - 1, 2**16 - 1, 2**24 - 1, 2**32 - 1))
 
 
+class ClockFaults(NamedTuple):
+    """What the timestamps show, for each step from one sample to the next."""
+
+    missing: Samples
+    """Seconds of a gap, beyond those that the counter shows."""
+    breaks: Flags
+    set_by: Samples
+    """Seconds by which the clock was set forward."""
+    steps: Samples
+    """The steps without their stalls."""
+
+
 class TimingScan:
     """Finds the rate and the gaps. The first batch shows how the clock and the counter run.
 
@@ -131,6 +151,9 @@ class TimingScan:
         self._jitter = 0.0
         self._breaks: list[tuple[int, float, float]] = []
         """The sample after each gap, samples lost by the counter, and seconds more by the clock."""
+        self._clock_steps: list[tuple[int, float]] = []
+        """The sample before which the clock was set, and by how many seconds."""
+        self._expected = options.rate or rates.stated or rates.usual
         self._fit = np.zeros(3)
         """Sums for the slope of time on samples, between gaps: count, variance, covariance."""
 
@@ -154,6 +177,12 @@ class TimingScan:
             self._rates, self._measurement(), self._has_times, self._options
         )
         breaks = [(index, max(lost / rate + more, 0.0)) for index, lost, more in self._breaks]
+        if steps := [(i, seconds) for i, seconds in self._clock_steps if abs(seconds) > _JUMP / 2]:
+            named = listed((f"{seconds:+.1f} s at sample {i:,}" for i, seconds in steps), 3)
+            warnings.append(
+                f"Its timestamps jump while its counter runs on ({named}). That is taken for a "
+                "change of the computer's clock."
+            )
         return build_timeline(rate, self.n_samples, breaks, self._options, warnings)
 
     def _settle(self, n_steps: int) -> None:
@@ -162,11 +191,10 @@ class TimingScan:
         self._pending = [pending[:, n_steps:]]
         times, counts = pending[:, : _BATCH + _LOOKAHEAD + 1]
         first = not self._n_settled
-        expected = self._options.rate or self._rates.stated or self._rates.usual
         if first:
             self._counting = counter_pattern(counts)
             if self._tick is None and (known := times[np.isfinite(times)]).size > 1:
-                self._tick = _seconds_per_tick(known, expected)
+                self._tick = _seconds_per_tick(known, self._expected)
         lost = self._counting.lost(counts) if self._counting else np.zeros(len(counts) - 1)
         broken = lost != 0
         lost = np.nan_to_num(lost)
@@ -175,15 +203,33 @@ class TimingScan:
             steps = self._steps(times, self._tick)
             if first:
                 self._refuse_if_unordered(steps)
-                self._period = self._first_period(steps, lost, broken, expected)
+            was_set = ((steps < -_SET_BACK) | (steps > MAX_GAP_SECONDS)) & self._runs_on(broken)
+            set_by, steps = np.where(was_set, steps, 0), np.where(was_set, 0, steps)
+            if first:
+                self._period = self._first_period(steps, lost, broken, was_set)
             if self._period is not None:
-                more, jumped, steps = self._clock_gaps(steps, lost, broken, self._period)
-                broken |= jumped
-                self._fit += _fit_sums(steps[:n_steps], broken[:n_steps], lost[:n_steps])
+                found = self._clock_gaps(steps, lost, broken, self._period)
+                more, broken, set_by = found.missing, broken | found.breaks, set_by + found.set_by
+                cuts = broken | (set_by != 0)
+                self._fit += _fit_sums(found.steps[:n_steps], cuts[:n_steps], lost[:n_steps])
+            for step in np.flatnonzero(set_by[:n_steps]).tolist() if self._cycle else ():
+                self._clock_steps.append((self._n_settled + step + 1, float(set_by[step])))
         for step in np.flatnonzero(broken[:n_steps]).tolist():
             self._breaks.append((self._n_settled + step + 1, float(lost[step]), float(more[step])))
         check_gap_count(len(self._breaks), self._options)
         self._n_settled += n_steps
+
+    @property
+    def _cycle(self) -> float:
+        """The seconds after which a device's counter starts again; 0 if that is not known."""
+        return self._counting.cycle / self._expected if self._counting and self._expected else 0
+
+    def _runs_on(self, broken: Flags) -> Flags:
+        """Mark the steps around which a device's counter is unbroken."""
+        if not self._cycle:
+            return np.zeros_like(broken)
+        breaks = np.cumsum(np.pad(broken, (_BURST + 1, _BURST)))
+        return np.asarray(breaks[2 * _BURST + 1 :] == breaks[: len(broken)])
 
     def _steps(self, times: Samples, tick: float) -> Samples:
         known = times[np.isfinite(times)]
@@ -199,29 +245,26 @@ class TimingScan:
             )
 
     def _first_period(
-        self, steps: Samples, lost: Samples, broken: Flags, expected: float | None
+        self, steps: Samples, lost: Samples, broken: Flags, was_set: Flags
     ) -> float | None:
         """Estimate the sample period roughly, then again between the gaps that this shows."""
-        rough = _rough_period(steps, lost + 1, expected)
+        rough = _rough_period(steps, lost + 1, self._expected)
         if rough is None:
             return None
-        _, jumped, steps = self._clock_gaps(steps, lost, broken, rough)
-        _, variance, covariance = _fit_sums(steps, broken | jumped, lost)
+        found = self._clock_gaps(steps, lost, broken, rough)
+        cuts = broken | was_set | found.breaks | (found.set_by != 0)
+        _, variance, covariance = _fit_sums(found.steps, cuts, lost)
         return covariance / variance if covariance > rough * variance / 2 > 0 else rough
 
     def _clock_gaps(
         self, steps: Samples, lost: Samples, broken: Flags, period: float
-    ) -> tuple[Samples, Flags, Samples]:
-        """Find the gaps that the timestamps show.
-
-        Returns the seconds missing beyond the counter's, where the clock broke, and the steps
-        without their stalls.
-        """
+    ) -> ClockFaults:
         delays = steps - (lost + 1) * period
         reset = (steps < -_JUMP) | (steps > MAX_GAP_SECONDS)
         if self._counting and self._counting.repeat > 2:
             # These packets are stamped across the time since the last one, which hides gaps.
-            return np.zeros_like(steps), reset, steps
+            set_by = np.where((steps > _JUMP) & (lost == 0), steps, 0)
+            return ClockFaults(np.zeros_like(steps), reset, set_by, steps)
         overcounted = ~reset & (delays < -_JUMP) & (lost > 0)
         lateness = np.concatenate(([0], np.cumsum(np.where(reset | overcounted, 0, delays))))
         jitter = _jitter(lateness, period)
@@ -240,8 +283,16 @@ class TimingScan:
         # An even clock gives a gap's length exactly; bursts blur the step itself.
         lengths = np.where((jitter < period) & (delays - rises < _STALL), delays, rises)
         stalled = np.maximum(lateness - least - max(2 * jitter, _STALL), 0)
+        was_set = np.zeros_like(gaps)
+        if cycle:
+            was_set = ~broken & ~gaps & (rises > _SET_BACK + jitter) & (delays > _SET_BACK)
+        if whole := self._cycle:  # only a loss of whole cycles leaves the counter unbroken
+            misfit = np.abs((lengths + whole / 2) % whole - whole / 2) > 2.5 * period
+            was_set |= gaps & misfit & self._runs_on(broken)
+            gaps &= ~was_set
         missing = np.select([gaps, overcounted], [lengths, delays], 0.0)
-        return missing, gaps | reset, steps - np.diff(stalled)
+        set_by = np.where(was_set, lengths, 0)
+        return ClockFaults(missing, gaps | reset, set_by, steps - np.diff(stalled))
 
     def _measurement(self) -> MeasuredRate | None:
         count, variance, covariance = self._fit.tolist()
@@ -252,7 +303,10 @@ class TimingScan:
         period = covariance / variance
         stretch_seconds = math.sqrt(12 * variance / count) * period
         n_uneven = self.n_samples if self._jitter > period else 0
-        return MeasuredRate(1 / period, self._jitter / 2 / stretch_seconds, n_uneven)
+        # Row numbers vouch only for a rate that the file states; a count in tens, for none.
+        counting = self._counting
+        counted = bool(counting and counting.step <= 2 and (self._rates.stated or counting.cycle))
+        return MeasuredRate(1 / period, self._jitter / 2 / stretch_seconds, n_uneven, counted)
 
 
 def _seconds_per_tick(times: Samples, expected_rate: float | None) -> float | None:

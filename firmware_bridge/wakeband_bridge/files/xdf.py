@@ -17,9 +17,10 @@ import numpy as np
 
 from wakeband_bridge.electrodes import electrode_name, numbered_name
 from wakeband_bridge.errors import InputError, require
-from wakeband_bridge.files.annotations import Annotation, EventSource, LabelRuns, label_text
+from wakeband_bridge.files.annotations import Annotation, EventSource
 from wakeband_bridge.files.channels import is_never_eeg, quoted, select_channels
 from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.label_columns import LabelRuns, choose_events, event_signals, label_text
 from wakeband_bridge.files.options import MAX_COLUMNS, MAX_RECORD_BYTES, ReadOptions
 from wakeband_bridge.files.recording import FileContents, array_blocks
 from wakeband_bridge.files.sample_times import ExpectedRate, SampleTimes
@@ -27,7 +28,7 @@ from wakeband_bridge.files.timestamps import TimingScan, repaired
 from wakeband_bridge.stream import Samples
 from wakeband_bridge.text import parse_number
 
-_MARKER_TYPES = ("markers", "marker", "events")
+_MARKER_TYPES = ("markers", "marker", "events", "event", "triggers", "trigger", "stim")
 _EEG_TYPES = ("eeg", "exg")
 Stream = dict[str, Any]
 
@@ -52,18 +53,23 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
         )
     labels, units = _channels(stream)
     selection = select_channels(labels, options)
-    counts, times = stream["time_series"], stream["time_stamps"]
+    columns = dict(zip(_kept_columns(stream), stream["time_series"].T, strict=True))
+    times = stream["time_stamps"]
     timing = TimingScan(options, ExpectedRate(stated=_stated_rate(stream)), tick=1.0)
-    timing.add(len(times), times, counts[:, 0] if counts.size else None)
+    timing.add(len(times), times, columns.get(_counter(stream)))
     timeline = timing.finish()
+    signals = event_signals(_labels(stream))
+    for column, runs in signals.items():
+        runs.add(columns[column.index].tolist())
+    events, remarks = choose_events({c: runs.events(timeline) for c, runs in signals.items()})
     return FileContents(
         "XDF",
         selection,
         timeline,
         partial(_blocks, container, stream["info"]["stream_id"], selection.indices),
         [units[index] for index in selection.indices],
-        events=list(_markers(streams, times, timeline)),
-        warnings=notes,
+        events=[*_markers(streams, times, timeline), *events],
+        warnings=notes + remarks,
     )
 
 
@@ -87,9 +93,7 @@ def _load(container: RecordingFile) -> tuple[list[Stream], list[str]]:
     def reduce(values: Any, times: Any, stream: Stream, number: int) -> tuple[Any, Any, Stream]:
         if number not in kept:
             is_marker = isinstance(values, list) or _type(stream) in _MARKER_TYPES
-            labels = [label.lower() for label in _channels(stream)[0]]
-            counters = [index for index, label in enumerate(labels) if label == "counter"]
-            kept[number] = [_marker_channel(stream)] if is_marker else counters
+            kept[number] = [_marker_channel(stream)] if is_marker else _kept_columns(stream)
         if isinstance(values, list):
             return [sample[kept[number][0] :][:1] for sample in values], times, stream
         return values[:, kept[number]], times, stream
@@ -102,16 +106,27 @@ def _load(container: RecordingFile) -> tuple[list[Stream], list[str]]:
     return streams, [cut] if share < 1 else []
 
 
+def _kept_columns(stream: Stream) -> list[int]:
+    """List the channels of a stream of samples that hold its counter or its markers."""
+    columns = [_counter(stream), *(column.index for column in event_signals(_labels(stream)))]
+    return [index for index in columns if index >= 0]
+
+
+def _counter(stream: Stream) -> int:
+    return next((i for i, label in enumerate(_labels(stream)) if label.lower() == "counter"), -1)
+
+
+def _labels(stream: Stream) -> list[str]:
+    return [_field(channel, "label") for channel in _described(stream)][: _width(stream)]
+
+
 def _eeg_streams(streams: list[Stream], options: ReadOptions) -> list[Stream]:
     """List the streams of type EEG, or else those that name electrodes, fullest first."""
     numeric = [
         s for s in streams if isinstance(s["time_series"], np.ndarray) and len(s["time_stamps"])
     ]
     found = [s for s in numeric if _type(s) in _EEG_TYPES] or [
-        s
-        for s in numeric
-        if not is_never_eeg(_type(s))
-        and any(electrode_name(_field(channel, "label")) for channel in _described(s))
+        s for s in numeric if not is_never_eeg(_type(s)) and any(map(electrode_name, _labels(s)))
     ]
     if not found:
         names = [f"{_field(s['info'], 'name')} ({_field(s['info'], 'type')})" for s in streams]
@@ -140,7 +155,7 @@ def _channels(stream: Stream) -> tuple[list[str], list[str]]:
 
 def _marker_channel(stream: Stream) -> int:
     """Choose a marker stream's channel: one called a value, or else the first that is no time."""
-    labels = [_field(channel, "label").lower() for channel in _described(stream)][: _width(stream)]
+    labels = [label.lower() for label in _labels(stream)]
     ranks = [("time" in label or "index" in label, "value" not in label) for label in labels]
     return ranks.index(min(ranks)) if ranks else 0
 
@@ -169,7 +184,7 @@ def _own_events(stream: Stream, textual: bool) -> EventSource:
             name, [Annotation(*event) for event in zip(labels, times, times, strict=True)]
         )
     # Numbers that do come at a steady rate are a trigger channel, which rests at 0.
-    runs = LabelRuns(name, markers=True)
+    runs = LabelRuns(name)
     runs.add(labels)
     source = runs.events(SampleTimes(rate, len(labels), (), ()))
     edges = [*times, times[-1] + 1 / rate]

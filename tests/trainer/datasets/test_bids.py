@@ -4,8 +4,8 @@ from tests.support.manifests import spans, timeline, write_edf
 from wakeband._cli import main
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Annotation
+from wakeband_bridge.files.event_table import EventTable
 from wakeband_trainer.data.manifest import load_manifest
-from wakeband_trainer.datasets.bids import read_events
 
 HEADER = "onset duration trial_type\n"
 BLOCKS = HEADER + "-2 32 rest\n30 200 drive\n"
@@ -114,7 +114,7 @@ def test_events_saved_by_a_spreadsheet_are_read_alike(tmp_path):
     path = tmp_path / "events.tsv"
     text = 'Drive 1;;\r\nOnset;Duration;Trial Type\r\n0,5;2;"müde; sehr"\r\n;;\r\n'
     path.write_bytes(text.encode("utf-16"))
-    assert read_events(path) == [Annotation("müde; sehr", 0.5, 2.5)]
+    assert EventTable(path).events("trial_type") == [Annotation("müde; sehr", 0.5, 2.5)]
     path.write_text("onset\tduration\tvalue\tvalue\n")
     with pytest.raises(InputError, match="two columns 'value'"):
-        read_events(path)
+        EventTable(path)

@@ -3,14 +3,21 @@
 import itertools
 import logging
 import math
-import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, MissingExtraError
 from wakeband_bridge.files import Annotation, open_recording
-from wakeband_bridge.text import DELIMITERS, listed, parse_number, read_text, split_cells
+from wakeband_bridge.files.annotations import (
+    EventSource,
+    as_marker_if_instant,
+    marks_bad_signal,
+    outside_warnings,
+    why_unusable,
+)
+from wakeband_bridge.files.event_table import EventTable, heading
+from wakeband_bridge.text import listed
 from wakeband_trainer.data.manifest import BASELINE_LABEL, name_key
 from wakeband_trainer.datasets.folders import (
     Row,
@@ -20,12 +27,14 @@ from wakeband_trainer.datasets.folders import (
     save_manifest,
 )
 
+Span = tuple[str, float, float]
+
 _FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".fif")
+_COMPANIONS = (".json", ".eeg", ".vmrk", ".fdt", ".dat")
 _LABEL_COLUMNS = ("trial_type", "value")
 _NAME_PARTS = ("task", "ses", "acq", "run")
-_EMPTY = ("", "n/a")
-_BAD = re.compile(r"bad[_ ].*", re.IGNORECASE)
-_THOUSANDS = re.compile(r"-?[1-9]\d{0,2},\d{3}")
+_BAD = ""  # the label of a stretch that is marked as bad signal
+_CUT = "boundary"  # EEGLAB's mark of a cut, whose duration is what was cut
 _SHORTEST_SPAN = 1.0  # seconds, as no window is shorter
 _ROUNDING = 0.02  # seconds by which events that follow each other may miss or overlap
 _log = logging.getLogger(__name__)
@@ -44,95 +53,44 @@ def prepare(
     make_folder(out)
     rows: list[Row] = []
     found: Counter[str] = Counter()
-    seconds: dict[str, float] = {}
+    seconds: defaultdict[str, float] = defaultdict(float)
+    timeless: defaultdict[str, list[str]] = defaultdict(list)
+    failures = []
     for path in paths:
-        if events := _events_of(path, folder, column):
-            found.update(event.label for event in events)
-            parts, duration = _name_parts(path), open_recording(path).duration
-            session = parts.get("ses", "1")
-            whose = {"path": relative(path, out), "subject": parts["sub"], "session": session}
-            for label, start, end in _spans(_chosen_events(events, chosen, duration), path):
-                rows.append({**whose, "label": label, "start": start, "end": end})
-                seconds[label] = seconds.get(label, 0) + end - start
+        try:
+            source = _events_of(path, folder, column, chosen)
+            spans = _labelled_spans(path, source, chosen)
+        except MissingExtraError:
+            raise
+        except InputError as error:
+            failures.append(f"{path.name} is left out. {error}")
+            continue
+        found.update(event.label for event in source.annotations)
+        parts = _name_parts(path)
+        whose = {"subject": parts["sub"], "session": parts.get("ses", "1")}
+        for label, start, end in spans:
+            rows.append(
+                {"path": relative(path, out), **whose, "label": label, "start": start, "end": end}
+            )
+            seconds[label] += end - start
+        wanted = {_label_of(event, chosen) for event in source.annotations}
+        for label in sorted(filter(None, wanted - {label for label, *_ in spans})):
+            timeless[label].append(path.name)
+    for failure in failures[:-1] if len(failures) == len(paths) else failures:
+        _log.warning("%s", failure)
+    if len(failures) == len(paths):
+        raise InputError(f"{folder}: no recording can be labelled. {failures[-1]}")
     _check_labels(folder, found, chosen, [*seconds])
+    if timeless:
+        _log.warning(
+            "Some events get no time, as they are instants, last under a second or overlap others: "
+            "%s. An instant that --label names lasts until the next event.",
+            listed(f"{label!r} in {listed(names, 1)}" for label, names in timeless.items()),
+        )
     order = list(dict.fromkeys([*filter(None, chosen.values()), *seconds]))
     rows.sort(key=lambda row: order.index(str(row["label"])))  # the last row's label alerts
-    _log.info("Labelled %s.", listed(f"{seconds[n]:,.0f} s as {n}" for n in order if n in seconds))
+    _log.info("Labelled %s.", listed(f"{seconds[n]:,.0f} s as {n}" for n in order))
     return [save_manifest(out / "manifest.csv", rows)]
-
-
-def read_events(path: Path, column: str | None = None) -> list[Annotation]:
-    """Return the events of an events.tsv that have an onset and a name, in order of time.
-
-    One without a duration ends where it starts.
-    """
-    lines = list(enumerate(read_text(path).split("\n"), start=1))
-    first, delimiter, headings = _find_header(path, lines)
-    table = [
-        (number, dict(zip(headings, cells, strict=False)), cells[len(headings) :])
-        for number, line in lines[first:]
-        if any(cells := split_cells(line, delimiter))
-        and not line.startswith("# ")
-        and [*map(_heading, cells)] != headings
-    ]
-    name = _label_column(path, headings, [row for _, row, _ in table], column)
-    events = []
-    for number, row, extra in table:
-        if any(extra) or name not in row:
-            raise InputError(
-                f"{path}: line {number} does not have a cell for each of the {len(headings)} "
-                "headings. Part the cells by tabs, and write n/a in an empty one."
-            )
-        start, duration = (_seconds(path, number, row, key) for key in ("onset", "duration"))
-        if start is None:
-            _log.warning("%s: line %d is left out, as it has no onset.", path, number)
-        elif row[name].lower() not in _EMPTY:
-            events.append(Annotation(" ".join(row[name].split()), start, start + (duration or 0)))
-    return sorted(events, key=lambda event: event.start)
-
-
-def _find_header(path: Path, lines: Sequence[tuple[int, str]]) -> tuple[int, str, list[str]]:
-    for (number, line), delimiter in itertools.product(lines[:50], DELIMITERS):
-        headings = [*map(_heading, split_cells(line, delimiter))]
-        if {"onset", "duration"} <= {*headings}:
-            if twice := [name for name in headings if name and headings.count(name) > 1]:
-                raise InputError(f"{path}: has two columns {twice[0]!r}. Remove or rename one.")
-            return number, delimiter, headings
-    raise InputError(
-        f"{path}: no line holds the headings 'onset' and 'duration', parted by tabs. "
-        "An events.tsv must begin with them."
-    )
-
-
-def _heading(cell: str) -> str:
-    return "_".join(cell.lower().split())
-
-
-def _label_column(
-    path: Path, headings: Sequence[str], rows: Sequence[Mapping[str, str]], column: str | None
-) -> str:
-    wanted = [_heading(column)] if column else _LABEL_COLUMNS
-    present = [name for name in wanted if name in headings]
-    if not present:
-        raise InputError(
-            f"{path}: has no column {column or ' or '.join(_LABEL_COLUMNS)}. Give --column one of "
-            f"{listed(filter(None, headings), 20)}; or `task`, to label whole recordings by name."
-        )
-    filled = (n for n in present if any(row.get(n, "").lower() not in _EMPTY for row in rows))
-    return next(filled, present[0])
-
-
-def _seconds(path: Path, line: int, row: Mapping[str, str], key: str) -> float | None:
-    cell = row.get(key, "")
-    if cell.lower() in (*_EMPTY, "nan"):
-        return None
-    value = None if _THOUSANDS.fullmatch(cell) else parse_number(cell)
-    if value is None or not math.isfinite(value) or (key == "duration" and value < 0):
-        raise InputError(
-            f"{path}: line {line}: {key} is {cell!r}. Give seconds with a decimal point, such as "
-            "1234.5, or n/a."
-        )
-    return value
 
 
 def _parse_labels(texts: Sequence[str]) -> dict[str, str]:
@@ -149,9 +107,11 @@ def _parse_labels(texts: Sequence[str]) -> dict[str, str]:
 
 def _find_recordings(folder: Path, task: str | None) -> list[Path]:
     patterns = ("sub-*/eeg/sub-*_eeg.*", "sub-*/ses-*/eeg/sub-*_eeg.*")
-    paths = sorted(
-        p for each in patterns for p in folder.glob(each) if p.suffix.lower() in _FORMATS
-    )
+    files = sorted(path for pattern in patterns for path in folder.glob(pattern))
+    paths = [path for path in files if path.suffix.lower() in _FORMATS]
+    known = {path.stem for path in paths}
+    if unread := [p.name for p in files if p.stem not in known and p.suffix not in _COMPANIONS]:
+        _log.warning("Left out, as BIDS has no such format: %s.", listed(unread))
     require_files(
         paths, folder, "a BIDS set's recordings, such as sub-01/eeg/sub-01_task-x_eeg.edf"
     )
@@ -173,46 +133,126 @@ def _name_parts(path: Path) -> dict[str, str]:
     return dict(part.split("-", 1) for part in path.name.split("_") if "-" in part)
 
 
-def _events_of(recording: Path, root: Path, column: str | None) -> list[Annotation]:
-    """Read the nearest events.tsv that applies, as BIDS lets recordings inherit one."""
+def _events_of(
+    recording: Path, root: Path, column: str | None, chosen: Mapping[str, str]
+) -> EventSource:
+    """Read the recording's own events or, if they lack what is asked for, a scoring's."""
     parts = _name_parts(recording)
     if column in _NAME_PARTS and column in parts:
-        return [Annotation(parts[column], 0, math.inf)]
+        return EventSource("its name", [Annotation(parts[column], 0, math.inf)])
+    own, columns = (
+        _own_events_file(recording, root),
+        [heading(column)] if column else _LABEL_COLUMNS,
+    )
+    tables, usable = [], {}
+    for path in [*own, *_scoring_files(recording)]:
+        tables.append(EventTable(path))
+        if events := tables[-1].events(*columns):
+            usable[path] = events
+            if path in own and _has_chosen(events, chosen):
+                break
+    if not usable:
+        raise _no_events(tables, columns)
+    path, *others = [p for p in usable if _has_chosen(usable[p], chosen)] or list(usable)[:1]
+    if path not in own:
+        _log.warning(
+            "%s takes its events from %s%s. Check that their onsets count from its start.",
+            recording.name,
+            path.name,
+            f", and not from {listed(other.name for other in others)}" if others else "",
+        )
+    return EventSource(path.name, usable[path], is_table=True)
+
+
+def _has_chosen(events: Sequence[Annotation], chosen: Mapping[str, str]) -> bool:
+    return any(_label_of(event, chosen) for event in events)
+
+
+def _own_events_file(recording: Path, root: Path) -> list[Path]:
+    """Find the nearest events.tsv that applies, as BIDS lets recordings inherit one."""
+    parts = _name_parts(recording)
     for folder in recording.parents[: len(recording.relative_to(root).parts)]:
-        fitting = [p for p in folder.glob("*events.tsv") if _name_parts(p).items() <= parts.items()]
-        if fitting := [path for path in fitting if not path.name.startswith(".")]:
-            return read_events(max(fitting, key=lambda path: len(_name_parts(path))), column)
-    _log.warning("%s is left out, as it has no events.tsv.", recording)
+        if fitting := [p for p in _events_files(folder) if _name_parts(p).items() <= parts.items()]:
+            return [max(fitting, key=lambda path: len(_name_parts(path)))]
     return []
 
 
-def _chosen_events(
+def _scoring_files(recording: Path) -> list[Path]:
+    """Find the events of an `acq` that is no recording's, where sleep sets keep their stages.
+
+    One such as acq-PSGScoring belongs to acq-PSG alone, as recordings need not start together.
+    """
+    parts = _name_parts(recording)
+    own = parts.pop("acq", "").lower()
+    recorded = {_name_parts(p).get("acq", "").lower() for p in recording.parent.glob("*_eeg.*")}
+    owners = {}
+    for path in _events_files(recording.parent):
+        named = _name_parts(path)
+        acq = named.pop("acq", "").lower()
+        if acq and acq not in recorded and named.items() <= parts.items():
+            owners[path] = max((name for name in recorded if name in acq), key=len, default="")
+    return sorted((p for p in owners if owners[p] in (own, "")), key=lambda p: not owners[p])
+
+
+def _events_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("[!.]*_events.tsv")) + list(folder.glob("events.tsv"))
+
+
+def _no_events(tables: Sequence[EventTable], columns: Sequence[str]) -> InputError:
+    cure = "`--column task`, to label whole recordings by name."
+    if not tables:
+        return InputError(f"It has no events.tsv. Add one, or give {cure}")
+    headings = dict.fromkeys(name for table in tables for name in table.headings if name)
+    others = listed((name for name in headings if name not in ("onset", "duration", *columns)), 20)
+    lack = "names no event in" if headings.keys() & {*columns} else "has no column"
+    return InputError(
+        f"{tables[0].path.name} {lack} {' or '.join(columns)}. "
+        + (f"Give --column one of {others}; or {cure}" if others else f"Give {cure}")
+    )
+
+
+def _labelled_spans(path: Path, source: EventSource, chosen: Mapping[str, str]) -> list[Span]:
+    timeline = open_recording(path).timeline
+    events = [
+        as_marker_if_instant(event, timeline.rate)
+        for event in source.annotations
+        if chosen.get(name_key(event.label), event.label != _CUT)
+    ]
+    if source.is_table:
+        source = EventSource(source.name, events, is_table=True)
+        if problem := why_unusable(source, timeline):
+            raise InputError(f"No labels are taken from {source.name}: {problem}.")
+        for warning in outside_warnings(source, timeline):
+            _log.warning("%s", warning)
+    return _spans(_labelled_events(events, chosen, timeline.duration), path)
+
+
+def _label_of(event: Annotation, chosen: Mapping[str, str]) -> str:
+    """Return an event's label, which is empty if it is not wanted."""
+    unwanted = any(chosen.values()) or marks_bad_signal(event) or event.label == _CUT
+    return chosen.get(name_key(event.label), "" if unwanted else event.label)
+
+
+def _labelled_events(
     events: Sequence[Annotation], chosen: Mapping[str, str], duration: float
 ) -> list[Annotation]:
-    """Keep and relabel the chosen events and the marks of bad signal, cut to the recording."""
-    kept = [event for event in events if _BAD.fullmatch(event.label)]
-    events = [
-        event
-        for event in events
-        if not _BAD.fullmatch(event.label)
-        and chosen.get(name_key(event.label)) != ""
-        and event.label != "boundary"  # EEGLAB's mark of a cut, whose duration is what was cut
-    ]
+    """Keep and relabel the wanted events and the marks of bad signal, cut to the recording."""
+    bad = {event for event in events if marks_bad_signal(event) and not _label_of(event, chosen)}
+    kept = [Annotation(_BAD, event.start, event.end) for event in bad]
+    events = [event for event in events if event not in bad]
     starts = sorted({event.start for event in events})
     following = dict(itertools.pairwise([*starts, duration]))
-    selecting = any(chosen.values())
     blocks = any(event.end - event.start >= _SHORTEST_SPAN for event in events)
     for event in events:
-        label = chosen.get(name_key(event.label)) if selecting else event.label
-        lasts = event.end > event.start
+        label, lasts = _label_of(event, chosen), event.end > event.start
         # Among blocks, an event without a duration is a stimulus or a response, and no state.
-        if label and (lasts or selecting or not blocks):
+        if label and (lasts or any(chosen.values()) or not blocks):
             end = event.end if lasts else following[event.start]
             kept.append(Annotation(label, event.start, end))
     return [Annotation(each.label, max(each.start, 0), min(each.end, duration)) for each in kept]
 
 
-def _spans(events: Iterable[Annotation], path: Path) -> list[tuple[str, float, float]]:
+def _spans(events: Iterable[Annotation], path: Path) -> list[Span]:
     """Return the stretches that have exactly one label and no mark of bad signal."""
     changes = sorted(
         change
@@ -220,12 +260,12 @@ def _spans(events: Iterable[Annotation], path: Path) -> list[tuple[str, float, f
         if event.start < event.end
         for change in [(event.start, 1, event.label), (event.end, -1, event.label)]
     )
-    spans: list[tuple[str, float, float]] = []
+    spans: list[Span] = []
     active: Counter[str] = Counter()
     disputed = 0.0
     for (start, step, label), (end, _, _) in itertools.pairwise(changes):
         active += Counter({label: step})
-        if start == end or not active or any(map(_BAD.fullmatch, active)):
+        if start == end or not active or _BAD in active:
             continue
         label, *others = active
         if others:
@@ -245,6 +285,13 @@ def _check_labels(
     events = listed((f"{name!r} ({count})" for name, count in found.most_common()), 20) or "none"
     if unknown := [key for key in chosen if key not in map(name_key, found)]:
         raise InputError(f"{folder} has no event {unknown[0]!r}. Its events are {events}.")
+    if lost := [label for label in chosen.values() if label and label not in labels]:
+        raise InputError(
+            f"{folder}: the label {lost[0]!r} gets no time, so no manifest was written. Its events "
+            "last under a second, overlap others or lie outside the recordings. Correct their "
+            "onsets and durations, ignore an event that cuts them short with --label EVENT=, or "
+            f"leave the label out. The events are {events}."
+        )
     if len({*map(name_key, labels)} - {BASELINE_LABEL}) < 2:
         raise InputError(
             f"{folder}: fewer than two labels last a second or more, so no manifest was written. "

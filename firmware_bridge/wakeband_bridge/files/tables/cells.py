@@ -12,6 +12,7 @@ from wakeband_bridge.files.options import MAX_LINE_CHARACTERS
 from wakeband_bridge.text import detect_encoding
 
 _BATCH_CHARACTERS = 2**17
+_FOOTER_BYTES = 2**12
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _ERASED = re.compile("\udcff{8,}")
 _LEGACY_LETTERS = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
@@ -60,6 +61,13 @@ class TextFile:
                     yield self._rewritten(lines), True
             if rest.strip(" \x1a"):
                 yield self._rewritten([rest.rstrip("\x1a")]), False
+
+    def footer(self) -> str:
+        """Return the lines below the last that starts with a number."""
+        with self.container.open() as file:
+            file.seek(max(self.container.size - _FOOTER_BYTES, 0))
+            end = file.read().replace(b"\0", b"").decode("latin-1")  # ASCII, from any encoding
+        return re.split(r'(?m)^[\s"]*[-+.]?\d.*', end.replace("\r", "\n"))[-1]
 
     def _cleaned(self, text: str) -> str:
         """Remove the padding that a power cut leaves, and the byte-order marks of joined files."""

@@ -3,11 +3,17 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from enum import IntEnum
 from itertools import pairwise
 
 from wakeband_bridge.electrodes import electrode_name, numbered_names
-from wakeband_bridge.files.channels import ChannelSelection, is_never_eeg, select_channels
+from wakeband_bridge.files.channels import ChannelSelection, is_never_eeg, quoted, select_channels
+from wakeband_bridge.files.label_columns import (
+    NEVER_LABEL,
+    EventColumn,
+    EventRole,
+    event_role,
+    name_words,
+)
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.sample_times import ExpectedRate
 from wakeband_bridge.files.tables.preview import Preview
@@ -30,47 +36,11 @@ _COUNTER = re.compile(
 _PLAIN_TIME = re.compile(
     r"(?:time|.*time ?stamps?|zeit|temps|tiempo|t|ts|elapsed)(?: \w{1,3}| \w*seconds?)?"
 )
-_NEVER_LABEL = re.compile(
-    r"conn|link|bluetooth|\bble\b|batt|charg|device|head ?(?:band|set)|contact|sensor|signal|touch"
-    r"|quality|imped|packet|lost|drop|motion|gyro|\bacc|count|index|sync|blink|jaw|marker ?type"
-)
 _NO_GUESS = re.compile(
     r"subject|participant|session|trial|epoch|run|block|\bid\b|user|file|note|comment|rate"
     r"|^[xyz]\b|^$"
 )
 _EMOTIV_LABELS = re.compile(r"\blabels:([\w. ]+)", re.IGNORECASE)
-
-
-class EventRole(IntEnum):
-    """Why a column may hold events. Of those after MARKER, only the best gives the labels."""
-
-    MARKER = 0
-    LABEL = 1
-    """It is called `label`."""
-    SYNONYM = 2
-    """It is called `class`, `condition` or the like."""
-    POSSIBLE = 3
-    """It is called `state`, `task` or the like."""
-    GUESS = 4
-    """Only its cells look like labels."""
-    UNNAMED = 5
-    """The rows have a cell more than the header."""
-
-
-_ROLES = {
-    EventRole.MARKER: r"(?:marker|event|trigger|stim|stimulus|annotation)s? ?"
-    r"(?:\d*|channel|column|id|code|name|type|value(?: ?int)?)|elements",
-    EventRole.LABEL: r"labels?",
-    EventRole.SYNONYM: r"(?:\w+ )?(?:labels?|class|target|condition)|(?:label|class) ?(?:name|id)",
-    EventRole.POSSIBLE: r"(?:\w+ )?(?:state|stage|task|category)|y|eye ?detection",
-}
-
-
-@dataclass(frozen=True)
-class EventColumn:
-    index: int
-    name: str
-    role: EventRole
 
 
 @dataclass(frozen=True)
@@ -92,6 +62,7 @@ class TableLayout:
     rails: tuple[float, float] | None = None
     skipped_rows: int = 0
     """Rows of numbers at the top that are not samples."""
+    warnings: Sequence[str] = ()
 
 
 def in_columns(selection: ChannelSelection, columns: Sequence[int]) -> ChannelSelection:
@@ -107,7 +78,7 @@ def plain_layout(preview: Preview, options: ReadOptions) -> TableLayout:
 
 def named_layout(preview: Preview, header: Sequence[str], options: ReadOptions) -> TableLayout:
     """Return the layout of a table whose columns have these names."""
-    words = list(map(_words, header))
+    words = list(map(name_words, header))
     time = _time_column(preview, words)
     numbering = [
         i for i, name in enumerate(words) if _COUNTER.fullmatch(name) and preview.values(i)
@@ -117,7 +88,7 @@ def named_layout(preview: Preview, header: Sequence[str], options: ReadOptions) 
     events = event_columns(preview, header)
     explained = {time, *numbering, *(column.index for column in events)}
     rest = [i for i in range(len(header)) if i not in explained]
-    selection = in_columns(select_channels([header[i] for i in rest], options), rest)
+    selection = _select_columns(preview, header, rest, options)
     unexplained = [i for i in rest if i not in selection.indices and preview.column(i)]
     events += [
         EventColumn(i, header[i], EventRole.GUESS)
@@ -144,25 +115,31 @@ def named_layout(preview: Preview, header: Sequence[str], options: ReadOptions) 
     )
 
 
+def _select_columns(
+    preview: Preview, header: Sequence[str], columns: list[int], options: ReadOptions
+) -> ChannelSelection:
+    """Find the EEG among these columns. The user need not name those that hold text."""
+    numeric = [i for i in columns if electrode_name(header[i]) or preview.values(i)]
+    if not numeric:
+        raise options.refuse(
+            f"none of its columns ({quoted(header)}) holds EEG as one number in each row. Check "
+            "that it is the recording, and export it with a column for each electrode."
+        )
+    counts = (len(numeric), sum(not is_never_eeg(header[i]) for i in numeric))
+    if options.channels is None or len(options.channels) in counts:
+        columns = numeric
+    return in_columns(select_channels([header[i] for i in columns], options), columns)
+
+
 def event_columns(preview: Preview, header: Sequence[str]) -> list[EventColumn]:
     """Return the columns that are named as labels or markers."""
-    words = list(map(_words, header))
+    words = list(map(name_words, header))
     has_axes = any(name in ("x", "z") and not preview.counts(i) for i, name in enumerate(words))
     return [
         EventColumn(index, header[index], role)
         for index, name in enumerate(words)
-        if (role := _role(name)) is not None and not (name == "y" and has_axes)
+        if (role := event_role(name)) is not None and not (name == "y" and has_axes)
     ]
-
-
-def _role(name: str) -> EventRole | None:
-    roles = (role for role, names in _ROLES.items() if re.fullmatch(names, name))
-    # "blink label" says that it is one; "connection state" does not.
-    return next(roles, None) if "label" in name or not _NEVER_LABEL.search(name) else None
-
-
-def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", name.lower()))
 
 
 def _header_for_rows(preview: Preview, options: ReadOptions) -> list[str]:
@@ -217,12 +194,12 @@ def _misfit(preview: Preview, header: Sequence[str]) -> float:
     """Count the columns that do not behave as their names say. A flat electrode counts little."""
     total = 0.0
     for index, name in enumerate(header):
-        words, runs = _words(name), preview.is_clock(index) or preview.counts(index)
+        words, runs = name_words(name), preview.is_clock(index) or preview.counts(index)
         if electrode_name(name):
             total += 1 if runs or not preview.values(index) else 0.01 * preview.is_steady(index)
         elif _TIME.search(words) or (words and _COUNTER.fullmatch(words)):
             total += not (runs or preview.is_steady(index))
-        elif _role(words) is not None:
+        elif event_role(words) is not None:
             total += not preview.is_steady(index)
     return total
 
@@ -245,7 +222,7 @@ def _given_header(preview: Preview, options: ReadOptions) -> list[str]:
             f"{setting('channels')}: an electrode, time, label, or - to leave one out. If it has "
             f"no timestamps, also give {setting('rate')}."
         )
-    others = [n for n in names if not _TIME.search(n.lower()) and _role(_words(n)) is None]
+    others = [n for n in names if not _TIME.search(n.lower()) and event_role(name_words(n)) is None]
     select_channels(numbered_names(len(others)), replace(options, channels=tuple(others)))
     header = ["aux"] * preview.width
     for index in columns:
@@ -293,8 +270,8 @@ def _tick(words: str) -> float | None:
 
 
 def _looks_like_labels(preview: Preview, index: int, name: str) -> bool:
-    words = _words(name)
-    if is_never_eeg(name) or _NEVER_LABEL.search(words) or _NO_GUESS.search(words):
+    words = name_words(name)
+    if is_never_eeg(name) or NEVER_LABEL.search(words) or _NO_GUESS.search(words):
         return False
     whole = all(value.is_integer() for value in preview.values(index))
     full = len(preview.column(index)) == len(preview.rows)

@@ -1,10 +1,11 @@
-"""Recognise a Muse's tables: muse-lsl, BlueMuse, Mind Monitor, Muse Direct and muse-player."""
+"""Recognise a Muse's tables: muse-lsl, BlueMuse, Mind Monitor, Muse Direct and OSC logs."""
 
 import re
 from dataclasses import replace
 from functools import partial
 
 from wakeband_bridge.electrodes import numbered_names
+from wakeband_bridge.files.channels import quoted
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.sample_times import ExpectedRate
 from wakeband_bridge.files.tables.cells import TextFile
@@ -22,6 +23,8 @@ _MIND_MONITOR_CURE = (
 )
 _EEG_PACKET = re.compile(r'\d"? *([,;\t])[ "]*([^\s,;]{0,80}/eeg|EEG)[ "]*\1')
 _PACKET_HEADER = re.compile(r"timestamp\W+packettype\W+data", re.IGNORECASE)
+_OSC_TYPES = re.compile(r",?[fdihs]+")
+_OSC_MARKER = re.compile(r"/(?:annotation|marker|trigger)s?(/|$)", re.IGNORECASE)
 _DIRECT_COLUMNS = {"acc_1", "gyro_1", "ppg_1", "hsi_1", "alpha_absolute_1", "drlref_1"}
 
 
@@ -68,19 +71,25 @@ def packet_log(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayo
     preview = replace(preview, header=["timestamps", "marker", *["aux"] * (preview.width - 2)])
     if options.channels and len(options.channels) == preview.width:  # every column is named
         options = replace(options, channels=options.channels[2:])
-    kind = "Muse Direct" if direct else "muse-player"
-    return preview, _named_inputs(kind, preview, list(range(2, preview.width)), options)
+    kind = "Muse Direct" if direct else "Muse Lab" if "osc_" in lines[0].lower() else "muse-player"
+    layout = _named_inputs(kind, preview, list(range(2, preview.width)), options)
+    if others := sorted({row[2] for row in map(_EEG_PACKET.search, lines) if row} - {found[2]}):
+        warning = f"It has several EEG streams. {found[2]!r} is read, and not {quoted(others)}."
+        layout = replace(layout, warnings=[warning])
+    return preview, layout
 
 
 def _packet_row(delimiter: str, eeg: str, line: str) -> str:
     time, kind, *values = [*split_cells(line, delimiter), "", ""]
-    if kind == "EEG" and not values[1]:
-        values = values[0].split(",")
+    if any(values[1:]) and _OSC_TYPES.fullmatch(values[0]):
+        del values[0]
     if kind == eeg:
+        if not any(values[1:]):  # all in one cell
+            values = re.split(r" *[,;] *| +", values[0].strip("[]() "))
         return "\t".join([time, "", *values]).rstrip("\t")
-    if kind.endswith("/annotation"):
-        return f"{time}\t" + values[0].strip("'")
-    return f"{time}\t{kind}" if kind.startswith("/Marker/") else ""
+    if marker := _OSC_MARKER.search(kind):
+        return f"{time}\t" + (kind if marker[1] else values[0].strip("'") or kind)
+    return ""
 
 
 def _named_inputs(

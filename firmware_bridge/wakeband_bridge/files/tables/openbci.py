@@ -2,23 +2,18 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
 
 from wakeband_bridge.electrodes import numbered_names
 from wakeband_bridge.files.channels import select_channels, select_inputs
+from wakeband_bridge.files.label_columns import EventColumn, EventRole
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.sample_times import ExpectedRate
 from wakeband_bridge.files.tables import muse
 from wakeband_bridge.files.tables.cells import TextFile
-from wakeband_bridge.files.tables.layout import (
-    EventColumn,
-    EventRole,
-    TableLayout,
-    event_columns,
-    in_columns,
-)
+from wakeband_bridge.files.tables.layout import TableLayout, event_columns, in_columns
 from wakeband_bridge.files.tables.preview import Preview, first_lines, rewritten_preview
 from wakeband_bridge.headsets import HEADSETS
 
@@ -31,6 +26,8 @@ _CHANNEL_COUNT = re.compile(r"Number of channels\s*=\s*(\d{1,4})", re.IGNORECASE
 _INPUT = re.compile(r"E[EX]G Channel \d+", re.IGNORECASE)
 _BOARD_SIZES = (16, 8, 4)
 _SD_ROW = re.compile(r"([0-9A-F]{2})((?:,[0-9A-F]{6}){16}|(?:,[0-9A-F]{6}){8})(?:,[0-9A-F]{0,4})*")
+_SD_RATE = re.compile(r"%\s*SamplingFreq\W*([0-9A-F]{3,8})\b", re.IGNORECASE)
+_SD_RATES = [250 * 2**doublings for doublings in range(7)]
 _SD_MICROVOLTS = 4.5e6 / 24 / (2**23 - 1)
 
 
@@ -81,22 +78,37 @@ def sd_card(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout]
         _SD_ROW.fullmatch(line.strip()) and re.search("[A-F]", line) for line in first_lines(text)
     ):
         return None
+    stated = _sd_rate(text)
     text.rewrite = _sd_row
     preview = rewritten_preview(text, [])
     selection = select_inputs(wiring(preview.width - 1), options)
-    assumed = (
-        "An SD card's file states neither gain nor rate, so the board's defaults are assumed: "
-        f"24 and 250 Hz. Another rate is given with {setting('rate')}."
-    )
-    selection = replace(selection, warnings=(*selection.warnings, assumed))
+    assumed = ["An SD card's file does not state the gain, so the default of 24 is assumed."]
+    if not stated and not options.rate:  # only the radio halves a Daisy's rate
+        assumed.append(
+            "It has no footer with a Cyton's rate, so the default of 250 Hz is assumed. "
+            f"Another is given with {setting('rate')}."
+        )
     return preview, TableLayout(
         "Cyton SD card",
         in_columns(selection, range(1, preview.width)),
-        ExpectedRate(stated=options.rate or 250),  # only the radio halves a Daisy's rate
+        ExpectedRate(stated=stated or options.rate or 250),
         counter=0,
         units=["uV"] * len(selection.names),
         rails=CYTON_RAILS,
+        warnings=assumed,
     )
+
+
+def _sd_rate(text: TextFile) -> int | None:
+    """Find the rate in the footer, which the board writes only when the file is full."""
+    previous = ""
+    for lines, _ in text.batches():
+        if found := _SD_RATE.search("\n".join([previous, *lines])):
+            return next(
+                (r for r in _SD_RATES if found[1].upper().lstrip("0") in (f"{r:X}", f"{r}")), None
+            )
+        previous = lines[-1]
+    return None
 
 
 def _sd_row(line: str) -> str:

@@ -27,9 +27,11 @@ from wakeband_bridge.text import detect_delimiter, split_cells
 _LINES = 300
 _BATCHES = 8
 _LARGEST_PACKET = 32
+_RATE_NAME = (
+    r"(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|srate|sfreq|fs)(?:[ _]?[(\[]?hz[)\]]?)?"
+)
 _STATED_RATE = re.compile(
-    r"(?<![a-z])(?:sampl(?:e|ing)[ _]?(?:rate|freq\w*)|sampling|srate|sfreq|fs)"
-    r"(?:[ _]?[(\[]?hz[)\]]?)?[\s\"]*[:=,;\t][\s\",;]*(?:eeg_)?"
+    rf"(?<![a-z]){_RATE_NAME}[\s\"]*[:=,;\t][\s\",;]*(?:eeg_)?"
     r"(\d{1,6}(?:\.\d+|,\d+(?= ?k?hz))?) ?(khz)?",
     re.IGNORECASE,
 )
@@ -53,6 +55,7 @@ class Preview:
     """The number of lines above the samples."""
     width: int
     """The usual number of cells in a row."""
+    footer: str = ""
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if index < len(row) and row[index]]
@@ -96,10 +99,12 @@ class Preview:
 
     @property
     def stated_rate(self) -> float | None:
-        found = _STATED_RATE.search(self.title)
-        if not found:
-            return None
-        return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) or None
+        """The rate in the title, in the footer or in a column of its own."""
+        if found := _STATED_RATE.search(self.title) or _STATED_RATE.search(self.footer):
+            return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) or None
+        named = (i for i, name in enumerate(self.header) if re.fullmatch(_RATE_NAME, name.lower()))
+        rates = {rate for index in named for rate in self.values(index)}
+        return rates.pop() if len(rates) == 1 and min(rates) > 1 else None
 
 
 def first_lines(text: TextFile) -> list[str]:
@@ -147,6 +152,7 @@ def read_preview(text: TextFile, options: ReadOptions) -> Preview:
         samples,
         first,
         _usual_width(samples),
+        text.footer(),
     )
 
 

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wakeband_bridge.files.annotations import EventSource, LabelRuns
-from wakeband_bridge.files.channels import quoted
 from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.label_columns import LabelRuns, choose_events
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.recording import FileContents
 from wakeband_bridge.files.tables import muse, openbci
@@ -23,21 +22,15 @@ from wakeband_bridge.files.tables.cells import (
     is_value,
     time_of_day,
 )
-from wakeband_bridge.files.tables.layout import (
-    EventColumn,
-    EventRole,
-    TableLayout,
-    emotiv_layout,
-    plain_layout,
-)
+from wakeband_bridge.files.tables.layout import TableLayout, emotiv_layout, plain_layout
 from wakeband_bridge.files.tables.preview import Preview, read_preview, split_row
+from wakeband_bridge.files.tables.undecoded import refuse_undecoded
 from wakeband_bridge.files.timestamps import TimingScan
 from wakeband_bridge.stream import Samples
 from wakeband_bridge.text import LEGACY_WARNING
 
 _CELLS_AT_ONCE = 2**17
 _KINDS = (openbci.gui_layout, emotiv_layout, muse.layout, openbci.brainflow_layout)
-_MARKER_ROLES = (EventRole.MARKER, EventRole.UNNAMED)
 _FIRST = "{0.count}, first in line {0.line} ({0.text!r})."
 _WARNINGS = {
     "cut off": "It is cut off in line {0.line}. The whole rows are kept.",
@@ -202,6 +195,7 @@ def _size(cell: str) -> tuple[int, int]:
 def read(container: RecordingFile, options: ReadOptions) -> FileContents:
     """Work out a table's layout, and read it once to find its rate, gaps and labels."""
     text = TextFile(container)
+    refuse_undecoded(text, options)
     preview, layout = (
         openbci.sd_card(text, options) or muse.packet_log(text, options) or _table(text, options)
     )
@@ -209,10 +203,7 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
     text_time = layout.time is not None and layout.time not in reader.numeric
     wrap = clock_wrap(preview.column(layout.time or 0)[0]) if text_time else None
     timing = TimingScan(options, layout.rates, tick=1.0 if text_time else layout.tick, wrap=wrap)
-    labels = {
-        column: LabelRuns(f"the column {column.name!r}", markers=column.role in _MARKER_ROLES)
-        for column in layout.events
-    }
+    labels = {c: LabelRuns(f"the column {c.name!r}", c.role) for c in layout.events}
     faults: Faults = defaultdict(BadRows)
     for numbers, texts, between in reader.batches(faults, reader.textual):
         columns: dict[int | None, Samples] = dict(zip(reader.numeric, numbers, strict=True))
@@ -229,14 +220,21 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
             _refuse_if_mostly_unreadable(faults, timing.n_samples, layout, options)
     _refuse_if_mostly_unreadable(faults, timing.n_samples, layout, options)
     timeline = timing.finish()
-    events, notes = _choose_events({column: labels[column].events(timeline) for column in labels})
+    events, notes = choose_events({column: labels[column].events(timeline) for column in labels})
     if text.is_legacy and not all(a.label.isascii() for own in events for a in own.annotations):
         notes.append(f"It {LEGACY_WARNING}")
     found = [kind.format(faults[name]) for name, kind in _WARNINGS.items() if faults[name].count]
     selection, units = layout.selection, layout.units
     rails = [layout.rails] * len(selection.names) if layout.rails else ()
     return FileContents(
-        layout.format, selection, timeline, reader.samples, units, rails, events, found + notes
+        layout.format,
+        selection,
+        timeline,
+        reader.samples,
+        units,
+        rails,
+        events,
+        [*layout.warnings, *found, *notes],
     )
 
 
@@ -249,31 +247,6 @@ def _table(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout]:
         )
     layouts = (kind(preview, options) for kind in _KINDS)
     return preview, next(filter(None, layouts), None) or plain_layout(preview, options)
-
-
-def _choose_events(found: dict[EventColumn, EventSource]) -> tuple[list[EventSource], list[str]]:
-    """Return every column of markers and the one best column of labels, and any warnings."""
-    usable = [column for column, source in found.items() if source.annotations]
-    chosen = [column for column in usable if column.role is EventRole.MARKER]
-    worst = EventRole.POSSIBLE if chosen else EventRole.UNNAMED
-    best = min((c.role for c in usable if EventRole.MARKER < c.role <= worst), default=None)
-    rivals, warnings = [column for column in usable if column.role is best], []
-    if len(rivals) > 1:
-        warnings.append(
-            f"Which column holds the labels: {quoted([column.name for column in rivals])}? None is "
-            "read. In the file, name that one `label`, and no other."
-        )
-    else:
-        chosen += rivals
-    for column, source in found.items():
-        if column.role is EventRole.UNNAMED and (source.annotations or source.is_analogue):
-            use = "read as markers" if column in chosen else "not read"
-            warnings.append(
-                f"Its rows have a last cell that the header does not name. It is {use}."
-            )
-        elif source.is_analogue and column.role <= EventRole.SYNONYM:
-            chosen.append(column)  # for its warning
-    return [found[column] for column in chosen], warnings
 
 
 def _refuse_if_mostly_unreadable(

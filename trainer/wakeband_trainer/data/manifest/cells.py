@@ -21,6 +21,7 @@ _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:([ '])\d{3}(?:[.,]\d+)?|([.,])\d{3}(?!\2)[.,]\d+)")
 _FRACTION = re.compile(r"\d*([.,])\d+")
 _CLOCK = re.compile(r"(?:(\d{1,3}):(?=[0-5]\d:))?(\d{1,4}):([0-5]\d(?:[.,]\d+)?)")
+HOURS_AND_MINUTES = re.compile(r"(\d{1,3}):([0-5]\d) h")
 _TIME_UNIT = re.compile(r"(.*?) ?(ms|s|secs?|seconds?|mins?|minutes?|h)")
 _SECONDS_IN = {"ms": 0.001, "mi": 60.0, "h": 3600.0}
 
@@ -99,6 +100,8 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
 
 def parse_seconds(text: str, column: str, decimal: str) -> float:
     plain = tidy(text).lower()
+    if clock := HOURS_AND_MINUTES.fullmatch(plain):
+        return 3600.0 * int(clock[1]) + 60 * int(clock[2])
     if clock := _CLOCK.fullmatch(plain):
         hours, minutes, seconds = clock.groups("0")
         return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from wakeband_bridge.text import listed
+from wakeband_bridge.text import is_error_value, listed
 from wakeband_trainer.data.manifest.cells import Problems, name_key, tidy
 
 Rows = Collection[Sequence[str]]
@@ -81,10 +81,11 @@ def _places(column: str, headings: Sequence[str], rows: Rows) -> list[int]:
     places = []
     for at in dict.fromkeys(named):
         filled = [cell for row in rows if (cell := tidy(row[at]))]
+        broken = any(map(is_error_value, filled))
         loose_time = column in _TIMES and keys[at] not in _CERTAIN_TIMES
         # `from` may hold a town or a date, and `pilot` whether it was a pilot study.
         other_fact = _NO_TIME if loose_time else _YES_OR_NO if keys[at] == "pilot" else None
-        if not (other_fact and filled and all(map(other_fact.fullmatch, filled))):
+        if broken or not (other_fact and filled and all(map(other_fact.fullmatch, filled))):
             places.append(at)
     return places
 

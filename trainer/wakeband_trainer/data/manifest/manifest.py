@@ -18,6 +18,7 @@ from wakeband_trainer.data.manifest.rows import (
     OpenedRow,
     PathResolver,
     Row,
+    in_minutes,
     open_rows,
     parse_row,
     with_people,
@@ -123,7 +124,7 @@ def load_manifest(path: Path | str, *, scoring: bool = False) -> Manifest:
 def _assemble(source: Path, rows: Sequence[Row], problems: Problems, scoring: bool) -> Manifest:
     unnamed = not any(row.subject for row in rows)
     rows = with_people(rows, source, problems)
-    groups = open_rows(rows, problems)
+    groups = _with_typed_minutes(open_rows(rows, problems), source)
     spans = _spans_by_row(groups, problems)
     spelling = NameNormaliser(source, "label", BASELINE_LABEL)
     labels: dict[int, list[str]] = {}
@@ -157,6 +158,24 @@ def _assemble(source: Path, rows: Sequence[Row], problems: Problems, scoring: bo
             source,
         )
     return Manifest(source, tuple(dict.fromkeys(classes)), classes[-1], channels, tuple(entries))
+
+
+def _with_typed_minutes(groups: list[list[OpenedRow]], source: Path) -> list[list[OpenedRow]]:
+    """Undo a spreadsheet's reading of a typed 1:30 as 90 minutes, where that cannot be meant."""
+
+    def overruns(row: Row, use: OpenedRow) -> bool:
+        latest = max(time or 0 for time in (*(row.times or ()), row.duration))
+        return latest > 3 * use.signal.recording.duration
+
+    uses = [use for own in groups for use in own]
+    if not any(overruns(u.row, u) and not overruns(in_minutes(u.row), u) for u in uses):
+        return groups
+    _log.warning(
+        "%s: its times such as 1:30 are stored as hours and minutes, far beyond the recordings, "
+        "so they are read as minutes and seconds. To be sure, write seconds.",
+        source,
+    )
+    return [[OpenedRow(in_minutes(use.row), use.signal) for use in own] for own in groups]
 
 
 def _spans_by_row(

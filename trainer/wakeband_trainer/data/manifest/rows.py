@@ -18,11 +18,13 @@ import numpy as np
 from wakeband_bridge.electrodes import parse_channels
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording, from_array, from_mne, open_recording
+from wakeband_bridge.text import is_error_value
 from wakeband_trainer.data.manifest import cells
 from wakeband_trainer.data.manifest.cells import MAX_PROBLEMS, Problems, tidy
 
 OWN_LABELS = "*"
 _UNNAMED_SUBJECT, _UNNAMED_SESSION = "unnamed", "1"
+_NO_VALUE = ("NA", "N/A", "n/a", "NaN", "nan", "<NA>", "NULL", "null")
 _log = logging.getLogger(__name__)
 
 
@@ -57,6 +59,13 @@ def parse_row(
             "the labels from the recording.",
             number,
         )
+    for column in ("label", "subject", "session", "annotation"):
+        if is_error_value(text[column]):
+            problems.add(
+                f"the {column} is {text[column]}, a spreadsheet's error. Mend the formula, or "
+                "write the value.",
+                number,
+            )
     times = options = duration = None
     with problems.noting(number):
         if text["duration"]:
@@ -69,6 +78,19 @@ def parse_row(
         thresholds_only = cells.parse_flag(text["thresholds_only"], "thresholds_only")
     names = text["label"], text["subject"], text["session"], text["annotation"]
     return Row(number, source, text, *names, times, options, thresholds_only, duration)
+
+
+def in_minutes(row: Row) -> Row:
+    """Read the times that a spreadsheet took for hours and minutes as minutes and seconds."""
+    if row.times is None:
+        return row
+    start, end, duration = (
+        time / 60 if time and cells.HOURS_AND_MINUTES.fullmatch(row.cells[column]) else time
+        for column, time in zip(
+            ("start", "end", "duration"), (*row.times, row.duration), strict=True
+        )
+    )
+    return dataclasses.replace(row, times=(start or 0.0, end), duration=duration)
 
 
 def _times(start: str, end: str, decimal: str) -> tuple[float, float | None]:
@@ -102,6 +124,10 @@ class NameNormaliser:
         self._told: set[str] = set()
 
     def __call__(self, name: str) -> str:
+        if name in _NO_VALUE and cells.name_key(name) not in self._first:
+            _log.warning(
+                "%s: %r is read as a %s, but may mean none.", self._source, name, self._kind
+            )
         first = self._first.setdefault(cells.name_key(name), name)
         if name != first and name not in self._told:
             self._told.add(name)

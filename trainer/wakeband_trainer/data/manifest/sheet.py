@@ -1,18 +1,15 @@
 """Read a manifest's file as a table, however a spreadsheet saved it."""
 
 import csv
-import datetime
 import io
 import itertools
-import warnings
-import zipfile
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from wakeband_bridge.errors import InputError, require
-from wakeband_bridge.text import DELIMITERS, MAX_TEXT_BYTES, plain_cell, read_bytes, read_text
+from wakeband_bridge.errors import InputError
+from wakeband_bridge.text import DELIMITERS, listed, plain_cell, read_text
 from wakeband_trainer.data.manifest import cells
 from wakeband_trainer.data.manifest.cells import Problems
 from wakeband_trainer.data.manifest.columns import (
@@ -21,11 +18,12 @@ from wakeband_trainer.data.manifest.columns import (
     find_columns,
     named_rows,
 )
+from wakeband_trainer.data.manifest.workbook import is_workbook, open_worksheets
 
 _MAX_TITLE_ROWS = 50
-_MAX_CELLS = 2**21
 _NUMERIC = ("start", "end", "duration", "rate")
 _LAST_LINE = "\0"
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -82,77 +80,58 @@ class Sheet:
 
 def read_sheet(path: Path) -> Sheet:
     """Read the table with a manifest's headings from a text file or any sheet of a workbook."""
-    texts = _worksheets(path) if is_workbook(path) else [read_text(path)]
-    lacking = set(REQUIRED)
-    for text, delimiter in itertools.product(texts, DELIMITERS):
-        records = _records(path, text, delimiter)
-        for header in itertools.islice(records, _MAX_TITLE_ROWS):
-            missing = set(REQUIRED) - find_columns(header.cells).keys()
+    if not is_workbook(path):
+        return _parse(path, read_text(path))
+    with open_worksheets(path) as worksheets:
+        tops = {each: each.read(_MAX_TITLE_ROWS)[0] for each in worksheets}
+        found = [each for each, top in tops.items() if not _find_header(path, top)[0]]
+        if not found:
+            raise _no_header(path, list(tops.values()))
+        text, uncomputed = found[0].read()
+    if others := listed(repr(each.title) for each in found[1:]):
+        _log.warning("%s: the sheet %r is read, and not %s.", path, found[0].title, others)
+    sheet = _parse(path, text)
+    for index in find_columns(sheet.header.cells).values():
+        if cell := uncomputed.get(index):
+            raise InputError(
+                f"{path}: the formula in {cell} has never been worked out. Open the workbook in a "
+                "spreadsheet and save it."
+            )
+    return sheet
+
+
+def _parse(path: Path, text: str) -> Sheet:
+    missing, delimiter, number = _find_header(path, text)
+    if missing:
+        raise _no_header(path, [text])
+    header, *records = itertools.islice(_records(path, text, delimiter), number - 1, None)
+    return Sheet(path, text, delimiter, header, _body(path, header, records))
+
+
+def _find_header(path: Path, text: str) -> tuple[set[str], str, int]:
+    """Return the required columns that the likeliest header lacks, its delimiter and its row."""
+    best = set(REQUIRED), "", 0
+    for delimiter in DELIMITERS:
+        for row in itertools.islice(_records(path, text, delimiter), _MAX_TITLE_ROWS):
+            missing = set(REQUIRED) - find_columns(row.cells).keys()
+            if len(missing) < len(best[0]):
+                best = missing, delimiter, row.number
             if not missing:
-                return Sheet(path, text, delimiter, header, _body(path, header, list(records)))
-            lacking = min(lacking, missing, key=len)
+                return best
+    return best
+
+
+def _no_header(path: Path, texts: Sequence[str]) -> InputError:
+    lacking = min((_find_header(path, text)[0] for text in texts), key=len, default=set(REQUIRED))
     first = next((line.strip() for text in texts for line in text.splitlines() if line.strip()), "")
     found = f"It begins with {first[:60]!r}" if first else "It is empty"
     cause = f"its header has no column {min(lacking)!r}"
     if len(lacking) > 1:
         cause = "no row holds the headings 'path' and 'label'"
-    raise InputError(
+    return InputError(
         f"{path}: {cause}. {found}. A manifest is a table with a row for each recording, under a "
         "header such as path,subject,label."
     )
-
-
-def is_workbook(path: Path) -> bool:
-    return read_bytes(path).startswith(b"PK\3\4")
-
-
-def _worksheets(path: Path) -> list[str]:
-    """Convert each visible sheet of an .xlsx file to text with tabs, the active one first."""
-    openpyxl = require("openpyxl", extra="train", purpose=f"Reading {path} (a workbook)")
-    content = io.BytesIO(read_bytes(path))
-    try:
-        if sum(member.file_size for member in zipfile.ZipFile(content).filelist) > MAX_TEXT_BYTES:
-            raise ValueError(f"it unpacks to more than {MAX_TEXT_BYTES // 2**20} MB")
-        with warnings.catch_warnings(action="ignore"):  # of styles and features that it drops
-            values, formulas = (openpyxl.load_workbook(content, data_only=v) for v in (True, False))
-    except Exception as error:  # openpyxl has no error type of its own for a bad file
-        raise InputError(
-            f"{path} cannot be read as an .xlsx workbook ({error}). Open it and save it as CSV."
-        ) from error
-    sheets = sorted(values.worksheets, key=lambda sheet: sheet is not values.active)
-    return [_as_text(s, formulas[s.title], path) for s in sheets if s.sheet_state == "visible"]
-
-
-def _as_text(sheet: Any, formulas: Any, path: Path) -> str:
-    if sheet.max_row * sheet.max_column > _MAX_CELLS:
-        raise InputError(f"{path}: its sheet {sheet.title!r} is too large. Save the rows as CSV.")
-    rows = []
-    for row in sheet.iter_rows():
-        for cell in row:
-            is_formula = formulas[cell.coordinate].data_type == "f"
-            if is_formula and cell.value is None and cell.data_type == "n":
-                raise InputError(
-                    f"{path}: the formula in {cell.coordinate} has never been worked out. Open the "
-                    "workbook in a spreadsheet and save it."
-                )
-        rows.append([_shown(cell.value, cell.number_format) for cell in row])
-    for merged in sheet.merged_cells.ranges:  # a cell that spans several rows speaks for each
-        for row in rows[merged.min_row : merged.max_row]:
-            row[merged.min_col - 1] = rows[merged.min_row - 1][merged.min_col - 1]
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(rows)
-    return text.getvalue()
-
-
-def _shown(value: object, number_format: str) -> str:
-    """Format a cell as its sheet shows it, so that 1:30 is a minute and a half here too."""
-    if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    if not isinstance(value, datetime.timedelta):
-        return cells.cell_text(value)
-    minutes, seconds = divmod(value.total_seconds(), 60)
-    clock = f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
-    return f"{clock}:{seconds:09.6f}".removesuffix(".000000") if "s" in number_format else clock
 
 
 def _records(path: Path, text: str, delimiter: str) -> Iterator[SheetRow]:

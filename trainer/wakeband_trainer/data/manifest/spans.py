@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import listed
-from wakeband_trainer.data.manifest.cells import name_key, tidy
+from wakeband_trainer.data.manifest.cells import HOURS_AND_MINUTES, name_key, tidy
 from wakeband_trainer.data.manifest.rows import OWN_LABELS, NamedRecording, Row
 
 _END_SLACK = 1.0
@@ -101,9 +101,9 @@ def _within(
     cure = "Give times in seconds since the recording began."
     if column == "end" and times[1] is None:
         column = "duration"
-    if row.cells[column].count(":") == 2:
+    if row.cells[column].count(":") == 2 or HOURS_AND_MINUTES.fullmatch(row.cells[column]):
         cure = (
-            f"{row.cells[column]} means hours, minutes and seconds; spreadsheets turn 1:30 into "
+            f"{row.cells[column]} begins with hours; spreadsheets turn 1:30 into "
             "01:30:00. Write seconds instead."
         )
     name = "start + duration" if column == "duration" else column

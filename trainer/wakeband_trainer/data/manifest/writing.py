@@ -11,7 +11,8 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import detect_encoding, read_bytes, safe_cell
 from wakeband_trainer.data.manifest.cells import cell_text
 from wakeband_trainer.data.manifest.columns import COLUMNS, REQUIRED
-from wakeband_trainer.data.manifest.sheet import Sheet, is_workbook, read_sheet
+from wakeband_trainer.data.manifest.sheet import Sheet, read_sheet
+from wakeband_trainer.data.manifest.workbook import is_workbook
 
 Cells = Mapping[str, object]
 
@@ -23,12 +24,15 @@ def manifest_bytes(rows: Sequence[Cells], notes: Sequence[str] = ()) -> bytes:
     return _lines([columns, *body], ",", ".").encode()
 
 
-def append_rows(path: Path | str, rows: Iterable[Cells], *, replace: bool = False) -> None:
+def append_rows(
+    path: Path | str, rows: Iterable[Cells], *, replace: bool = False, on_top: bool = False
+) -> None:
     """Add rows, given by column name, to a manifest, creating it if need be.
 
     The file is replaced in one step. It keeps its text, encoding, delimiter, decimal mark and
     line ends, and gains any column that it lacks. `replace` first drops the rows that have the
-    path of a new one. Without rows, this only checks that some could be added.
+    path of a new one. `on_top` puts them below the header, which keeps the last row's label last.
+    Without rows, this only checks that some could be added.
     """
     path, rows = Path(path).resolve(), list(rows)
     check_writable(path)
@@ -40,7 +44,7 @@ def append_rows(path: Path | str, rows: Iterable[Cells], *, replace: bool = Fals
     encoding = detect_encoding(content)
     saved = content.decode(encoding, errors="replace")
     if saved.strip():
-        text = _extended(read_sheet(path), rows, replace)
+        text = _extended(read_sheet(path), rows, replace, on_top)
         if line_end := re.search("\r\n|\n|\r", saved):
             text = text.replace("\n", line_end[0])
         try:
@@ -53,7 +57,7 @@ def append_rows(path: Path | str, rows: Iterable[Cells], *, replace: bool = Fals
         write_atomically(path, content)
 
 
-def _extended(sheet: Sheet, rows: Sequence[Cells], replace: bool) -> str:
+def _extended(sheet: Sheet, rows: Sequence[Cells], replace: bool, on_top: bool) -> str:
     places = sheet.columns
     width = max(len(record.cells) for record in (sheet.header, *sheet.body))
     added = [column for column in _filled_columns(rows) if column not in places]
@@ -68,7 +72,11 @@ def _extended(sheet: Sheet, rows: Sequence[Cells], replace: bool) -> str:
                 del lines[line]
     columns = {at: name for name, at in places.items()} | dict(enumerate(added, start=width))
     body = [[row.get(columns.get(at, "")) for at in range(width + len(added))] for row in rows]
-    return "\n".join([*lines.values(), _lines(body, sheet.delimiter, sheet.decimal)])
+    new = _lines(body, sheet.delimiter, sheet.decimal)
+    if on_top and body:
+        lines[sheet.header.lines[-1]] += "\n" + new.removesuffix("\n")
+        new = ""
+    return "\n".join([*lines.values(), new])
 
 
 def _filled_columns(rows: Sequence[Cells]) -> list[str]:
