@@ -188,6 +188,16 @@ MUSE_LOGS = {
         '{us:.0f},EEG,"{values}"\n',
         '{us:.0f},HSI_PRECISION,"1,1,1,1"\n',
     ),
+    "Muse Lab": (
+        "timestamp,osc_address,osc_type,osc_data\n",
+        '{us:.0f},/lab/eeg,ffff,"{values}"\n',
+        '{us:.0f},/lab/acc,fff,"0.1,0.0,1.0"\n',
+    ),
+    "Muse Lab with spare inputs, unquoted": (
+        "timestamp,osc_address,osc_type,osc_data\n",
+        "{t:.4f},Person0/eeg,ffffff,{values},NaN,NaN\n",
+        "{t:.4f},Person0/elements/blink,i,1\n",
+    ),
     "muse-player": (
         '1700000000.0, /muse/config, \'{"a": 1, "b": 2}\'\n',
         "{t:.6f}, /muse/eeg, {values}, 1.5, nan\n",
@@ -256,3 +266,55 @@ def test_a_cytons_sd_card_holds_hexadecimal_counts(tmp_path, n_channels, erased)
     recording = open_recording(saved(tmp_path, text.encode() + erased * 300_000, "OBCI_01.TXT"))
     assert (recording.info.rate, gaps_of(recording)) == (250, [(300, 1.2)])
     np.testing.assert_allclose(samples_of(recording), counts * 187_500 / (2**23 - 1), atol=1e-6)
+
+
+def sd_card(folder, footer):
+    rows = (f"{n % 256:02X}" + f",{n % 7 * 90:06X}" * 8 + "\n" for n in INDEX)
+    return saved(folder, "".join(rows) + f"\n%SamplingFreq:\n{footer}\n" + "\0" * 300_000)
+
+
+@pytest.mark.parametrize(("footer", "rate"), [("000FA", 250), ("001F4", 500), ("007D0", 2000)])
+def test_an_sd_cards_footer_states_its_rate(tmp_path, footer, rate):
+    recording = open_recording(sd_card(tmp_path, footer))
+    assert (recording.info.rate, "Hz is assumed" in said(recording)) == (rate, False)
+    with pytest.raises(InputError, match=f"states a rate of {rate} Hz"):
+        open_recording(sd_card(tmp_path, footer), rate=1000)
+
+
+def test_without_a_footer_an_sd_cards_rate_is_assumed_aloud_or_given(tmp_path):
+    assert "250 Hz is assumed" in said(open_recording(sd_card(tmp_path, "")))
+    assert open_recording(sd_card(tmp_path, ""), rate=1000).info.rate == 1000
+
+
+def test_muse_labs_markers_are_labels_and_a_second_muse_is_named(tmp_path):
+    row = f"{(EPOCH + 1) * 1e6:.0f},/lab/"
+    more = f'{row}marker,s,"rest"\n{row[:-4]}other/eeg,ffff,"1,2,3,4"\n{row}eeg'
+    text = muse_log("Muse Lab", eeg()[:, :1000]).replace(f"{row}eeg", more)
+    text = text.replace("/lab/acc,fff", "/other/eeg,fff", 1)
+    recording = open_recording(saved(tmp_path, text))
+    assert (spans_of(recording), recording.n_samples) == ([("rest", 1, 3.91)], 1000)
+    assert "and not '/other/eeg'" in said(recording)
+
+
+@pytest.mark.parametrize(
+    ("row", "tool"),
+    [
+        (
+            "2025-01-01T10:00:00+00:00\t273e0013-4c4d-454d-96be-f03bac821358\t" + "d7" * 99,
+            "OpenMuse",
+        ),
+        ("2017-03-01 10:00:00.250000" + ",0b1011" * 32, "emokit"),
+        ("0b1" + ",0b11111111" * 31, "emokit"),
+        ("2017-03-01 10:00:00.250000" + ",17,255" * 16, "emokit"),
+    ],
+    ids=["OpenMuse", "encrypted", "encrypted without times", "decrypted"],
+)
+def test_raw_packets_are_refused_with_the_tool_that_decodes_them(tmp_path, row, tool):
+    with pytest.raises(InputError, match=f"packets.*{tool}"):
+        open_recording(saved(tmp_path, f"{row}\n" * 50))
+
+
+def test_the_table_that_openmuse_decodes_is_read(tmp_path):
+    named = {f"EEG_{name}": row for name, row in zip(MUSE, eeg(4, 1200), strict=True)}
+    text = table_text({"": INDEX, "time": INDEX / 256, **named, "AUX_1": INDEX * 0.5 % 7})
+    assert open_recording(saved(tmp_path, text)).info.channels == MUSE

@@ -93,6 +93,14 @@ def test_brainvision(tmp_path):
     for part in parts:
         with pytest.raises(InputError, match=r"Name the .vhdr"):
             open_recording(part)
+    (tmp_path / "renamed").mkdir()
+    for part in (header, *parts):
+        saved(tmp_path / "renamed", part.read_bytes(), f"b{part.suffix}")
+    renamed = open_recording(tmp_path / "renamed/b.vhdr")
+    np.testing.assert_array_equal(samples_of(renamed), samples_of(recording))
+    assert (spans_of(renamed), "b.eeg and b.vmrk" in said(renamed)) == (spans_of(recording), True)
+    parts[0].unlink()
+    assert "'a.vmrk' not found" in said(open_recording(header))
     parts[1].unlink()
     with pytest.raises(InputError, match=r"a.vhdr.*a.eeg"):
         open_recording(header)

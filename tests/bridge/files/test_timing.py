@@ -213,3 +213,41 @@ def test_a_short_files_stated_rate_beats_a_noisy_estimate(size, n_samples):
     survey = TimingScan(ReadOptions("test"), ExpectedRate(stated=250))
     survey.add(len(times), times)
     assert survey.finish().rate == 250
+
+
+def counted(times, counts, stated=250):
+    survey = TimingScan(ReadOptions("test"), ExpectedRate(stated=stated))
+    survey.add(len(times), times, counts * 1.0)
+    return survey.finish()
+
+
+@pytest.mark.parametrize("size", [1, 4, 120])
+@pytest.mark.parametrize("place", [240, 1080, 1800])
+@pytest.mark.parametrize("step", [0.2, 0.45, 0.8, 1, 2, 5, 60, 3600, 4e7, -0.3, -1, -2, -3600])
+def test_a_clock_that_is_set_while_the_counter_runs_on_loses_nothing(step, place, size):
+    times = in_bursts(EPOCH + np.arange(2040) / 250, size, 0.001)
+    times[place:] += step
+    timeline = counted(times, np.arange(2040) % 256)
+    assert (timeline.rate, timeline.gaps) == (250, ())
+    assert abs(step) < 2 or "computer's clock" in timeline.warnings[-1]
+
+
+@pytest.mark.parametrize("lost", [3, 256, 300, 2560])
+def test_a_real_loss_is_a_gap_beside_a_stated_rate(lost):
+    samples = np.r_[0:1200, 1200 + lost : 3000 + lost]
+    timeline = counted(in_bursts(EPOCH + samples / 250, 4, 0.001), samples % 256)
+    ((gap,), rate) = timeline.gaps, timeline.rate
+    assert (rate, gap.index, gap.seconds) == (250, 1200, pytest.approx(lost / 250, abs=0.01))
+
+
+@pytest.mark.parametrize(("shown", "rate"), [(230, 250), (270, 250), (125, 125), (1000, 1000)])
+def test_a_counter_upholds_the_stated_rate_unless_no_clock_could_be_so_wrong(shown, rate):
+    timeline = counted(EPOCH + np.arange(4000) / shown, np.arange(4000) % 256)
+    assert (timeline.rate, timeline.gaps) == (rate, ())
+    assert f"about {shown} Hz" in timeline.warnings[0]
+
+
+def test_row_numbers_hide_no_gap():
+    times = EPOCH + np.r_[0:1000, 1700:3000] / 250
+    (gap,) = counted(times, np.arange(len(times))).gaps
+    assert (gap.index, gap.seconds) == (1000, pytest.approx(2.8, abs=0.01))

@@ -61,6 +61,12 @@ def test_people_sessions_and_the_nearest_events_make_the_rows(tmp_path):
             [("tired", 0, 20), ("calm", 50, 100)],
             id="chosen, renamed and ignored",
         ),
+        pytest.param(
+            "0 20 bad\xa0lane\n30 0.0078125 1\n",
+            ["--label=bad lane=calm", "--label=1=tired"],
+            [("calm", 0, 20), ("tired", 30, 100)],
+            id="a marker of one sample, and a name like a bad mark's",
+        ),
     ],
 )
 def test_events_become_spans(tmp_path, events, flags, expected):
@@ -89,6 +95,13 @@ def test_labels_can_come_from_another_column_or_from_the_files_names(tmp_path):
         (BLOCKS, ["--column=state"], "has no column state"),
         (BLOCKS, ["--task=fly"], "Give --task one of drive"),
         (BLOCKS, ["--people=2"], "Leave out --people"),
+        (HEADER + "0 50000 a\n50000 50000 b\n", [], "seem to be in milliseconds"),
+        (HEADER + "0 0 a\n6400 0 b\n", [], "'b' at 6400.0 s). Their times seem to be in samples"),
+        (HEADER + "0 30000 a\n30 30000 b\n", [], "milliseconds"),
+        (HEADER + "1700000000 5 a\n1700000005 5 b\n", [], "Unix time"),
+        (BLOCKS + "40 0.3 nod\n", ["--label=rest", "--label=nod"], "'nod' gets no time"),
+        (BLOCKS + "150 9 nod\n", ["--label=rest", "--label=drive", "--label=nod"], "'nod' gets no"),
+        (BLOCKS + "40 9 #N/A\n", [], "line 4: trial_type is #N/A"),
         ("0 5 a\n", [], "headings 'onset' and 'duration'"),
         (HEADER + "0 5\n", [], "line 2 does not have a cell for each"),
         (HEADER + "0 -5 a\n", [], "line 2: duration is '-5'"),
@@ -118,3 +131,39 @@ def test_events_saved_by_a_spreadsheet_are_read_alike(tmp_path):
     path.write_text("onset\tduration\tvalue\tvalue\n")
     with pytest.raises(InputError, match="two columns 'value'"):
         EventTable(path)
+
+
+def test_whatever_is_left_out_is_named(tmp_path, capsys):
+    add(tmp_path, events=BLOCKS + "40 0 press\n120 5 late\n")
+    add(tmp_path, "sub-02_task-drive", BLOCKS)
+    add(tmp_path, "sub-03_task-drive", HEADER + "0 50000 rest\n50000 50000 drive\n")
+    add(tmp_path, "sub-04_task-drive", "onset duration other\n0 9 x\n")
+    (tmp_path / "sub-02/eeg/sub-02_task-drive_eeg.edf").write_bytes(b"0       damaged")
+    (tmp_path / "sub-01/eeg/sub-01_task-more_eeg.cnt").touch()
+    assert {span[1] for span in spans(manifest_of(tmp_path))} == {"01"}
+    said = capsys.readouterr().err
+    for part in ("'late' at 120.0 s", "'press' in sub-01", "more_eeg.cnt", "milliseconds"):
+        assert part in said
+    assert all(f"sub-0{n}_task-drive_eeg.edf is left out" in said for n in "234")
+
+
+@pytest.mark.parametrize(
+    ("scorings", "expected"),
+    [
+        ({"PSG": 10}, {"PSG": 10}),
+        ({"scoring": 10}, {"PSG": 10, "band": 10}),
+        ({"PSGScoring": 10}, {"PSG": 10}),
+        ({"PSGScoring": 10, "bandScoring": 20, "scoring": 30}, {"PSG": 10, "band": 20}),
+        ({"scoring1": 10, "scoring2": 20}, {"PSG": 10, "band": 10}),
+    ],
+)
+def test_stages_may_be_in_some_files_or_in_one_of_their_own(tmp_path, capsys, scorings, expected):
+    for acq in ("PSG", "band"):
+        add(tmp_path, f"sub-01_task-sleep_acq-{acq}", HEADER + "0 0 lights\n")
+    for acq, onset in scorings.items():
+        path = tmp_path / f"sub-01/eeg/sub-01_task-sleep_acq-{acq}_events.tsv"
+        path.write_text(f"onset\tduration\tstage\n0\t5\t0\n{onset}\t5\t1\n")
+    manifest = manifest_of(tmp_path, "--column=stage", "--label=0=awake", "--label=1=drowsy")
+    drowsy = (span for span in spans(manifest) if span[3] == "drowsy")
+    assert {name[22:-8]: start for name, *_, start, _ in drowsy} == expected
+    assert "acq-band_eeg.edf" in capsys.readouterr().err

@@ -77,3 +77,10 @@ def test_what_is_appended_reads_back(path, name, start, delimiter):
     append_rows(path, [{"path": "a.edf", "subject": name, "label": name, "start": start / 1000}])
     manifest = load_manifest(path, scoring=True)
     assert spans(manifest) == [("a.edf", name, "1", name, start / 1000, 100)]
+
+
+def test_rows_on_top_leave_the_last_label_last(tmp_path):
+    path = tmp_path / "manifest.csv"
+    path.write_text("Study\npath,label\na.edf,closed\n")
+    append_rows(path, [{"path": "b.edf", "label": "open"}], on_top=True)
+    assert path.read_text() == "Study\npath,label\nb.edf,open\na.edf,closed\n"

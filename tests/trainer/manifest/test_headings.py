@@ -1,8 +1,6 @@
-"""Other names for a manifest's columns, and manifests in workbooks."""
+"""Other names for a manifest's columns."""
 
-import datetime
 
-import openpyxl
 import pytest
 
 from tests.support.manifests import load, noise, refusal, spans, timeline
@@ -99,45 +97,6 @@ def test_a_columns_own_name_wins_and_two_others_get_a_question(folder):
 
 def test_only_the_heading_that_is_missing_is_blamed(folder):
     assert "its header has no column 'label'." in refusal(folder, "file,mood\na.edf,calm\n")
-
-
-def workbook(folder, *rows, merge=None):
-    book = openpyxl.Workbook()
-    book.active.append(["Notes on the study"])
-    sheet = book.create_sheet("Recordings")
-    for row in [["path", "subject", "label", "start", "end"], *rows]:
-        sheet.append(row)
-    sheet["E3"].number_format = "h:mm"  # what typing 1:30 gives
-    if merge:
-        sheet.merge_cells(merge)
-    book.save(folder / "study.xlsx")
-    return folder / "study.xlsx"
-
-
-def test_a_workbook_reads_as_it_is_shown(folder):
-    path = workbook(
-        folder,
-        ["a.edf", 1, "rest", 1.234, datetime.time(0, 0, 30, 500_000)],
-        ["b.edf", None, "müde", None, datetime.time(1, 30)],
-        merge="B2:B3",
-    )
-    assert spans(load_manifest(path)) == [
-        ("a.edf", "1", "1", "rest", 1.234, 30.5),
-        ("b.edf", "1", "1", "müde", 0, 90),
-    ]
-
-
-def test_a_formula_without_a_value_is_not_an_empty_cell(folder):
-    with pytest.raises(InputError, match="formula in D2 has never been worked out"):
-        load_manifest(workbook(folder, ["a.edf", 1, "rest", "=2*5"]), scoring=True)
-
-
-def test_a_workbook_is_never_written_to(folder):
-    path = workbook(folder, ["a.edf", 1, "rest"])
-    content = path.read_bytes()
-    with pytest.raises(InputError, match="Save it as CSV"):
-        append_rows(path, [{"path": "b.edf", "label": "load"}])
-    assert path.read_bytes() == content
 
 
 def test_public_manifests_with_other_headings(data):

@@ -17,7 +17,7 @@ TEN_TWENTY = ("Fp1", "Fp2", "F7", "F3", "F4", "F8", "T7", "Cz", "T8", "P7", "Pz"
 
 
 def noise(channels, seed=0):
-    rows = np.random.default_rng(seed).normal(0, 20, (len(channels), 20 * RATE + 7))
+    rows = np.random.default_rng(seed).normal(0, 8, (len(channels), 20 * RATE + 7))
     return dict(zip(channels, rows, strict=True))
 
 
@@ -122,3 +122,42 @@ def test_derived_entries_can_be_sent_to_workers():
 def test_what_cannot_be_derived_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         derive_montage(manifest_of(noise(["Cz", "Pz"])), **options)
+
+
+def paired(lab, pairs):
+    return {pair: np.subtract(*map(lab.get, pair.split("-"))) for pair in pairs.split()}
+
+
+@pytest.mark.parametrize(
+    "pairs",
+    [
+        "Fpz-Cz AF7-Cz AF8-Cz TP9-Cz TP10-Cz",
+        "TP9-Fpz AF7-Fpz AF8-Fpz TP10-Fpz",
+        "Fpz-TP9 AF7-TP9 AF8-TP9 TP10-TP9",
+        "Cz-Fpz Cz-AF7 Cz-AF8 Cz-TP9 Cz-TP10",
+        "Fpz-AF7 AF7-TP9 Fpz-AF8 AF8-TP10",
+    ],
+)
+def test_pairs_that_share_sites_give_a_headsets_channels(pairs):
+    lab = noise([*MUSE, "Fpz", "Cz"])
+    derived, notes = derive_montage(manifest_of(paired(lab, pairs)), headset="muse")
+    muse = read(derived.entries[0])
+    for name in MUSE:
+        np.testing.assert_allclose(muse[name], lab[name] - lab["Fpz"], atol=1e-9)
+    assert notes[-1] == "The muse headset measures against Fpz, so Fpz was subtracted."
+
+
+def test_pairs_that_share_no_site_give_no_single_electrode():
+    manifest = manifest_of(paired(noise(LAB), "Fpz-AF7 Pz-Oz"))
+    with pytest.raises(InputError, match="none of the muse headset's"):
+        derive_montage(manifest, headset="muse")
+
+
+def test_a_2014_muse_is_a_muse_and_a_forehead_alone_is_not():
+    old = noise(["TP9", "Fp1", "Fp2", "TP10"])
+    derived, notes = derive_montage(manifest_of(old, noise(MUSE, 1)), headset="muse")
+    np.testing.assert_array_equal([read(derived.entries[0])[n] for n in MUSE], [*old.values()])
+    assert {*derived.channels} == {*MUSE}
+    assert [note[:3] for note in notes] == ["Fp1", "Fp2"]
+    with pytest.raises(InputError, match="none of the muse headset's"):
+        derive_montage(manifest_of(noise(["Fp1", "Fp2"])), headset="muse")

@@ -25,6 +25,7 @@ Weights = dict[str, float]
 # Degrees of arc on a spherical head. Neighbours in the 10-10 system are 18 to 22.5 apart.
 _FARTHEST_SUBSTITUTE = 30.0
 _FARTHEST_REFERENCE = 15.0  # stricter, as an error in the reference reaches every channel
+_MUSE_2014 = {"TP9": "TP9", "Fp1": "AF7", "Fp2": "AF8", "TP10": "TP10"}
 _GATE = SignalSettings(window=2.0, hop=0.5)
 
 
@@ -41,6 +42,7 @@ def derive_montage(
     headset
         Its electrodes are measured against its reference, and the nearest recorded sites stand
         in for missing ones. A recording too sparse to cover all of them gives only those it has.
+        Recorded pairs that share sites, such as "AF7_Cz" and "Fpz_Cz", count as those sites.
     electrodes
         The only channels wanted, each of which must be derivable. A name such as "Pz_Oz" is the
         first site minus the second. With `headset`, sites that the headset lacks are left out.
@@ -75,7 +77,9 @@ def derive_montage(
     if listed := ", ".join(missing):
         notes.append(f"Left out, as not every recording has them or a substitute: {listed}.")
     entries = tuple(
-        _derived_entry(entry, {name: montage.channels[name] for name in channels})
+        _derived_entry(
+            entry, montage.recording, {name: montage.channels[name] for name in channels}
+        )
         for entry, montage in zip(manifest.entries, montages, strict=True)
     )
     return dataclasses.replace(manifest, channels=channels, entries=entries), notes
@@ -116,10 +120,13 @@ class _Derivation:
     def __init__(
         self, recording: Recording, headset: Headset | None, wanted: Sequence[str], *, named: bool
     ) -> None:
-        self._recording = recording
-        self._recorded = recording.info.channels
+        self._renamed = _muse_2014_names(recording.info.channels, headset)
+        self._recorded = tuple(self._renamed.get(name, name) for name in recording.info.channels)
+        info = dataclasses.replace(recording.info, channels=self._recorded)
+        self.recording = dataclasses.replace(recording, info=info) if self._renamed else recording
         own = {*headset.electrodes} if headset else set()
         self._headset = None if {*self._recorded} <= own else headset
+        self._sites = _recorded_sites(self._recorded)
         self._substitutes: dict[str, Weights] = {}
         self._reference: Weights | None = None
         if self._headset and self._headset.reference:
@@ -135,7 +142,7 @@ class _Derivation:
                 site in own or site in (self._reference or ())
                 for site in self._substitutes.get(name, ())
             )
-            if named or name in self._recorded or (complete and not redundant):
+            if named or name in self._sites or (complete and not redundant):
                 self.channels[name] = weights
 
     def notes(self, channels: Sequence[str]) -> list[str]:
@@ -147,6 +154,14 @@ class _Derivation:
             for site, weights in self._substitutes.items()
             if site in sites
         ]
+        notes += [
+            f"{old} is the 2014 Muse's name for {new}, and stands in for it"
+            for old, new in self._renamed.items()
+            if new in sites
+        ]
+        common = [site for site, weights in self._sites.items() if not weights]
+        if common and {*channels} - {*self._recorded}:
+            notes.append(f"The recorded pairs give each site against {common[0]}")
         notes += [f"{name} is {name.replace('_', ' minus ')}" for name in pairs]
         headset = self._headset
         if headset and headset.reference and any("_" not in name for name in channels):
@@ -161,7 +176,9 @@ class _Derivation:
         if self._headset is None:
             return {name: 1.0} if name in self._recorded else None
         site = self._site(name)
-        return site and _difference(site, self._reference or {})
+        return site and _difference(
+            self._recorded_sum(site), self._recorded_sum(self._reference or {})
+        )
 
     def _pair(self, name: str) -> Weights | None:
         first, _, second = name.partition("_")
@@ -169,10 +186,18 @@ class _Derivation:
             if recorded in self._recorded:
                 return {recorded: sign}
         plus, minus = self._site(first), self._site(second)
-        return _difference(plus, minus) if plus and minus else None
+        return _difference(*map(self._recorded_sum, (plus, minus))) if plus and minus else None
+
+    def _recorded_sum(self, sites: Weights) -> Weights:
+        """Turn the weights of sites into those of the recorded channels."""
+        total: Weights = {}
+        for site, weight in sites.items():
+            for name, sign in self._sites[site].items():
+                total[name] = total.get(name, 0.0) + weight * sign
+        return total
 
     def _site(self, name: str) -> Weights | None:
-        if name in self._recorded:
+        if name in self._sites:
             return {name: 1.0}
         if weights := self._nearest(name, _FARTHEST_SUBSTITUTE):
             self._substitutes[name] = weights
@@ -183,12 +208,13 @@ class _Derivation:
         target = direction(site)
         if target is None:
             return None
-        places = {name: at for name in self._recorded if (at := direction(name)) is not None}
+        places = {name: at for name in self._sites if (at := direction(name)) is not None}
         distance = {name: _arc(target, at) for name, at in places.items()}
         near = [
             name
             for name in sorted(places, key=lambda name: (distance[name], name))
-            if distance[name] <= _FARTHEST_SUBSTITUTE and _has_signal(self._recording, name)
+            if distance[name] <= _FARTHEST_SUBSTITUTE
+            and all(_has_signal(self.recording, source) for source in self._sites[name])
         ]
         errors = {
             sites: _arc(target, np.sum([places[name] for name in sites], axis=0))
@@ -199,6 +225,32 @@ class _Derivation:
         if best is None or errors[best] > limit:
             return None
         return dict.fromkeys(best, 1 / len(best))
+
+
+def _muse_2014_names(recorded: Sequence[str], headset: Headset | None) -> dict[str, str]:
+    """Return the usual names of the forehead electrodes, if the recording is a 2014 Muse's."""
+    is_muse = {*recorded} <= _MUSE_2014.keys() and {*recorded} & {"TP9", "TP10"}
+    if not (headset and headset.name == "muse" and is_muse):
+        return {}
+    return {name: _MUSE_2014[name] for name in recorded if _MUSE_2014[name] != name}
+
+
+def _recorded_sites(recorded: Sequence[str]) -> dict[str, Weights]:
+    """Return the recorded channels that make up each site, against one common reference.
+
+    These are the single electrodes or, if there are more of those, the sites that pairs link up.
+    """
+    single = {name: {name: 1.0} for name in recorded if "_" not in name}
+    pairs = {name: name.split("_") for name in recorded if "_" in name}
+    ends = Counter(site for plus, minus in pairs.values() for site in (minus, plus))
+    linked: dict[str, Weights] = {site: {} for site, count in ends.most_common(1) if count > 1}
+    for _ in pairs:
+        for name, (plus, minus) in pairs.items():
+            if minus in linked:
+                linked.setdefault(plus, linked[minus] | {name: 1.0})
+            elif plus in linked:
+                linked[minus] = linked[plus] | {name: -1.0}
+    return linked if len(linked) > len(single) + 1 else single
 
 
 def _difference(plus: Weights, minus: Weights) -> Weights:
@@ -224,10 +276,11 @@ def _arc(unit: NDArray[np.float64], other: NDArray[np.float64]) -> float:
     return round(math.degrees(math.acos(min(max(cosine, -1.0), 1.0))), 3)
 
 
-def _derived_entry(entry: Entry, channels: Mapping[str, Weights]) -> Entry:
+def _derived_entry(entry: Entry, recording: Recording, channels: Mapping[str, Weights]) -> Entry:
     if all(weights == {name: 1.0} for name, weights in channels.items()):
-        return entry
-    recording, info = entry.recording, entry.recording.info
+        same = recording is entry.recording
+        return entry if same else dataclasses.replace(entry, recording=recording)
+    info = recording.info
     recorded_rails = dict(zip(info.channels, info.rails or (), strict=False))
     rails = tuple(
         recorded_rails[name] if info.rails and weights == {name: 1.0} else (-math.inf, math.inf)

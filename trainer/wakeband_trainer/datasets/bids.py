@@ -33,6 +33,7 @@ _FORMATS = (".edf", ".bdf", ".vhdr", ".set", ".fif")
 _COMPANIONS = (".json", ".eeg", ".vmrk", ".fdt", ".dat")
 _LABEL_COLUMNS = ("trial_type", "value")
 _NAME_PARTS = ("task", "ses", "acq", "run")
+_BY_NAME = "If each state was recorded as a task of its own, give `--column task`."
 _BAD = ""  # the label of a stretch that is marked as bad signal
 _CUT = "boundary"  # EEGLAB's mark of a cut, whose duration is what was cut
 _SHORTEST_SPAN = 1.0  # seconds, as no window is shorter
@@ -59,13 +60,13 @@ def prepare(
     for path in paths:
         try:
             source = _events_of(path, folder, column, chosen)
+            found.update(event.label for event in source.annotations)
             spans = _labelled_spans(path, source, chosen)
         except MissingExtraError:
             raise
         except InputError as error:
             failures.append(f"{path.name} is left out. {error}")
             continue
-        found.update(event.label for event in source.annotations)
         parts = _name_parts(path)
         whose = {"subject": parts["sub"], "session": parts.get("ses", "1")}
         for label, start, end in spans:
@@ -199,16 +200,13 @@ def _events_files(folder: Path) -> list[Path]:
 
 
 def _no_events(tables: Sequence[EventTable], columns: Sequence[str]) -> InputError:
-    cure = "`--column task`, to label whole recordings by name."
     if not tables:
-        return InputError(f"It has no events.tsv. Add one, or give {cure}")
+        return InputError(f"It has no events.tsv. {_BY_NAME}")
     headings = dict.fromkeys(name for table in tables for name in table.headings if name)
     others = listed((name for name in headings if name not in ("onset", "duration", *columns)), 20)
     lack = "names no event in" if headings.keys() & {*columns} else "has no column"
-    return InputError(
-        f"{tables[0].path.name} {lack} {' or '.join(columns)}. "
-        + (f"Give --column one of {others}; or {cure}" if others else f"Give {cure}")
-    )
+    cure = f"For --column, it has {others}." if others else _BY_NAME
+    return InputError(f"{tables[0].path.name} {lack} {' or '.join(columns)}. {cure}")
 
 
 def _labelled_spans(path: Path, source: EventSource, chosen: Mapping[str, str]) -> list[Span]:
@@ -288,13 +286,13 @@ def _check_labels(
     if lost := [label for label in chosen.values() if label and label not in labels]:
         raise InputError(
             f"{folder}: the label {lost[0]!r} gets no time, so no manifest was written. Its events "
-            "last under a second, overlap others or lie outside the recordings. Correct their "
-            "onsets and durations, ignore an event that cuts them short with --label EVENT=, or "
-            f"leave the label out. The events are {events}."
+            "last under a second, overlap others, lie outside their recordings or belong to ones "
+            "that were left out. Correct them, ignore an event that cuts them short with "
+            f"--label EVENT=, or leave the label out. The events are {events}."
         )
     if len({*map(name_key, labels)} - {BASELINE_LABEL}) < 2:
         raise InputError(
             f"{folder}: fewer than two labels last a second or more, so no manifest was written. "
-            f"Its events are {events}. Choose some with --label, take them from another --column, "
-            "or give `--column task` to label whole recordings by name."
+            f"Its events are {events}. Choose some with --label, or take them from another "
+            f"--column. {_BY_NAME}"
         )
