@@ -13,7 +13,7 @@ from wakeband_bridge.stream import StreamEvent
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.monitor.decision import Decision
-from wakeband_edge.monitor.monitor import Monitor
+from wakeband_edge.monitor.monitor import Monitor, check_closed_seconds
 
 PathLike = str | os.PathLike[str]
 
@@ -24,6 +24,7 @@ def run(
     *,
     profile: Profile | PathLike | None = None,
     save_profile: PathLike | None = None,
+    closed_seconds: float | None = None,
     rate: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
@@ -49,6 +50,8 @@ def run(
         A saved baseline or its path, to use instead of calibrating.
     save_profile
         Where to save the baseline once it is learnt.
+    closed_seconds
+        How long the eyes must stay closed for an eyelid detector to alert. By default 2 s.
     rate
         Samples a second, for an array or a file that does not say.
     channels
@@ -98,7 +101,8 @@ def run(
     loaded = [_as_bundle(each) for each in named]
     if not (profile is None or isinstance(profile, Profile)):
         profile = Profile.load(profile)
-    monitor = Monitor(loaded, profile=profile)
+    check_closed_seconds(closed_seconds, loaded)
+    monitor = Monitor(loaded, profile=profile, closed_seconds=closed_seconds)
     if save_profile is not None:
         Profile.check_destination(Path(save_profile))
         if not any(each.baseline_seconds for each in loaded):

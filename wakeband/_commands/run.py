@@ -36,6 +36,7 @@ _FILES: _Flags = [
     ("--save-stream", "save_stream", Path, "PATH", "save the raw EEG as a new EDF+ file"),
 ]
 _ALERTS: _Flags = [
+    ("--closed-seconds", "closed_seconds", float, "SECONDS", "closed eyelids before an alert"),
     ("--alert-on", "alert.label", str, "LABEL", "the label whose smoothed probability is watched"),
     ("--smoothing", "alert.smoothing", float, "SECONDS", "time constant of that average"),
     ("--raise-above", "alert.raise_above", float, "SCORE", "raise an alert above this"),

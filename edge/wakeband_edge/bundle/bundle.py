@@ -21,6 +21,7 @@ from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.model import Model
 from wakeband_edge.bundle.parts import MAX_FEATURES, BaselineRange, Drift, StoredModel
 from wakeband_edge.bundle.selftest import SelfTest
+from wakeband_edge.eyelids.model import EyelidModel
 from wakeband_edge.features import electrodes_read, parse_feature
 from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
@@ -33,6 +34,7 @@ _DESCRIPTION_BYTES = 4 * archive.MEGABYTE
 _SELF_TEST_BYTES = 8 * archive.MEGABYTE
 _MODEL_BYTES = 48 * archive.MEGABYTE
 """The limit for all the models together."""
+_EYELID_BYTES = 8 * archive.MEGABYTE
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +65,7 @@ class Bundle:
     """How the model was made. Nothing on the edge depends on it."""
     drift: Drift | None = field(default=None, repr=False)
     baseline_range: BaselineRange | None = field(default=None, repr=False)
+    eyelids: EyelidModel | None = field(default=None, repr=False)
     robust_baseline: bool = field(default=True, repr=False)
     """Whether each electrode's baseline is learnt by itself, without its blinks and clenches."""
     format_version: int = FORMAT_VERSION
@@ -71,6 +74,8 @@ class Bundle:
     def __post_init__(self) -> None:
         if not 2 <= len(self.labels) <= MAX_LABELS:
             raise InputError(f"a bundle has 2 to {MAX_LABELS} labels, not {len(self.labels)}")
+        if self.eyelids and self.format_version < 3:
+            raise InputError("an eyelid detector needs format_version 3")
         if self.alert.label not in self.labels:
             raise InputError(f"the alert's label {self.alert.label!r} is not among {self.labels}")
         if self.baseline_seconds and not (
@@ -92,7 +97,8 @@ class Bundle:
     @cached_property
     def channels(self) -> tuple[str, ...]:
         """The electrodes that a source must have."""
-        return electrodes_read(self.features, self.signal)
+        eyelids = self.eyelids.electrodes if self.eyelids else ()
+        return tuple(dict.fromkeys((*electrodes_read(self.features, self.signal), *eyelids)))
 
     @property
     def band_mask(self) -> dict[str, list[str]]:
@@ -131,6 +137,8 @@ class Bundle:
             except InputError as error:
                 raise InputError(str(error).replace(_member(0), _member(index))) from None
         self.self_test.replay(self.layout.features, self.signal, opened)
+        if self.eyelids:
+            self.eyelids.self_test()
         return [model for model, _ in opened]
 
     def alert_in_force(self, given: AlertSettings | None = None) -> AlertSettings:
@@ -161,6 +169,7 @@ class Bundle:
                 "fallbacks": self.fallbacks,
                 "drift": self.drift,
                 "baseline_range": self.baseline_range,
+                "eyelids": self.eyelids and self.eyelids.to_dict(),
             }
         )
         for fallback in content["fallbacks"]:
@@ -176,6 +185,7 @@ class Bundle:
         members = {
             "bundle.json": json.dumps(self.to_dict(), indent=1, allow_nan=False).encode(),
             **{_member(index): each.onnx for index, each in enumerate(self.models)},
+            **(self.eyelids.members() if self.eyelids else {}),
             "selftest.json": json.dumps(_plain(self.self_test), allow_nan=False).encode(),
         }
         return archive.pack(members)
@@ -236,11 +246,15 @@ class Bundle:
             raise InputError("its fallbacks read too many features, or other electrodes")
         self_test = parse("selftest.json", _SELF_TEST_BYTES)
         n_names = len(every) + len(ARTEFACTS) * len(channels)
-        drift = baseline_range = None
+        drift = baseline_range = eyelids = None
         if fields.has("drift"):
             drift = Drift.from_fields(fields.section("drift"), (len(labels) - 1, n_names))
         if fields.has("baseline_range"):
             baseline_range = BaselineRange.from_fields(fields.section("baseline_range"), n_names)
+        if fields.has("eyelids"):
+            eyelids = EyelidModel.from_fields(
+                fields.section("eyelids"), lambda name: archive.unpack(content, name, _EYELID_BYTES)
+            )
         bundle = cls(
             models=models,
             labels=labels,
@@ -254,6 +268,7 @@ class Bundle:
             training=fields.section("training").content,
             drift=drift,
             baseline_range=baseline_range,
+            eyelids=eyelids,
             robust_baseline=version > 1,
             format_version=version,
         )

@@ -13,7 +13,7 @@ import numpy as np
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.calibration import Calibration, Rows, baseline_means  # noqa: F401
 from wakeband_edge.monitor.drift import SAMPLE_EVERY, Reference
-from wakeband_edge.monitor.gain import GainWatch
+from wakeband_edge.monitor.gain import GainWatch, common_gain, effects_of_gain
 
 LONG_LOSS = 60.0
 """Seconds without one good electrode, after which the headset may sit differently."""
@@ -23,10 +23,12 @@ _LONGEST_RENEWAL = 20.0
 """Seconds of signal in a baseline that is learnt while the old one is still in use."""
 _CALM_DISTANCE = 0.3
 """How far toward the alert's label a renewed baseline may lie, in distances between labels."""
-_SUSPECT, _PROVEN = 0.7, 0.9
-"""How sure the model must be that the baseline is in the alert's state, as seen from one window
-for another baseline to be measured, and as seen from that one for it to take over."""
-_PROVEN_DISTANCE = 0.5
+_SUSPECT = 0.7
+"""If, seen from one window, the baseline is this likely in the alert's state, a rival is measured."""
+_PROBATION = 180.0
+_PROOF_ON_PROBATION, _PROOF = (0.7, 0.4), (0.9, 0.6)
+"""The probability and the distance that, seen from the rival, prove it. Over hours a waking wearer
+has many calmer moments, so the proof must be stronger once the baseline has served for a while."""
 
 
 class RowSource(Protocol):
@@ -50,7 +52,7 @@ class Phase(Enum):
     RENEWING = auto()
     """After a long loss: it is still in use, until one has been measured that is no less calm."""
     CHECKING = auto()
-    """The wearer seems much calmer than the baseline, so a rival to it is being measured."""
+    """The wearer seems much calmer than it, or the gain has changed, so a rival is measured."""
 
 
 class BaselineTracker:
@@ -73,7 +75,7 @@ class BaselineTracker:
         self._has_own_target = bundle.labels[target] == bundle.alert.label
         self._n_electrodes = len(self._layout.electrodes)
         self._last_good = math.inf
-        self._due = -math.inf
+        self._due, self._served = -math.inf, 0.0
         self._gain = GainWatch(bundle)
         self.reference: Reference | None = None
         self.advice: tuple[str, ...] = ()
@@ -98,8 +100,12 @@ class BaselineTracker:
         self.reference, self._renews_profile, self._same_wearer = None, True, True
         self._enter(Phase.LEARNING)
 
-    def update(self, t: float, window: RowSource, *, calm: bool) -> None:
-        """Take a window. `calm` is false while the wearer may be in the alert's state."""
+    def update(self, t: float, window: RowSource, *, calm: bool, hold: bool) -> None:
+        """Take a window.
+
+        `calm` is false while the model finds that the wearer may be in the alert's state, and
+        `hold` is true while another detector does.
+        """
         self.advice = ()
         levels = window.row[self._layout.levels]
         if all(map(math.isnan, levels.tolist())):
@@ -109,15 +115,17 @@ class BaselineTracker:
             self._enter(Phase.RENEWING if self.reference else Phase.LEARNING)
         self._last_good = t
         if self.phase is Phase.WATCHING:
-            self._watch(t, window, calm)
-        elif not calm:
+            self._watch(t, window, calm and not hold)
+        elif hold:
             self._enter(Phase.WATCHING if self.phase is Phase.CHECKING else self.phase)
-        elif (means := self._measure(window)) is not None:
-            self._judge(means)
+        else:
+            self._stayed_calm &= calm
+            if (means := self._measure(window)) is not None:
+                self._judge(means)
 
     def _enter(self, phase: Phase) -> None:
         """Begin a phase, or the same one again, with the calibration that it needs."""
-        self.phase = phase
+        self.phase, self._stayed_calm = phase, True
         known, n_windows = None, self._n_windows
         if self.reference:
             n_windows = min(n_windows, self._windows_in(_LONGEST_RENEWAL))
@@ -129,8 +137,8 @@ class BaselineTracker:
     def _watch(self, t: float, window: RowSource, calm: bool) -> None:
         reference, layout = self.reference, self._layout
         assert reference is not None
+        levels = window.row[layout.levels] - reference.values[layout.levels]
         if self._calibration is None:
-            levels = window.row[layout.levels] - reference.values[layout.levels]
             if (electrode := self._gain.update(levels)) is not None:
                 unknown = layout.reads[:, electrode]
                 reference.set_means(np.where(unknown, np.float32(np.nan), reference.means))
@@ -145,6 +153,9 @@ class BaselineTracker:
                 self._enter(Phase.WATCHING)
         if t >= self._due:
             self._due = t + SAMPLE_EVERY - 1e-6
+            self._served += SAMPLE_EVERY
+            if common_gain(levels):
+                self._enter(Phase.CHECKING)
             if calm:
                 row = _whole_row(window)
                 if self._probability(reference.values - row) > _SUSPECT:
@@ -162,27 +173,20 @@ class BaselineTracker:
     def _judge(self, means: Rows) -> None:
         """Decide what becomes of a baseline that has just been measured."""
         old, phase = self.reference, self.phase
-        if old is None:
-            if self._is_usual(means):
-                self._adopt(means)
-            else:
-                self.advice = ("baseline_refused",) if phase is Phase.LEARNING else ()
-                self._enter(Phase.REFUSED)
-        elif phase is Phase.RENEWING:
-            if self._is_usual(means) and self._is_calm(means - old.values):
-                self._adopt(means)
-            else:
-                self._enter(Phase.RENEWING)
-        elif self._is_usual(means) and self._was_in_alert_state(old.means, means):
+        if not self._is_usual(means):
+            self.advice = ("baseline_refused",) if phase is Phase.LEARNING else ()
+        elif old is None or self._differs_harmlessly(means - old.values):
+            return self._adopt(means)
+        elif phase is Phase.CHECKING and self._was_in_alert_state(old.means - means):
             self.advice, self._renews_profile = ("baseline_replaced",), self._same_wearer
-            self._adopt(means)
-        else:
-            self._enter(Phase.WATCHING)
+            return self._adopt(means)
+        after = {Phase.LEARNING: Phase.REFUSED, Phase.CHECKING: Phase.WATCHING}
+        return self._enter(after.get(phase, phase))
 
     def _adopt(self, means: Rows) -> None:
         self.reference = Reference(self._layout, means, self._bundle.drift)
         self._gain.reset()
-        self._due = -math.inf
+        self._due, self._served = -math.inf, 0.0
         if self._calibration and not self._calibration.complete:
             self.phase = Phase.WATCHING  # and the late electrodes keep the windows that they have
         else:
@@ -206,16 +210,24 @@ class BaselineTracker:
             return True
         return bool(self._toward @ means <= usual.furthest)
 
-    def _is_calm(self, change: Rows) -> bool:
-        if not self._probability(change) < 1 / len(self._bundle.labels):  # also true for NaN
+    def _differs_harmlessly(self, change: Rows) -> bool:
+        """Whether a rival is no nearer to the alert's state, and a refit explains the rest."""
+        if gain := common_gain(change[self._layout.levels]):
+            effect = effects_of_gain(self._layout, self._bundle.signal)[-1]
+            change = (change - gain * effect).astype(np.float32)
+        elif not (self.phase is Phase.RENEWING and self._stayed_calm):
             return False
-        return self._toward is None or self._toward @ np.nan_to_num(change) < _CALM_DISTANCE
+        chance = 1 / len(self._bundle.labels)
+        return self._probability(change) < chance and self._distance(change, 0) < _CALM_DISTANCE
 
-    def _was_in_alert_state(self, old: Rows, new: Rows) -> bool:
-        change = old - new
-        if not self._probability(change) > _PROVEN:
-            return False
-        return self._toward is None or self._toward @ np.nan_to_num(change) > _PROVEN_DISTANCE
+    def _was_in_alert_state(self, change: Rows) -> bool:
+        """Whether the baseline, which lies this far from its rival, would raise the alert."""
+        probability, distance = _PROOF_ON_PROBATION if self._served < _PROBATION else _PROOF
+        return self._probability(change) > probability and self._distance(change, 1) > distance
+
+    def _distance(self, change: Rows, unknown: float) -> float:
+        """Measure a change toward the alert's label. Bundles of format 1 give `unknown`."""
+        return unknown if self._toward is None else float(self._toward @ np.nan_to_num(change))
 
     def _windows_in(self, seconds: float) -> int:
         signal = self._bundle.signal

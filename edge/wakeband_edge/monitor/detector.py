@@ -102,7 +102,7 @@ class Detector:
         self._suspicion_weight = -math.expm1(-hop / _SUSPICION_SECONDS)
         self._reach_weight = -math.expm1(-hop / _REACH_SECONDS)
         self._reach: float | None = None
-        self._reach_at = self._alerted_at = -math.inf
+        self.scored_at = self._reach_at = self._alerted_at = -math.inf
         self._replayed_to = math.inf
         self.restart_score()
 
@@ -130,7 +130,7 @@ class Detector:
         """Take a window. `hold` is another detector's word that nothing may be learnt now."""
         if baseline := self.baseline:
             had_one = baseline.reference is not None
-            baseline.update(t, window, calm=not hold and (not had_one or self.is_calm(t)))
+            baseline.update(t, window, calm=self.is_calm(t), hold=hold)
             if baseline.reference is None or not had_one:
                 return self._without_baseline(t, window, baseline)
             np.subtract(window.row, baseline.reference.values[: len(self._always)], self._always)
@@ -175,7 +175,7 @@ class Detector:
         if not self._within_reach(t, model.can_alert):
             return self._bad_signal(t)
         smoothed = smoother.update(t, probabilities, self._offsets[index], model.weight)
-        score = smoothed[self._target]
+        score, self.scored_at = smoothed[self._target], t
         step = self._suspicion_weight * model.weight
         self._suspicion += step * (probabilities[self._target] - self._suspicion)
         self.alerting = alerting = self._trigger.update(t, score, smoother.shift)

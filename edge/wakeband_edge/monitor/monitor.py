@@ -25,6 +25,7 @@ class Monitor:
     """Reads one stream for all its bundles, and sounds one alarm for them, in stream time alone.
 
     `alert` replaces alert settings of the bundles. Its label applies to those that have it.
+    `closed_seconds` replaces the wait of any eyelid detector.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Monitor:
         *,
         profile: Profile | None = None,
         alert: Mapping[str, Any] | AlertSettings | None = None,
+        closed_seconds: float | None = None,
     ) -> None:
         bundles = [bundles] if isinstance(bundles, Bundle) else list(bundles)
         if not bundles:
@@ -40,7 +42,7 @@ class Monitor:
         changes = vars(alert) if isinstance(alert, AlertSettings) else dict(alert or {})
         rows = profile.rows_for(bundles) if profile else [None] * len(bundles)
         self.pipelines = [
-            Pipeline(bundle, changes_for(bundle, changes, bundles), means)
+            Pipeline(bundle, changes_for(bundle, changes, bundles), means, closed_seconds)
             for bundle, means in zip(bundles, rows, strict=True)
         ]
         self._name_detectors()
@@ -120,10 +122,10 @@ class Monitor:
         return []
 
     def _name_detectors(self) -> None:
-        labels = [each.label for each in self.pipelines]
+        kinds = [each.kind for each in self.pipelines]
         for index, pipeline in enumerate(self.pipelines):
-            earlier = labels[:index].count(pipeline.label)
-            pipeline.name = f"{pipeline.label} {earlier + 1}" if earlier else pipeline.label
+            earlier = kinds[:index].count(pipeline.kind)
+            pipeline.set_suffix(f" {earlier + 1}" if earlier else "")
 
     def _connect(self, info: StreamInfo) -> None:
         for pipeline in self.pipelines:
@@ -145,7 +147,8 @@ class Monitor:
         streams = [_moments(each, index, chunk) for index, each in enumerate(self.pipelines)]
         for t, group in itertools.groupby(heapq.merge(*streams), key=lambda item: item[0]):
             for _, index, moment in group:
-                self.pipelines[index].decide(moment, hold=self.hold)
+                hold = self.hold or any(each.eyes_closed for each in self.pipelines)
+                self.pipelines[index].decide(moment, hold=hold)
             decisions.append(self._sound(self._most_urgent(t)))
         return decisions
 
@@ -197,6 +200,14 @@ def changes_for(
     label = changes.get("label")
     foreign = label not in bundle.labels and any(label in each.labels for each in bundles)
     return {key: value for key, value in changes.items() if key != "label" or not foreign}
+
+
+def check_closed_seconds(closed_seconds: float | None, bundles: Sequence[Bundle]) -> None:
+    if closed_seconds is not None and not any(each.eyelids for each in bundles):
+        raise InputError(
+            "closed_seconds (--closed-seconds) is for a bundle that watches the eyelids, such as "
+            "builtin:eyes-muse. Leave it out, or use --min-duration."
+        )
 
 
 def _moments(

@@ -54,6 +54,8 @@ class RunSettings:
     all_electrodes: bool = False
     json: bool = False
     mute_seconds: float = 300.0
+    closed_seconds: float | None = None
+    """How long the eyes must stay closed for the eyelid detector to alert."""
     alert: Mapping[str, Any] = field(default_factory=dict)
     """The alert settings that replace the bundle's."""
     log: outputs.LogSettings | None = None

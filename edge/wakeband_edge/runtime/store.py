@@ -11,7 +11,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
-from wakeband_edge.monitor.monitor import Monitor, changes_for
+from wakeband_edge.monitor.monitor import Monitor, changes_for, check_closed_seconds
 from wakeband_edge.runtime.settings import RunSettings
 
 LOOK_EVERY = 1.0
@@ -42,7 +42,11 @@ class Store:
             for index, path in enumerate(settings.bundles)
         ]
         profile = self._profile_for(bundles, replacing=bool(copies))
-        return Monitor(bundles, profile=profile, alert=settings.alert)
+        if not copies:
+            check_closed_seconds(settings.closed_seconds, bundles)
+        return Monitor(
+            bundles, profile=profile, alert=settings.alert, closed_seconds=settings.closed_seconds
+        )
 
     def copies_to_try(self) -> list[int]:
         """Number the bundles that have a kept copy: those that do not load, or else all."""
@@ -92,7 +96,8 @@ class Store:
         bundle = Bundle.load(self._settings.bundles[index])
         others = [*running[:index], *running[index + 1 :]]
         alert = changes_for(bundle, self._settings.alert, others)
-        return Monitor(bundle, profile=self._profile_for([bundle], replacing=True), alert=alert)
+        profile, wait = self._profile_for([bundle], replacing=True), self._settings.closed_seconds
+        return Monitor(bundle, profile=profile, alert=alert, closed_seconds=wait)
 
     def _save(self, save: Callable[[Path], None], path: Path) -> None:
         try:

@@ -1,11 +1,11 @@
-"""Learning how a change of state differs from drift, so that a baseline can follow only drift."""
+"""Learn what a bundle knows about baselines: their usual range, and how they drift."""
 
 import numpy as np
 
 from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_edge.bundle.parts import Drift
-from wakeband_edge.bundle.selftest import features_of
-from wakeband_edge.signal.settings import SignalSettings
+from wakeband_edge.bundle.parts import BaselineRange, Drift
+from wakeband_edge.monitor.calibration import baseline_means
+from wakeband_edge.monitor.gain import effects_of_gain
 from wakeband_trainer.classifiers.sampling import Matrix
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices
@@ -13,6 +13,13 @@ from wakeband_trainer.data.windows import Indices
 _GAIN_SPREAD = 0.3
 """The standard deviation of an electrode's log amplitude over a shift, as its contact changes."""
 _SHRINKAGE = 0.5
+_RANGE_MARGIN = 3.0
+"""Standard deviations by which a baseline may lie beyond those of all the training sessions."""
+_STATE_MARGIN = 1.0
+"""The same toward the alert's label, where it matters more."""
+_LEVEL_SPREAD = 0.5
+_FEW_SESSIONS = 8
+"""So few say too little about other days and heads, so with fewer the margins grow."""
 
 
 def learn_drift(table: FeatureTable, rows: Indices, layout: InputLayout) -> Drift | None:
@@ -33,14 +40,43 @@ def learn_drift(table: FeatureTable, rows: Indices, layout: InputLayout) -> Drif
     )
     spread = _covariance(values - means[labels]) + _covariance(baselines - _mean(baselines))
     spread = (1 - _SHRINKAGE) * spread + _SHRINKAGE * np.diag(spread.diagonal() + 1e-6)
-    gains = _GAIN_SPREAD * _effects_of_gain(layout, table.signal)
+    places = [layout.names.index(name) for name in layout.features]
+    gains = _GAIN_SPREAD * effects_of_gain(layout, table.signal)[:-1, places]
     weights = np.linalg.solve(spread + gains.T @ gains, directions.T).T
     weights = np.linalg.pinv(weights @ directions.T, rcond=1e-3) @ weights
     # Levels have no part in telling the labels apart, so all their drift is followed.
-    places = [layout.names.index(name) for name in layout.features]
     padded = np.zeros((2, len(directions), len(layout.names)))
     padded[:, :, places] = directions, weights
     return Drift(*padded.round(6))
+
+
+def learn_baseline_range(
+    table: FeatureTable, rows: Indices, layout: InputLayout, drift: Drift | None, target: int
+) -> BaselineRange | None:
+    """Widen the range of the training baselines by how sessions, windows and gains vary."""
+    if drift is None:
+        return None
+    windows = table.windows
+    sessions = np.unique(windows.session[rows])
+    calm = [table.in_layout(windows.baseline_of(session), layout) for session in sessions]
+    means = np.array(
+        [baseline_means(own, own[:, layout.levels], layout.reads, robust=True) for own in calm],
+        np.float64,
+    )
+    within = _covariance(np.vstack([own - mean for own, mean in zip(calm, means, strict=True)]))
+    means = np.where(np.isnan(means), _mean(means), means)
+    gains = _GAIN_SPREAD * effects_of_gain(layout, table.signal)[:-1]
+    spread = within + _covariance(means - means.mean(axis=0)) + gains.T @ gains
+    deviations = np.sqrt(spread.diagonal())
+    deviations[layout.levels] = np.maximum(deviations[layout.levels], _LEVEL_SPREAD)
+    doubt = 1 + _FEW_SESSIONS / len(sessions) / 4
+    margins, toward = _RANGE_MARGIN * doubt * deviations, drift.toward(target)
+    furthest = (means @ toward).max() + _STATE_MARGIN * doubt**2 * (toward @ spread @ toward) ** 0.5
+    return BaselineRange(
+        (means.min(axis=0) - margins).round(3),
+        (means.max(axis=0) + margins).round(3),
+        round(float(furthest), 3),
+    )
 
 
 def _mean(values: Matrix) -> Matrix:
@@ -50,14 +86,3 @@ def _mean(values: Matrix) -> Matrix:
 def _covariance(centred: Matrix) -> Matrix:
     centred = np.nan_to_num(centred)
     return np.asarray(centred.T @ centred / max(len(centred) - 1, 1))
-
-
-def _effects_of_gain(layout: InputLayout, signal: SignalSettings) -> Matrix:
-    """Shape (n_electrodes, n_features): the change for each unit of log amplitude."""
-    count, rate = len(layout.electrodes), signal.analysis_rate
-    noise = np.random.default_rng(0).normal(0, 10, (count, signal.window_samples + 1))
-    gains = np.vstack([np.ones(count), np.exp(np.eye(count))])
-    rows = np.array(
-        [features_of(gain[:, None] * noise, rate, layout.features, signal)[0] for gain in gains]
-    )
-    return np.asarray(np.nan_to_num(rows[1:] - rows[0]), np.float64)

@@ -1,0 +1,86 @@
+"""Join the eyelid detector's word to that of the alpha model, which is its backstop."""
+
+import math
+from collections.abc import Mapping
+
+from wakeband_edge.eyelids.detector import EyelidDetector, EyelidStatus
+from wakeband_edge.monitor.decision import Decision, DetectorStatus, State
+from wakeband_edge.monitor.detector import Detector
+
+_DOUBT_SECONDS = 120.0
+"""For this long there is no `ok` after a closure whose end was not seen."""
+_UNWATCHED_SECONDS = 5.0
+"""Once the alpha model has been blind for this long, a blink ends its alert."""
+
+
+class Eyes:
+    """Either detector can raise the alert, and either can keep watch while the other is blind."""
+
+    def __init__(self, eyelids: EyelidDetector, alpha: Detector) -> None:
+        self.eyelids, self._alpha = eyelids, alpha
+        self.name = "eyelids"
+        self._closed = alpha.bundle.alert.label
+        self._open = next(label for label in alpha.bundle.labels if label != self._closed)
+        self.alerting = False
+        self.closed_at: float | None = None
+        """When the eyelids last alerted, unless the eyes have been seen open since."""
+
+    def follow(self, t: float, faults: Mapping[str, str], *, has_signal: bool) -> EyelidStatus:
+        """Judge the eyelids. This comes before the alpha model's turn."""
+        status = self.eyelids.status(t, faults)
+        if status.alerting:
+            self.alerting, self.closed_at = True, t
+        elif has_signal and not status.blind:
+            blinked = any(event.kind == "blink" for event in status.events)
+            unwatched = self._alpha.alerting and t - self._alpha.scored_at > _UNWATCHED_SECONDS
+            if self.closed_at is not None or (blinked and unwatched):
+                self._alpha.restart_score()
+            self.alerting, self.closed_at = False, None
+        return status
+
+    def join(self, decision: Decision, status: EyelidStatus, *, has_signal: bool) -> None:
+        """Make the alpha model's decision into that of both detectors."""
+        (alpha,), t = decision.detectors, decision.t
+        if not status.alerting and alpha.state == "ok":
+            self.alerting = False  # the eyelids have given up, and the backstop sees no closure
+        blind = status.blind if has_signal else decision.reason
+        state: State = "alert" if self.alerting else "ok"
+        if blind:
+            state = "bad_signal" if has_signal else decision.state
+        score = None if blind else status.score
+        own = DetectorStatus(self.name, self._closed, state, score, blind, self.alerting)
+        decision.detectors, decision.blinks = (own, alpha), status.blinks
+        if status.take_a_break:
+            decision.advice += ("take_a_break",)
+        if blind:
+            self._without_eyelids(decision, blind, t - (self.closed_at or -math.inf))
+        elif self.alerting or alpha.state == "bad_signal":
+            # Eyelids that have shown no blink are no proof that they could alert by themselves.
+            if self.alerting or status.blinks.per_minute:
+                self._lead(decision, own, alpha)
+        if decision.score is not None:
+            decision.workarounds += status.workarounds
+
+    def _without_eyelids(self, decision: Decision, why: str, since_closed: float) -> None:
+        if decision.score is None:
+            return
+        if self.alerting:
+            decision.state = "alert"
+        elif decision.state == "ok" and since_closed < _DOUBT_SECONDS:
+            decision.state, decision.reason, decision.detector = "bad_signal", why, self.name
+            decision.label = decision.smoothed_label = decision.probabilities = None
+            decision.score, decision.workarounds = None, ()
+            return
+        decision.workarounds += ("without the eyelids",)
+
+    def _lead(self, decision: Decision, own: DetectorStatus, alpha: DetectorStatus) -> None:
+        """Let the eyelids speak for both."""
+        score = own.score or 0.0
+        decision.state = "alert" if own.alerting or alpha.alerting else "ok"
+        decision.detector, decision.alert_label = own.name, own.alert_label
+        decision.label = decision.smoothed_label = self._closed if score > 0.5 else self._open
+        decision.probabilities = dict.fromkeys(self._alpha.bundle.labels, 0.0)
+        decision.probabilities |= {self._open: 1 - score, self._closed: score}
+        decision.score, decision.reason = score, None
+        if alpha.state == "bad_signal":
+            decision.workarounds = ("without alpha",)
