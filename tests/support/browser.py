@@ -6,13 +6,16 @@ from playwright.sync_api import sync_playwright
 
 from tests.support.tools import need
 
+PLAIN_HOST = "pi.test"
+"""A name for loopback that the browser takes for insecure, as it does a Pi's."""
 _FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
     "--disable-quic",
     "--no-first-run",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+    f"--host-resolver-rules=MAP {PLAIN_HOST} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
 
 

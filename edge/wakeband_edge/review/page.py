@@ -7,12 +7,12 @@ from wakeband_edge.review import charts, wording
 from wakeband_edge.review.drives import PastDrive, Review, is_pause
 
 _MOST_CLIPS = 100
-POLICY = "style-src 'unsafe-inline'; img-src data:; base-uri 'none'"
 _FRAME = """<!doctype html>
 <html lang="en">
 <head>
 <meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; {policy}">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="color-scheme" content="light dark">
 <link rel="icon" href="data:,">
@@ -42,7 +42,7 @@ def render(review: Review, most_periods: int | None = None) -> bytes:
         lead += f" Lines of the log that were cut off or damaged: {review.damaged_lines}."
     style = Path(__file__).with_name("page.css").read_text("utf-8")
     sections = "\n".join(_section(period, drawn) for period in periods)
-    page = _FRAME.format(policy=POLICY, style=style, lead=lead, sections=sections)
+    page = _FRAME.format(style=style, lead=lead, sections=sections)
     return page.encode(errors="replace")
 
 

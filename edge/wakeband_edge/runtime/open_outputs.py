@@ -27,20 +27,21 @@ _KINDS = {
     "lsl": ("LSL", "outputs.lsl", "LslOutlets"),
     "web": ("the live page", "web.server", "LivePage"),
 }
-_WITH_CONTROLS = ("gpio", "web")
 
 
 def openers(settings: RunSettings, controls: Controls) -> Iterator[tuple[str, Opener]]:
     """Yield the name of each output besides standard output, and a function that opens it."""
+    log = settings.log and settings.log.path
+    extras: dict[str, tuple[object, ...]] = {"gpio": (controls,), "web": (controls, log)}
 
     def open_kind(kind: str) -> list[Output]:
         _, module, factory = _KINDS[kind]
         create = getattr(importlib.import_module(f"wakeband_edge.{module}"), factory)
-        opened = create(getattr(settings, kind), *[controls] * (kind in _WITH_CONTROLS))
+        opened = create(getattr(settings, kind), *extras.get(kind, ()))
         return opened if isinstance(opened, list) else [opened]
 
     for kind, (name, _, _) in _KINDS.items():
-        if getattr(settings, kind, None):
+        if getattr(settings, kind):
             yield name, partial(open_kind, kind)
 
 

@@ -1,1 +1,1 @@
-"""Install the monitor as a systemd service, and report to its watchdog."""
+"""Install the monitor as a systemd service."""

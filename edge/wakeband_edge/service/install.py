@@ -8,71 +8,96 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources import open_source
+from wakeband_bridge.sources import Source, open_source
 from wakeband_bridge.text import read_text
 from wakeband_edge.bundle.builtin import bundle_path
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.runtime.doctor import Finding, check_link, check_outputs, check_pair
 from wakeband_edge.runtime.settings import RunSettings, load_settings
+from wakeband_edge.service.pairing import new_token, page_urls
+from wakeband_edge.service.settings_file import copy_names, load_as, with_flags
+from wakeband_edge.web.server import TOKEN_VARIABLE
 
 SYSTEM = Path("/")
 SECRETS = "secrets.env"
 _NOT_INHERITED = ("WAKEBAND_", "EMOTIV_", "XDG_RUNTIME_DIR", "PULSE_SERVER")
-_GPIO_EXAMPLE = "# [gpio]\n# buzzer = 18\n# led = 23\n# button = 24"
 _FILES = Path(__file__).parent / "files"
 _HIDDEN_FROM_SERVICE = ("/home", "/root", "/tmp", "/var/tmp", "/run/user")
 _UNIT = "etc/systemd/system/wakeband.service"
-_RULE = "etc/udev/rules.d/99-wakeband-cyton.rules"
 _USER = "etc/sysusers.d/wakeband.conf"
 _ENABLED = "etc/systemd/system/multi-user.target.wants/wakeband.service"
+_SYSTEM_FILES = {
+    _UNIT: "wakeband.service",
+    _USER: "wakeband.sysusers",
+    "etc/udev/rules.d/99-wakeband-cyton.rules": "99-wakeband-cyton.rules",
+    "etc/systemd/system/bluetooth.service.d/wakeband.conf": "bluetooth.conf",
+}
+_CHIRP_SECONDS = 4.0
+"""Time for the service to play its first sound, and to log a failure of that."""
 _log = logging.getLogger(__name__)
 
 
-def install(flags: Mapping[str, object], root: Path | None) -> list[Finding]:
-    """Install the service with these settings, and return what the checks of this system found.
+class Installation(NamedTuple):
+    findings: list[Finding]
+    """What the checks of this system found."""
+    page_urls: list[str]
+    """Where a phone finds the live page, with its token, if the flags asked for the page."""
+
+
+def install(flags: Mapping[str, Any], root: Path | None) -> Installation:
+    """Install the service, or change it by these flags. Nothing is written unless it could start.
 
     With a `root`, only write files below it: its system does the rest when it boots.
     """
     if root is None:
         _check_system()
     python = _interpreter(for_this_system=root is None)
-    given = load_settings(None, flags)
     top = root or SYSTEM
     folder = top / "etc/wakeband"
-    settings = folder / "wakeband.toml"
-    coming = _coming_settings(given, settings)
-    with service_environment(folder / SECRETS):
-        Bundle.load(given.bundle)
-        bundle = Bundle.load(coming.bundle)
-        monitor = Monitor(bundle, alert=dataclasses.replace(bundle.alert, **coming.alert))
-        source = open_source(coming.source, coming.source_options)
+    path, secrets = folder / "wakeband.toml", folder / SECRETS
+    given: tuple[Path, ...] = flags.get("bundles", ())
+    if not (path.exists() or (given and "source.name" in flags)):
+        raise InputError("A first install needs a BUNDLE and --source. Give both.")
+    text = with_flags(path, flags)
+    settings = load_as(path, text)
+    old_secrets = read_text(secrets).rstrip("\n") if secrets.exists() else ""
+    new_secret, urls = "", []
+    with service_environment(secrets):
+        bundles = [Bundle.load(each) for each in given or settings.bundles]
+        monitor = Monitor(bundles, alert=settings.alert)
+        source = open_source(settings.source, settings.source_options)
         check_pair(monitor, source)
-    for value in vars(coming.source_options).values() if root is None else ():
-        if isinstance(value, Path):
-            _check_visible(value.resolve(), f"Move the file into {folder}.")
-            if value.is_file() and value.stat().st_uid == 0 and not value.stat().st_mode & 0o044:
-                raise InputError(
-                    f"{value}: only root may read it, and the service is not root. Put secrets "
-                    f"into {folder / SECRETS} and leave the flag out, or make the file readable."
-                )
+        if settings.web and "web.address" in flags:
+            if not (settings.web.token_file or os.environ.get(TOKEN_VARIABLE)):
+                os.environ[TOKEN_VARIABLE] = new_token()
+                new_secret = f"\n{TOKEN_VARIABLE}={os.environ[TOKEN_VARIABLE]}\n"
+            urls = page_urls(settings.web, root)
+    if root is None:
+        _check_readable(settings, folder)
+    if not settings.audible:
+        _log.warning("%s has no alarm that can be heard. Add a line that says [sound].", path)
+    copies = {
+        folder / name: bundle_path(each).read_bytes()
+        for name, each in zip(copy_names(given), given, strict=True)
+    }
     try:
-        _write(top / _UNIT, _template("wakeband.service").replace("@PYTHON@", python).encode())
-        _write(top / _RULE, _template("99-wakeband-cyton.rules").encode())
-        _write(top / _USER, _template("wakeband.sysusers").encode())
-        _write(folder / "model.wakeband", bundle_path(given.bundle).read_bytes())
-        if settings.exists():
-            _log.warning("Kept %s as it is, with its source. Edit it to change that.", settings)
-        else:
-            _write(settings, _first_settings(flags).encode())
-        if not (folder / SECRETS).exists():
-            _write(folder / SECRETS, b"", mode=0o600)
+        for name, template in _SYSTEM_FILES.items():
+            content = (_FILES / template).read_text("utf-8").replace("@PYTHON@", python)
+            _write(top / name, content.encode())
+        for copy, bundle in copies.items():
+            _write(copy, bundle)
+        if new_secret or not secrets.exists():
+            _write(secrets, (old_secrets + new_secret).lstrip("\n").encode(), mode=0o600)
+        _rewrite(path, text.encode())
         (top / _ENABLED).parent.mkdir(exist_ok=True)
         (top / _ENABLED).unlink(missing_ok=True)
         (top / _ENABLED).symlink_to(f"/{_UNIT}")
@@ -80,20 +105,59 @@ def install(flags: Mapping[str, object], root: Path | None) -> list[Finding]:
         raise InputError(
             f"{error.filename}: {error.strerror}. Check the folder's rights."
         ) from None
-    if root is not None:
-        return []
+    return Installation([] if root else _start(path, monitor, source), urls)
+
+
+def _start(path: Path, monitor: Monitor, source: Source) -> list[Finding]:
+    """Try the link and the outputs as root, start the service, and ask it how they work for it."""
     _run("systemd-sysusers", f"/{_USER}")
     _run("udevadm", "control", "--reload")
     _run("udevadm", "trigger", "--settle", "--action=add", "-s", "usb-serial", "-s", "tty")
     _run("systemctl", "daemon-reload")
     _run("systemctl", "stop", "wakeband.service")  # it would hold the port and the pins
     try:
-        # The log's folder is systemd's to make.
-        outputs = dataclasses.replace(load_settings(settings), log=None)
-        with service_environment(folder / SECRETS):
-            return [*check_link(source), *check_outputs(outputs, monitor)]
+        settings = load_settings(path)
+        with service_environment(path.with_name(SECRETS)):
+            # The log's folder is systemd's to make.
+            outputs = dataclasses.replace(settings, log=None)
+            findings = [*check_link(source), *check_outputs(outputs, monitor)]
+        before = settings.log and _last_line(settings.log.path)
     finally:
         _run("systemctl", "restart", "wakeband.service")
+    if settings.log:
+        time.sleep(_CHIRP_SECONDS)
+        findings += _own_findings(_last_line(settings.log.path), before)
+    return findings
+
+
+def _last_line(log: Path) -> dict[str, Any] | None:
+    try:
+        with log.open("rb") as file:
+            file.seek(max(file.seek(0, os.SEEK_END) - 2**14, 0))
+            return dict(json.loads(file.read().splitlines()[-1]))
+    except (OSError, ValueError, IndexError):
+        return None
+
+
+def _own_findings(line: dict[str, Any] | None, before: object) -> list[Finding]:
+    """Read the service's newest line. Unlike root's trials, it shows the service's own rights."""
+    if line is None or line == before:
+        text = "it has logged nothing yet. See why with: journalctl -u wakeband -n 20"
+        return [Finding("warning", "service", text)]
+    failures = line.get("failed_outputs", {}).items()
+    failed = [Finding("failed", "service", f"{name}: {why}") for name, why in failures]
+    return failed or [Finding("ok", "service", "it runs, and reports no failed output")]
+
+
+def _check_readable(settings: RunSettings, folder: Path) -> None:
+    for value in vars(settings.source_options).values():
+        if isinstance(value, Path):
+            _check_visible(value.resolve(), f"Move the file into {folder}.")
+            if value.is_file() and value.stat().st_uid == 0 and not value.stat().st_mode & 0o044:
+                raise InputError(
+                    f"{value}: only root may read it, and the service is not root. Put secrets "
+                    f"into {folder / SECRETS} and leave the flag out, or make the file readable."
+                )
 
 
 @contextmanager
@@ -114,41 +178,6 @@ def service_environment(secrets: Path) -> Iterator[None]:
         os.environ.update(before)
 
 
-def _coming_settings(given: RunSettings, path: Path) -> RunSettings:
-    """Work out the settings that the service will have, as an earlier install's are kept."""
-    if not path.exists():
-        return given
-    try:
-        kept = load_settings(path)
-    except InputError as error:
-        _log.warning("The service cannot start until its settings are mended. %s", error)
-        return given
-    if not kept.audible:
-        _log.warning("%s has no alarm that can be heard. Add a line that says [sound].", path)
-    if kept.bundle != path.with_name("model.wakeband"):
-        _log.warning("%s names another bundle, %s, which stays in use.", path, kept.bundle)
-        return kept
-    return dataclasses.replace(kept, bundle=given.bundle)
-
-
-def _first_settings(flags: Mapping[str, object]) -> str:
-    def table(name: str) -> str:
-        return "\n".join(
-            f"{key.partition('.')[2]} = {json.dumps(value, ensure_ascii=False, default=absolute)}"
-            for key, value in flags.items()
-            if key.startswith(f"{name}.")
-        )
-
-    def absolute(path: Path) -> str:
-        return str(path.absolute())
-
-    pins = table("gpio")
-    text = _template("wakeband.toml").replace(
-        "@GPIO@", f"[gpio]\n{pins}" if pins else _GPIO_EXAMPLE
-    )
-    return text.replace("@SOURCE@", table("source"))
-
-
 def uninstall(root: Path | None) -> None:
     """Stop and remove the service. Its settings, bundles, logs and user stay."""
     top = root or SYSTEM
@@ -157,7 +186,7 @@ def uninstall(root: Path | None) -> None:
     if root is None:
         _check_system()
         _run("systemctl", "stop", "wakeband.service")
-    for name in (_ENABLED, _UNIT, _RULE, _USER):
+    for name in (_ENABLED, *_SYSTEM_FILES):
         (top / name).unlink(missing_ok=True)
     if root is None:
         _run("systemctl", "daemon-reload")
@@ -186,16 +215,26 @@ def _check_visible(path: Path, cure: str) -> None:
         raise InputError(f"{path}: the service may not read home or temporary folders. {cure}")
 
 
-def _template(name: str) -> str:
-    return (_FILES / name).read_text("utf-8")
-
-
 def _write(path: Path, content: bytes, mode: int = 0o644) -> None:
     if not path.parent.is_dir():
         path.parent.mkdir(parents=True)
         path.parent.chmod(0o755)
-    write_atomically(path, content)
-    path.chmod(mode)
+    before = os.umask(0o777 & ~mode)  # so that a secret is never readable, even for a moment
+    try:
+        write_atomically(path, content)
+    finally:
+        os.umask(before)
+
+
+def _rewrite(path: Path, content: bytes) -> None:
+    """Write a file that its owner may have linked elsewhere, or hidden from other users."""
+    if not path.exists():
+        _write(path, content)
+    elif path.read_bytes() != content:
+        before = path.stat()
+        _write(path.resolve(), content, before.st_mode & 0o777)
+        if hasattr(os, "chown"):
+            os.chown(path, before.st_uid, before.st_gid)
 
 
 def _run(*words: str) -> None:

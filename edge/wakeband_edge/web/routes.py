@@ -6,76 +6,30 @@ import hmac
 import ipaddress
 import json
 import socket
+import subprocess
+import sys
 import threading
-import time
-from collections import deque
 from dataclasses import dataclass, field
 from functools import cache
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import BaseServer
-from typing import Any, cast
+from typing import cast
 from urllib.parse import unquote, urlsplit
 
-from wakeband_edge.outputs.console import warnings
-from wakeband_edge.outputs.notice import Notice
+from wakeband_edge.outputs.command import environment_without_secrets
 from wakeband_edge.outputs.output import Controls
-
-TREND_SECONDS = 300
+from wakeband_edge.web.state import PageState
 
 MOST_VIEWERS = 8
-
-
-class PageState:
-    """Holds the latest notice and the score's trend, and wakes the pages that wait for them."""
-
-    def __init__(self) -> None:
-        self._changed = threading.Condition()
-        self._latest: Notice | None = None
-        self._posted = 0.0
-        self._trend: deque[tuple[float, float | None, int, bool]] = deque()
-        self._closed = False
-
-    def post(self, notice: Notice) -> None:
-        decision = notice.decision
-        score = None if decision.score is None else round(decision.score, 3)
-        with self._changed:
-            self._latest, self._posted = notice, time.monotonic()
-            self._trend.append((decision.t, score, decision.alert_level, notice.blind))
-            while self._trend[0][0] < decision.t - TREND_SECONDS:
-                self._trend.popleft()
-            self._changed.notify_all()
-
-    def close(self) -> None:
-        with self._changed:
-            self._closed = True
-            self._changed.notify_all()
-
-    def update_after(self, seen: Notice | None) -> tuple[Notice, dict[str, Any]] | None:
-        """Wait for something newer than `seen`. None after a close, or if the monitor hangs."""
-        with self._changed:
-            self._changed.wait_for(
-                lambda: self._latest is not seen or self._closed,
-                seen.bundle_info.timeout if seen else 5,
-            )
-            notice = self._latest
-            if notice is None or notice is seen:
-                return None
-            since = seen.decision.t if seen else -1.0
-            trend = [point for point in self._trend if point[0] > since]
-            age = time.monotonic() - self._posted
-        bundle_info = notice.bundle_info
-        return notice, {
-            **notice.status(),
-            "electrodes": bundle_info.electrodes,
-            "raise_above": bundle_info.alert.raise_above,
-            "has_baseline": bundle_info.has_baseline,
-            "warnings": warnings(notice),
-            "trend": trend,
-            "trend_seconds": TREND_SECONDS,
-            "valid_for": bundle_info.timeout - age,
-        }
+_REVIEW_SECONDS = 180
+_REFUSALS = {
+    "recalibrate": "This bundle has no baseline.",
+    "mark_false": "There has been no alert to mark.",
+    "calibrate": "The alarm cannot be tested now.",
+}
+"""The actions that the monitor may refuse, by their names in the route and in `Controls`."""
 
 
 @dataclass
@@ -83,6 +37,8 @@ class PageContext:
     state: PageState
     controls: Controls
     token: str | None = field(repr=False)
+    log: Path | None
+    reviewing: threading.Lock = field(default_factory=threading.Lock)
     viewers: set[socket.socket] = field(default_factory=set)
     lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -109,6 +65,8 @@ class PageHandler(BaseHTTPRequestHandler):
             self.wfile.write(page)
         elif route == "/stream":
             self._stream()
+        elif route == "/drives":
+            self._past_drives()
         elif route is not None:
             self._answer(HTTPStatus.NOT_FOUND, "There is no such page.")
 
@@ -127,11 +85,11 @@ class PageHandler(BaseHTTPRequestHandler):
         elif route in ("/mute", "/unmute"):
             controls.set_muted(route == "/mute")
             self._answer(HTTPStatus.OK, "Done.")
-        elif route == "/recalibrate":
-            if controls.recalibrate():
+        elif (action := route[1:]) in _REFUSALS:
+            if getattr(controls, action)():
                 self._answer(HTTPStatus.OK, "Done.")
             else:
-                self._answer(HTTPStatus.CONFLICT, "This bundle has no baseline.")
+                self._answer(HTTPStatus.CONFLICT, _REFUSALS[action])
         else:
             self._answer(HTTPStatus.NOT_FOUND, "There is no such action.")
 
@@ -172,9 +130,36 @@ class PageHandler(BaseHTTPRequestHandler):
             seen = None
             while update := context.state.update_after(seen):
                 seen, content = update
+                content["has_log"] = context.log is not None
                 self.wfile.write(json.dumps(content).encode() + b"\n")
         finally:
             context.viewers.discard(self.connection)
+
+    def _past_drives(self) -> None:
+        context = self._context
+        if context.log is None:
+            self._answer(HTTPStatus.NOT_FOUND, "No log is kept. Start the monitor with --log.")
+            return
+        if not context.reviewing.acquire(blocking=False):
+            self._answer(HTTPStatus.SERVICE_UNAVAILABLE, "The log is being read. Try again soon.")
+            return
+        try:
+            page = subprocess.run(
+                [sys.executable, "-P", "-m", "wakeband_edge.review", context.log.absolute()],
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                env=environment_without_secrets(),
+                timeout=_REVIEW_SECONDS,
+                check=True,
+            ).stdout
+        except (OSError, subprocess.SubprocessError):
+            text = "The log could not be read. `wakeband review` says why."
+            self._answer(HTTPStatus.INTERNAL_SERVER_ERROR, text)
+            return
+        finally:
+            context.reviewing.release()
+        self._begin(HTTPStatus.OK, "text/html", "style-src 'unsafe-inline'; img-src data:")
+        self.wfile.write(page)
 
     def _answer(self, status: HTTPStatus, text: str) -> None:
         self._begin(status, "text/plain")
@@ -199,8 +184,8 @@ def _page() -> tuple[bytes, str]:
     folder = Path(__file__).parent
     page = (folder / "page.html").read_text("utf-8")
     policy = "connect-src 'self'; img-src data:; base-uri 'none'"
-    for tag, name in [("style", "page.css"), ("script", "page.js")]:
-        content = (folder / name).read_text("utf-8")
+    for tag, names in [("style", ["page.css"]), ("script", ["phone.js", "page.js"])]:
+        content = "".join((folder / name).read_text("utf-8") for name in names)
         page = page.replace(f"<{tag}></{tag}>", f"<{tag}>{content}</{tag}>")
         digest = base64.b64encode(hashlib.sha256(content.encode()).digest()).decode()
         policy += f"; {tag}-src 'sha256-{digest}'"

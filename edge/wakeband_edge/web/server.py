@@ -7,15 +7,18 @@ import selectors
 import socket
 import sys
 import threading
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from wakeband_bridge.errors import InputError, explaining
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output, OutputUnavailable
 from wakeband_edge.outputs.settings import WebSettings, read_token
-from wakeband_edge.web.routes import PageContext, PageHandler, PageState, is_loopback
+from wakeband_edge.web.routes import PageContext, PageHandler, is_loopback
+from wakeband_edge.web.state import PageState
 
 MOST_CONNECTIONS = 24
+TOKEN_VARIABLE = "WAKEBAND_WEB_TOKEN"
 _SHORTEST_TOKEN = 16
 _VANISHED_AFTER_MS = 15_000
 _log = logging.getLogger(__name__)
@@ -26,9 +29,9 @@ class LivePage(Output):
     takes = "everything"
     instant = True
 
-    def __init__(self, settings: WebSettings, controls: Controls) -> None:
-        host, port = _split_address(settings.address)
-        self._context = PageContext(PageState(), controls, _token_for(host, settings))
+    def __init__(self, settings: WebSettings, controls: Controls, log: Path | None = None) -> None:
+        host, port = split_address(settings.address)
+        self._context = PageContext(PageState(), controls, token_for(host, settings), log)
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         problem = f"The live page cannot listen on {settings.address}"
         with explaining(problem, "Choose another address or port.", OutputUnavailable):
@@ -96,7 +99,7 @@ def _hang_up(connection: socket.socket) -> None:
         connection.shutdown(socket.SHUT_RDWR)
 
 
-def _split_address(address: str) -> tuple[str, int]:
+def split_address(address: str) -> tuple[str, int]:
     try:
         parts = urlsplit(f"//127.0.0.1:{address}" if address.isdigit() else f"//{address}")
         if parts.hostname and parts.port is not None and not parts.path:
@@ -109,8 +112,8 @@ def _split_address(address: str) -> tuple[str, int]:
     )
 
 
-def _token_for(host: str, settings: WebSettings) -> str | None:
-    token = read_token(settings.token_file, "WAKEBAND_WEB_TOKEN")
+def token_for(host: str, settings: WebSettings) -> str | None:
+    token = read_token(settings.token_file, TOKEN_VARIABLE)
     if len(token or "") < _SHORTEST_TOKEN and (token or not is_loopback(host)):
         raise InputError(
             f"The live page on {settings.address} needs a token of {_SHORTEST_TOKEN} characters "

@@ -1,6 +1,9 @@
 import os
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import trustme
@@ -11,9 +14,13 @@ from tests.support.tools import need
 from wakeband._cli import main
 from wakeband_edge.bundle import builtin
 from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.outputs.log import SERVICE_LOG
 from wakeband_edge.runtime.settings import load_settings
 from wakeband_edge.service import install as installer
+from wakeband_edge.service import settings_file
+from wakeband_edge.service.pairing import qr_code
 
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 UNIT = "etc/systemd/system/wakeband.service"
 SOURCE = 'cyton:/dev/Zoë\'s "cap" %h'
 
@@ -54,18 +61,97 @@ def test_the_settings_load_and_secrets_are_private(root):
     assert settings.source == SOURCE
     assert settings.source_options.channels == ("AF7", "none", "TP9")
     assert settings.sound
-    assert Bundle.load(settings.bundle).fingerprint == small_bundle().fingerprint
+    assert Bundle.load(settings.bundles[0]).fingerprint == small_bundle().fingerprint
     assert (root / "etc/wakeband/secrets.env").stat().st_mode & 0o777 == 0o600
 
 
+def again(root, *words):
+    return main(["service", "install", *map(str, words), "--root", str(root)])
+
+
 def test_installing_again_and_uninstalling_keep_the_users_files(root):
-    edited = [root / "etc/wakeband" / name for name in ("wakeband.toml", "secrets.env")]
-    for path in edited:
-        path.write_text("# mine")
+    settings, secrets = (root / "etc/wakeband" / name for name in ("wakeband.toml", "secrets.env"))
+    settings.write_text(f"# mine\nmute_seconds = 9\n{settings.read_text()}")
+    secrets.write_text("# mine")
+    before = settings.read_text()
     assert install(root, root.parent / "new.wakeband") == 0
     assert main(["service", "uninstall", "--root", str(root)]) == 0
-    assert [path.read_text() for path in edited] == ["# mine"] * 2
+    assert (settings.read_text(), secrets.read_text()) == (before, "# mine")
     assert {path.parent.name for path in root.rglob("*") if not path.is_dir()} == {"wakeband"}
+
+
+def test_a_second_install_applies_its_flags_and_keeps_the_rest(root):
+    path = root / "etc/wakeband/wakeband.toml"
+    path.write_text(f"mute_seconds = 9  # mine\n{path.read_text()}")
+    path.chmod(0o640)
+    assert again(root, "--source=cyton:/dev/cyton", "--buzzer=18", "--keep-eeg") == 0
+    assert load_settings(path).source_options.channels == ("AF7", "none", "TP9")
+    assert load_settings(path).log.keep_eeg
+    assert again(root, "--source=sim", "--button=24", "--no-keep-eeg") == 0
+    settings = load_settings(path)
+    assert (settings.source, settings.source_options.channels) == ("sim", None)
+    assert (settings.gpio.buzzer, settings.gpio.button, settings.log.keep_eeg) == (18, 24, False)
+    assert ("= 9  # mine" in path.read_text(), path.stat().st_mode & 0o777) == (True, 0o640)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_earlier_releases_settings_load_and_take_new_flags(root, version):
+    path = root / "etc/wakeband/wakeband.toml"
+    shutil.copy(FIXTURES / f"service-v{version}/wakeband.toml", path)
+    before = load_settings(path)
+    assert (before.source, before.log.path, before.log.compact) == ("muse", SERVICE_LOG, None)
+    assert again(root, "--source=sim", "--button=24") == 0
+    after = load_settings(path)
+    assert (after.source, after.gpio.button) == ("sim", 24)
+    assert (after.bundles, after.log, after.web) == (before.bundles, before.log, before.web)
+
+
+def test_several_bundles_are_installed_and_one_replaces_them(root):
+    small_bundle(channels=("TP9",)).save(other := root.parent / "other.wakeband")
+    for given, channels in [
+        ([root.parent / "new.wakeband", other], [("AF7", "TP9"), ("TP9",)]),
+        ([other], [("TP9",)]),
+    ]:
+        assert again(root, *given) == 0
+        copies = load_settings(root / "etc/wakeband/wakeband.toml").bundles
+        assert [Bundle.load(path).channels for path in copies] == channels
+
+
+@pytest.mark.parametrize(
+    ("text", "flag"),
+    [("[log", "--web"), ("gpio = 3", "--led=4"), ("", "--buzzer=99"), ("", "--web=pi:80")],
+)
+def test_a_mistake_in_the_settings_or_the_flags_changes_nothing(root, capsys, text, flag):
+    def contents():
+        return {path: path.read_bytes() for path in (root / "etc/wakeband").iterdir()}
+
+    path = root / "etc/wakeband/wakeband.toml"
+    path.write_text(f"{text}\n{path.read_text()}")
+    before = contents()
+    assert again(root, flag) == 2
+    assert contents() == before
+
+
+def test_a_first_install_needs_a_bundle_and_a_source(tmp_path, capsys):
+    assert again(tmp_path, "--web") == 2
+    assert "needs a BUNDLE and --source" in capsys.readouterr().err
+
+
+def test_the_page_gets_a_lasting_private_token_and_a_qr_code(root, capsys):
+    (root / "etc/hostname").write_text("cab\n")
+    (secrets := root / "etc/wakeband/secrets.env").write_text("OTHER=1")
+    assert again(root, "--web") == again(root, "--web=9000") == again(root, "--web") == 0
+    [token] = re.findall(r"^OTHER=1\nWAKEBAND_WEB_TOKEN=(\S{24})\n\Z", secrets.read_text())
+    output, url = capsys.readouterr().out, f"http://cab.local:9000/?token={token}"
+    assert output.endswith(f"{qr_code(url, coloured=False)}\n{url}\n")
+    assert load_settings(secrets.with_name("wakeband.toml")).web.address == "0.0.0.0:9000"
+    assert secrets.stat().st_mode & 0o777 == 0o600
+
+
+def test_the_unit_may_unblock_bluetooth_and_starts_if_it_cannot(root):
+    unit = (root / UNIT).read_text()
+    assert "\nExecStartPre=-+/usr/sbin/rfkill unblock bluetooth\n" in unit
+    assert "\nDeviceAllow=/dev/rfkill rw\n" in unit
 
 
 def test_a_broken_bundle_installs_nothing(tmp_path):
@@ -85,7 +171,7 @@ def test_a_bundle_that_cannot_work_with_the_source_installs_nothing(tmp_path, ca
 
 def test_a_second_install_is_checked_against_the_source_that_is_kept(root, capsys):
     small_bundle(channels=("C3", "O1")).save(root.parent / "other.wakeband")
-    assert install(root, root.parent / "other.wakeband", "--source", "sim") == 2
+    assert again(root, root.parent / "other.wakeband") == 2
     assert "lacks C3, O1" in capsys.readouterr().err
     assert Bundle.load(root / "etc/wakeband/model.wakeband").channels == ("AF7", "TP9")
 
@@ -97,23 +183,32 @@ def test_a_real_install_tests_the_alarms_between_stopping_and_starting(
     small_bundle().save(tmp_path / "mine.wakeband")
     monkeypatch.setattr(builtin, "FOLDER", tmp_path)
     monkeypatch.setenv("PATH", "")
-    calls = []
+    calls, log = [], tmp_path / "log"
+
+    def run(*words):
+        calls.append((*words[:2], len(pins.pin(18).states) > 1))
+        if "restart" in words:
+            log.write_text('{"t": 1, "failed_outputs": {"GPIO": "permission denied"}}\n')
+
     for name, value in {
         "SYSTEM": tmp_path / "root",
         "_HIDDEN_FROM_SERVICE": (),
+        "_CHIRP_SECONDS": 0,
         "_check_system": lambda: None,
-        "_run": lambda *words: calls.append((*words[:2], len(pins.pin(18).states) > 1)),
+        "_run": run,
     }.items():
         monkeypatch.setattr(installer, name, value)
-    # The page's usual port is not this test's to take.
-    template = installer._template
-    monkeypatch.setattr(installer, "_template", lambda name: template(name).replace(":8765", ":0"))
+    # The page's usual port and the system's log are not this test's to take.
+    text = settings_file._TEMPLATE.read_text().replace(":8765", ":0")
+    (tmp_path / "template").write_text(text.replace(str(SERVICE_LOG), str(log)))
+    monkeypatch.setattr(settings_file, "_TEMPLATE", tmp_path / "template")
     with mock_pins() as pins:
         assert main(["service", "install", "builtin:mine", "--source", "sim", "--buzzer=18"]) == 0
     assert calls[-2:] == [("systemctl", "stop", False), ("systemctl", "restart", True)]
-    assert "FAILED   sound      Sound needs one of aplay" in capsys.readouterr().out
+    assert "FAILED   sound      Sound needs one of aplay" in (output := capsys.readouterr().out)
+    assert "FAILED   service    GPIO: permission denied" in output
     settings = load_settings(tmp_path / "root/etc/wakeband/wakeband.toml")
-    assert (settings.gpio.buzzer, Bundle.load(settings.bundle).channels) == (18, ("AF7", "TP9"))
+    assert (settings.gpio.buzzer, Bundle.load(settings.bundles[0]).channels) == (18, ("AF7", "TP9"))
 
 
 @pytest.mark.skipif(os.geteuid() != 0, reason="the file must belong to root")

@@ -50,11 +50,13 @@ def test_any_other_address_needs_a_token_before_anything_is_bound(monkeypatch, a
         LivePage(WebSettings(address), Presses())
 
 
-def test_a_token_guards_every_route_and_is_never_logged(monkeypatch, caplog, capfd):
+def test_a_token_guards_every_route_and_is_never_logged(tmp_path, monkeypatch, caplog, capfd):
     caplog.set_level("INFO")
     monkeypatch.setenv("WAKEBAND_WEB_TOKEN", TOKEN)
-    with closing(LivePage(WebSettings("0"), Presses())) as page:
-        for method, route in [("GET", "/"), ("GET", "/stream"), ("POST", "/mute")]:
+    (tmp_path / "log").touch()
+    with closing(LivePage(WebSettings("0"), Presses(), tmp_path / "log")) as page:
+        for route in ("/", "/stream", "/drives", "/mute", "/mark_false", "/calibrate"):
+            method = "GET" if route in ("/", "/stream", "/drives") else "POST"
             assert ask(page, method, route, OURS).status == 401
             assert ask(page, method, f"{route}?token=%C3%A9", OURS).status == 401
             assert ask(page, method, f"{route}?token={TOKEN}", OURS).status == 200
@@ -79,3 +81,9 @@ def test_a_port_in_use_and_a_wrong_address_are_refused():
         for address in (urlsplit(page.url).netloc, "99999", "127.0.0.1", "cab:80"):
             with pytest.raises(InputError, match="live page"):
                 LivePage(WebSettings(address), Presses())
+
+
+def test_past_drives_say_when_there_is_no_log_to_read(tmp_path):
+    for log, status in [(None, 404), (tmp_path / "gone", 500)]:
+        with closing(LivePage(WebSettings("0"), Presses(), log)) as page:
+            assert ask(page, "GET", "/drives").status == status

@@ -1,11 +1,16 @@
 import dataclasses
+import re
 from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium
+from tests.support.browser import PLAIN_HOST, chromium
+from tests.support.logs import write_run
 from tests.support.outputs import HOSTILE, Presses, decision, dispatching, wait_until, watching
+from wakeband_edge.guide.contact import advice_for
+from wakeband_edge.monitor.decision import Blinks, DetectorStatus, Prompt
+from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.outputs.settings import WebSettings
 from wakeband_edge.web.server import LivePage
@@ -35,7 +40,7 @@ def test_the_page_follows_every_state_and_its_buttons_work(browser, monkeypatch)
             expect(headline).to_have_text(text)
         expect(page.locator("#acknowledge")).to_be_disabled()
         publish(2, "alert")
-        expect(page.locator("#detail")).to_contain_text("=1+1<script>window.hacked=1</script>")
+        expect(headline).to_contain_text("=1+1<script>window.hacked=1</script>")
         assert page.locator("#line").get_attribute("d") == "M996.7 78.8L1000.0 11.6"
         publish(3, "bad_signal", alert_level=1)
         expect(page.locator("#standing")).to_be_visible()
@@ -72,20 +77,156 @@ def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(browser, mon
     page.close()
 
 
-def test_the_page_shows_workarounds_and_warnings_and_recalibrates_at_a_second_press(browser):
-    presses, page = Presses(), browser.new_page()
-    server, bundle_info = LivePage(WebSettings("0"), presses), watching()
-    with closing(server):
-        server.send(EventTracker().notice_for(decision(0), bundle_info))
-        page.goto(server.url)
-        expect(page.locator("#headline")).to_have_text("OK")
-        expect(page.locator("#recalibrate")).to_be_hidden()
-        degraded = decision(1, faults={"AF7": "flat"}, workarounds=("without AF7",))
-        bundle_info = dataclasses.replace(bundle_info, has_baseline=True)
-        server.send(EventTracker().notice_for(degraded, bundle_info, {"sound": "no card"}, 9.0))
-        expect(page.locator("#workarounds")).to_have_text("Without AF7")
-        expect(page.locator("#warnings")).to_have_text("Sound has failed \u00b7 Battery low, 9%")
-        expect(page.locator("li.poor")).to_have_text("AF7flat")
-        page.dblclick("#recalibrate")
-        assert wait_until(lambda: presses.recalibrated) == 1
-    page.close()
+class Phone:
+    """The page at night, over plain HTTP, as a phone gets it from a Pi."""
+
+    def __init__(self, page, server, presses):
+        self.page, self.server, self.presses = page, server, presses
+        self._tracker, self._t = EventTracker(), 0
+        self._info = dataclasses.replace(watching("closed"), has_baseline=True)
+
+    def show(self, state="ok", *, after=1, failed=None, battery=None, **details):
+        self._t += after
+        made = decision(self._t, state, **details)
+        self.server.send(self._tracker.notice_for(made, self._info, failed, battery))
+        wait_until(lambda: self.page.evaluate("() => latest?.t") == self._t)
+
+    def text(self, selector):
+        return " ".join(self.page.inner_text(selector).split())
+
+    def colour(self):
+        style = self.page.evaluate("() => getComputedStyle(element('state')).backgroundColor")
+        return tuple(map(int, re.findall(r"\d+", style)))
+
+
+@pytest.fixture
+def phone(browser, monkeypatch, tmp_path):
+    monkeypatch.setenv("WAKEBAND_WEB_TOKEN", "0123456789abcdef+/=")
+    presses, errors = Presses(), []
+    page = browser.new_page(viewport={"width": 360, "height": 640}, color_scheme="dark")
+    page.on("pageerror", errors.append)
+    page.on("console", lambda message: "Security" in message.text and errors.append(message.text))
+    with closing(LivePage(WebSettings("0"), presses, tmp_path / "log")) as server, closing(page):
+        page.goto(f"{server.url.replace('127.0.0.1', PLAIN_HOST)}?token=0123456789abcdef+/=")
+        yield Phone(page, server, presses)
+    assert not errors
+
+
+def detectors(eyelids, alpha):
+    states = {"eyelids": eyelids, "alpha": alpha}.items()
+    return tuple(DetectorStatus(n, "closed", s, alerting=s == "alert") for n, s in states)
+
+
+def test_only_full_protection_is_a_green_ok(phone):
+    phone.show(detectors=detectors("ok", "ok"), blinks=Blinks(17.4, 0.213, 2))
+    green = phone.colour()
+    assert phone.text("#blinks") == "17 blinks a minute \u00b7 0.21 s each \u00b7 2 long"
+    phone.show(workarounds=("eye movement at AF7",))
+    assert (phone.text("#headline"), phone.text("#workarounds")) == ("OK", "Eye movement at AF7")
+    for headline, details in [
+        ("Limited", {"workarounds": ("eye movement at AF7",), "after": 6}),
+        ("Muted", {"muted": True}),
+        ("Limited", {"faults": {"AF7": "flat"}}),
+        ("Limited", {"detectors": detectors("bad_signal", "ok")}),
+        ("Limited", {"failed": {"sound": "no card"}, "battery": 9.0}),
+    ]:
+        phone.show(**details)
+        assert (phone.text("#headline"), phone.colour() != green) == (headline, True)
+    assert phone.text("#warnings") == "Sound has failed \u00b7 Battery low, 9%"
+    phone.show("no_signal", after=30)
+    assert phone.text("#headline") == "Standby"
+
+
+def test_an_alert_names_its_cause_and_outshines_a_bad_signal_which_shows_its_cure(phone):
+    def luminance():
+        return sum(w * c**2.2 for w, c in zip((0.21, 0.72, 0.07), phone.colour(), strict=True))
+
+    phone.show("alert", detectors=detectors("alert", "bad_signal"))
+    assert phone.text("#headline") == "Eyes closed"
+    assert phone.text("#detectors") == "eyelids ALERT alpha blind"
+    assert phone.page.evaluate("() => document.documentElement.scrollHeight") == 640
+    alert = luminance()
+    phone.show("bad_signal", faults={"TP9": "spikes"})
+    assert luminance() < alert / 3
+    assert phone.text("#detail") == f"TP9: {advice_for('spikes')}"
+    head, site = (phone.page.locator(each).bounding_box() for each in ("#head", ".faulty"))
+    assert site["x"] + site["width"] < head["x"] + head["width"] / 2
+
+
+def test_the_screen_is_held_by_a_live_video_where_there_is_no_wake_lock(phone):
+    """Chromium holds the screen for a video of a MediaStream that plays and is in view."""
+    assert phone.page.evaluate("() => 'wakeLock' in navigator") is False
+    playing = "v => !v.paused && v.videoWidth > 0 && v.srcObject instanceof MediaStream"
+    wait_until(lambda: phone.page.locator("#awake").evaluate(playing))
+    expect(phone.page.locator("#awake")).to_be_in_viewport(ratio=1)
+
+
+def test_the_phone_plays_the_monitors_rhythm_once_it_is_allowed_to(phone):
+    def playing():
+        return phone.page.evaluate("""() => speaker.source?.loop && [
+            speaker.source.buffer.duration,
+            speaker.source.buffer.getChannelData(0).some((sample) => sample > 0.5)]""")
+
+    phone.show("alert")
+    assert not playing()
+    phone.page.click("#sound")
+    wait_until(lambda: phone.page.evaluate("() => speaker.context.state") == "running")
+    for level in (1, 3):
+        phone.show("alert", alert_level=level)
+        assert playing() == [pytest.approx(rhythms.duration(rhythms.ALERTS[level]), abs=1e-3), True]
+    for quiet in ({"acknowledged": True}, {"muted": True}):
+        phone.show("alert", **quiet)
+        assert not playing()
+    phone.show()
+    phone.server.close()
+    phone.server.close = lambda: None
+    assert wait_until(playing) == [5, True]
+
+
+def test_a_double_tap_recalibrates_nothing_and_an_alert_sweeps_the_question_away(phone):
+    phone.show()
+    phone.page.dblclick("#recalibrate")
+    assert phone.page.is_visible("#yes")
+    phone.show("alert")
+    assert (phone.page.is_visible("#yes"), phone.presses.recalibrated) == (False, 0)
+    phone.show()
+    opened = "() => (element('recalibrate').click(), element('yes').disabled)"
+    assert phone.page.evaluate(opened)
+    phone.page.click("#yes")
+    assert wait_until(lambda: phone.presses.recalibrated) == 1
+
+
+def test_an_alert_can_be_marked_false_once_even_after_it_has_cleared(phone):
+    phone.show()
+    assert phone.page.is_disabled("#mark_false")
+    phone.show("alert")
+    phone.show()
+    phone.page.click("#mark_false")
+    phone.page.click("#yes")
+    expect(phone.page.locator("#answer")).to_have_text("Marked as false.")
+    phone.show(advice=("marked_false",))
+    assert (phone.presses.marked, phone.page.is_disabled("#mark_false")) == (1, True)
+
+
+def test_the_test_of_the_alarm_is_asked_for_confirmed_and_cancelled(phone):
+    phone.show()
+    phone.page.click("#calibrate")
+    wait_until(lambda: phone.presses.calibrated == 1)
+    phone.show(prompt=(confirm := Prompt("confirm", "The vehicle must be parked.")))
+    assert (phone.text("#detail"), phone.page.is_disabled("#parked")) == (confirm.text, True)
+    phone.show(prompt=confirm, after=3)
+    phone.page.click("#parked")
+    wait_until(lambda: phone.presses.calibrated == 2)
+    phone.show("calibrating", prompt=Prompt("blink", "Blink now."))
+    phone.page.get_by_text("Cancel the test").click()
+    assert wait_until(lambda: phone.presses.acknowledged) == 1
+
+
+def test_the_link_to_past_drives_carries_the_token(phone, tmp_path):
+    write_run(tmp_path / "log", [(30, "ok"), (3, "alert"), (5, "ok")], keep_eeg=True)
+    phone.show()
+    with phone.page.expect_popup(timeout=60_000) as opened:
+        phone.page.click("#drives")
+    expect(opened.value.locator("li.alert > b")).to_have_text("Eyes closed")
+    expect(opened.value.locator(".traces svg").first).to_have_css("height", "44px")
+    assert opened.value.evaluate("() => document.documentElement.scrollWidth") == 360
