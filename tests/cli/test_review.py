@@ -84,7 +84,7 @@ def test_train_accepts_a_manifest_of_kept_alerts_alone(tmp_path, capsys):
     assert review(log, "--manifest", manifest, "--unmarked") == 0
     quickly = ["--jobs=1", "--robustness=off", "--search=beam", "--max-features=1"]
     assert main(["train", str(manifest), "--out", str(tmp_path / "my.wakeband"), *quickly]) == 0
-    assert "on 'closed'" in capsys.readouterr().out
+    assert "Alerts are on 'closed'" in capsys.readouterr().err
 
 
 def test_without_kept_eeg_no_manifest_is_written(tmp_path, capsys):

@@ -22,8 +22,8 @@ from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.settings import LogSettings
 
 BEFORE, AFTER, BASELINE_SECONDS = 30.0, 10.0, 20.0
-ALERT_MARK = "alert"
-"""The annotation at the moment of the alert."""
+ALERT_MARK = "before alert"
+"""The annotation that ends at the alert. A power cut can keep a later one off the disk."""
 _NAME = re.compile(r"(\d{6})-(\d{17}|baseline)\.edf")
 _MOST_WAITING_BYTES = 32_000_000
 _BYTES_OF_A_CHUNK = 300  # besides its samples
@@ -187,7 +187,7 @@ class ClipKeeper(Output):
         t = notice.decision.t
         clip = self._create(clip_key(notice.status()["time"]), self._recent[0], notice)
         self._open[clip] = t + AFTER
-        clip.records.annotate(ALERT_MARK, t, t)
+        clip.records.annotate(ALERT_MARK, self._recent[0].time, t)
         clip.add(self._recent)
         self._trouble = None
 

@@ -81,7 +81,7 @@ def open_clip(path: Path) -> tuple[Recording, float]:
     recording = open_recording(path)
     for annotation in recording.annotations:
         if annotation.label == ALERT_MARK:
-            return recording, annotation.start
+            return recording, annotation.end
     raise InputError(f"{path}: marks no alert.")
 
 

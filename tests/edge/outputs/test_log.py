@@ -14,7 +14,9 @@ from wakeband_edge.outputs.settings import LogSettings
 from wakeband_edge.review.charts import open_clip
 
 DETAILS = {
-    "detectors": tuple(DetectorStatus(name, "closed", "ok", 0.123) for name in ("eyelids", "alpha")),
+    "detectors": tuple(
+        DetectorStatus(name, "closed", "ok", 0.123) for name in ("eyelids", "alpha")
+    ),
     "blinks": Blinks(17.1, 0.215, 1, 12),
 }
 
@@ -112,13 +114,15 @@ def test_the_baseline_holds_nothing_that_led_up_to_an_alert(tmp_path):
 
 
 def test_the_start_of_a_clip_is_on_the_disk_before_its_end(tmp_path, monkeypatch):
-    monkeypatch.setattr("wakeband_edge.outputs.clips.ClipKeeper.close", lambda self: held.append(self))
+    monkeypatch.setattr(
+        "wakeband_edge.outputs.clips.ClipKeeper.close", lambda self: held.append(self)
+    )
     held = []
     write_run(tmp_path / "log", [(40, "ok"), (0.5, "alert")], keep_eeg=True, stop=False)
     recording, at = open_clip(kept_clips(clip_folder(tmp_path / "log"))[0][2])
     monkeypatch.undo()
     held[-1].close()
-    assert recording.duration >= at - 1 > 28
+    assert (at, recording.duration) == (30, 30)
 
 
 def test_the_oldest_clips_make_room_and_other_files_stay(tmp_path):

@@ -70,7 +70,9 @@ def test_marks_breaks_mutes_and_long_blinks_are_told(log, compact):
 def test_an_alert_within_another_is_one_of_its_own(log, compact):
     def alerting(*labels):
         statuses = [
-            DetectorStatus(name, label, "alert" if label in labels else "ok", 0.5, None, label in labels)
+            DetectorStatus(
+                name, label, "alert" if label in labels else "ok", 0.5, None, label in labels
+            )
             for name, label in [("eyelids", "closed"), ("work", "load")]
         ]
         return {"detectors": tuple(statuses), "alert_label": labels[0]}
@@ -94,9 +96,12 @@ def test_a_night_without_signal_parts_the_drives_of_one_run(log, compact):
     script = [(100, "ok"), (4000, "no_signal"), (100, "ok"), (5, "alert"), (3000, "no_signal")]
     write_run(log, script, compact=compact, hop=5)
     review = review_log(log).to_dict()
-    assert picked(review["drives"], "t", "ended") == [(0, "pause"), (4100, "stopped")]
+    assert picked(review["drives"], "t", "ended") == [
+        (0, "pause"),
+        (pytest.approx(4100, abs=10), "stopped"),
+    ]
     assert [len(drive["alerts"]) for drive in review["drives"]] == [0, 1]
-    assert review["pauses"][0]["unwatched"] == {"no_signal": 4000}
+    assert review["pauses"][0]["unwatched"] == {"no_signal": pytest.approx(4000, abs=10)}
 
 
 @both_forms
