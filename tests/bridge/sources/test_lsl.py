@@ -23,13 +23,13 @@ KnownPeers = {127.0.0.1}
 """
 
 
-def run_isolated(tmp_path, selection, **variables):
+def run_isolated(tmp_path, selection, file=None, **variables):
     script = f'{need("ip")} link set lo up && exec "$@"'
     isolated = [need("unshare"), "--map-root-user", "--net", "sh", "-c", script, "sh"]
     if subprocess.run([*isolated, "true"], capture_output=True).returncode:
         unavailable("network namespaces are not allowed")
     (tmp_path / "lsl_api.cfg").write_text(CONFIGURATION)
-    tests = [str(Path(__file__).with_name("isolated_lsl.py")), "-k", selection]
+    tests = [str(file or Path(__file__).with_name("isolated_lsl.py")), "-k", selection]
     options = ["-q", "-p", "no:cacheprovider", "--timeout=90", f"--basetemp={tmp_path / 'inner'}"]
     variables |= {"LSLAPICFG": tmp_path / "lsl_api.cfg", "PYTEST_ADDOPTS": ""}
     return subprocess.run(
