@@ -354,7 +354,7 @@ def _scan(
         annotations = log.annotations
     if log.is_legacy:
         warnings.append("Its annotations are not UTF-8, so they were read as Latin-1.")
-    events, remarks = choose_events({c: runs.events(timeline) for c, runs in labels.items()})
+    events, remarks = choose_events(labels, timeline)
     warnings += remarks
     annotations = [as_marker_if_instant(annotation, rate) for annotation in annotations]
     return timeline, [EventSource("its annotations", annotations), *events]

@@ -146,8 +146,11 @@ class LabelRuns:
         return (restless and len(runs) > _FEW_CHANGES) or len(runs) > 2 * MAX_ANNOTATIONS
 
 
-def choose_events(found: Mapping[EventColumn, EventSource]) -> tuple[list[EventSource], list[str]]:
+def choose_events(
+    columns: Mapping[EventColumn, LabelRuns], timeline: SampleTimes
+) -> tuple[list[EventSource], list[str]]:
     """Return every column of markers and the one best column of labels, and any warnings."""
+    found = {column: runs.events(timeline) for column, runs in columns.items()}
     usable = [column for column, source in found.items() if source.annotations]
     chosen = [column for column in usable if column.role is EventRole.MARKER]
     worst = EventRole.POSSIBLE if chosen else EventRole.UNNAMED

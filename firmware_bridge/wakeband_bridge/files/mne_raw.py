@@ -161,7 +161,7 @@ def _trigger_events(
         scale = 1e6 if raw.get_channel_types([column.index]) == ["eeg"] else 1
         for block in _blocks(raw, [column.index], kind, options):
             runs.add((block[0] * scale).round().tolist())
-    return choose_events({column: runs.events(timeline) for column, runs in signals.items()})
+    return choose_events(signals, timeline)
 
 
 def _blocks(raw: Any, picks: list[int], kind: str, options: ReadOptions) -> Iterator[Samples]:

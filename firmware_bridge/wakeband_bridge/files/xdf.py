@@ -61,7 +61,7 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
     signals = event_signals(_labels(stream))
     for column, runs in signals.items():
         runs.add(columns[column.index].tolist())
-    events, remarks = choose_events({c: runs.events(timeline) for c, runs in signals.items()})
+    events, remarks = choose_events(signals, timeline)
     return FileContents(
         "XDF",
         selection,

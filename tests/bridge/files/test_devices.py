@@ -198,6 +198,11 @@ MUSE_LOGS = {
         "{t:.4f},Person0/eeg,ffffff,{values},NaN,NaN\n",
         "{t:.4f},Person0/elements/blink,i,1\n",
     ),
+    "Muse Lab reordered": (
+        "osc_data,osc_type,osc_address,timestamp,notes\n",
+        '"{values}",ffff,/lab/eeg,{t:.4f},fine\n',
+        "",
+    ),
     "muse-player": (
         '1700000000.0, /muse/config, \'{"a": 1, "b": 2}\'\n',
         "{t:.6f}, /muse/eeg, {values}, 1.5, nan\n",

@@ -1,6 +1,5 @@
 """Other names for a manifest's columns."""
 
-
 import pytest
 
 from tests.support.manifests import load, noise, refusal, spans, timeline

@@ -3,6 +3,7 @@
 import itertools
 import logging
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -34,6 +35,8 @@ _COMPANIONS = (".json", ".eeg", ".vmrk", ".fdt", ".dat")
 _LABEL_COLUMNS = ("trial_type", "value")
 _NAME_PARTS = ("task", "ses", "acq", "run")
 _BY_NAME = "If each state was recorded as a task of its own, give `--column task`."
+_READING_FLAG = re.compile(r"--\w+ or the manifest's")  # which this command does not have
+_OWN_MANIFEST = "a manifest of your own, in its"
 _BAD = ""  # the label of a stretch that is marked as bad signal
 _CUT = "boundary"  # EEGLAB's mark of a cut, whose duration is what was cut
 _SHORTEST_SPAN = 1.0  # seconds, as no window is shorter
@@ -65,7 +68,9 @@ def prepare(
         except MissingExtraError:
             raise
         except InputError as error:
-            failures.append(f"{path.name} is left out. {error}")
+            failures.append(
+                f"{path.name} is left out. {_READING_FLAG.sub(_OWN_MANIFEST, str(error))}"
+            )
             continue
         parts = _name_parts(path)
         whose = {"subject": parts["sub"], "session": parts.get("ses", "1")}

@@ -20,6 +20,7 @@ _GROUPING = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{RIGHT SINGLE QUOTAT
 _NUMERIC = re.compile(
     rf"[-+\N{{MINUS SIGN}}]?[.,]?\d(?:[\d.,]|[{_GROUPING}](?=\d{{3}}))*(?:[eE][-+]?\d+)?", re.ASCII
 )
+_PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)
 _MISSING = ("nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf")
 _COMMENT = re.compile(r"%|```|#(?![A-Z/0]+[!?]|N/A)")  # but not a spreadsheet's #DIV/0!
 _CLOCK = re.compile(
@@ -88,6 +89,8 @@ class NumberStyle:
 
     def parse(self, cell: str) -> float | None:
         """Parse a number. A word for a missing value gives NaN, and other text None."""
+        if self.decimal == "." and _PLAIN.fullmatch(cell):
+            return float(cell)
         if not _NUMERIC.fullmatch(cell):
             return math.nan if cell.lower() in _MISSING else None
         whole, _, fraction = cell.replace("\N{MINUS SIGN}", "-").partition(self.decimal)

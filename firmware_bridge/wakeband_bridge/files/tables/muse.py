@@ -1,11 +1,13 @@
 """Recognise a Muse's tables: muse-lsl, BlueMuse, Mind Monitor, Muse Direct and OSC logs."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 from wakeband_bridge.electrodes import numbered_names
 from wakeband_bridge.files.channels import quoted
+from wakeband_bridge.files.label_columns import name_words
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.sample_times import ExpectedRate
 from wakeband_bridge.files.tables.cells import TextFile
@@ -21,8 +23,8 @@ _MIND_MONITOR_RAILS = (0.1, 1649.9)
 _MIND_MONITOR_CURE = (
     "In Mind Monitor's settings, change the Recording Interval to Constant and record again."
 )
-_EEG_PACKET = re.compile(r'\d"? *([,;\t])[ "]*([^\s,;]{0,80}/eeg|EEG)[ "]*\1')
-_PACKET_HEADER = re.compile(r"timestamp\W+packettype\W+data", re.IGNORECASE)
+_EEG_PACKET = re.compile(r'([,;\t])[ "]*(?:[^\s,;]{0,80}/eeg|EEG)[ "]*\1', re.IGNORECASE)
+_PACKET_COLUMNS = (r"time ?(stamps?)?", r"packet ?type|(osc )?address", r"(osc )?data|values")
 _OSC_TYPES = re.compile(r",?[fdihs]+")
 _OSC_MARKER = re.compile(r"/(?:annotation|marker|trigger)s?(/|$)", re.IGNORECASE)
 _DIRECT_COLUMNS = {"acc_1", "gyro_1", "ppg_1", "hsi_1", "alpha_absolute_1", "drlref_1"}
@@ -59,11 +61,17 @@ def layout(preview: Preview, options: ReadOptions) -> TableLayout | None:
 def packet_log(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout] | None:
     """Recognise a log with a row for each packet: a time, the packet's kind and its values."""
     lines = first_lines(text)
-    found = next(filter(None, map(_EEG_PACKET.search, lines)), None)
-    direct = any(map(_PACKET_HEADER.search, lines))
-    if not found or (found[2] == "EEG" and not direct):
+    if not (found := next(filter(None, map(_EEG_PACKET.search, lines)), None)):
         return None
-    text.rewrite = partial(_packet_row, found[1], found[2])
+    headers = (_packet_columns(split_cells(line, found[1])) for line in lines[:50])
+    places = next(filter(None, headers), None)
+    split = partial(_packet_cells, found[1], places or (0, 1, slice(2, None)))
+    kinds = (kind.lower() for time, kind, *_ in map(split, lines) if time[-1:].isdigit())
+    streams = [k for k in dict.fromkeys(kinds) if k.endswith("/eeg") or (places and k == "eeg")]
+    if not streams:
+        return None
+    eeg, *others = streams
+    text.rewrite = partial(_packet_row, split, eeg)
     preview = rewritten_preview(text, [])
     if preview.width < 2 + len(_MUSE.electrodes):
         text.rewrite = None
@@ -71,19 +79,34 @@ def packet_log(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayo
     preview = replace(preview, header=["timestamps", "marker", *["aux"] * (preview.width - 2)])
     if options.channels and len(options.channels) == preview.width:  # every column is named
         options = replace(options, channels=options.channels[2:])
-    kind = "Muse Direct" if direct else "Muse Lab" if "osc_" in lines[0].lower() else "muse-player"
+    kind = "Muse Direct" if eeg == "eeg" else "Muse Lab" if places else "muse-player"
     layout = _named_inputs(kind, preview, list(range(2, preview.width)), options)
-    if others := sorted({row[2] for row in map(_EEG_PACKET.search, lines) if row} - {found[2]}):
-        warning = f"It has several EEG streams. {found[2]!r} is read, and not {quoted(others)}."
-        layout = replace(layout, warnings=[warning])
-    return preview, layout
+    warning = f"It has several EEG streams. {eeg!r} is read, and not {quoted(others)}."
+    return preview, replace(layout, warnings=[warning] if others else [])
 
 
-def _packet_row(delimiter: str, eeg: str, line: str) -> str:
-    time, kind, *values = [*split_cells(line, delimiter), "", ""]
+def _packet_columns(header: list[str]) -> tuple[int, int, slice] | None:
+    """Find the time, the kind and the values, which may spill over the last column."""
+    places = [
+        next((at for at, name in enumerate(header) if re.fullmatch(names, name_words(name))), -1)
+        for names in _PACKET_COLUMNS
+    ]
+    time, kind, data = places
+    values = slice(data, data + 1 if any(header[data + 1 :]) else None)
+    return None if -1 in places else (time, kind, values)
+
+
+def _packet_cells(delimiter: str, places: tuple[int, int, slice], line: str) -> list[str]:
+    (time, kind, values), cells = places, split_cells(line, delimiter)
+    cells += [""] * (max(time, kind, values.start) + 1 - len(cells))
+    return [cells[time], cells[kind], *cells[values]]
+
+
+def _packet_row(split: Callable[[str], list[str]], eeg: str, line: str) -> str:
+    time, kind, *values = split(line)
     if any(values[1:]) and _OSC_TYPES.fullmatch(values[0]):
         del values[0]
-    if kind == eeg:
+    if kind.lower() == eeg:
         if not any(values[1:]):  # all in one cell
             values = re.split(r" *[,;] *| +", values[0].strip("[]() "))
         return "\t".join([time, "", *values]).rstrip("\t")

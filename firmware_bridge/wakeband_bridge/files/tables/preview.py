@@ -3,7 +3,7 @@
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, islice, pairwise
 from statistics import median
 
@@ -56,15 +56,19 @@ class Preview:
     width: int
     """The usual number of cells in a row."""
     footer: str = ""
+    _values: dict[int, list[float]] = field(default_factory=dict, init=False, repr=False)
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.rows if index < len(row) and row[index]]
 
     def values(self, index: int) -> list[float]:
         """Return a column's finite numbers; empty unless nearly all its cells are numbers."""
-        cells = self.column(index)
-        values = [value for cell in cells if (value := self.numbers.parse(cell)) is not None]
-        return list(filter(math.isfinite, values)) if len(values) >= 0.8 * len(cells) else []
+        if index not in self._values:
+            cells = self.column(index)
+            values = [value for cell in cells if (value := self.numbers.parse(cell)) is not None]
+            is_numbers = len(values) >= 0.8 * len(cells)
+            self._values[index] = list(filter(math.isfinite, values)) if is_numbers else []
+        return self._values[index]
 
     def holds_times_of_day(self, index: int) -> bool:
         cells = self.column(index)

@@ -220,7 +220,7 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
             _refuse_if_mostly_unreadable(faults, timing.n_samples, layout, options)
     _refuse_if_mostly_unreadable(faults, timing.n_samples, layout, options)
     timeline = timing.finish()
-    events, notes = choose_events({column: labels[column].events(timeline) for column in labels})
+    events, notes = choose_events(labels, timeline)
     if text.is_legacy and not all(a.label.isascii() for own in events for a in own.annotations):
         notes.append(f"It {LEGACY_WARNING}")
     found = [kind.format(faults[name]) for name, kind in _WARNINGS.items() if faults[name].count]

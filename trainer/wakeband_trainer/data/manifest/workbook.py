@@ -58,10 +58,9 @@ class Worksheet:
 
     def _merged(self) -> list[tuple[int, int, int, int]]:
         """List the merged ranges, which a streamed sheet does not offer."""
-        from openpyxl.utils import range_boundaries
-
+        bounds = require("openpyxl.utils", extra="train", purpose="A workbook").range_boundaries
         with self.values._get_source() as source:
-            return [range_boundaries(cells.decode()) for cells in _MERGED.findall(source.read())]
+            return [bounds(cells.decode()) for cells in _MERGED.findall(source.read())]
 
 
 def is_workbook(path: Path) -> bool:
