@@ -175,7 +175,7 @@ def measure_pulse(
         total += shape[0, i]
     while onset > before - after and shape[0, onset] > 0.1:
         onset -= 1
-    while end < before + after and shape[0, end] > 0.1:
+    while end < before + after and shape[0, end] > 0.03:
         end += 1
     origin = shape[2, onset]
     for i in range(n):

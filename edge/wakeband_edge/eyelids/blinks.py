@@ -16,7 +16,9 @@ _CLUSTER = 4  # long blinks within a minute
 _BREAK_INTERVAL = 600.0
 _REMEMBERED = 30
 _PRIOR_BLINKS = 5  # what a known sign, or a stored sign and size, count for
-_LEAST_BLINKS = 3
+_LEAST_BLINKS, _LEAST_MAJORITY = 3, 2  # to know the size, and the sign
+_PARTIAL = 0.5  # of the upper quartile: smaller blinks do not close the eyes
+_SMALLEST = 0.4  # of the usual size, so that twitches and noise cannot set the scale
 
 
 class BlinkScale:
@@ -42,10 +44,12 @@ class BlinkScale:
         self._heights.append(height)
         votes = sum(1 if each > 0 else -1 for each in self._heights)
         votes += round((_PRIOR_BLINKS - 1) * self._usual_sign)
-        self.sign = math.copysign(1, votes) if votes else self._usual_sign
-        own = [abs(each) for each in self._heights if each * self.sign > 0]
+        self.sign = math.copysign(1, votes) if abs(votes) >= _LEAST_MAJORITY else self._usual_sign
+        own = sorted(abs(each) for each in self._heights if each * self.sign > 0)
+        own = [each for each in own if each > _PARTIAL * own[3 * (len(own) - 1) // 4]]
         self.known = len(own) >= _LEAST_BLINKS
-        self.size = statistics.median(own if self.known else [*own, self._usual_size])
+        size = statistics.median(own if self.known else [*own, self._usual_size])
+        self.size = max(size, _SMALLEST * self._usual_size)
 
 
 class BlinkCounter:

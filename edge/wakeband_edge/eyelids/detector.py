@@ -16,14 +16,16 @@ from wakeband_edge.monitor.decision import Blinks
 LONGEST_ALERT = 30.0
 """Seconds after which an alert ends even if no opening was seen."""
 _LONGEST_WITHOUT_BLINK = 120.0
-_GLANCE_SECONDS = 10.0  # for which the direction of gaze is remembered
+# A glance is remembered for the first of these times, and until the second if no blink follows.
+_GLANCE_SECONDS = 4.0, 8.0
+_ARTEFACT_SECONDS = 30.0  # the time constant with which artefacts are forgotten
 _REBOUND_SECONDS = 0.5  # after a blink's peak, in which an opposite pulse is its own return
 _LARGEST_HEIGHT = 2000.0  # microvolts
 
 # Heights, in the wearer's blinks.
-_LEAST_CLOSING, _LARGEST_CLOSING = 0.8, 5.0
-_LEAST_ABOVE_AHEAD = 0.5  # of a closing, once the return from a look down is taken off
-_DEEPEST_GLANCE = 0.9  # a larger step down is more likely an opening whose closing was missed
+_LEAST_CLOSING, _LARGEST_CLOSING = 0.7, 5.0
+_RETURN_MARGIN = 0.35  # by which the return from a look down may exceed it
+_LARGEST_RETURN = 1.25  # beyond this, the step down was an opening whose closing was missed
 _LEAST_BLINK, _LEAST_WAKING_BLINK = 0.3, 0.6  # closed lids twitch by less than the second
 _LEAST_OPENING = 0.4  # of the closing
 
@@ -65,6 +67,7 @@ class _Closing:
     peak: int
     t: float
     height: float
+    probability: float
     confirmed: bool = False
 
 
@@ -97,6 +100,7 @@ class EyelidDetector:
         self._blinked_at = -math.inf
         self._seen_open: float | None = None
         self._expired = False
+        self._artefacts, self._artefact_at = 0.0, -math.inf
 
     @property
     def learnt(self) -> dict[str, float]:
@@ -178,10 +182,15 @@ class EyelidDetector:
         _, blink, step = self._classify(pulse)
         if self._closings and self._opens(pulse, blink + step):
             self._open(t, pulse.height)
-        elif blink > _LIKELY:
-            self._take_blink(t, pulse, blink)
         elif step > _POSSIBLE:
             self._take_step(peak, t, pulse.height, step)
+        elif blink > _LIKELY:
+            self._take_blink(t, pulse, blink)
+        elif abs(pulse.height) > _LEAST_CLOSING * scale.size:
+            self._artefacts, self._artefact_at = self._recent_artefacts(t) + 1, t
+
+    def _recent_artefacts(self, t: float) -> float:
+        return self._artefacts * math.exp((self._artefact_at - t) / _ARTEFACT_SECONDS)
 
     def _opens(self, pulse: Pulse, ocular: float) -> bool:
         closing = self._closings[0].height
@@ -191,8 +200,10 @@ class EyelidDetector:
         return 0.6 < undone < 2 and pulse.asymmetry < 0.3  # blinks often hide an opening's shape
 
     def _open(self, t: float, height: float) -> None:
-        duration = t - self._closings[0].t
-        self._counter.add(t, duration)
+        closing = self._closings[0]
+        duration = t - closing.t
+        if closing.confirmed or self._believes(closing.probability, t):
+            self._counter.add(t, duration)
         self._events.append(EyelidEvent(t, "opening", -abs(height), duration))
         self._see_open(t)
 
@@ -208,7 +219,7 @@ class EyelidDetector:
             return
         if probability > _SURE:
             scale.add(pulse.height)
-        if pulse.height * scale.sign >= _LEAST_BLINK * scale.size:
+        if pulse.height * scale.sign >= 0 and abs(pulse.height) >= _LEAST_BLINK * scale.size:
             self._blinked_at = t
             self._counter.add(t, pulse.duration)
             self._events.append(EyelidEvent(t, "blink", abs(pulse.height), pulse.duration))
@@ -217,18 +228,23 @@ class EyelidDetector:
     def _take_step(self, peak: int, t: float, height: float, probability: float) -> None:
         # Until a blink has shown the wiring, a step either way may be the eyes closing.
         sign, size = self._scale.sign or math.copysign(1, height), self._scale.size
-        if t - self._gaze_at > _GLANCE_SECONDS:
+        if t - self._gaze_at > _GLANCE_SECONDS[self._blinked_at < self._gaze_at]:
             self._gaze = 0.0
-        lowered = min(max(-sign * self._gaze, 0), _DEEPEST_GLANCE * size)
-        rise = sign * height / size
-        if _LEAST_CLOSING < rise < _LARGEST_CLOSING and rise - lowered / size > _LEAST_ABOVE_AHEAD:
+        full = max(size, self.model.size)  # some people's blinks close the eyes only partly
+        returning = min(_RETURN_MARGIN * size - sign * self._gaze, _LARGEST_RETURN * full)
+        if max(_LEAST_CLOSING * size, returning) < sign * height < _LARGEST_CLOSING * full:
             if not self._closings:
                 self._events.append(EyelidEvent(t, "closing", abs(height)))
             if not (self._closings and self._closings[0].confirmed):
-                self._closings.append(_Closing(peak, t, height))
+                self._closings.append(_Closing(peak, t, height, probability))
         elif probability > _LIKELY and not self._closings:
             self._events.append(EyelidEvent(t, "glance", sign * height))
             self._gaze, self._gaze_at = self._gaze + height, t
+
+    def _believes(self, probability: float, t: float) -> bool:
+        """Weigh a step's probability. Each recent artefact makes another one likelier."""
+        doubt = (1 - probability) * (1 + self._recent_artefacts(t))
+        return probability >= self.model.threshold * (probability + doubt)
 
     def _confirm(self, trace: Trace, latest: int) -> None:
         """Classify again each closing that has been followed for long enough."""
@@ -236,7 +252,7 @@ class EyelidDetector:
             if first.peak + self._hold > latest:
                 return
             pulse = trace.pulse(first.peak, self._hold)
-            if pulse and self._classify(pulse)[-1] >= self.model.threshold:
+            if pulse and self._believes(self._classify(pulse)[-1], first.t):
                 first.confirmed = True
                 del self._closings[1:]
             else:

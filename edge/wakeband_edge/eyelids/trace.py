@@ -22,7 +22,7 @@ from wakeband_edge.signal.quality import LONGEST_FILLED, Fault
 
 _KEPT = BEFORE + HOLD + 2 * RATE
 _CAPACITY = 60 * RATE
-# Closing the eyes can itself cause these faults, for as long as it is in the gate's window.
+# A closure or large blinks can cause these faults. They count once they last, on a noisy side.
 _PASSING_FAULTS = Fault.SPIKE.reason, Fault.MOVEMENT.reason
 _PASSING_SECONDS = 5.0
 # A side's noise, in blinks: from which it is left out if the other is far better, and in any case.
@@ -98,8 +98,8 @@ class Trace:
             if (fault := faults.get(name)) is None:
                 self._faulty_since.pop(name, None)
             else:
-                lasted = t - self._faulty_since.setdefault(name, t)
-                if fault not in _PASSING_FAULTS or lasted >= _PASSING_SECONDS:
+                lasted, noisy = t - self._faulty_since.setdefault(name, t), own > _NOISY * size
+                if fault not in _PASSING_FAULTS or (lasted >= _PASSING_SECONDS and noisy):
                     unusable[name] = fault
             if own > _TOO_NOISY * size:
                 unusable.setdefault(name, "too noisy to show the eyelids")

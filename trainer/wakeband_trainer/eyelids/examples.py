@@ -53,6 +53,16 @@ def real_examples(recording: Traced, rng: np.random.Generator) -> Iterator[Examp
             yield _features(window, rng), kind
 
 
+def artefact_examples(recording: Traced, rng: np.random.Generator) -> Iterator[Example]:
+    """Yield the large pulses of electrodes that the eyelids do not reach."""
+    for peak in recording.peaks:
+        if abs(recording.pulse(peak).height) > 0.5 * recording.size:
+            window = recording.trace[:, peak - BEFORE : peak + HOLD + 1]
+            yield _features(window, rng), OTHER
+            if rng.random() < 0.3:
+                yield _features(window[:, : BEFORE + AFTER + 1], rng), OTHER
+
+
 def made_examples(
     recordings: Sequence[Traced], count: int, rng: np.random.Generator
 ) -> Iterator[Example]:
@@ -118,17 +128,19 @@ def _movement(flank: Vector, seen: float, rng: np.random.Generator) -> tuple[Vec
     slowing = _log_uniform(rng, 0.7, 3) if rng.random() < 0.85 else rng.uniform(3, 7)
     level = move(0, slowing)
     # The eyes go on rolling up behind closed lids, or settle back from an overshoot.
-    creep = rng.uniform(-0.3, 0.7) * (rng.random() < 0.7)
-    level *= 1 - creep * np.expm1(-_TIMES.clip(0) / _log_uniform(rng, 0.1, 0.8))
+    creep = rng.uniform(-0.4, 0.7) * (rng.random() < 0.7)
+    level *= 1 - creep * np.expm1(-_TIMES.clip(0) / _log_uniform(rng, 0.06, 0.8))
     level /= level[: _CENTRE + AFTER].max()
     kind = STEP
     if rng.random() < 0.35:
         kind, back = BLINK, rng.uniform(0.12, seen - 0.17)
         level = move(0, min(slowing, back / 0.1)) if back < 0.4 else level
         slowest = min(3 + 6 * (seen > 1), (seen - back) / 0.06)
-        level *= 1 - rng.uniform(0.65, 1.15) * move(back, _log_uniform(rng, 1, slowest))
+        level *= 1 - rng.uniform(0.7, 1.15) * move(back, _log_uniform(rng, 1, slowest))
     elif rng.random() < 0.3:  # it opens just too late to count
         level *= 1 - move(seen + rng.uniform(0.05, 0.5), _log_uniform(rng, 1, 2))
+    elif rng.random() < 0.1:  # it closes in two goes
+        level += rng.uniform(0.2, 1) * move(rng.uniform(0.3, 1.5), slowing)
     if rng.random() < 0.2:  # an opposite step comes first
         level -= rng.uniform(0.5, 1.2) * move(-rng.uniform(0.55, 1.5), _log_uniform(rng, 1, 2.5))
     if kind == STEP and rng.random() < 0.2:  # closed lids twitch
@@ -139,7 +151,7 @@ def _movement(flank: Vector, seen: float, rng: np.random.Generator) -> tuple[Vec
 
 def _coupled(level: Vector, rng: np.random.Generator) -> Vector:
     """Pass a level through the trace's high-pass, as a headset unlike the assumed one would."""
-    corners = [HIGH_PASS * _log_uniform(rng, 0.65, 1.4)]
+    corners = [HIGH_PASS * _log_uniform(rng, 0.65, 1.55)]
     if rng.random() < 0.35:
         corners.append(rng.uniform(0.02, 0.35))
     for hertz in corners:

@@ -21,14 +21,17 @@ class View:
     coupling: float
     sign: float
     size: float
+    threshold: float
 
 
+# An Emotiv's blinks are small beside its electrodes' drift, so it needs more certainty.
 VIEWS = {
-    "muse": View(("TP9", "TP10"), 1.5, -1, 200),
-    "cyton": View(("Fp1", "Fp2"), 0.0, 0, 220),
-    "epoc": View(("AF3", "AF4"), 0.16, 1, 130),
-    "insight": View(("AF3", "AF4"), HEADSETS["insight"].bandwidth[0], 1, 130),
+    "muse": View(("TP9", "TP10"), 1.5, -1, 200, 0.88),
+    "cyton": View(("Fp1", "Fp2"), 0.0, 0, 220, 0.75),
+    "epoc": View(("AF3", "AF4"), 0.16, 1, 130, 0.97),
+    "insight": View(("AF3", "AF4"), HEADSETS["insight"].bandwidth[0], 1, 130, 0.97),
 }
+_FAR_FROM_THE_EYES = ("T7", "T8"), ("P7", "P8"), ("O1", "O2")
 _STRETCH = 5 * RATE
 _LEAST_BLINKS = 4
 
@@ -47,23 +50,31 @@ class Traced:
         return Pulse.from_trace(*self.trace[:, peak - BEFORE : peak + after + 1])
 
 
-def trace_recording(path: Path) -> Traced:
-    """Read a recording from any headset. One with Fp1 and Fp2 must have closing positive."""
+def trace_recording(path: Path) -> tuple[Traced, list[Traced]]:
+    """Trace the eyelids, and other pairs of electrodes, which show artefacts alone.
+
+    A recording with Fp1 and Fp2 must have closing positive.
+    """
     recording = open_recording(path)
     names = recording.info.channels
     view = next((each for each in VIEWS.values() if set(each.electrodes) <= set(names)), None)
     if view is None:
         pairs = dict.fromkeys(" and ".join(each.electrodes) for each in VIEWS.values())
         raise InputError(f"{path}: shows no eyelids. It needs {', or '.join(pairs)}.")
-    rows = [names.index(name) for name in view.electrodes]
-    samples = np.hstack([chunk.samples[rows] for chunk in recording.chunks()], dtype=np.float64)
-    trace = (view.sign or 1) * trace_of(samples, recording.info.rate, view.coupling)
-    traced = Traced(trace, list(_peaks(trace)), [], view.size)
+    samples = np.hstack([chunk.samples for chunk in recording.chunks()], dtype=np.float64)
+
+    def traced_at(pair: tuple[str, str]) -> Traced:
+        rows = [names.index(name) for name in pair]
+        trace = (view.sign or 1) * trace_of(samples[rows], recording.info.rate, view.coupling)
+        return Traced(trace, list(_peaks(trace)), [], view.size)
+
+    traced = traced_at(view.electrodes)
     pulses = {peak: traced.pulse(peak) for peak in traced.peaks}
     blinks = [peak for peak, pulse in pulses.items() if _is_clear_blink(pulse)]
     heights = [pulses[peak].height for peak in blinks]
     size = float(np.median(heights)) if len(blinks) >= _LEAST_BLINKS else view.size
-    return Traced(trace, traced.peaks, blinks, size)
+    others = [traced_at(pair) for pair in _FAR_FROM_THE_EYES if set(pair) <= set(names)]
+    return Traced(traced.trace, traced.peaks, blinks, size), others
 
 
 def noise_in(trace: Samples) -> float:

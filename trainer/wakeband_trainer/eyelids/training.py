@@ -13,10 +13,9 @@ from sklearn.neural_network import MLPClassifier
 from wakeband_bridge.errors import InputError
 from wakeband_edge.eyelids.model import EyelidModel
 from wakeband_edge.eyelids.pulses import KINDS, N_FEATURES
-from wakeband_trainer.eyelids.examples import made_examples, real_examples
+from wakeband_trainer.eyelids.examples import artefact_examples, made_examples, real_examples
 from wakeband_trainer.eyelids.recordings import VIEWS, trace_recording
 
-_THRESHOLD = 0.8
 _HIDDEN = 96, 48
 _EPOCHS = {2e-3: 12, 3e-4: 4}  # at each learning rate
 
@@ -29,10 +28,13 @@ def train_eyelids(
     The recordings need no labels. The eyes may be open or closed in them, but should seldom close.
     """
     rng = np.random.default_rng(seed)
-    recordings = [trace_recording(path) for path in sorted(set(paths))]
+    traced = [trace_recording(path) for path in sorted(set(paths))]
+    recordings = [eyelids for eyelids, _ in traced]
     if not any(each.blinks for each in recordings):
         raise InputError("The recordings hold no clear blink. Add some with open eyes.")
     examples = [example for each in recordings for example in real_examples(each, rng)]
+    for _, others in traced:
+        examples += [example for each in others for example in artefact_examples(each, rng)]
     examples += made_examples(recordings, n_made, rng)
     features, kinds = (np.array(column) for column in zip(*examples, strict=True))
     network = MLPClassifier(_HIDDEN, alpha=0.02, batch_size=256, random_state=seed, warm_start=True)
@@ -42,7 +44,7 @@ def train_eyelids(
             network.set_params(learning_rate_init=rate, max_iter=epochs).fit(features, kinds)
     onnx, models = _to_onnx(network), {}
     for name, view in VIEWS.items():
-        model = EyelidModel(**dataclasses.asdict(view), threshold=_THRESHOLD, onnx=onnx)
+        model = EyelidModel(**dataclasses.asdict(view), onnx=onnx)
         expected = tuple(model.self_test_answers().round(6).tolist())
         models[name] = dataclasses.replace(model, expected=expected)
     return models
