@@ -61,10 +61,10 @@ def test_false_alerts_join_a_manifest_once_and_leave_its_alert_label(log):
     (folder := log.with_name("study")).mkdir()
     write_run(folder / "log", TRUE, keep_eeg=True, clock=MORNING + 1)
 
-    min(clip_folder(folder / "log").iterdir()).rename(folder / "ann.edf")
+    min(clip_folder(folder / "log").iterdir()).rename(folder / "ann.bdf")
     (manifest := folder / "manifest.csv").write_text(
         "path,subject,session,label,start,end\n"
-        "ann.edf,ann,1,baseline,0,10\nann.edf,ann,1,awake,10,25\nann.edf,ann,1,closed,28,39\n"
+        "ann.bdf,ann,1,baseline,0,10\nann.bdf,ann,1,awake,10,25\nann.bdf,ann,1,closed,28,39\n"
     )
     for _ in range(2):
         assert review(log, "--manifest", manifest) == 0

@@ -1,5 +1,6 @@
 """The system's Chromium, headless and kept off the network."""
 
+import os
 from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
@@ -23,7 +24,9 @@ _FLAGS = [
 def chromium():
     program = need("chromium")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=_FLAGS)
+        # The live page would otherwise ask the desktop's screen saver to wait.
+        variables = {**os.environ, "DBUS_SESSION_BUS_ADDRESS": "disabled:"}
+        browser = playwright.chromium.launch(executable_path=program, args=_FLAGS, env=variables)
         try:
             yield browser
         finally:

@@ -50,7 +50,7 @@ def add_alert_rows(
             spans = {alert.eeg: (name, *_span(alert, not_before))}
             number = alert.eeg.name.partition("-")[0]
             if needs_baseline or not earlier:
-                baseline = alert.eeg.with_name(f"{number}-baseline.edf")
+                baseline = alert.eeg.with_name(f"{number}-baseline.bdf")
                 spans[baseline] = (BASELINE_LABEL, 0.0, open_recording(baseline).duration)
         except InputError as error:
             _log.warning("Left out the alert of %s. %s", drive.clock.date(alert.clock), error)

@@ -1,7 +1,8 @@
-"""Keep the EEG around each alert as an EDF+ file, in a folder of bounded size beside the log.
+"""Keep the EEG around each alert as an BDF+ file, in a folder of bounded size beside the log.
 
-A clip is named SESSION-TIME.edf, after its alert's `time` in the log. A session is one fitting of
-the headset, and SESSION-baseline.edf holds its first calm seconds, which training compares with.
+A clip is named SESSION-TIME.bdf, after its alert's `time` in the log. A session is one fitting of
+the headset, and SESSION-baseline.bdf holds its first calm seconds, which training compares with.
+EDF+ would not do, as a dry electrode drifts out of its 16 bits within a clip.
 """
 
 import contextlib
@@ -14,8 +15,8 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from wakeband_bridge.files.edf_encoding import EdfEncoder, RecordBuffer
-from wakeband_bridge.files.edf_writer import AppendOnlyFile
+from wakeband_bridge.files.bdf_encoding import EdfEncoder, RecordBuffer
+from wakeband_bridge.files.bdf_writer import AppendOnlyFile
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
@@ -24,7 +25,8 @@ from wakeband_edge.outputs.settings import LogSettings
 BEFORE, AFTER, BASELINE_SECONDS = 30.0, 10.0, 20.0
 ALERT_MARK = "before alert"
 """The annotation that ends at the alert. A power cut can keep a later one off the disk."""
-_NAME = re.compile(r"(\d{6})-(\d{17}|baseline)\.edf")
+_NAME = re.compile(r"(\d{6})-(\d{17}|baseline)\.bdf")
+_LONGEST_CHUNK = 0.5
 _MOST_WAITING_BYTES = 32_000_000
 _BYTES_OF_A_CHUNK = 300  # besides its samples
 _log = logging.getLogger(__name__)
@@ -41,7 +43,7 @@ def clip_key(time: str) -> str:
 
 def kept_clips(folder: Path) -> list[tuple[int, str, Path]]:
     """List each file's session, key and path, oldest first. A session's baseline comes last."""
-    found = ((_NAME.fullmatch(path.name), path) for path in sorted(folder.glob("*.edf")))
+    found = ((_NAME.fullmatch(path.name), path) for path in sorted(folder.glob("*.bdf")))
     return [(int(name[1]), name[2], path) for name, path in found if name]
 
 
@@ -49,7 +51,7 @@ class _ClipFile:
     """A file that is valid on the disk after each addition, so a power cut keeps its start."""
 
     def __init__(self, path: Path, info: StreamInfo, first: Chunk, start: datetime) -> None:
-        encoder = EdfEncoder(info, first.samples, bdf=False)
+        encoder = EdfEncoder(info, first.samples, bdf=True)
         self.records = RecordBuffer(encoder, first.time)
         self._file = AppendOnlyFile(path, encoder.header(start))
 
@@ -92,8 +94,14 @@ class ClipKeeper(Output):
     def listen(self, event: StreamInfo | Chunk) -> None:
         if isinstance(event, StreamInfo):
             self._heard = event
-        elif self._heard and event.samples.size:
-            chunk = Chunk(event.samples.copy(), event.time, event.gap)
+            return
+        if self._heard is None:  # opened late, and not yet told of the stream
+            return
+        rate = self._heard.rate
+        step = math.ceil(_LONGEST_CHUNK * rate)  # a recording arrives in far longer ones
+        for at in range(0, event.samples.shape[1], step):
+            samples = event.samples[:, at : at + step].copy()
+            chunk = Chunk(samples, event.time + at / rate, None if at else event.gap)
             with self._lock:
                 self._waiting.append((self._heard, chunk))
                 self._waiting_bytes += chunk.samples.nbytes + _BYTES_OF_A_CHUNK
@@ -192,7 +200,7 @@ class ClipKeeper(Output):
         self._trouble = None
 
     def _path(self, key: str) -> Path:
-        return self._folder / f"{self._session:06}-{key}.edf"
+        return self._folder / f"{self._session:06}-{key}.bdf"
 
     def _create(self, key: str, first: Chunk, notice: Notice) -> _ClipFile:
         assert self._info is not None
@@ -205,7 +213,7 @@ class ClipKeeper(Output):
         """Delete the oldest files until a baseline and the unfinished clips fit in the limit."""
         assert self._info is not None
         seconds = BEFORE + BASELINE_SECONDS + AFTER * (len(self._open) + 1)
-        record = EdfEncoder(self._info, self._recent[0].samples, bdf=False).record_bytes
+        record = EdfEncoder(self._info, self._recent[0].samples, bdf=True).record_bytes
         sizes = [path.stat().st_size for path in paths]
         excess = sum(sizes) + 1.2 * seconds * record - self._most_bytes
         for path, size in zip(paths, sizes, strict=True):

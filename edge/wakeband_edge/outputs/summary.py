@@ -13,7 +13,7 @@ WATCHED = "watched"
 
 # Seconds between two lines of the compact log.
 _IN_AN_ALERT, _ROUTINE, _IDLE = 2.0, 10.0, 60.0
-_MOST_REASONS = 2
+_MOST_REASONS = 4
 _LONGEST_REASON = 120
 _ALWAYS = ("t", "state", "time")
 _WHEN_SET = ("alert_level", "acknowledged", "muted", "failed_outputs", "blinks")
@@ -26,7 +26,7 @@ class Summary:
     seconds: dict[str, float] = field(default_factory=dict)
     """The time that was `watched`, and the rest by the state that it was in or as `not_worn`."""
     reasons: dict[str, float] = field(default_factory=dict)
-    """The seconds for which each reason kept the monitor from watching."""
+    """The seconds for which each reason, or fault of an electrode, kept the monitor from watching."""
     limits: dict[str, float] = field(default_factory=dict)
     """The watched seconds for which the alarm was muted, or a detector was not watching."""
     peaks: dict[str, float] = field(default_factory=dict)
@@ -65,8 +65,10 @@ class Summary:
                     add_seconds(self.limits, {f"without {each['name']}": seconds})
         elif line.get("worn") is False:
             state = "not_worn"
-        elif state != "calibrating" and line.get("reason"):
-            add_seconds(self.reasons, {str(line["reason"])[:_LONGEST_REASON]: seconds})
+        elif state != "calibrating" and (reason := line.get("reason")):
+            faults = line.get("faults", {})
+            named = [f"{name}: {fault}" for name, fault in faults.items() if fault != reason]
+            add_seconds(self.reasons, dict.fromkeys(named or [reason[:_LONGEST_REASON]], seconds))
         add_seconds(self.seconds, {state: seconds})
 
     def to_dict(self) -> Line:

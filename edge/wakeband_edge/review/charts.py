@@ -17,8 +17,8 @@ _SHOWN = (-10.0, 5.0)
 _TRACE_POINTS = 250
 _MOST_TRACES = 4
 _COLOURS = 4
-_SCALES = (50, 100, 200, 400, 800, 1600)
-"""Microvolts that a trace's row can span."""
+_SMALLEST_SPAN = 50.0
+"""Microvolts, so that a flat trace looks flat."""
 
 
 def _svg(height: int, title: str, paths: list[tuple[str, str]]) -> str:
@@ -55,12 +55,12 @@ def timeline(drive: PastDrive) -> str:
             lines[name] = lines.get(name, "") + step
     alerts = {"alert": "", "false": ""}
     for alert in drive.alerts:
-        left = min(x(alert.t - drive.t), _WIDTH - 6)
-        right = max(x(alert.t - drive.t + alert.seconds), left + 6)
+        left = min(x(alert.t - drive.t), _WIDTH - 10)
+        right = max(x(alert.t - drive.t + alert.seconds), left + 10)
         alerts["false" if alert.marked_false else "alert"] += _box(left, right, 0, 100)
     scores = [(f"line c{n % _COLOURS}", path) for n, path in enumerate(lines.values())]
-    paths = [("blind", blind), *alerts.items(), *scores, ("blinks", blinks)]
-    names = ["not watched", "alert", "marked false", *(f"{name} score" for name in lines)]
+    paths = [("blind", blind), *scores, *alerts.items(), ("blinks", blinks)]
+    names = ["not watched", *(f"{name} score" for name in lines), "alert", "marked false"]
     legend = "".join(
         f'<li><i class="{kind}"></i>{escape(name)}</li>'
         for (kind, path), name in zip(paths, [*names, "long blinks"], strict=True)
@@ -107,19 +107,18 @@ def traces(path: Path) -> str:
         sums = np.bincount(columns[inside], np.nan_to_num(samples[row, inside]), _TRACE_POINTS)
         means = sums[filled] / counts[filled]
         rows[info.channels[row]] = means - np.polyval(np.polyfit(filled, means, 1), filled)
-    reach = 2 * np.median([np.abs(values).max() for values in rows.values()])
-    scale = next((each for each in _SCALES if each >= reach), _SCALES[-1])
     moves = np.where(np.diff(filled, prepend=-2) > 1, "M", " ")
     mark = f"M{_WIDTH * first / (first - last):.0f} 0V100"
     html = ""
     for name, values in rows.items():
-        ys = np.clip(50 - 100 * values / scale, 0, 100)
+        span = max(np.ptp(values), _SMALLEST_SPAN)
+        ys = 50 - 92 * (values - (values.max() + values.min()) / 2) / span
         points = zip(moves, filled * _WIDTH // _TRACE_POINTS, ys, strict=True)
         line = "".join(f"{move}{x} {y:.0f}" for move, x, y in points)
-        html += f"<b>{escape(name)}</b>" + _svg(
+        html += f"<b>{escape(name)}<small>{span:.0f} µV</small></b>" + _svg(
             100, f"EEG at {name}", [("mark", mark), ("eeg", line)]
         )
-    caption = f"From {-first:g} s before the alert to {last:g} s after. A row spans {scale} µV."
+    caption = f"From {-first:g} s before the alert to {last:g} s after."
     return f'<figure class="traces">{html}<figcaption>{caption}</figcaption></figure>'
 
 

@@ -255,6 +255,9 @@ class _RunSplitter:
 
     def _follow_alerts(self, entry: LogEntry) -> None:
         stopped, line = entry.state == "stopped", entry.line
+        # The wearer cannot have meant an alert that this very line raises.
+        if "marked_false" in entry.events and self._latest:
+            self._latest.marked_false = True
         for label, alert in list(self._standing.items()):
             alert.seconds = entry.t - alert.t
             alert.unwatched_seconds += entry.summary.length - entry.summary.seconds.get(WATCHED, 0)
@@ -273,5 +276,3 @@ class _RunSplitter:
             alert.level = max(alert.level, entry.level)
             if line.get("acknowledged") and alert.acknowledged_after is None:
                 alert.acknowledged_after = round(entry.t - alert.t, 2)
-        if "marked_false" in entry.events and self._latest:
-            self._latest.marked_false = True

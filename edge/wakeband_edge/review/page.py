@@ -52,8 +52,9 @@ def _section(drive: PastDrive, drawn: set[str]) -> str:
         return f'<p class="faint">{escape(wording.pause(facts))}</p>'
     account = "".join(f"<p>{escape(sentence)}</p>" for sentence in wording.account(facts))
     items = "".join(_item(item, drawn) for item in wording.in_order(facts))
+    start, _, length = escape(wording.title(facts)).rpartition(", ")
     return (
-        f"<section><h2>{escape(wording.title(facts))}</h2>"
+        f"<section><h2>{start} <span>{length}</span></h2>"
         f'<p class="headline">{wording.headline(facts)}</p>{charts.timeline(drive)}'
         f'<div class="faint">{account}</div><ol>{items}</ol></section>'
     )

@@ -102,7 +102,7 @@ def alert_details(alert: Facts) -> str:
         alert["level"] > 1 and f"reached level {alert['level']}",
         "not acknowledged" if after is None else f"acknowledged after {duration(after)}",
         _ALERT_ENDS.get(alert["ended"]),
-        alert["detector"] and f"raised by {alert['detector']}",
+        alert["detector"] not in (None, alert["alert_label"]) and f"raised by {alert['detector']}",
     ]
     return ", ".join(filter(None, parts))
 

@@ -33,8 +33,16 @@ def test_an_inlet_gets_decisions_and_events_on_the_lsl_clock():
         markers = [events.pull_sample(30) for _ in range(3)]
     assert (blind[0], math.isnan(blind[labels.index("score")])) == (4, True)
     assert dict(zip(labels, alert, strict=True)) == {
-        **{"state": 1, "t": 2, "score": 0.9, "alert_level": 1, "alarm": 1, "acknowledged": 0},
-        **{"muted": 0, "blind_detectors": 0, "blinks_per_minute": 12, "long_blinks": 3},
+        "state": 1,
+        "t": 2,
+        "score": 0.9,
+        "alert_level": 1,
+        "alarm": 1,
+        "acknowledged": 0,
+        "muted": 0,
+        "blind_detectors": 0,
+        "blinks_per_minute": 12,
+        "long_blinks": 3,
     }
     assert [marker[0] for marker, _ in markers] == ["no_signal", "monitoring", "alert"]
     assert json.loads(markers[2][0][1])["alert_label"] == HOSTILE

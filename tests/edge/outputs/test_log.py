@@ -4,9 +4,10 @@ import os
 import numpy as np
 import pytest
 
-from tests.support.logs import MORNING, write_run
-from tests.support.outputs import notice
+from tests.support.logs import MORNING, STREAM, write_run
+from tests.support.outputs import dispatching, notice
 from wakeband_bridge.files import open_recording
+from wakeband_bridge.stream import Chunk
 from wakeband_edge.monitor.decision import Blinks, DetectorStatus
 from wakeband_edge.outputs.clips import clip_folder, kept_clips
 from wakeband_edge.outputs.log import open_log
@@ -105,6 +106,20 @@ def test_a_clip_holds_the_seconds_around_its_alert_in_their_places(tmp_path):
     assert open_recording(baseline).duration == 20
 
 
+def test_a_recording_in_one_piece_is_cut_to_size_and_its_drift_kept(tmp_path):
+    ramp = np.tile(np.arange(100 * 128) * 8.0, (4, 1))
+    log, clips = open_log(LogSettings(tmp_path / "log", keep_eeg=True))
+    log.close()
+    clips.listen(STREAM)
+    clips.listen(Chunk(ramp, 0.0))
+    with dispatching(clips, finite=True) as publish:
+        for t in range(1, 100):
+            publish(t, "alert" if t == 50 else "ok")
+    recording, _ = open_clip(kept_clips(clip_folder(tmp_path / "log"))[0][2])
+    kept = np.hstack([chunk.samples for chunk in recording.chunks()])
+    np.testing.assert_allclose(kept, ramp[:, 20 * 128 : 60 * 128], atol=0.2)
+
+
 def test_the_baseline_holds_nothing_that_led_up_to_an_alert(tmp_path):
     closing = [(18, "ok"), (4, "ok", {"eeg": 500}), (3, "alert", {"eeg": 500})]
     write_run(tmp_path / "log", [*closing, (30, "ok"), *closing], keep_eeg=True)
@@ -127,14 +142,14 @@ def test_the_start_of_a_clip_is_on_the_disk_before_its_end(tmp_path, monkeypatch
 
 def test_the_oldest_clips_make_room_and_other_files_stay(tmp_path):
     (folder := clip_folder(tmp_path / "log")).mkdir()
-    (folder / "mine.edf").touch()
+    (folder / "mine.bdf").touch()
     for back in range(4):  # on a clock that runs backwards
         script = [(30, "ok"), (1, "alert")] * 7
         settings = {"keep_eeg": True, "max_eeg_megabytes": 1, "compact": True}
         write_run(tmp_path / "log", script, clock=MORNING - 1000 * back, hop=1, **settings)
     assert 0.8e6 < sum(path.stat().st_size for path in folder.iterdir()) <= 1e6
-    assert {session for session, _, _ in kept_clips(folder)} == {2, 3, 4}
-    assert (folder / "mine.edf").exists()
+    assert {session for session, _, _ in kept_clips(folder)} == {3, 4}
+    assert (folder / "mine.bdf").exists()
 
 
 def test_a_folder_that_cannot_be_written_costs_no_line_of_the_log(tmp_path, caplog):

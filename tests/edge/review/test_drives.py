@@ -66,6 +66,11 @@ def test_marks_breaks_mutes_and_long_blinks_are_told(log, compact):
     assert events == ["muted", "unmuted", "standby", "resumed"]
 
 
+def test_a_mark_that_arrives_with_a_new_alert_is_for_the_one_before(log):
+    write_run(log, [(2, "alert"), (2, "ok"), (2, "alert", {"advice": ("marked_false",)})])
+    assert picked(drives(log)[0]["alerts"], "marked_false") == [(True,), (False,)]
+
+
 @both_forms
 def test_an_alert_within_another_is_one_of_its_own(log, compact):
     def alerting(*labels):

@@ -153,12 +153,15 @@ def test_an_alert_names_its_cause_and_outshines_a_bad_signal_which_shows_its_cur
     assert site["x"] + site["width"] < head["x"] + head["width"] / 2
 
 
-def test_the_screen_is_held_by_a_live_video_where_there_is_no_wake_lock(phone):
-    """Chromium holds the screen for a video of a MediaStream that plays and is in view."""
+def test_the_browser_holds_the_screen_though_the_page_has_no_wake_lock(phone, browser):
+    def asks_the_system_to_stay_awake():
+        browser.start_tracing(page=phone.page, categories=["toplevel"])
+        phone.page.reload()
+        phone.page.wait_for_timeout(1500)
+        return b"device.mojom.WakeLock" in browser.stop_tracing()
+
     assert phone.page.evaluate("() => 'wakeLock' in navigator") is False
-    playing = "v => !v.paused && v.videoWidth > 0 && v.srcObject instanceof MediaStream"
-    wait_until(lambda: phone.page.locator("#awake").evaluate(playing))
-    expect(phone.page.locator("#awake")).to_be_in_viewport(ratio=1)
+    wait_until(asks_the_system_to_stay_awake)
 
 
 def test_the_phone_plays_the_monitors_rhythm_once_it_is_allowed_to(phone):
