@@ -8,34 +8,11 @@ import os
 import platform
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
-
-import wakeband
-from benchmarks.accuracy import data_folder
-from wakeband_bridge.simulation import write_study
 
 NAMES = (
-    "edge_features edge_step live_cyton bluetooth searches swarms training release accuracy "
-    "road_test models reading soak"
+    "edge_features edge_step live searches swarms training accuracy road_test eyelids models "
+    "sleeper reading soak"
 )
-
-
-def arguments_of(name, folder):
-    """A bundle for those that need one. The soak's must follow the simulated wearer's load."""
-    bundle = folder / "model.wakeband"
-    if name == "live_cyton":
-        wakeband.train(data_folder() / "eegmat/manifest.csv", bundle, headset="cyton")
-    elif name == "bluetooth":
-        study = write_study(folder / name, people=4, seconds=30, seed=0)
-        wakeband.train(
-            study, bundle, headset="muse", search="none", features="bands", max_features=20
-        )
-    elif name == "soak":
-        wakeband.train(write_study(folder, people=8, seconds=60, seed=0), bundle)
-    else:
-        return []
-    return [bundle]
 
 
 def main():
@@ -46,12 +23,10 @@ def main():
         parser.error(f"unknown benchmark {min(unknown)}; choose from {NAMES}")
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = []
-    with tempfile.TemporaryDirectory() as folder:
-        for name in names:
-            print(f"\n==== {name}", flush=True)
-            words = arguments_of(name, Path(folder))
-            if subprocess.call([sys.executable, "-m", f"benchmarks.{name}", *words]):
-                failed.append(name)
+    for name in names:
+        print(f"\n==== {name}", flush=True)
+        if subprocess.call([sys.executable, "-m", f"benchmarks.{name}"]):
+            failed.append(name)
     sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
 
 

@@ -1,6 +1,5 @@
 """Monitoring from Python."""
 
-import dataclasses
 import os
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -16,6 +15,7 @@ from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.monitor.monitor import Monitor, check_closed_seconds
 
 PathLike = str | os.PathLike[str]
+_OF_ARRAYS = ("rate", "channels", "unit")
 
 
 def run(
@@ -59,22 +59,8 @@ def run(
         array's rows. "none" leaves one out.
     unit
         "uV", "mV" or "V", for an array or a file that does not say.
-    realtime
-        Play a recording at its own speed, rather than as fast as possible.
-    gain
-        A Cyton's gain: 1, 2, 4, 6, 8, 12 or 24.
-    wearer
-        Which simulated person wears the source "sim".
-    brainflow
-        BrainFlow's input parameters, such as `["timeout=15"]`.
-    emotiv_ca
-        The certificate against which Emotiv's Cortex service is verified.
-    emotiv_credentials
-        A file with the client id and secret for Cortex.
-    emotiv_url
-        Where Cortex listens.
-    bluetooth_bus
-        The socket of an emulated Muse's or Ganglion's bus, as `wakeband emulate` prints it.
+    realtime, gain, wearer, brainflow, emotiv_ca, emotiv_credentials, emotiv_url, bluetooth_bus
+        As the source's flags of those names. `brainflow` is a list such as `["timeout=15"]`.
 
     Returns
     -------
@@ -87,16 +73,7 @@ def run(
     InputError
         If a file or an option is wrong, or the source lacks what the bundle reads.
     """
-    options = SourceOptions(
-        realtime=realtime,
-        gain=gain,
-        wearer=wearer,
-        brainflow=None if brainflow is None else tuple(brainflow),
-        emotiv_ca=_as_path(emotiv_ca),
-        emotiv_credentials=_as_path(emotiv_credentials),
-        emotiv_url=emotiv_url,
-        bluetooth_bus=_as_path(bluetooth_bus),
-    )
+    options = SourceOptions.among(locals())
     named = [bundle] if isinstance(bundle, Bundle | str | os.PathLike) else bundle
     loaded = [_as_bundle(each) for each in named]
     if not (profile is None or isinstance(profile, Profile)):
@@ -109,13 +86,11 @@ def run(
             raise InputError("This bundle has no baseline, so there is no profile to save.")
     if isinstance(source, str | os.PathLike):
         spec = source if isinstance(source, str) else f"file:{os.fspath(source)}"
-        montage = None if channels is None else tuple(channels)
-        options = dataclasses.replace(options, rate=rate, channels=montage, unit=unit)
         opened = open_source(spec, options)
         opened.act_out(monitor.bundle.labels, monitor.bundle.training)
         events = stream_events(opened, wanted=monitor.channels, pace=monitor.hop)
         return _decisions(monitor, events, save_profile, opened)
-    if given := [name for name, value in vars(options).items() if value not in (None, False)]:
+    if given := [each.name for each in options.given() if each.name not in _OF_ARRAYS]:
         raise InputError(f"A recording in memory takes no {', '.join(given)}. Leave it out.")
     recording = as_recording(source, rate=rate, channels=channels, unit=unit)
     events = (event for part in ([recording.info], recording.chunks()) for event in part)
@@ -148,7 +123,3 @@ def _decisions(
 
 def _as_bundle(bundle: Bundle | PathLike) -> Bundle:
     return bundle if isinstance(bundle, Bundle) else Bundle.load(bundle)
-
-
-def _as_path(path: PathLike | None) -> Path | None:
-    return None if path is None else Path(path)

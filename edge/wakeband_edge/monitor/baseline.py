@@ -19,16 +19,18 @@ LONG_LOSS = 60.0
 """Seconds without one good electrode, after which the headset may sit differently."""
 _MOST_UNUSUAL = 0.25
 """The share of a baseline's values that may lie outside the range of the training wearers."""
-_LONGEST_RENEWAL = 20.0
-"""Seconds of signal in a baseline that is learnt while the old one is still in use."""
+_LONGEST_RIVAL = 20.0
+"""Seconds of signal in a baseline that is measured while the old one is still in use."""
 _CALM_DISTANCE = 0.3
 """How far toward the alert's label a renewed baseline may lie, in distances between labels."""
 _SUSPECT = 0.7
-"""If, seen from one window, the baseline is this likely in the alert's state, a rival is measured."""
+"""A rival is measured if, seen from one window, the baseline is this likely the alert's state."""
 _PROBATION = 180.0
-_PROOF_ON_PROBATION, _PROOF = (0.7, 0.4), (0.9, 0.6)
-"""The probability and the distance that, seen from the rival, prove it. Over hours a waking wearer
-has many calmer moments, so the proof must be stronger once the baseline has served for a while."""
+_PROOF_ON_PROBATION, _PROOF = (0.7, 0.4), (0.9, 0.9)
+"""The probability and the distance, seen from the rival, that prove it. Over hours a waking wearer
+has many calmer spells, so the proof must be stronger after the probation's seconds."""
+_GAIN_SHOWS_WITHIN = 4.0
+"""Seconds. A wearer who has not been calm for longer than this has changed, and not the gain."""
 
 
 class RowSource(Protocol):
@@ -50,9 +52,12 @@ class Phase(Enum):
     WATCHING = auto()
     """The baseline is in use, and follows drift while the wearer is calm."""
     RENEWING = auto()
-    """After a long loss: it is still in use, until one has been measured that is no less calm."""
+    """After a long loss: it stays in use until a rival has been measured that is as calm."""
     CHECKING = auto()
-    """The wearer seems much calmer than it, or the gain has changed, so a rival is measured."""
+    """It may be in the alert's state, or the gain may have changed, so a rival is measured."""
+
+
+_AFTER_A_REFUSAL = {Phase.LEARNING: Phase.REFUSED, Phase.CHECKING: Phase.WATCHING}
 
 
 class BaselineTracker:
@@ -70,20 +75,23 @@ class BaselineTracker:
         n_windows: int | None = None,
     ) -> None:
         self._bundle, self._layout, self._probability = bundle, bundle.layout, probability
-        self._n_windows = min(n_windows or math.inf, self._windows_in(bundle.baseline_seconds))
+        whole = self._windows_in(bundle.baseline_seconds)
+        self._n_windows = min(n_windows or whole, whole)
         self._toward = bundle.drift.toward(target) if bundle.drift else None
         self._has_own_target = bundle.labels[target] == bundle.alert.label
-        self._n_electrodes = len(self._layout.electrodes)
-        self._last_good = math.inf
-        self._due, self._served = -math.inf, 0.0
         self._gain = GainWatch(bundle)
+        self._last_good = math.inf
+        self._calm_at = self._due = -math.inf
+        self._served = 0.0
+        self._proven = False
+        """Whether it is known not to be in the alert's state."""
+        self._calibration: Calibration | None = None
+        self._renews_profile = self._same_wearer = means is None
         self.reference: Reference | None = None
         self.advice: tuple[str, ...] = ()
         """What the wearer should be told about the latest window."""
         self.for_profile = means
         """The latest whole baseline that is known to be this wearer's."""
-        self._renews_profile = self._same_wearer = means is None
-        self._calibration: Calibration | None = None
         if means is None:
             self._enter(Phase.LEARNING)
         else:
@@ -100,6 +108,10 @@ class BaselineTracker:
         self.reference, self._renews_profile, self._same_wearer = None, True, True
         self._enter(Phase.LEARNING)
 
+    def note_alert(self) -> None:
+        """A baseline against which an alert can be raised is not itself in the alert's state."""
+        self._proven |= self._served >= _PROBATION
+
     def update(self, t: float, window: RowSource, *, calm: bool, hold: bool) -> None:
         """Take a window.
 
@@ -107,96 +119,111 @@ class BaselineTracker:
         `hold` is true while another detector does.
         """
         self.advice = ()
-        levels = window.row[self._layout.levels]
-        if all(map(math.isnan, levels.tolist())):
+        if all(map(math.isnan, window.row[self._layout.levels].tolist())):
             return
         if t - self._last_good > LONG_LOSS + self._bundle.signal.window:
             self._renews_profile = self._same_wearer = self.reference is None
             self._enter(Phase.RENEWING if self.reference else Phase.LEARNING)
         self._last_good = t
-        if self.phase is Phase.WATCHING:
-            self._watch(t, window, calm and not hold)
+        if calm:
+            self._calm_at = t
+        if self.reference and self.phase is Phase.WATCHING:
+            self._watch(t, window, self.reference, calm=calm and not hold)
         elif hold:
             self._enter(Phase.WATCHING if self.phase is Phase.CHECKING else self.phase)
         else:
             self._stayed_calm &= calm
-            if (means := self._measure(window)) is not None:
-                self._judge(means)
+            if (means := self._measure(window)) is not None and not self._accept(means):
+                self.advice = ("baseline_refused",) if self.phase is Phase.LEARNING else ()
+                self._enter(_AFTER_A_REFUSAL.get(self.phase, self.phase))
 
     def _enter(self, phase: Phase) -> None:
         """Begin a phase, or the same one again, with the calibration that it needs."""
         self.phase, self._stayed_calm = phase, True
         known, n_windows = None, self._n_windows
         if self.reference:
-            n_windows = min(n_windows, self._windows_in(_LONGEST_RENEWAL))
+            n_windows = min(n_windows, self._windows_in(_LONGEST_RIVAL))
             known = self.reference.means if phase is Phase.WATCHING else None
         robust = self._bundle.robust_baseline
-        calibration = Calibration(self._layout, int(n_windows), robust=robust, known=known)
+        calibration = Calibration(self._layout, n_windows, robust=robust, known=known)
         self._calibration = None if calibration.complete else calibration
 
-    def _watch(self, t: float, window: RowSource, calm: bool) -> None:
-        reference, layout = self.reference, self._layout
-        assert reference is not None
-        levels = window.row[layout.levels] - reference.values[layout.levels]
-        if self._calibration is None:
-            if (electrode := self._gain.update(levels)) is not None:
-                unknown = layout.reads[:, electrode]
-                reference.set_means(np.where(unknown, np.float32(np.nan), reference.means))
-                self._enter(Phase.WATCHING)
-        elif not calm:
+    def _watch(self, t: float, window: RowSource, reference: Reference, *, calm: bool) -> None:
+        levels = window.row[self._layout.levels] - reference.values[self._layout.levels]
+        if self._calibration:
+            self._learn_late_electrodes(window, reference, calm=calm)
+        elif (changed := self._gain.update(levels)) is not None and (
+            t - self._calm_at <= _GAIN_SHOWS_WITHIN
+        ):
+            # A fallback does without that electrode until its baseline has been measured again.
+            unknown = self._layout.reads[:, changed]
+            reference.set_means(np.where(unknown, np.float32(np.nan), reference.means))
+            self._enter(Phase.WATCHING)
+        if t < self._due:
+            return
+        self._due, self._served = t + SAMPLE_EVERY - 1e-6, self._served + SAMPLE_EVERY
+        if calm:
+            row = _whole_row(window)
+            if not self._proven and self._probability(reference.values - row) > _SUSPECT:
+                self._enter(Phase.CHECKING)
+            reference.follow(row)
+        elif common_gain(levels):
+            self._enter(Phase.CHECKING)
+
+    def _learn_late_electrodes(
+        self, window: RowSource, reference: Reference, *, calm: bool
+    ) -> None:
+        if not calm:
             self._enter(Phase.WATCHING)
         elif (means := self._measure(window)) is not None:
             if self._is_usual(means):
                 reference.set_means(means)
-                self._offer_profile()
-            if self._calibration.complete:
-                self._enter(Phase.WATCHING)
-        if t >= self._due:
-            self._due = t + SAMPLE_EVERY - 1e-6
-            self._served += SAMPLE_EVERY
-            if common_gain(levels):
-                self._enter(Phase.CHECKING)
-            if calm:
-                row = _whole_row(window)
-                if self._probability(reference.values - row) > _SUSPECT:
-                    self._enter(Phase.CHECKING)
-                reference.follow(row)
+                self._offer_profile(reference)
+            self._enter(Phase.WATCHING)
 
     def _measure(self, window: RowSource) -> Rows | None:
         """Add the window to the calibration. Return its means if more of them became usable."""
-        calibration = self._calibration
+        calibration, layout = self._calibration, self._layout
         assert calibration is not None
-        good = np.isfinite(window.row[self._layout.levels][: self._n_electrodes])
+        good = np.isfinite(window.row[layout.levels][: len(layout.electrodes)])
         done = calibration.waits_for(good) and calibration.add(_whole_row(window))
         return calibration.means if done and not calibration.windows_left else None
 
-    def _judge(self, means: Rows) -> None:
-        """Decide what becomes of a baseline that has just been measured."""
-        old, phase = self.reference, self.phase
+    def _accept(self, means: Rows) -> bool:
+        """Adopt a baseline that has just been measured, or else return False."""
+        old = self.reference
         if not self._is_usual(means):
-            self.advice = ("baseline_refused",) if phase is Phase.LEARNING else ()
-        elif old is None or self._differs_harmlessly(means - old.values):
-            return self._adopt(means)
-        elif phase is Phase.CHECKING and self._was_in_alert_state(old.means - means):
+            return False
+        if old is None or (
+            self.phase is Phase.RENEWING and self._stayed_calm and self._is_calm(means - old.values)
+        ):
+            self._adopt(means)
+        elif self.phase is Phase.CHECKING and self._was_in_alert_state(old.means - means):
             self.advice, self._renews_profile = ("baseline_replaced",), self._same_wearer
-            return self._adopt(means)
-        after = {Phase.LEARNING: Phase.REFUSED, Phase.CHECKING: Phase.WATCHING}
-        return self._enter(after.get(phase, phase))
+            self._adopt(means)
+        elif not self._stayed_calm and (gained := self._with_gain_of(means, old)) is not None:
+            self._adopt(gained)
+        else:
+            return False
+        return True
 
     def _adopt(self, means: Rows) -> None:
+        if self.reference is None:
+            self._served, self._proven = 0.0, False
+        elif self.advice:
+            self._proven = True
         self.reference = Reference(self._layout, means, self._bundle.drift)
         self._gain.reset()
-        self._due, self._served = -math.inf, 0.0
-        if self._calibration and not self._calibration.complete:
+        self._due = -math.inf
+        if self._calibration and self._calibration.means is means and np.isnan(means).any():
             self.phase = Phase.WATCHING  # and the late electrodes keep the windows that they have
         else:
             self._enter(Phase.WATCHING)
-        self._offer_profile()
+        self._offer_profile(self.reference)
 
-    def _offer_profile(self) -> None:
-        assert self.reference is not None
-        if self._renews_profile and not np.isnan(self.reference.means).any():
-            self.for_profile, self._renews_profile = self.reference.means.copy(), False
+    def _offer_profile(self, reference: Reference) -> None:
+        if self._renews_profile and not np.isnan(reference.means).any():
+            self.for_profile, self._renews_profile = reference.means.copy(), False
 
     def _is_usual(self, means: Rows) -> bool:
         """Whether it resembles the baselines of the training wearers, as far as it is known."""
@@ -206,24 +233,29 @@ class BaselineTracker:
         outside = (means < usual.lowest) | (means > usual.highest)
         if outside.sum() > _MOST_UNUSUAL * known.sum():
             return False
-        if self._toward is None or not (self._has_own_target and known.all()):
-            return True
-        return bool(self._toward @ means <= usual.furthest)
+        comparable = self._has_own_target and known.all()
+        return not comparable or self._distance(means, -math.inf) <= usual.furthest
 
-    def _differs_harmlessly(self, change: Rows) -> bool:
-        """Whether a rival is no nearer to the alert's state, and a refit explains the rest."""
-        if gain := common_gain(change[self._layout.levels]):
-            effect = effects_of_gain(self._layout, self._bundle.signal)[-1]
-            change = (change - gain * effect).astype(np.float32)
-        elif not (self.phase is Phase.RENEWING and self._stayed_calm):
-            return False
+    def _is_calm(self, change: Rows) -> bool:
         chance = 1 / len(self._bundle.labels)
         return self._probability(change) < chance and self._distance(change, 0) < _CALM_DISTANCE
 
     def _was_in_alert_state(self, change: Rows) -> bool:
         """Whether the baseline, which lies this far from its rival, would raise the alert."""
         probability, distance = _PROOF_ON_PROBATION if self._served < _PROBATION else _PROOF
-        return self._probability(change) > probability and self._distance(change, 1) > distance
+        return (
+            not self._proven
+            and self._probability(change) > probability
+            and self._distance(change, 1) > distance
+        )
+
+    def _with_gain_of(self, means: Rows, old: Reference) -> Rows | None:
+        """Return the old baseline at the rival's gain, if only the gain makes that seem uncalm."""
+        if not (gain := common_gain((means - old.values)[self._layout.levels])):
+            return None
+        effect = effects_of_gain(self._layout, self._bundle.signal)[-1]
+        gained = (old.values + gain * effect).astype(np.float32)
+        return gained if self._is_calm(means - gained) else None
 
     def _distance(self, change: Rows, unknown: float) -> float:
         """Measure a change toward the alert's label. Bundles of format 1 give `unknown`."""

@@ -181,6 +181,8 @@ class Detector:
         self.alerting = alerting = self._trigger.update(t, score, smoother.shift)
         if alerting:
             self._alerted_at = t
+            if self.baseline:
+                self.baseline.note_alert()
         state: State = "alert" if alerting else "ok"
         workarounds = self._workarounds() if index else ()
         return Verdict(state, alerting, None, None, probabilities, smoothed, score, workarounds)
