@@ -51,14 +51,24 @@ def learn_drift(table: FeatureTable, rows: Indices, layout: InputLayout) -> Drif
 
 
 def learn_baseline_range(
-    table: FeatureTable, rows: Indices, layout: InputLayout, drift: Drift | None, target: int
+    table: FeatureTable,
+    rows: Indices,
+    layout: InputLayout,
+    drift: Drift | None,
+    target: int,
+    more: tuple[FeatureTable, Indices] | None = None,
 ) -> BaselineRange | None:
-    """Widen the range of the training baselines by how sessions, windows and gains vary."""
+    """Widen the range of the training baselines by how sessions, windows and gains vary.
+
+    The baselines of `more`, the recordings that only set thresholds, count too.
+    """
     if drift is None:
         return None
-    windows = table.windows
-    sessions = np.unique(windows.session[rows])
-    calm = [table.in_layout(windows.baseline_of(session), layout) for session in sessions]
+    calm = [
+        source.in_layout(source.windows.baseline_of(session), layout)
+        for source, own in ([(table, rows), more] if more else [(table, rows)])
+        for session in np.unique(source.windows.session[own])
+    ]
     means = np.array(
         [baseline_means(own, own[:, layout.levels], layout.reads, robust=True) for own in calm],
         np.float64,
@@ -69,7 +79,7 @@ def learn_baseline_range(
     spread = within + _covariance(means - means.mean(axis=0)) + gains.T @ gains
     deviations = np.sqrt(spread.diagonal())
     deviations[layout.levels] = np.maximum(deviations[layout.levels], _LEVEL_SPREAD)
-    doubt = 1 + _FEW_SESSIONS / len(sessions) / 4
+    doubt = 1 + _FEW_SESSIONS / len(calm) / 4
     margins, toward = _RANGE_MARGIN * doubt * deviations, drift.toward(target)
     furthest = (means @ toward).max() + _STATE_MARGIN * doubt**2 * (toward @ spread @ toward) ** 0.5
     return BaselineRange(
