@@ -15,8 +15,8 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from wakeband_bridge.files.bdf_encoding import EdfEncoder, RecordBuffer
-from wakeband_bridge.files.bdf_writer import AppendOnlyFile
+from wakeband_bridge.files.edf_encoding import EdfEncoder, RecordBuffer
+from wakeband_bridge.files.edf_writer import AppendOnlyFile
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
