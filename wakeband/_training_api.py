@@ -8,7 +8,7 @@ from typing import Any, Never
 
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_trainer.data.manifest import Manifest, load_manifest
-from wakeband_trainer.evaluation.assessment import evaluate_bundle
+from wakeband_trainer.evaluation.evaluate import evaluate_bundle
 from wakeband_trainer.training.recipe import OPTIONS
 
 PathLike = str | os.PathLike[str]
@@ -138,4 +138,4 @@ def evaluate(bundle: Bundle | PathLike, manifest: Manifest | PathLike) -> dict[s
     loaded = bundle if isinstance(bundle, Bundle) else Bundle.load(bundle)
     if not isinstance(manifest, Manifest):
         manifest = load_manifest(Path(manifest), scoring=True)
-    return evaluate_bundle(loaded, manifest)
+    return dict(evaluate_bundle(loaded, manifest))

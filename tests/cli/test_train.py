@@ -1,31 +1,47 @@
 import inspect
+import io
 import json
 import os
 import re
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
+from types import SimpleNamespace
 
 import pytest
 
 import wakeband
 from tests.support.bundles import small_bundle
+from tests.support.studies import once
 from wakeband._cli import build_parser, main
 from wakeband_bridge.simulation import write_study
 
 QUICK = ["--search", "mrmr", "--classifier", "logistic", "--jobs", "1"]
 
 
-@pytest.fixture(scope="module")
-def manifest(tmp_path_factory):
-    return write_study(tmp_path_factory.mktemp("study"), people=3, seconds=20, seed=0)
+def train_on_a_simulated_study(folder):
+    manifest, path = write_study(folder, people=3, seconds=20, seed=0), folder / "m.wakeband"
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+        assert (
+            main(["train", str(manifest), "--out", str(path), "--shuffled", "--no-cache", *QUICK])
+            == 0
+        )
+    return SimpleNamespace(manifest=manifest, path=path, out=out.getvalue(), err=err.getvalue())
 
 
 @pytest.fixture(scope="module")
-def bundle(manifest):
-    assert (
-        main(["train", str(manifest), "--out", str(manifest.with_name("m.wakeband")), *QUICK]) == 0
-    )
-    return manifest.with_name("m.wakeband")
+def trained(tmp_path_factory):
+    return once(tmp_path_factory, "command", train_on_a_simulated_study)
+
+
+@pytest.fixture
+def manifest(trained):
+    return trained.manifest
+
+
+@pytest.fixture
+def bundle(trained):
+    return trained.path
 
 
 def printed(capsys, *words):
@@ -38,13 +54,11 @@ def test_the_demo_keeps_its_files_only_in_an_empty_folder(manifest, capsys):
     assert "is not empty" in capsys.readouterr().err
 
 
-def test_train_prints_scores_and_names_the_label_that_alerts(manifest, tmp_path, capsys):
-    assert main(["train", str(manifest), "--out", str(tmp_path / "m"), "--shuffled", *QUICK]) == 0
-    output = capsys.readouterr()
-    assert "on 'overloaded'" in output.out
-    assert "3 folds that hold out whole people" in output.out
-    assert "LEAKY" in output.out
-    assert "100%|" in output.err
+def test_train_prints_scores_and_names_the_label_that_alerts(trained):
+    assert "on 'overloaded'" in trained.out
+    assert "3 folds that hold out whole people" in trained.out
+    assert "LEAKY" in trained.out
+    assert "100%|" in trained.err
 
 
 def test_flags_reach_the_bundle(manifest, tmp_path, capsys):

@@ -1,5 +1,10 @@
 """Small studies in memory, with known answers."""
 
+import copyreg
+import fcntl
+import os
+import pickle
+
 import numpy as np
 
 import wakeband
@@ -7,6 +12,21 @@ from wakeband_trainer.data.windows import Windows
 
 ELECTRODES = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2")
 QUICK = {"classifier": "logistic", "jobs": 1, "cache": False}
+
+copyreg.pickle(wakeband.Bundle, lambda bundle: (wakeband.Bundle.from_bytes, (bundle.to_bytes(),)))
+
+
+def once(tmp_path_factory, name, make):
+    """What `make(folder)` returns, computed once for all the workers of a test run."""
+    root = tmp_path_factory.getbasetemp()
+    folder = (root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / f"once-{name}"
+    result = folder.with_suffix(".pickle")
+    with folder.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not result.exists():
+            folder.mkdir(exist_ok=True)
+            result.write_bytes(pickle.dumps(make(folder)))
+    return pickle.loads(result.read_bytes())
 
 
 def planted_signal(rng, seconds, *, tone, rate=128, electrodes=ELECTRODES):
@@ -47,6 +67,7 @@ def windows_of(recordings, hop=0.5):
     label, recording, person, session = np.array(rows, dtype=np.intp).T
     return Windows(
         time=np.concatenate([2 + hop * np.arange(len(each[2])) for each in recordings]),
+        elapsed=np.full(len(label), hop),
         label=label,
         recording=recording,
         person=person,
@@ -54,6 +75,7 @@ def windows_of(recordings, hop=0.5):
         labels=("rest", "load"),
         recordings=tuple(f"{index}.edf" for index in range(len(recordings))),
         people=tuple(f"p{index}" for index in range(person.max() + 1)),
+        sessions=tuple((f"p{person}", str(name)) for person, name in sessions),
         length=2.0,
         hop=hop,
     )

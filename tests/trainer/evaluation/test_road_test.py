@@ -25,10 +25,9 @@ from tests.support.drives import (
 from wakeband import Manifest
 from wakeband._cli import main
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_trainer.data.disturbances import DISTURBANCES, ROAD_TEST, TRAINING, disturb
-from wakeband_trainer.evaluation import assessment
+from wakeband_trainer.data.disturbances import DISTURBANCES, ROAD_TEST, TRAINING, disturber
+from wakeband_trainer.evaluation import evaluate
 from wakeband_trainer.evaluation.road_test import CONDITIONS
-from wakeband_trainer.training.export import with_scored_fallbacks
 
 SPANS = [("baseline", 0, 20), ("calm", 20, 70), ("overloaded", 70, 110)]
 
@@ -48,27 +47,40 @@ def manifest(tmp_path):
     return path
 
 
-def test_evaluate_gives_every_window_what_run_does(manifest, monkeypatch):
-    scored, assess = {}, assessment.assess
+@pytest.fixture
+def compared(monkeypatch):
+    """Asserts that `evaluate` and `run` agree on each window, and returns what both gave."""
+    seen, assess = [], evaluate.assess
+    monkeypatch.setattr(evaluate, "assess", lambda *given: seen.extend(given) or assess(*given))
 
-    def noting(table, electrodes, streams, *others):
-        scored.update(streams)
-        return assess(table, electrodes, streams, *others)
+    def compare(bundle, manifest, decisions):
+        scores = wakeband.evaluate(bundle, manifest)
+        (streams,), windows = seen[2]["none"], seen[0].windows
+        by_time = {round(each.t, 6): each for each in decisions}
+        decisions = [by_time[round(t, 6)] for t in windows.time[streams.rows]]
+        assert len(decisions) == len(windows)
+        label = scores["alerts"]["label"]
+        target = windows.labels.index(label)
+        answers = [each.probabilities[label] if each.label else np.nan for each in decisions]
+        np.testing.assert_allclose(streams.probabilities[:, target], answers, atol=1e-5)
+        smoothed = np.array([each.score for each in decisions], float)
+        np.testing.assert_allclose(streams.smoothed[:, target], smoothed, atol=1e-5)
+        assert streams.alerting.tolist() == [each.alert_level > 0 for each in decisions]
+        assert streams.watching.tolist() == [each.state in ("ok", "alert") for each in decisions]
+        return scores, decisions
 
-    monkeypatch.setattr(assessment, "assess", noting)
-    scores = wakeband.evaluate(ROBUST, manifest)
+    return compare
+
+
+def test_evaluate_gives_every_window_what_run_does(manifest, compared):
     source = manifest.with_name("drive.csv")
-    decisions = between(list(wakeband.run(ROBUST, source, rate=RATE, unit="uV")), 20.5)
-
+    scores, decisions = compared(
+        ROBUST, manifest, wakeband.run(ROBUST, source, rate=RATE, unit="uV")
+    )
+    decisions = between(decisions, 20.5)
     phrases = {phrase.split(" at ")[0] for each in decisions for phrase in each.workarounds}
     assert phrases == {"eye movement", "muscle activity", "without C4", "lost samples filled in"}
     assert {each.state for each in decisions} == {"ok", "bad_signal", "alert"}
-    streams = scored["none"]
-    answers = [each.probabilities["overloaded"] if each.label else np.nan for each in decisions]
-    np.testing.assert_allclose(streams.probabilities[:, 1], answers, atol=1e-5)
-    smoothed = np.array([each.score for each in decisions], float)
-    np.testing.assert_allclose(streams.smoothed[:, 1], smoothed, atol=1e-5)
-    assert streams.alerting.tolist() == [each.alert_level > 0 for each in decisions]
     onset = next(each.t for each in decisions if each.alert_level)
     assert scores["alerts"]["median_delay"] == pytest.approx(onset - 70)
 
@@ -88,8 +100,15 @@ def test_the_road_test_shows_what_limits_and_fallbacks_are_worth():
     own = {"recording": tape((70, 0), (40, 1.2)), "rate": RATE, "channels": ELECTRODES}
     rows = [{**own, "label": label, "start": start, "end": end} for label, start, end in SPANS]
     manifest, robust = Manifest.from_recordings(rows), robust_bundle()
-    bare = with_scored_fallbacks(robust, [None] * 8)
-    bare = dataclasses.replace(bare, models=(dataclasses.replace(bare.models[0], limits={}),))
+    main = dataclasses.replace(robust.models[0], limits={})
+    test = robust.self_test
+    test = dataclasses.replace(
+        test,
+        features=test.features[:, : len(main.features)],
+        probes=test.probes[:, : len(main.features)],
+        probabilities=test.probabilities[:, :2],
+    )
+    bare = dataclasses.replace(robust, models=(main,), self_test=test, drift=None)
     robust, bare = (wakeband.evaluate(each, manifest)["road_test"] for each in (robust, bare))
     assert list(robust) == list(CONDITIONS)
     for own in robust.values():
@@ -104,7 +123,7 @@ def added(name, seconds, info=INFO, cuts=()):
     silence = np.zeros((len(info.channels), round(seconds * info.rate)))
     edges = pairwise([0, *sorted(cuts), silence.shape[1]])
     chunks = [Chunk(silence[:, a:b], a / info.rate) for a, b in edges]
-    return np.hstack([each.samples for each in disturb(chunks, info, DISTURBANCES[name], 0, None)])
+    return np.hstack([each.samples for each in map(disturber(name, info, 0, None), chunks)])
 
 
 def test_the_road_test_uses_no_disturbance_that_training_sees():

@@ -18,7 +18,7 @@ from wakeband_trainer.training.thresholds import (
     choose_timing,
 )
 
-AT_ONCE = AlertSettings("load", smoothing=0, min_duration=0)
+AT_ONCE = AlertSettings("load", smoothing=0, min_duration=0, clear_after=0)
 
 
 def streams_of(windows, scores, alert=AT_ONCE):
@@ -70,7 +70,7 @@ def test_a_persons_recordings_are_joined_so_that_the_score_must_climb_from_calm(
     windows = windows_of([(0, 0, [1] * 60), (0, 0, [0] * 200), (1, 0, [1] * 60)])
     slow = AlertSettings("load", smoothing=8, raise_above=0.6, min_duration=0)
     streams = streams_of(windows, windows.label, slow)
-    episodes = Episodes(windows, streams.rows, streams.times, 1)
+    episodes = Episodes(windows, streams, 1)
     # From 0 the average passes 0.6 after 8 ln(1 / 0.4) s, and from even odds after 8 ln(0.5 / 0.4).
     assert episodes.delays(streams.alerting).tolist() == [1.5 + 7.5, 1.5 + 2]
 
@@ -85,6 +85,43 @@ def test_an_alert_that_already_stood_is_no_catch():
     assert scores["time_in_false_alert"] == 1
 
 
+def test_each_trial_with_a_file_is_an_episode_whose_score_must_climb_from_calm():
+    windows = windows_of([(0, 0, [0] * 200)] + [(0, 0, [1] * 40)] * 5)
+    slow = AlertSettings("load", smoothing=8, raise_above=0.6, min_duration=0)
+    answers = np.repeat([0, 1, 0.55, 0.55, 0.55, 0.55], [200, *[40] * 5])
+    answers[190] = 1
+    streams = streams_of(windows, answers, slow)
+    scores = alert_scores(windows, streams, windows.person, budget=6)
+    assert (scores["episodes"], scores["episodes_caught"]) == (5, 1)
+    assert scores["calm_hours"] == pytest.approx(100 / 3600)
+    assert window_scores(windows, streams, windows.person)["confusion_matrix"][0] == [199, 1]
+    streams = streams_of(windows, windows.label, slow)
+    assert Episodes(windows, streams, 1).delays(streams.alerting).tolist() == [1.5 + 7.5] * 5
+
+
+def test_a_false_alert_in_the_calm_before_a_trial_is_counted_once_and_catches_nothing():
+    windows = windows_of([(0, 0, [0] * 20), (0, 0, [1] * 20), (0, 0, [1] * 20)])
+    scores = alert_scores(windows, streams_of(windows, np.ones(60)), windows.person, budget=6)
+    assert (scores["episodes"], scores["episodes_caught"], scores["false_alerts"]) == (2, 0, 1)
+
+
+@pytest.mark.parametrize(("pause", "episodes"), [(3, 1), (60, 2)])
+def test_trials_in_one_file_are_episodes_but_adjoining_spans_are_not(pause, episodes):
+    windows = windows_of([(0, 0, [0] * 20 + [1] * 20 + [-1] * pause + [1] * 20)])
+    answers = np.zeros(len(windows))
+    answers[25:30] = 1
+    scores = alert_scores(windows, streams_of(windows, answers), windows.person, budget=6)
+    assert (scores["episodes"], scores["episodes_caught"]) == (episodes, 1)
+
+
+def test_one_window_is_a_catch_but_the_alarm_stands_for_little_of_the_episode():
+    windows = windows_of([(person, 0, [0] * 20 + [1] * 50) for person in range(2)])
+    answers = np.zeros(len(windows))
+    answers[30] = 1
+    scores = alert_scores(windows, streams_of(windows, answers), windows.person, budget=6)
+    assert (scores["time_in_true_alert"], scores["time_held_once_raised"]) == (1 / 100, 1 / 40)
+
+
 def test_a_true_alert_may_linger_briefly_but_not_for_good():
     windows = windows_of([(0, 0, [1] * 40 + [0] * 100)])
     alert = AlertSettings("load", smoothing=2)
@@ -93,7 +130,7 @@ def test_a_true_alert_may_linger_briefly_but_not_for_good():
         for answers in (windows.label, np.ones(140))
     )
     assert (brief["time_in_false_alert"], brief["false_alerts"]) == (0, 0)
-    assert (lasting["time_in_false_alert"], lasting["false_alerts"]) == (0.92, 0)
+    assert (lasting["time_in_false_alert"], lasting["false_alerts"]) == (0.84, 0)
 
 
 def test_no_false_alert_is_not_taken_for_certainty():
@@ -134,7 +171,16 @@ def test_a_noisier_fallback_gets_a_higher_threshold_of_its_own():
     main, fallback = np.zeros((2, len(windows)))
     main[100], fallback[100], main[5000:] = 0.615, 0.815, np.nan
     chosen = choose_thresholds(validation(windows, main, fallback), AT_ONCE, Budget(0.5, 0.05))
-    assert (chosen.alert.raise_above, chosen.shifts.tolist()) == (0.62, [0, 0.2])
+    assert (chosen.alert.raise_above, chosen.offsets) == (0.62, [0, 0.2])
+
+
+@pytest.mark.parametrize(("in_episodes", "can_alert"), [(0.9, True), (0.6, False)])
+def test_a_fallback_that_hardly_reaches_its_threshold_cannot_alert(in_episodes, can_alert):
+    windows = windows_of([(0, 0, [0] * 7200 + [1] * 100)])
+    main, fallback = 0.9 * windows.label, in_episodes * windows.label
+    fallback[100], fallback[-5:] = 0.7, 0.9
+    chosen = choose_thresholds(validation(windows, main, fallback), AT_ONCE, Budget(0.5, 0.05))
+    assert chosen.can_alert == [True, can_alert]
 
 
 @pytest.mark.parametrize(("blip", "delay"), [(0, 2.0), (3, 3.5)])

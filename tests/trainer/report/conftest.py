@@ -2,6 +2,7 @@ import csv
 
 import pytest
 
+from tests.support.studies import once
 from tests.trainer.report.names import LABELS, PEOPLE, file_name
 from wakeband_bridge.simulation import write_study
 from wakeband_trainer.compute.executor import Executor
@@ -12,10 +13,9 @@ from wakeband_trainer.training.study import prepare_study
 from wakeband_trainer.training.train import train
 
 
-@pytest.fixture(scope="package")
-def training(tmp_path_factory):
-    """Of a simulated study in which every name is awkward."""
-    manifest = write_study(tmp_path_factory.mktemp("study"), people=3, seconds=30, seed=0)
+def train_with_front(folder):
+    """On a simulated study in which every name is awkward."""
+    manifest = write_study(folder, people=3, seconds=30, seed=0)
     with manifest.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     with manifest.open("w", encoding="utf-8", newline="") as file:
@@ -26,9 +26,20 @@ def training(tmp_path_factory):
             writer.writerow([file_name(index), PEOPLE[index // 2], LABELS[index % 2]])
     recipe = make_recipe(search="mrmr", classifier="logistic", max_channels=2, max_features=4)
     study = prepare_study(load_manifest(manifest), recipe, Executor())
-    return train(study, recipe, Executor(), shuffled=True)
+    training = train(study, recipe, Executor(), shuffled=True)
+    return training, trace_front(training, Executor())
 
 
 @pytest.fixture(scope="package")
-def points(training):
-    return trace_front(training, Executor())
+def trained(tmp_path_factory):
+    return once(tmp_path_factory, "report", train_with_front)
+
+
+@pytest.fixture(scope="package")
+def training(trained):
+    return trained[0]
+
+
+@pytest.fixture(scope="package")
+def points(trained):
+    return trained[1]

@@ -130,12 +130,13 @@ def test_the_front_marks_its_points(page, points, training):
 
 
 def test_a_training_without_any_score_still_has_a_report(page, training):
-    results = [
-        {**own, "probabilities": own["probabilities"] * float("nan")}
-        for own in training.outcome.results
-    ]
-    outcome = dataclasses.replace(training.outcome, results=results)
-    streams = {name: outcome.streams(name) for name in CONDITIONS}
+    played = training.outcome.streams()
+    nothing, never = played.probabilities * np.nan, np.zeros_like(played.alerting)
+    blind = dataclasses.replace(
+        played, probabilities=nothing, smoothed=nothing, alerting=never, watching=never
+    )
+    streams = {name: [blind] for name in CONDITIONS}
+    outcome = dataclasses.replace(training.outcome, conditions=streams)
     table, units = training.study.table, training.split.units
     scores = assess(table, training.bundle.channels, streams, units, 6)
     blank = {"balanced_accuracy": None, "balanced_accuracy_interval": None}

@@ -7,7 +7,9 @@ from wakeband_edge.alerts import AlertSettings
 from wakeband_trainer.evaluation.streams import replay
 from wakeband_trainer.report.timelines import timelines
 
-ALERT = AlertSettings("load", smoothing=0, raise_above=0.8, clear_below=0.3, min_duration=0)
+ALERT = AlertSettings(
+    "load", smoothing=0, raise_above=0.8, clear_below=0.3, min_duration=0, clear_after=0
+)
 
 
 def streams_of(windows, scores):

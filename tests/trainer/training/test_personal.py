@@ -67,8 +67,8 @@ def test_a_held_out_session_shapes_nothing_in_its_fold():
         study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
         folds = make_split(study.table.windows, "auto", 0).folds
         fold = max(folds, key=lambda each: each.test[0])
-        result = nested.score_fold(study, recipe, fold, lambda share: None)
-        return [result[key].tolist() for key in ("used_others", "features", "history", "alert")]
+        result = nested.fit_fold(study, recipe, fold, lambda share: None)
+        return [result[key].tolist() for key in ("used_others", "history", "bundle")]
 
     assert fitted(ana((0, 4))) == fitted(ana((20, 0), seed=6))
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import wakeband
+from tests.support.studies import once
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.stream import Chunk
 from wakeband_edge.monitor.monitor import Monitor
@@ -22,8 +23,9 @@ HOP = 1.0
 
 
 @pytest.fixture(scope="module")
-def eegmat(data):
-    return wakeband.train(data / "eegmat/manifest.csv", hop=HOP, jobs=1)
+def eegmat(data, tmp_path_factory):
+    manifest = data / "eegmat/manifest.csv"
+    return once(tmp_path_factory, "eegmat", lambda _: wakeband.train(manifest, hop=HOP, jobs=1))
 
 
 @pytest.fixture
@@ -53,7 +55,12 @@ def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat
     windows = study.table.windows
     rows = np.flatnonzero(windows.recording == 1)
     fitted = fit(study, recipe, windows.labelled, lambda share: None)
-    expected = fitted.answers(study.table, rows).probabilities
+    inputs = study.table.in_layout(rows, fitted.layout)
+    answers = [
+        model.classifier.predict_proba(inputs[:, columns])
+        for model, columns in zip(fitted.models, fitted.layout.columns, strict=True)
+    ]
+    expected = np.array(answers)[fitted.layout.usable(inputs).argmax(axis=1), np.arange(len(rows))]
 
     recording = open_recording(study.manifest.entries[1].path)
     samples = np.hstack([chunk.samples for chunk in recording.chunks()])

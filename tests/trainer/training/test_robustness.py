@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import wakeband
-from tests.support.bundles import robust_bundle
 from tests.support.drives import ELECTRODES, RATE, tape
-from tests.support.studies import planted_signal
+from tests.support.studies import once, planted_signal
 from wakeband import Bundle, InputError, Manifest
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
@@ -17,8 +16,8 @@ from wakeband_edge.bundle.selftest import features_of
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.evaluation.folds import make_split
 from wakeband_trainer.evaluation.road_test import CONDITIONS
-from wakeband_trainer.training import pipeline
-from wakeband_trainer.training.export import export, with_scored_fallbacks
+from wakeband_trainer.training import fallbacks, pipeline
+from wakeband_trainer.training.export import export
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
@@ -55,14 +54,18 @@ def models_of(bundle):
 
 
 @pytest.fixture(scope="module")
-def plain():
-    return fitted_bundle(*prepared(study_rows()))
+def plain(tmp_path_factory):
+    return once(tmp_path_factory, "robust", lambda _: fitted_bundle(*prepared(study_rows())))
 
 
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
+    return once(tmp_path_factory, "two-electrodes", train_on_two_electrodes)
+
+
+def train_on_two_electrodes(folder):
     """The bundle and the output of `wakeband train`, for two of a Muse's four electrodes."""
-    manifest = write_study(tmp_path_factory.mktemp("study"), people=3, seconds=20, seed=0)
+    manifest = write_study(folder, people=3, seconds=20, seed=0)
     path = manifest.with_name("model.wakeband")
     flags = "--classifier logistic --search beam --features bands --max-channels 2 --jobs 1"
     with contextlib.redirect_stdout(io.StringIO()) as output:
@@ -114,22 +117,18 @@ def test_a_fallback_that_is_no_better_than_chance_is_left_out():
     assert {(each.state, each.reason) for each in decisions} == {("bad_signal", "C4: flat")}
 
 
-def test_a_bundle_stays_whole_when_the_folds_strike_out_some_fallbacks():
-    before = robust_bundle()
-    scores = [None if "muscle activity" in each.without else {"f1": 1} for each in before.fallbacks]
-    after = Bundle.from_bytes(with_scored_fallbacks(before, scores).to_bytes())
-    assert [each.without for each in after.fallbacks] == [
-        ("eye movement",),
-        ("F3",),
-        ("C4",),
-        ("O1",),
-    ]
-    assert len(after.layout.names) < len(before.layout.names)
-    np.testing.assert_allclose(after.drift.weights @ after.drift.directions.T, [[1]], atol=1e-4)
-    # Nothing can take over during muscle activity any more, so the main model tolerates more.
+def test_the_main_model_tolerates_more_of_an_artefact_that_has_no_fallback(monkeypatch):
+    study, recipe = prepared(study_rows(), search="none", max_features=15)
+    before, fallback = fitted_bundle(study, recipe), fallbacks._fallback
+    monkeypatch.setattr(
+        fallbacks,
+        "_fallback",
+        lambda *given: None if "muscle activity" in given[1] else fallback(*given),
+    )
+    after = fitted_bundle(study, recipe)
+    assert ("muscle activity",) in [each.without for each in before.fallbacks]
     for name, (eye, muscle) in before.models[0].limits.items():
-        assert after.models[0].limits[name][0] == eye
-        assert after.models[0].limits[name][1] > muscle
+        assert after.models[0].limits[name] == (eye, pytest.approx(muscle + 0.6))
 
 
 def test_without_robustness_there_are_no_limits_and_no_fallbacks(plain):
@@ -193,7 +192,7 @@ def test_no_held_out_window_shapes_a_model_a_limit_the_drift_or_a_threshold(peop
 
     def noting(streams, *others):
         """A threshold moves in steps, so look at the scores that it is chosen from."""
-        scores.append([each.alone(0, 0).probabilities for each in streams])
+        scores.append([each.alone(0, 1, 0).values for each in streams])
         return choose(streams, *others)
 
     monkeypatch.setattr(pipeline, "choose_thresholds", noting)

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 import wakeband
-from tests.support.studies import ELECTRODES, QUICK, planted_manifest, planted_rows, planted_signal
+from tests.support.studies import (
+    ELECTRODES,
+    QUICK,
+    once,
+    planted_manifest,
+    planted_rows,
+    planted_signal,
+)
 from wakeband import InputError, Manifest
 from wakeband_bridge.stream import Chunk
 from wakeband_edge.signal.extractor import Extractor
@@ -27,8 +34,9 @@ def manifest():
 
 
 @pytest.fixture(scope="module")
-def bundle(manifest):
-    return wakeband.train(manifest, max_channels=2, max_features=3, jobs=1, cache=False)
+def bundle(manifest, tmp_path_factory):
+    options = {"max_channels": 2, "max_features": 3, "jobs": 1, "cache": False}
+    return once(tmp_path_factory, "planted", lambda _: wakeband.train(manifest, **options))
 
 
 def verdicts(bundle, samples, rate=128):
@@ -67,15 +75,15 @@ def test_nothing_of_a_held_out_person_shapes_their_fold(options):
         study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
         fold = make_split(study.table.windows, "auto", 0).folds[0]
         person = study.table.windows.person[fold.test[0]]
-        return person, nested.score_fold(study, recipe, fold, lambda share: None)
+        return person, nested.fit_fold(study, recipe, fold, lambda share: None)
 
     rows = planted_rows(tone=3)
     person, before = first_fold(rows)
     rows[2 * person + 1]["recording"] = planted_rows(tone=30, seed=5)[1]["recording"] * 2
     _, after = first_fold(rows)
-    for key in ("features", "history", "alert"):
+    for key in ("history", "bundle"):
         np.testing.assert_array_equal(before[key], after[key])
-    (before,), (after,) = before["probabilities"], after["probabilities"]
+    before, after = before["alone"][0], after["alone"][0]
     half = len(before) // 2
     np.testing.assert_array_equal(before[:half], after[:half])
     assert not np.allclose(before[half:], after[half:])
@@ -124,7 +132,7 @@ def test_the_front_writes_a_bundle_for_each_point(tmp_path):
 
 def test_a_baseline_removes_what_differs_between_people():
     rng, rows = np.random.default_rng(0), []
-    for person, gain in enumerate([0.3, 0.6, 1.2, 2.4]):
+    for person, gain in enumerate([0.15, 0.3, 0.6, 1.2]):
         samples = gain * planted_signal(rng, 50, tone=0)
         samples[:, 30 * 128 :] *= 1.5
         own = {"recording": samples, "rate": 128, "channels": ELECTRODES, "subject": f"p{person}"}

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 from scipy.stats import permutation_test
 
 from wakeband_bridge.errors import InputError
+from wakeband_edge.features import electrodes_read
 from wakeband_trainer.analysis.methods import Method
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
 from wakeband_trainer.evaluation.folds import Fold, Split, make_split, natural_unit
+from wakeband_trainer.evaluation.schema import Json, as_json
 from wakeband_trainer.evaluation.scores import (
-    Scores,
-    as_json,
     balanced_accuracy,
     confusion_by,
     window_scores,
@@ -54,14 +54,14 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Comparison:
-    scores: Scores
+    scores: Json
     """Plain JSON, with a row under `methods` for each method, failed or not."""
     failures: dict[str, Exception]
 
 
 @dataclass(frozen=True)
 class _Result:
-    figures: Scores
+    figures: Json
     seconds: NDArray[np.float64]
     """The confusion of each unit, in seconds so that methods with different hops weigh alike."""
 
@@ -110,8 +110,10 @@ def _score(
             f"{study.manifest.path}: no held-out window passed the quality gate at the chosen "
             "electrodes. Leave out the poor ones with --electrodes."
         )
-    reads = np.array([table.reads[chosen].any(axis=0) for chosen in outcome.selections])
-    names = [[table.names[column] for column in chosen] for chosen in outcome.selections]
+    names = outcome.selections
+    reads = np.array(
+        [np.isin(table.electrodes, electrodes_read(own, table.signal)) for own in names]
+    )
     figures = {
         **{name: scores[name] for name in FIGURES if name in scores},
         "features": np.mean([len(own) for own in names]),
@@ -128,7 +130,7 @@ def _score(
     return _Result(figures, np.pad(seconds, ((0, absent), (0, 0), (0, 0))))
 
 
-def _paired_tests(results: dict[str, _Result], seed: int) -> dict[str, Scores]:
+def _paired_tests(results: dict[str, _Result], seed: int) -> dict[str, Json]:
     """Test each method against the first, with Holm's correction."""
     (_, first), *others = results.items()
     p_values = holm([paired_p_value(first.seconds, other.seconds, seed) for _, other in others])
@@ -141,7 +143,7 @@ def _paired_tests(results: dict[str, _Result], seed: int) -> dict[str, Scores]:
     }
 
 
-def _row(method: Method, found: Scores) -> Scores:
+def _row(method: Method, found: Json) -> Json:
     recipe = method.recipe
     return {
         "method": method.name,
@@ -157,7 +159,7 @@ def _row(method: Method, found: Scores) -> Scores:
     }
 
 
-def _overview(split: Split, windows: Windows, first: Method, rows: list[Scores]) -> Scores:
+def _overview(split: Split, windows: Windows, first: Method, rows: list[Json]) -> Json:
     scored = [row for row in rows if row["error"] is None]
     best = max(scored, key=lambda row: row["balanced_accuracy"])
     unit, n_units = natural_unit(windows, windows.labelled), int(split.units.max()) + 1

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import safe_cell
 from wakeband_trainer.evaluation.cautions import label_cautions
-from wakeband_trainer.evaluation.scores import Scores
+from wakeband_trainer.evaluation.schema import Json
 
 _FORMATS = ("png", "svg", "pdf")
 _COST_PANELS = (
@@ -24,7 +24,7 @@ _COST_PANELS = (
 _BLUE, _GREY, _RED = "#1f6fb2", "#8a8f98", "#c0392b"
 
 
-def comparison_csv(scores: Scores) -> bytes:
+def comparison_csv(scores: Json) -> bytes:
     """Write a CSV with a row for each method, and the keys of its JSON as columns."""
     rows = [_cells(row) for row in scores["methods"]]
     buffer = io.StringIO()
@@ -35,7 +35,7 @@ def comparison_csv(scores: Scores) -> bytes:
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
 
 
-def _cells(row: Scores) -> dict[str, object]:
+def _cells(row: Json) -> dict[str, object]:
     cells: dict[str, object] = {}
     for key, value in row.items():
         if key.endswith("_interval"):
@@ -54,7 +54,7 @@ def plot_format(path: Path) -> str:
     return kind
 
 
-def comparison_plot(scores: Scores, kind: str) -> bytes:
+def comparison_plot(scores: Json, kind: str) -> bytes:
     rows = scores["methods"]
     notes = [
         f"Scored on {scores['protocol_description']}. Lines are 95% intervals over "
@@ -74,7 +74,7 @@ def comparison_plot(scores: Scores, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def _draw_accuracy(axes: Axes, rows: Sequence[Scores], chance: float) -> None:
+def _draw_accuracy(axes: Axes, rows: Sequence[Json], chance: float) -> None:
     for place, row in enumerate(rows):
         if row["error"]:
             axes.annotate(" failed", (chance, place), va="center", color=_RED)
@@ -98,7 +98,7 @@ def _draw_accuracy(axes: Axes, rows: Sequence[Scores], chance: float) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_cost(axes: Axes, rows: Sequence[Scores], key: str, title: str, style: str) -> None:
+def _draw_cost(axes: Axes, rows: Sequence[Json], key: str, title: str, style: str) -> None:
     values = [row[key] or 0 for row in rows]
     colours = [_GREY if row["exempt"] else _BLUE for row in rows]
     labels = ["" if row["error"] else format(row[key], style) for row in rows]

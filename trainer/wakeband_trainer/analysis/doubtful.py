@@ -7,7 +7,8 @@ import numpy as np
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.folds import N_FOLDS, Fold, Split
-from wakeband_trainer.evaluation.scores import Scores, confusion_by, headline_scores
+from wakeband_trainer.evaluation.schema import Json
+from wakeband_trainer.evaluation.scores import confusion_by, headline_scores
 from wakeband_trainer.training.nested import cross_validate
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
@@ -19,7 +20,7 @@ _JUDGE_SCORES = ("balanced_accuracy", "balanced_accuracy_interval")
 
 def find_doubtful_recordings(
     study: Study, recipe: Recipe, split: Split, executor: Executor
-) -> Scores:
+) -> Json:
     """Return the disputed and the unjudged recordings, with the score of the judging model."""
     windows, paths = study.table.windows, [str(entry.path) for entry in study.manifest.entries]
     apart = dataclasses.replace(split, folds=_whole_recordings(windows, split))

@@ -14,22 +14,23 @@ from wakeband_edge.features import electrodes_read
 from wakeband_trainer.analysis.doubtful import find_doubtful_recordings
 from wakeband_trainer.classifiers.sampling import Matrix
 from wakeband_trainer.compute.cache import Arrays
-from wakeband_trainer.compute.executor import Executor, Report
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
 from wakeband_trainer.evaluation.folds import N_FOLDS, Fold, Split, inner_folds, make_split
+from wakeband_trainer.evaluation.schema import Json, as_json
 from wakeband_trainer.evaluation.scores import (
-    Scores,
-    as_json,
     balanced_accuracy,
     confusion_by,
     window_scores,
 )
 from wakeband_trainer.evaluation.streams import Streams, replay
+from wakeband_trainer.searches.problem import Progress
 from wakeband_trainer.searches.sample import Sample
+from wakeband_trainer.training.fixed_features import answers_without_search
 from wakeband_trainer.training.models import TrainingSet
-from wakeband_trainer.training.nested import answers_without_search, run_folds
+from wakeband_trainer.training.nested import run_folds
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
 
@@ -46,7 +47,7 @@ _NEVER_DROPPED = (
 )
 
 
-def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = None) -> Scores:
+def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = None) -> Json:
     """Rank as plain JSON. Each person gets `n_best` electrodes: by default 4, or half of them."""
     table, windows = study.table, study.table.windows
     if not (n_electrodes := len(own_columns(table))):
@@ -77,7 +78,7 @@ def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = 
 
 def _channels(
     study: Study, recipe: Recipe, split: Split, executor: Executor, f_statistics: Matrix
-) -> tuple[list[Scores], list[str]]:
+) -> tuple[list[Json], list[str]]:
     """Rank the electrodes by their own scores, and return the best one's cautions too."""
     table, columns = study.table, own_columns(study.table)
     streams = single_channel_streams(study, recipe, split.folds, executor, "Single channels")
@@ -101,7 +102,7 @@ def _channels(
     return rows, window_cautions(table, np.arange(len(table.electrodes)), best)
 
 
-def _people(study: Study, recipe: Recipe, executor: Executor, n_best: int) -> Scores:
+def _people(study: Study, recipe: Recipe, executor: Executor, n_best: int) -> Json:
     """Rank for each person, on folds of their own windows. Those who lack a label are left out."""
     table, windows = study.table, study.table.windows
     rows = {
@@ -127,9 +128,9 @@ def _people(study: Study, recipe: Recipe, executor: Executor, n_best: int) -> Sc
     return people
 
 
-def _common_channels(people: Scores) -> list[Scores]:
+def _common_channels(people: Json) -> list[Json]:
     """Rank the electrodes by the number of people whose best they are, and then by mean score."""
-    rows: list[Scores] = [
+    rows: list[Json] = [
         {
             "channel": name,
             "people": sum(name in own["best_channels"] for own in people.values()),
@@ -140,7 +141,7 @@ def _common_channels(people: Scores) -> list[Scores]:
     return sorted(rows, key=lambda row: (-row["people"], -row["balanced_accuracy"]))
 
 
-def _features(table: FeatureTable, f_statistics: Matrix, areas: Matrix) -> list[Scores]:
+def _features(table: FeatureTable, f_statistics: Matrix, areas: Matrix) -> list[Json]:
     rows = [
         {"feature": name, "auc": float(area), "anova_f": float(statistic)}
         for name, area, statistic in zip(table.names, areas, f_statistics, strict=True)
@@ -148,7 +149,7 @@ def _features(table: FeatureTable, f_statistics: Matrix, areas: Matrix) -> list[
     return _best_first(_best_first(rows, "anova_f"), "auc")
 
 
-def _cautions(windows: Windows, people: Scores, recordings: Scores) -> Iterator[str]:
+def _cautions(windows: Windows, people: Json, recordings: Json) -> Iterator[str]:
     if lacking := [repr(name) for name in windows.people if name not in people]:
         yield (
             "These people have too little of some label for a ranking of their own: "
@@ -166,7 +167,7 @@ def _on_every_label(confusion: NDArray[np.float64]) -> float:
     return balanced_accuracy(confusion) if confusion.any(axis=1).all() else math.nan
 
 
-def _best_first(rows: Sequence[Scores], key: str) -> list[Scores]:
+def _best_first(rows: Sequence[Json], key: str) -> list[Json]:
     return sorted(rows, key=lambda row: math.inf if math.isnan(row[key]) else -row[key])
 
 
@@ -184,7 +185,7 @@ def own_columns(table: FeatureTable) -> dict[str, Indices]:
 def single_channel_streams(
     study: Study, recipe: Recipe, folds: Sequence[Fold], executor: Executor, title: str
 ) -> dict[str, Streams]:
-    results = run_folds(title, study, recipe, [(_score_channels, fold) for fold in folds], executor)
+    results = run_folds(title, _score_channels, study, recipe, folds, executor)
     tests, alerts = [fold.test for fold in folds], [study.alert] * len(folds)
     return {
         electrode: replay(
@@ -194,9 +195,9 @@ def single_channel_streams(
     }
 
 
-def _score_channels(study: Study, recipe: Recipe, fold: Fold, report: Report) -> Arrays:
+def _score_channels(study: Study, recipe: Recipe, fold: Fold, progress: Progress) -> Arrays:
     columns = list(own_columns(study.table).values())
-    return {"probabilities": answers_without_search(study.table, recipe, fold, columns, report)}
+    return {"probabilities": answers_without_search(study.table, recipe, fold, columns, progress)}
 
 
 def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[Matrix, Matrix]:

@@ -9,22 +9,18 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from wakeband_bridge.errors import InputError, require
 from wakeband_trainer.compute.cache import Arrays, Cache, code_version, default_folder
-
-Shared = TypeVar("Shared")
-Job = TypeVar("Job")
+from wakeband_trainer.searches.problem import Progress
 
 _BAR = "{desc:<28} {percentage:3.0f}%|{bar:26}| {elapsed} elapsed, {remaining} left"
 _SECONDS_BETWEEN_LOGGED_UPDATES = 15.0
 
-Report = Callable[[float], None]
-"""Called with the share of one job that is done."""
-Task = Callable[[Report], Arrays]
+Task = Callable[[Progress], Arrays]
 
 _POLL_SECONDS = 0.25
 _CONNECT_SECONDS = 10
@@ -45,11 +41,15 @@ class Executor:
     def compute(
         self,
         title: str,
-        function: Callable[[Shared, Job, Report], Arrays],
-        shared: Shared,
-        jobs: Mapping[str, Job],
+        function: Callable[..., Arrays],
+        shared: object,
+        jobs: Mapping[str, object],
     ) -> Iterator[tuple[str, Arrays]]:
-        """Yield each job's cache key and result, in any order. Each is stored as it finishes."""
+        """Yield each job's cache key and result, in any order. Each is stored as it finishes.
+
+        `function` gets `shared`, or each item if that is a tuple, and then a job and a `Progress`.
+        """
+        leading = shared if isinstance(shared, tuple) else (shared,)
         missing = []
         for key in jobs:
             if (stored := self.cache.get(key)) is None:
@@ -61,7 +61,7 @@ class Executor:
         if len(missing) < len(jobs):
             title += f" ({len(jobs) - len(missing)} of {len(jobs)} cached)"
         with self._reporting(title, len(missing)) as report:
-            tasks = [functools.partial(function, shared, jobs[key]) for key in missing]
+            tasks = [functools.partial(function, *leading, jobs[key]) for key in missing]
             for index, result in run_tasks(tasks, report, self.workers, self.client):
                 self.cache.put(missing[index], result)
                 report(index, 1.0)

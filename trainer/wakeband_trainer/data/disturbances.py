@@ -8,7 +8,7 @@ sees, so that it does not merely test what was practised.
 import functools
 import math
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,33 +72,54 @@ Disturbance = Callable[[Stretch], Samples]
 """Gives the microvolts to add, in a shape that broadcasts to (n_channels, n_times)."""
 
 
-def disturb(
-    chunks: Iterable[Chunk],
-    info: StreamInfo,
-    disturbance: Disturbance,
-    seed: int,
-    reference: str | None,
-) -> Iterator[Chunk]:
-    """The same chunks with a disturbance added. How they are cut does not change it."""
+def disturber(
+    name: str, info: StreamInfo, seed: int, reference: str | None
+) -> Callable[[Chunk], Chunk]:
+    """Return a function that disturbs a stream's chunks, the same however they are cut.
+
+    `name` is "none", one of DISTURBANCES, or for one electrode "gain:O1" or "electrode_off:O1".
+    """
+    kind, _, electrode = name.partition(":")
+    if kind == "none":
+        return lambda chunk: chunk
+    if electrode:
+        return _scaler(info.channels.index(electrode), 2.0 if kind == "gain" else 0.0)
     length = round(_STRETCH_SECONDS * info.rate)
     times = np.arange(length) / info.rate
 
     @functools.lru_cache(maxsize=1)
     def added(index: int) -> Samples:
-        return disturbance(Stretch(info, times, np.random.default_rng([seed, index]), reference))
+        rng = np.random.default_rng([seed, index])
+        return DISTURBANCES[name](Stretch(info, times, rng, reference))
 
-    for chunk in chunks:
+    def disturb(chunk: Chunk) -> Chunk:
         samples, first = np.array(chunk.samples, np.float64), round(chunk.time * info.rate)
         end = first + samples.shape[1]
         for index in range(first // length, -(-end // length)):
             offset = index * length
             low, high = max(first, offset), min(end, offset + length)
             samples[:, low - first : high - first] += added(index)[:, low - offset : high - offset]
-        yield Chunk(samples, chunk.time, chunk.gap)
+        return Chunk(samples, chunk.time, chunk.gap)
+
+    return disturb
 
 
-def reference_of(electrodes: Iterable[str], headset: str | None) -> str | None:
-    """Recordings with only a Muse's electrodes are a Muse's, where blinks reach every channel."""
+def _scaler(row: int, factor: float) -> Callable[[Chunk], Chunk]:
+    """Scale one channel about its first sample, since a scaled offset could reach the rails."""
+    centre: list[float] = []
+
+    def scale(chunk: Chunk) -> Chunk:
+        samples = np.array(chunk.samples, np.float64)
+        if not centre:
+            centre.extend(samples[row, np.isfinite(samples[row])][:1])
+        samples[row] += (factor - 1) * (samples[row] - sum(centre))
+        return Chunk(samples, chunk.time, chunk.gap)
+
+    return scale
+
+
+def reference_site(electrodes: Iterable[str], headset: str | None) -> str | None:
+    """Return the headset's reference. Recordings with only a Muse's electrodes are a Muse's."""
     if headset is None and set(electrodes) <= set(HEADSETS["muse"].electrodes):
         headset = "muse"
     return HEADSETS[headset].reference if headset else None

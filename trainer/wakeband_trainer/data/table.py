@@ -1,8 +1,9 @@
 """The features of every window, as the edge's own streaming code computes them."""
 
 import dataclasses
+import itertools
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -12,15 +13,16 @@ from numpy.typing import NDArray
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.inputs import InputLayout, level_names
 from wakeband_edge.features import electrodes_read
-from wakeband_edge.monitor.baseline import Rows, baseline_means
+from wakeband_edge.monitor.calibration import Rows, baseline_means
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of
-from wakeband_trainer.compute.executor import Executor, Report
-from wakeband_trainer.data.disturbances import DISTURBANCES, disturb
+from wakeband_trainer.compute.executor import Executor
+from wakeband_trainer.data.disturbances import disturber
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Entry, Manifest
 from wakeband_trainer.data.windows import (
+    LEAD_IN_SECONDS,
     Indices,
     Windows,
     baseline_length,
@@ -28,6 +30,7 @@ from wakeband_trainer.data.windows import (
     place_in_spans,
     without_future_baselines,
 )
+from wakeband_trainer.searches.problem import Progress
 
 _BATCH_SECONDS = 300.0
 
@@ -112,6 +115,7 @@ class Extraction:
     disturbances: tuple[str, ...] = ()
     reference: str | None = None
     """The site that the electrodes are measured against, which shapes the disturbances."""
+    lead_in: float = LEAD_IN_SECONDS
 
 
 def build_table(
@@ -121,7 +125,6 @@ def build_table(
     *,
     use_baseline: bool = True,
     like: FeatureTable | None = None,
-    recordings: Sequence[int] | None = None,
     subject: str | None = None,
 ) -> FeatureTable:
     """Stream each recording through the edge, one at a time, and label its windows.
@@ -130,24 +133,22 @@ def build_table(
     ----------
     like
         A table of the same manifest whose windows this one takes over, by the time of their end.
-    recordings
-        With `like`, the only entries to read. The windows of the others count as gated.
     subject
         The person whom a personal model is for.
     """
     signal, entries = extraction.signal, dict(enumerate(manifest.entries))
-    if recordings is not None:
-        entries = {index: entries[index] for index in recordings}
     code = code_version("wakeband_kernels", "wakeband_bridge", "wakeband_edge", __package__)
     plan = key_of(code, extraction)
     keys = {index: key_of(plan, entry.digest, _extents(entry)) for index, entry in entries.items()}
     jobs = {keys[index]: entry for index, entry in entries.items()}
-    parts = dict(executor.compute("Features", _extract, extraction, jobs))
+    parts = dict(executor.compute("Features", extract, extraction, jobs))
     if like:
         windows, baseline_seconds = like.windows, like.baseline_seconds
     else:
         baseline_seconds = baseline_length(manifest, signal) if use_baseline else 0.0
-        windows = label_windows(manifest, [parts[key]["times"] for key in keys.values()], signal)
+        times = [parts[key]["times"] for key in keys.values()]
+        elapsed = np.concatenate([parts[key]["elapsed"] for key in keys.values()])
+        windows = label_windows(manifest, times, elapsed, signal)
         if baseline_seconds:
             windows = without_future_baselines(windows)
         if subject is not None:
@@ -179,46 +180,54 @@ def _extents(entry: Entry) -> list[tuple[float, float, bool]]:
     return [(span.start, span.end, span.label == BASELINE_LABEL) for span in entry.spans]
 
 
-def _extract(extraction: Extraction, entry: Entry, report: Report) -> Arrays:
-    """Rows of features, amplitudes and levels: as recorded, and under each disturbance."""
+def extract(
+    extraction: Extraction, entry: Entry, progress: Progress = lambda share: None
+) -> Arrays:
+    """Compute rows of features, amplitudes and levels: as recorded, and under each disturbance."""
     signal, recording = extraction.signal, entry.recording
     electrodes = electrodes_read(extraction.names, signal)
     names = [*extraction.names, *(f"{electrode}.peak_to_peak" for electrode in electrodes)]
     Extractor(names, signal, recording.info)  # which refuses a recording that cannot serve them
-    info, picked = _only(recording.info, electrodes)
-    copies = [None, *(DISTURBANCES[name] for name in extraction.disturbances)]
+    info, chunks = read_electrodes(entry, electrodes)
+    copies = [
+        disturber(name, info, entry_seed(entry), extraction.reference)
+        for name in ("none", *extraction.disturbances)
+    ]
     extractors = [Extractor(names, signal, info, electrodes=electrodes) for _ in copies]
-    end, seed = max(span.end for span in entry.spans), zlib.crc32(entry.digest.encode())
-    pieces = []
-    for batch in _batches(recording.chunks(), info.rate, end):
-        batch = [Chunk(chunk.samples[picked], chunk.time, chunk.gap) for chunk in batch]
+    end, previous, pieces = max(span.end for span in entry.spans), np.empty(0), []
+    for batch in _batches(chunks, info.rate):
         found = [
-            extractor.extract(
-                disturb(batch, info, copy, seed, extraction.reference) if copy else batch,
-                with_levels=True,
-            )
+            extractor.extract(map(copy, batch), with_levels=True)
             for extractor, copy in zip(extractors, copies, strict=True)
         ]
         times, rows, faults = (np.array(each) for each in zip(*found, strict=True))
-        kept = place_in_spans(times[0], signal.window, entry.spans)[0] >= 0
-        pieces.append((times[:, kept], rows[:, kept], faults[:, kept]))
-        report(batch[-1].time / end if batch else 1.0)
-    times, rows, faults = (np.concatenate(piece, axis=1) for piece in zip(*pieces, strict=True))
-    return {"times": times[0], "rows": rows, "faults": faults}
+        previous = np.r_[previous[-1:] if len(previous) else times[0, :1] - signal.hop, times[0]]
+        elapsed = np.maximum(np.diff(previous), signal.hop)[None]
+        kept = place_in_spans(times[0], signal.window, entry.spans, extraction.lead_in)[0] >= 0
+        pieces.append([each[:, kept] for each in (times, elapsed, rows, faults)])
+        progress(batch[-1].time / end if batch else 1.0)
+    times, elapsed, rows, faults = (np.concatenate(each, 1) for each in zip(*pieces, strict=True))
+    return {"times": times[0], "elapsed": elapsed[0], "rows": rows, "faults": faults}
 
 
-def _only(info: StreamInfo, electrodes: tuple[str, ...]) -> tuple[StreamInfo, list[int]]:
-    rows = [info.channels.index(name) for name in electrodes]
+def entry_seed(entry: Entry) -> int:
+    return zlib.crc32(entry.digest.encode())
+
+
+def read_electrodes(entry: Entry, names: tuple[str, ...]) -> tuple[StreamInfo, Iterator[Chunk]]:
+    """Stream only these electrodes of a recording, up to the end of its last span."""
+    info, end = entry.recording.info, max(span.end for span in entry.spans)
+    rows = [info.channels.index(name) for name in names]
     rails = info.rails and tuple(info.rails[row] for row in rows)
-    return dataclasses.replace(info, channels=electrodes, rails=rails), rows
+    chunks = itertools.takewhile(lambda chunk: chunk.time <= end, entry.recording.chunks())
+    picked = (Chunk(chunk.samples[rows], chunk.time, chunk.gap) for chunk in chunks)
+    return dataclasses.replace(info, channels=names, rails=rails), picked
 
 
-def _batches(chunks: Iterator[Chunk], rate: float, end: float) -> Iterator[list[Chunk]]:
-    """A few minutes of chunks at a time, up to `end`, so that unlabelled hours cost no memory."""
+def _batches(chunks: Iterator[Chunk], rate: float) -> Iterator[list[Chunk]]:
+    """Yield a few minutes of chunks at a time, so that unlabelled hours cost no memory."""
     batch: list[Chunk] = []
     for chunk in chunks:
-        if chunk.time > end:
-            break
         batch.append(chunk)
         if chunk.time + chunk.samples.shape[1] / rate - batch[0].time >= _BATCH_SECONDS:
             yield batch

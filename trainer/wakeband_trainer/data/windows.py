@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import statistics
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -20,7 +21,8 @@ Indices = NDArray[np.intp]
 Key = TypeVar("Key", bound=Hashable)
 
 UNLABELLED, BASELINE = -1, -2
-_LEAD_IN_SECONDS = 40.0
+LEAD_IN_SECONDS = 40.0
+"""How much unlabelled signal before a span is kept, for the smoothed score to settle on."""
 _SLACK = 1e-6
 _log = logging.getLogger(__name__)
 
@@ -31,6 +33,8 @@ class Windows:
 
     time: NDArray[np.float64]
     """The stream time at the window's end."""
+    elapsed: NDArray[np.float64]
+    """Seconds since the recording's previous window: one hop, unless the signal was lost."""
     label: Indices
     """An index into `labels`, or BASELINE, or UNLABELLED for those that only feed the smoothing."""
     recording: Indices
@@ -40,6 +44,8 @@ class Windows:
     labels: tuple[str, ...]
     recordings: tuple[str, ...]
     people: tuple[str, ...]
+    sessions: tuple[tuple[str, str], ...]
+    """The subject and the name of each."""
     length: float
     hop: float
     subject: int | None = None
@@ -60,22 +66,6 @@ class Windows:
     def baseline_of(self, session: int) -> Indices:
         return np.flatnonzero((self.label == BASELINE) & (self.session == session))
 
-    def joined(self, rows: Indices, target: int) -> tuple[Indices, NDArray[np.float64]]:
-        """Order `rows` as one stream for each person, and return them with their times from 0.
-
-        A monitor meets a change of state without being restarted, so a person's recordings are
-        joined end to end. Within a session, those that hold only the `target` label come last.
-        """
-        calm = np.zeros(len(self.recordings), np.bool_)
-        calm[self.recording[(self.label != target) & (self.label != UNLABELLED)]] = True
-        keys = (rows, ~calm[self.recording[rows]], self.session[rows], self.person[rows])
-        rows = rows[np.lexsort(keys)]
-        steps = np.diff(self.time[rows], prepend=0)
-        steps[(np.diff(self.recording[rows], prepend=-1) != 0) | (steps <= 0)] = self.hop
-        clock = np.cumsum(steps)
-        starts = np.diff(self.person[rows], prepend=-1) != 0
-        return rows, (clock - np.maximum.accumulate(np.where(starts, clock, 0))).round(6)
-
     def counts(self) -> Indices:
         """Count the labelled windows, shape (n_people, n_labels)."""
         counts = np.zeros((len(self.people), len(self.labels)), dtype=np.intp)
@@ -93,16 +83,16 @@ class Windows:
 
 
 def place_in_spans(
-    times: NDArray[np.float64], length: float, spans: Sequence[Span]
+    times: NDArray[np.float64], length: float, spans: Sequence[Span], lead_in: float = math.inf
 ) -> tuple[Indices, NDArray[np.bool_]]:
     """Find the span that each window is in or leads up to (else -1), and if it is wholly in."""
     owner = np.full(len(times), -1, dtype=np.intp)
     inside = np.zeros(len(times), dtype=np.bool_)
     for index in sorted(range(len(spans)), key=lambda index: -spans[index].start):
         span = spans[index]
-        lead_in = 0.0 if span.label == BASELINE_LABEL else _LEAD_IN_SECONDS
+        earliest = span.start - (0.0 if span.label == BASELINE_LABEL else lead_in)
         first, whole, last = np.searchsorted(
-            times, [span.start - lead_in, span.start + length - _SLACK, span.end + _SLACK]
+            times, [earliest, span.start + length - _SLACK, span.end + _SLACK]
         )
         owner[first:last] = index
         inside[first:last] = False
@@ -111,7 +101,10 @@ def place_in_spans(
 
 
 def label_windows(
-    manifest: Manifest, times: Sequence[NDArray[np.float64]], signal: SignalSettings
+    manifest: Manifest,
+    times: Sequence[NDArray[np.float64]],
+    elapsed: NDArray[np.float64],
+    signal: SignalSettings,
 ) -> Windows:
     """Describe the windows that end at `times`, which has an array for each recording."""
     spans = [span for entry in manifest.entries for span in entry.spans]
@@ -133,6 +126,7 @@ def label_windows(
     label, recording, person, session = np.concatenate(columns).T.copy()
     return Windows(
         time=np.concatenate(times),
+        elapsed=elapsed,
         label=label,
         recording=recording,
         person=person,
@@ -140,6 +134,7 @@ def label_windows(
         labels=tuple(manifest.labels),
         recordings=tuple(entry.path.name for entry in manifest.entries),
         people=tuple(people),
+        sessions=tuple(sessions),
         length=signal.window,
         hop=signal.hop,
     )

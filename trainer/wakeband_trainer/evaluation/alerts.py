@@ -1,11 +1,11 @@
 """Scoring alerts as events: episodes caught, their delay, and false alerts."""
 
 import statistics
-from typing import Any
 
 import numpy as np
 
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_edge.alerts import AlertSettings
+from wakeband_trainer.data.windows import UNLABELLED, Indices, Windows
 from wakeband_trainer.evaluation.intervals import (
     Interval,
     jackknife_interval,
@@ -13,77 +13,97 @@ from wakeband_trainer.evaluation.intervals import (
     poisson_interval,
     wilson_interval,
 )
-from wakeband_trainer.evaluation.streams import Doubles, Flags, Streams
+from wakeband_trainer.evaluation.schema import AlertScores
+from wakeband_trainer.evaluation.scores import ratio
+from wakeband_trainer.evaluation.streams import Doubles, Flags, Playlist, Streams
 
 _EVENTS_TO_SUPPORT_A_RATE = 3
 """The rule of three: no event in a time shows, at 95%, only that fewer than 3 are expected."""
 _LINGERING_TIME_CONSTANTS = 2
 """After an episode, the score may take this long to fall before the alert counts as false."""
+_PAUSE_BETWEEN_EPISODES = 10.0
+"""Spans of the alert's label are separate episodes if more unlabelled seconds lie between them."""
 
 
 class Episodes:
-    """Where the alert's label holds in some joined streams, against which alerts are judged.
+    """Where the alert's label holds in a playlist, against which alerts are judged.
 
     An alert belongs to the first labelled window in which it stands. So one that began falsely is
     no catch, however long it lasts into an episode.
     """
 
-    def __init__(self, windows: Windows, rows: Indices, times: Doubles, target: int) -> None:
-        self._starts = np.diff(times, prepend=np.inf) <= 0
-        self._labelled = np.flatnonzero(windows.label[rows] >= 0)
-        self._rows = rows[self._labelled]
-        self._target = windows.label[self._rows] == target
-        stream, times = np.cumsum(self._starts)[self._labelled], times[self._labelled]
-        follows = np.r_[False, self._target[:-1] & (np.diff(stream) == 0)]
-        begins = self._target & ~follows[: len(times)]
+    def __init__(self, windows: Windows, playlist: Playlist, target: int) -> None:
+        self._starts, labels = playlist.starts, windows.label[playlist.rows]
+        self._places = places = np.flatnonzero(labels != UNLABELLED)
+        self._rows, self._times = playlist.rows[places], playlist.times[places]
+        self._target = labels[places] == target
+        self._calm = ~self._target & playlist.scored[places]
+        self.n_calm = int(self._calm.sum())
+
+        stream, order = np.cumsum(self._starts)[places], np.arange(len(places))
+        follows = np.roll(self._target, 1) & (np.diff(stream, prepend=0) == 0)
+        self._run_start = np.maximum.accumulate(np.where(self._target & follows, 0, order))
+        pause = np.diff(places, prepend=0) * windows.hop > windows.length + _PAUSE_BETWEEN_EPISODES
+        begins = self._target & (~follows | pause)
         self.count = int(begins.sum())
         self._episode = np.cumsum(begins) - 1
-        self._times = times
-        self._onsets = times[begins] - windows.length
-        last = np.maximum.accumulate(np.where(self._target, np.arange(len(times)), 0))
+        self._onsets = self._times[begins] - windows.length
+        last = np.maximum.accumulate(np.where(self._target, order, 0))
         after_one = self._target[last] & (stream[last] == stream)
-        self._since_episode = np.where(after_one, times - times[last], np.inf)
-        self.n_calm = int(np.count_nonzero(~self._target))
+        self._since_episode = np.where(after_one, self._times - self._times[last], np.inf)
 
     def false_alerts(self, alerting: Flags) -> int:
-        return int(np.count_nonzero(~self._target[self._new_alerts(alerting)]))
+        return int(np.count_nonzero(self._calm & self._raised(alerting)))
 
-    def calm(self, classified: Flags) -> Indices:
-        """The rows with another label that were classified, and so could raise a false alert."""
-        return np.asarray(self._rows[classified[self._labelled] & ~self._target])
+    def calm(self, watching: Flags) -> Indices:
+        """Return the rows with another label that were watched, and so could alert falsely."""
+        return np.asarray(self._rows[watching[self._places] & self._calm])
 
-    def in_false_alert(self, alerting: Flags, classified: Flags, smoothing: float) -> Indices:
-        """Those of the calm rows in which an alert stood."""
-        late = self._since_episode > _LINGERING_TIME_CONSTANTS * smoothing
-        return np.asarray(self._rows[(alerting & classified)[self._labelled] & late])
+    def in_false_alert(self, alerting: Flags, watching: Flags, alert: AlertSettings) -> Indices:
+        """Return those of the calm rows in which an alert stood."""
+        lingering = _LINGERING_TIME_CONSTANTS * alert.smoothing + alert.clear_after
+        late = self._calm & (self._since_episode > lingering)
+        return np.asarray(self._rows[(alerting & watching)[self._places] & late])
 
     def delays(self, alerting: Flags) -> Doubles:
-        """For each episode, the seconds from its start to an alert, or infinity for a miss."""
-        new = self._new_alerts(alerting)
-        caught = new[self._target[new]]
-        first = np.full(self.count, np.inf)
-        np.minimum.at(first, self._episode[caught], self._times[caught])
-        return np.asarray(first - self._onsets)
+        """Return the seconds from each episode's start to an alert, or infinity for a miss."""
+        return np.asarray(self._first_alerts(alerting) - self._onsets)
 
-    def _new_alerts(self, alerting: Flags) -> Indices:
-        """The positions, among the labelled windows, at which each alert first stands."""
-        begins = np.flatnonzero(alerting & (self._starts | ~np.roll(alerting, 1)))
-        positions = np.unique(np.searchsorted(self._labelled, begins))
-        positions = positions[positions < len(self._labelled)]
-        return np.asarray(positions[alerting[self._labelled[positions]]])
+    def shares_in_alert(self, alerting: Flags) -> tuple[float, float]:
+        """Return the share of episodes' windows in a true alert: of all, and from each's first."""
+        standing = self._true_alert(alerting).sum()
+        first = self._first_alerts(alerting)[self._episode[self._target]]
+        since_first = np.count_nonzero(self._times[self._target] >= first)
+        return ratio(standing, len(first)), ratio(standing, since_first)
+
+    def _first_alerts(self, alerting: Flags) -> Doubles:
+        standing, first = self._true_alert(alerting), np.full(self.count, np.inf)
+        np.minimum.at(first, self._episode[standing], self._times[standing])
+        return first
+
+    def _true_alert(self, alerting: Flags) -> Flags:
+        """Mark the episodes' windows with an alert that began after the last calm window."""
+        raised = self._raised(alerting)
+        latest = np.maximum.accumulate(np.where(raised, np.arange(len(raised)), -1))
+        return np.asarray(self._target & alerting[self._places] & (latest >= self._run_start))
+
+    def _raised(self, alerting: Flags) -> Flags:
+        """Mark the labelled windows in which each alert first stands."""
+        number = np.cumsum(alerting & (self._starts | ~np.roll(alerting, 1)))[self._places]
+        return np.asarray(alerting[self._places] & (np.diff(number, prepend=0) > 0))
 
 
 def alert_scores(
     windows: Windows, streams: Streams, units: Indices, budget: float | None
-) -> dict[str, Any]:
-    """Episodes caught, their delay, and false alerts, each with a 95% interval."""
-    label, alerting = streams.alerts[0].label, streams.alerting
-    episodes = Episodes(windows, streams.rows, streams.times, windows.labels.index(label))
+) -> AlertScores:
+    """Count episodes caught, their delay, and false alerts, each with a 95% interval."""
+    label, alerting, watching = streams.alerts[0].label, streams.alerting, streams.watching
+    episodes = Episodes(windows, streams, windows.labels.index(label))
     caught = [delay for delay in episodes.delays(alerting).tolist() if delay < np.inf]
     false_alerts, count = episodes.false_alerts(alerting), episodes.count
-    classified = np.isfinite(streams.probabilities[:, 0])
-    smoothing = max(alert.smoothing for alert in streams.alerts)
-    counted = episodes.calm(classified), episodes.in_false_alert(alerting, classified, smoothing)
+    of_episodes, once_raised = episodes.shares_in_alert(alerting)
+    slowest = max(streams.alerts, key=lambda alert: alert.smoothing)
+    counted = episodes.calm(watching), episodes.in_false_alert(alerting, watching, slowest)
     # For each unit: its calm windows, and those of them that it spent in alert.
     tally = np.transpose([np.bincount(units[rows], minlength=units.max() + 1) for rows in counted])
     tally = tally[tally[:, 0] > 0].astype(np.float64)
@@ -97,6 +117,8 @@ def alert_scores(
         "median_delay": statistics.median(caught) if caught else None,
         "median_delay_interval": median_interval(caught),
         "caught_within_10_s": sum(delay <= 10 + 1e-6 for delay in caught),
+        "time_in_true_alert": of_episodes,
+        "time_held_once_raised": once_raised,
         "calm_hours": hours,
         "false_alerts": false_alerts,
         "false_alerts_per_hour": false_alerts / hours if hours else None,

@@ -8,7 +8,7 @@ import numpy as np
 from wakeband_trainer.data.manifest import name_key
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices, Windows
-from wakeband_trainer.evaluation.scores import Scores
+from wakeband_trainer.evaluation.schema import Scores
 
 THRESHOLD_LABELS = ("threshold-low", "threshold-high")
 """What `wakeband label` calls its labels, so that every score on them carries a warning."""

@@ -1,9 +1,7 @@
-"""Per-window scores, as plain JSON."""
+"""Score single windows. A figure that cannot be computed is NaN."""
 
-import json
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +9,8 @@ from numpy.typing import NDArray
 from wakeband_edge.signal.quality import Fault
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.intervals import jackknife_interval
+from wakeband_trainer.evaluation.schema import Bounds, HeadlineScores, LabelScores, WindowScores
 from wakeband_trainer.evaluation.streams import Streams
-
-Scores = dict[str, Any]
 
 
 def confusion_by(
@@ -23,7 +20,7 @@ def confusion_by(
     n_labels = len(windows.labels)
     counts = np.zeros((groups.max() + 1, n_labels, n_labels))
     answers = streams.smoothed if smoothed else streams.probabilities
-    scored = (windows.label[streams.rows] >= 0) & np.isfinite(answers[:, 0])
+    scored = streams.scored & (windows.label[streams.rows] >= 0) & np.isfinite(answers[:, 0])
     rows = streams.rows[scored]
     np.add.at(counts, (groups[rows], windows.label[rows], answers[scored].argmax(axis=1)), 1)
     return counts
@@ -40,20 +37,23 @@ def balanced_accuracy(confusion: NDArray[np.float64]) -> float:
     )
 
 
-def headline_scores(windows: Windows, streams: Streams, units: Indices) -> Scores:
-    """Balanced accuracy per window and smoothed, with intervals over `units`, and coverage."""
-    scores: Scores = {}
-    for prefix, smoothed in (("", False), ("smoothed_", True)):
-        counts = confusion_by(windows, streams, units, smoothed=smoothed)
-        scores[f"{prefix}balanced_accuracy"] = balanced_accuracy(counts.sum(axis=0))
-        scores[f"{prefix}balanced_accuracy_interval"] = jackknife_interval(
-            counts[counts.any(axis=(1, 2))], balanced_accuracy
-        )
-    scores["coverage"] = counts.sum() / len(windows.labelled)
-    return scores
+def headline_scores(windows: Windows, streams: Streams, units: Indices) -> HeadlineScores:
+    """Return the balanced accuracy per window and smoothed, with intervals over `units`."""
+    raw, smoothed = (confusion_by(windows, streams, units, smoothed=each) for each in (False, True))
+
+    def interval(counts: NDArray[np.float64]) -> Bounds:
+        return jackknife_interval(counts[counts.any(axis=(1, 2))], balanced_accuracy)
+
+    return {
+        "balanced_accuracy": balanced_accuracy(raw.sum(axis=0)),
+        "balanced_accuracy_interval": interval(raw),
+        "smoothed_balanced_accuracy": balanced_accuracy(smoothed.sum(axis=0)),
+        "smoothed_balanced_accuracy_interval": interval(smoothed),
+        "coverage": smoothed.sum() / len(windows.labelled),
+    }
 
 
-def window_scores(windows: Windows, streams: Streams, units: Indices) -> Scores:
+def window_scores(windows: Windows, streams: Streams, units: Indices) -> WindowScores:
     """The headline scores, those of each label and person, and the confusion matrix."""
     by_person = confusion_by(windows, streams, windows.person)
     smoothed = confusion_by(windows, streams, windows.person, smoothed=True)
@@ -66,8 +66,10 @@ def window_scores(windows: Windows, streams: Streams, units: Indices) -> Scores:
     target = by_label[streams.alerts[0].label]
     return {
         **headline_scores(windows, streams, units),
-        "chance": _ratio(1, int(np.count_nonzero(confusion.sum(axis=1)))),
-        **{name: target[name] for name in ("sensitivity", "specificity", "f1")},
+        "chance": ratio(1, int(np.count_nonzero(confusion.sum(axis=1)))),
+        "sensitivity": target["sensitivity"],
+        "specificity": target["specificity"],
+        "f1": target["f1"],
         "windows": len(windows.labelled),
         "confusion_matrix": confusion.astype(int).tolist(),
         "labels": by_label,
@@ -95,21 +97,11 @@ def gate_reasons(faults: NDArray[np.uint8], electrodes: Sequence[str]) -> dict[s
     return reasons
 
 
-def as_json(scores: Scores) -> Scores:
-    """The scores as they will read back from JSON: rounded, and with null for NaN."""
-    plain: Scores = json.loads(
-        json.dumps(scores),
-        parse_float=lambda text: round(float(text), 6),
-        parse_constant=lambda _: None,
-    )
-    return plain
-
-
 def _dropped(windows: Windows, counts: NDArray[np.float64]) -> dict[str, int]:
     return {label: int(count) for label, count in zip(windows.labels, counts, strict=True) if count}
 
 
-def _label_scores(confusion: NDArray[np.float64], index: int, offered: float) -> Scores:
+def _label_scores(confusion: NDArray[np.float64], index: int, offered: float) -> LabelScores:
     hits, actual, called = (
         confusion[index, index],
         confusion[index].sum(),
@@ -117,13 +109,13 @@ def _label_scores(confusion: NDArray[np.float64], index: int, offered: float) ->
     )
     others = confusion.sum() - actual
     return {
-        "sensitivity": _ratio(hits, actual),
-        "specificity": _ratio(others - (called - hits), others),
-        "f1": _ratio(2 * hits, actual + called),
+        "sensitivity": ratio(hits, actual),
+        "specificity": ratio(others - (called - hits), others),
+        "f1": ratio(2 * hits, actual + called),
         "windows": int(offered),
         "dropped": int(offered - actual),
     }
 
 
-def _ratio(part: float, whole: float) -> float:
+def ratio(part: float, whole: float) -> float:
     return float(part / whole) if whole else math.nan

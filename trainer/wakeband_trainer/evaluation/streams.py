@@ -1,140 +1,150 @@
-"""Tables of windows replayed through the edge's baseline, choice of model, smoothing and alerts."""
+"""Order windows as the streams that a monitor would meet, and hold what was made of them."""
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_edge.bundle.parts import Drift
-from wakeband_edge.monitor.baseline import Baseline, Rows, baseline_means
 from wakeband_kernels._core import Smoother
-from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import BASELINE, Indices, Windows
+from wakeband_trainer.data.windows import BASELINE, LEAD_IN_SECONDS, UNLABELLED, Indices, Windows
 
 Doubles = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-Predictor = Callable[[Rows], Doubles]
-
-
-class Answers(NamedTuple):
-    """What the models made of some windows, before any smoothing."""
-
-    probabilities: Doubles
-    """Shape (n_windows, n_labels). NaN where no window was classified."""
-    shifts: Doubles
-    """How far the model that gave each answer moves the thresholds."""
 
 
 @dataclass(frozen=True)
-class Streams:
-    """What a monitor makes of windows, with each person's recordings joined into one stream."""
+class Playlist:
+    """Streams of windows, laid end to end."""
 
     rows: Indices
     times: Doubles
-    """Within the person's stream, so they fall back to 0 where the next one begins."""
+    """Within the stream, so they fall back to 0 where the next one begins."""
+    scored: Flags
+    """False for a baseline, and for calm windows that are played again before a trial."""
+
+    @classmethod
+    def of(cls, windows: Windows, rows: Indices, target: int) -> "Playlist":
+        """Order `rows` as a stream for each person, or with baselines for each session.
+
+        A monitor meets a change of state without being restarted, so recordings are joined end to
+        end. Within a session, those that hold only the `target` label come last.
+        """
+        calm = np.zeros(len(windows.recordings), np.bool_)
+        calm[windows.recording[~np.isin(windows.label, (target, UNLABELLED))]] = True
+        rows = rows[windows.label[rows] != BASELINE]
+        keys = rows, ~calm[windows.recording[rows]], windows.session[rows], windows.person[rows]
+        rows = rows[np.lexsort(keys)]
+        baselines = np.flatnonzero(windows.label == BASELINE)
+        groups = windows.session if len(baselines) else windows.person
+        parts = [(np.empty(0, np.intp), np.empty(0), np.empty(0, np.bool_))]
+        for own in split_by(rows, groups[rows]):
+            baseline = baselines[groups[baselines] == groups[own[0]]]
+            if not len(own := _after(windows, own, baseline)):
+                continue
+            for lead_in, scored in _trials(windows, own, target):
+                played = np.concatenate([baseline, lead_in, scored])
+                times = np.cumsum(windows.elapsed[played])
+                is_scored = np.arange(len(played)) >= len(played) - len(scored)
+                parts.append((played, (times - times[:1]).round(6), is_scored))
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def starts(self) -> Flags:
+        """Where a stream begins."""
+        return np.asarray(np.diff(self.times, prepend=np.inf) <= 0)
+
+
+@dataclass(frozen=True)
+class Streams(Playlist):
+    """What a detector made of each window of a playlist."""
+
     probabilities: Doubles
+    """Shape (n_windows, n_labels). NaN where no window was classified."""
     smoothed: Doubles
     alerting: Flags
+    watching: Flags
+    """Where the state was `ok` or `alert`."""
     alerts: tuple[AlertSettings, ...]
     """The settings of each fold."""
     fold: Indices
     """For each window, the fold that answered it."""
 
 
-def relative_rows(
-    table: FeatureTable,
-    rows: Indices,
-    layout: InputLayout,
-    drift: Drift | None,
-    target: int,
-    *,
-    robust: bool = True,
-    alone: bool = False,
-) -> Rows:
-    """`rows` as the monitor gives them to its models: less the baseline as it stood just then.
+def playlist_of_folds(
+    windows: Windows, tests: Sequence[Indices], target: int
+) -> tuple[Playlist, Indices]:
+    """Order the rows that folds hold out, and return each one's fold, or -1 for a baseline.
 
-    The baseline follows the drift of each whole session, or with `alone` only that of `rows`.
+    A person whom several folds share is put together again, so that episodes stay whole.
     """
-    windows = table.windows
-    if not table.baseline_seconds:
-        return table.in_layout(rows, layout)
-    relative = np.empty((len(windows), len(layout.names)), np.float32)
-    followed = np.unique(rows) if alone else np.flatnonzero(windows.label != BASELINE)
-    for session in np.unique(windows.session[rows]):
-        calm = table.in_layout(windows.baseline_of(session), layout)
-        means = baseline_means(calm, calm[:, layout.levels], layout.reads, robust=robust)
-        baseline = Baseline(layout, means, drift)
-        own, times = windows.joined(followed[windows.session[followed] == session], target)
-        values, start = table.in_layout(own, layout), 0
-        while start < len(own):
-            if drift:
-                baseline.follow(times[start], values[start])
-            end = int(np.searchsorted(times, baseline.due))
-            relative[own[start:end]] = values[start:end] - baseline.reference
-            start = end
-    return relative[rows]
-
-
-def classify(
-    relative: Rows,
-    layout: InputLayout,
-    predictors: Sequence[Predictor],
-    shifts: Doubles,
-    n_labels: int,
-) -> Answers:
-    """Give each row to the first model that can use it."""
-    usable = layout.usable(relative)
-    chosen = np.where(usable.any(axis=1), usable.argmax(axis=1), -1)
-    probabilities = np.full((len(relative), n_labels), np.nan)
-    for index, (predict, columns) in enumerate(zip(predictors, layout.columns, strict=True)):
-        if len(own := np.flatnonzero(chosen == index)):
-            probabilities[own] = predict(relative[np.ix_(own, columns)])
-    return Answers(probabilities, shifts[chosen])
+    fold = np.full(len(windows), -1)
+    for index, own in enumerate(tests):
+        fold[own] = index
+    fold[windows.label == BASELINE] = -1
+    playlist = Playlist.of(windows, np.flatnonzero(fold >= 0), target)
+    return playlist, fold[playlist.rows]
 
 
 def replay(
     windows: Windows,
-    rows: Sequence[Indices],
-    answers: Sequence[Answers | Doubles],
+    tests: Sequence[Indices],
+    probabilities: Sequence[Doubles],
     alerts: Sequence[AlertSettings],
 ) -> Streams:
-    """Smooth and alert on the rows that each fold held out, under that fold's settings.
-
-    A person whom several folds share is put together again, so that episodes stay whole. Plain
-    probabilities serve as the answers of a model without fallbacks.
-    """
+    """Smooth and alert on each fold's answers, for a bare classifier that is in no bundle."""
     target = windows.labels.index(alerts[0].label)
-    probabilities = np.empty((len(windows), len(windows.labels)))
-    shifts, fold = np.zeros(len(windows)), np.empty(len(windows), np.intp)
-    for index, (own, given) in enumerate(zip(rows, answers, strict=True)):
-        probabilities[own], shifts[own] = given if isinstance(given, Answers) else (given, 0.0)
-        fold[own] = index
-    joined, times = windows.joined(np.unique(np.concatenate(rows)), target)
-    ordered, fold = Answers(probabilities[joined], shifts[joined]), fold[joined]
-    smoothed, alerting = np.empty_like(ordered.probabilities), np.empty(len(joined), np.bool_)
+    playlist, fold = playlist_of_folds(windows, tests, target)
+    answers = np.full((len(windows), len(windows.labels)), np.nan)
+    answers[np.concatenate(tests)] = np.concatenate(probabilities)
+    answers, times = answers[playlist.rows], playlist.times
+    smoothed, alerting = np.full_like(answers, np.nan), np.zeros(len(times), np.bool_)
     for alert in set(alerts):
-        mine = np.isin(fold, [index for index, each in enumerate(alerts) if each == alert])
-        averages = smooth(times, ordered, alert.smoothing, windows.hop)
-        smoothed[mine] = averages.probabilities[mine]
-        alerting[mine] = alert_flags(times, averages, target, alert)[mine]
-    return Streams(joined, times, ordered.probabilities, smoothed, alerting, tuple(alerts), fold)
+        own = np.isin(fold, [index for index, each in enumerate(alerts) if each == alert])
+        smoother = Smoother(len(windows.labels), alert.smoothing, windows.hop)
+        averages, offsets = smoother.replay(times, answers, np.zeros(len(times)))
+        smoothed[own] = averages[own]
+        alerting[own] = alert.trigger().replay(times, averages[:, target].copy(), offsets)[own]
+    verdicts = answers, smoothed, alerting, np.isfinite(answers[:, 0])
+    return Streams(playlist.rows, times, playlist.scored, *verdicts, tuple(alerts), fold)
 
 
-def smooth(times: Doubles, answers: Answers, time_constant: float, hop: float) -> Answers:
-    smoother = Smoother(answers.probabilities.shape[1], time_constant, hop)
-    return Answers(*smoother.replay(times, *answers))
-
-
-def alert_flags(times: Doubles, smoothed: Answers, target: int, alert: AlertSettings) -> Flags:
-    scores = np.ascontiguousarray(smoothed.probabilities[:, target])
-    return alert.trigger().replay(times, scores, smoothed.shifts)
+def split_by(items: Indices, keys: Indices) -> list[Indices]:
+    """Cut `items` wherever the key changes."""
+    return np.split(items, np.flatnonzero(np.diff(keys)) + 1) if len(items) else []
 
 
 def runs_of(flags: Flags) -> list[slice]:
-    """Each unbroken stretch that is true."""
+    """Return each unbroken stretch that is true."""
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False))
     return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
+
+
+def _after(windows: Windows, rows: Indices, baseline: Indices) -> Indices:
+    """Drop the unlabelled rows that precede part of the baseline in its own recording."""
+    last = np.full(len(windows.recordings), -1)
+    np.maximum.at(last, windows.recording[baseline], baseline)
+    return np.asarray(rows[(rows > last[windows.recording[rows]]) | (windows.label[rows] >= 0)])
+
+
+def _trials(windows: Windows, rows: Indices, target: int) -> Iterator[tuple[Indices, Indices]]:
+    """Cut a stream where one recording ends and the next begins with the `target` label.
+
+    Otherwise one alert would serve for both. The second is led in by the end of a calm recording,
+    so that its score must climb from calm too. Yields that lead-in and the rows.
+    """
+    recordings = split_by(rows, windows.recording[rows])
+    count = round(LEAD_IN_SECONDS / windows.hop)
+    calm = (own[(windows.label[own] >= 0) & (windows.label[own] != target)] for own in recordings)
+    lead_ins = itertools.cycle([own[-count:] for own in calm if len(own)] or [rows[:0]])
+    lead_in, joined, last_label = rows[:0], [rows[:0]], UNLABELLED
+    for own in recordings:
+        labels = windows.label[own][windows.label[own] >= 0]
+        if len(labels) and labels[0] == last_label == target:
+            yield lead_in, np.concatenate(joined)
+            lead_in, joined = next(lead_ins), []
+        joined.append(own)
+        last_label = labels[-1] if len(labels) else last_label
+    yield lead_in, np.concatenate(joined)

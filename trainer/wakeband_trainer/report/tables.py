@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_edge.features import parse_feature
-from wakeband_trainer.evaluation.scores import Scores, gate_reasons
+from wakeband_edge.features import electrodes_read, parse_feature
+from wakeband_trainer.evaluation.schema import Json
+from wakeband_trainer.evaluation.scores import gate_reasons
 from wakeband_trainer.training.front import Point
 from wakeband_trainer.training.train import Training
 
@@ -42,7 +41,7 @@ def compared_models(exported: Bundle, points: Sequence[Point]) -> list[ComparedM
     return [*models, _model("All features", "all features", False, exported.scores["all_features"])]
 
 
-def _model(name: str, kind: Kind, on_front: bool, figures: Scores) -> ComparedModel:
+def _model(name: str, kind: Kind, on_front: bool, figures: Json) -> ComparedModel:
     return ComparedModel(
         name,
         kind,
@@ -108,18 +107,14 @@ class Choice:
 
 
 def feature_choices(training: Training) -> list[Choice]:
-    names = training.study.table.names
-    picks = (names[column] for columns in training.outcome.selections for column in columns)
-    return _ranked(picks, names, set(training.bundle.features))
+    picks = [name for names in training.outcome.selections for name in names]
+    exported = training.bundle.features
+    return _ranked(picks, [*dict.fromkeys([*exported, *picks])], set(exported))
 
 
 def electrode_choices(training: Training) -> list[Choice]:
-    table = training.study.table
-    picks = (
-        table.electrodes[index]
-        for columns in training.outcome.selections
-        for index in np.flatnonzero(table.reads[columns].any(axis=0))
-    )
+    table, selections = training.study.table, training.outcome.selections
+    picks = (name for names in selections for name in electrodes_read(names, table.signal))
     return _ranked(picks, table.electrodes, training.bundle.channels)
 
 

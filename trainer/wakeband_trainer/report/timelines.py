@@ -35,16 +35,17 @@ class Timeline:
 
 def timelines(windows: Windows, streams: Streams, people: Sequence[str]) -> list[Timeline]:
     """Draw each recording in the order of `people`, or an even sample if there are too many."""
-    recordings, first = np.unique(windows.recording[streams.rows], return_index=True)
+    rows = streams.rows[streams.scored]
+    recordings, first = np.unique(windows.recording[rows], return_index=True)
     rank = {name: index for index, name in enumerate(people)}
-    ranks = [rank[windows.people[person]] for person in windows.person[streams.rows[first]]]
+    ranks = [rank[windows.people[person]] for person in windows.person[rows[first]]]
     ordered = recordings[np.lexsort((first, np.array(ranks)))]
     picks = np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_TIMELINES)).round().astype(int)
     return [_timeline(windows, streams, each) for each in ordered[picks].tolist()]
 
 
 def _timeline(windows: Windows, streams: Streams, recording: int) -> Timeline:
-    own = windows.recording[streams.rows] == recording
+    own = streams.scored & (windows.recording[streams.rows] == recording)
     rows, alerting, owners = streams.rows[own], streams.alerting[own], streams.fold[own]
     scores = streams.smoothed[own, windows.labels.index(streams.alerts[0].label)]
     times, classified = windows.time[rows], np.isfinite(scores)

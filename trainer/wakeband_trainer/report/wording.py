@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wakeband_trainer.evaluation.cautions import LONG_IN_FALSE_ALERT
-from wakeband_trainer.evaluation.scores import Scores
+from wakeband_trainer.evaluation.schema import Scores
 
 Grade = Literal["poor", "doubtful", "fair"]
 

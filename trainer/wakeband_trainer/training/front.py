@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.training.recipe import Recipe
-from wakeband_trainer.training.train import Training, train_on_split
+from wakeband_trainer.training.train import Training, train
 
 _ELECTRODES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 _FEWER_FEATURES = 4
@@ -33,12 +33,12 @@ def trace_front(training: Training, executor: Executor) -> list[Point]:
     counts = [*(count for count in _ELECTRODES if fewest <= count < most), most]
     sizes = sorted({math.ceil(features / _FEWER_FEATURES), features})
     search = Recipe().search if recipe.search == "none" else recipe.search
-    shared = {"all_features": bundle.scores["all_features"]}
+    shared = bundle.scores["all_features"]
     bundles: dict[tuple[int, int], Bundle] = {}
     for count, size in [(count, size) for count in counts for size in sizes][:-1]:
         tighter = dataclasses.replace(recipe, search=search, max_channels=count, max_features=size)
         title = f"Front: {count} by {size}"
-        found = train_on_split(study, tighter, training.split, executor, shared, title).bundle
+        found = train(study, tighter, executor, title=title, all_features=shared).bundle
         bundles.setdefault(_size(found), found)
     bundles[_size(bundle)] = bundle
     ordered = [bundles[size] for size in sorted(bundles)]

@@ -16,7 +16,7 @@ from wakeband_edge.bundle.parts import MAX_FEATURES
 from wakeband_edge.features import feature_names, usable_frequency
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.data.disturbances import TRAINING, reference_of
+from wakeband_trainer.data.disturbances import TRAINING, reference_site
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, name_key
 from wakeband_trainer.data.montage import derive_montage
 from wakeband_trainer.data.table import Extraction, FeatureTable, build_table
@@ -79,7 +79,7 @@ def prepare_study(manifest: Manifest, recipe: Recipe, executor: Executor) -> Stu
         _log.info("%s", note)
     _check_mixing(recipe, manifest.channels)
     signal = _signal(manifest, recipe, manifest.channels)
-    reference = reference_of(
+    reference = reference_site(
         manifest.channels, recipe.headset and find_headset(recipe.headset).name
     )
     extraction = Extraction(tuple(_names(recipe, manifest.channels, signal)), signal)

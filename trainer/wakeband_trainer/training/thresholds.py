@@ -5,19 +5,15 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from wakeband_edge.alerts import AlertSettings
+from wakeband_kernels._core import Smoother
 from wakeband_trainer.data.windows import Indices, Windows
 from wakeband_trainer.evaluation.alerts import Episodes
-from wakeband_trainer.evaluation.streams import (
-    Answers,
-    Doubles,
-    Flags,
-    alert_flags,
-    smooth,
-)
+from wakeband_trainer.evaluation.streams import Doubles, Flags, Playlist
 
 _STEP = 0.01
 _HIGHEST = 0.98
@@ -27,6 +23,8 @@ _DISTURBED_ALLOWANCE = 5
 budget's alerts. Their share of time in alert gets no such allowance."""
 _SMOOTHING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 _DURATION_SHARES = (1, 2 / 3, 1 / 3, 0)
+_LEAST_SHARE_OF_MAIN = 0.25
+"""A fallback can alert if, in episodes, it does so at least this often beside the main model."""
 _MISSED = 30.0
 """The delay in seconds that a missed episode counts as, and that no later catch exceeds."""
 
@@ -41,14 +39,26 @@ class Budget:
 class Thresholds:
     alert: AlertSettings
     """With the main model's thresholds."""
-    shifts: Doubles
+    offsets: Sequence[float]
     """How far each model's threshold lies above the main one's."""
+    weights: Sequence[float]
+    can_alert: Sequence[bool]
     delay: float
     """The mean over the episodes of the first validation stream."""
 
 
+class Score(NamedTuple):
+    """A stream's smoothed score and threshold offset. NaN where no window was classified."""
+
+    values: Doubles
+    offsets: Doubles
+
+
 class ValidationStream:
-    """Every model's answers on windows that it was not fitted to, as joined streams."""
+    """Every model's answers on windows that it was not fitted to, replayed in batches.
+
+    The search tries hundreds of settings, so it runs the detector's kernels without the detector.
+    """
 
     def __init__(
         self,
@@ -60,54 +70,54 @@ class ValidationStream:
         disturbed: bool = False,
     ) -> None:
         """`answers` gives shape (n_models, n_rows, n_labels), NaN where a model is unusable."""
-        rows, self._times = windows.joined(rows, target)
-        self._answers = np.ascontiguousarray(answers(rows))
-        self._episodes = Episodes(windows, rows, self._times, target)
+        playlist = Playlist.of(windows, rows, target)
+        self._times, self._answers = playlist.times, np.ascontiguousarray(answers(playlist.rows))
+        self.n_models, _, self.n_labels = self._answers.shape
+        self.episodes = Episodes(windows, playlist, target)
         self._target, self._hop = target, windows.hop
         self._allowance = _DISTURBED_ALLOWANCE if disturbed else 1
         usable = np.isfinite(self._answers[:, :, 0])
-        self._chosen = usable.argmax(axis=0)
+        self._first_usable = usable.argmax(axis=0)
         self.is_empty = not usable.any()
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        """The numbers of models and of labels."""
-        return self._answers.shape[0], self._answers.shape[2]
+    def alone(self, model: int, weight: float, smoothing: float) -> Score:
+        """Return the score if that model were the only one."""
+        ones = np.ones(len(self._times))
+        return self._smooth(self._answers[model], 0 * ones, weight * ones, smoothing)
 
-    def alone(self, model: int, smoothing: float) -> Answers:
-        """The smoothed answers if that model were the only one."""
-        answers = Answers(self._answers[model], np.zeros(len(self._times)))
-        return smooth(self._times, answers, smoothing, self._hop)
+    def together(self, offsets: Doubles, weights: Sequence[float], smoothing: float) -> Score:
+        """Return the score when each window goes to the first model that can use it."""
+        chosen = self._first_usable
+        answers = self._answers[chosen, np.arange(len(chosen))]
+        return self._smooth(answers, offsets[chosen], np.array(weights)[chosen], smoothing)
 
-    def together(self, shifts: Doubles, smoothing: float) -> Answers:
-        """The smoothed answers when each window goes to the first model that can use it."""
-        probabilities = self._answers[self._chosen, np.arange(len(self._times))]
-        return smooth(
-            self._times, Answers(probabilities, shifts[self._chosen]), smoothing, self._hop
-        )
+    def alerting(self, score: Score, alert: AlertSettings) -> Flags:
+        return alert.trigger().replay(self._times, *score)
 
-    def is_within(self, budget: Budget, smoothed: Answers, alert: AlertSettings) -> bool:
-        episodes, alerting = self._episodes, self._alerting(smoothed, alert)
-        classified = np.isfinite(smoothed.probabilities[:, 0])
-        standing = len(episodes.in_false_alert(alerting, classified, alert.smoothing))
+    def is_within(self, budget: Budget, score: Score, alert: AlertSettings) -> bool:
+        episodes, alerting = self.episodes, self.alerting(score, alert)
+        standing = len(episodes.in_false_alert(alerting, np.isfinite(score.values), alert))
         hours = episodes.n_calm * self._hop / 3600
         return (
             standing <= budget.share_of_time * episodes.n_calm
             and episodes.false_alerts(alerting) <= self._allowance * budget.alerts_per_hour * hours
         )
 
-    def mean_delay(self, smoothed: Answers, alert: AlertSettings) -> float:
-        delays = np.minimum(self._episodes.delays(self._alerting(smoothed, alert)), _MISSED)
-        return float(delays.mean()) if len(delays) else _MISSED
-
-    def _alerting(self, smoothed: Answers, alert: AlertSettings) -> Flags:
-        return alert_flags(self._times, smoothed, self._target, alert)
+    def _smooth(
+        self, answers: Doubles, offsets: Doubles, weights: Doubles, smoothing: float
+    ) -> Score:
+        smoother = Smoother(self.n_labels, smoothing, self._hop)
+        averages, offsets = smoother.replay(self._times, answers, offsets, weights)
+        return Score(averages[:, self._target].copy(), offsets)
 
 
 def choose_timing(
-    streams: Sequence[ValidationStream], longest: AlertSettings, budget: Budget
+    streams: Sequence[ValidationStream],
+    longest: AlertSettings,
+    budget: Budget,
+    weights: Sequence[float] | None = None,
 ) -> Thresholds:
-    """The smoothing and minimum duration, up to those given, that alert soonest within budget."""
+    """Choose the smoothing and minimum duration, up to those given, that alert soonest."""
     timings = [
         dataclasses.replace(
             longest,
@@ -116,46 +126,54 @@ def choose_timing(
         )
         for smoothing, duration in product(_SMOOTHING_SHARES, _DURATION_SHARES)
     ]
-    options = (choose_thresholds(streams, alert, budget) for alert in dict.fromkeys(timings))
+    options = (choose_thresholds(streams, each, budget, weights) for each in dict.fromkeys(timings))
     return min(options, key=lambda option: option.delay)
 
 
 def choose_thresholds(
-    streams: Sequence[ValidationStream], alert: AlertSettings, budget: Budget
+    streams: Sequence[ValidationStream],
+    alert: AlertSettings,
+    budget: Budget,
+    weights: Sequence[float] | None = None,
 ) -> Thresholds:
-    """The most sensitive thresholds that keep every stream within the budget.
+    """Choose the most sensitive thresholds that keep every stream within the budget.
 
     Each model gets its own as if it were alone. Then all rise together until the models also meet
     the budget when they take turns.
     """
-    n_models, n_labels = streams[0].shape
-    if streams[0].is_empty:  # too little signal to hold any out
-        return Thresholds(alert, np.zeros(n_models), _MISSED)
-    chance = 1 / n_labels
+    clean, chance = streams[0], 1 / streams[0].n_labels
+    weights = weights or [1.0] * clean.n_models
+    if clean.is_empty:  # too little signal to hold any out
+        return Thresholds(alert, [0.0] * len(weights), weights, [True] * len(weights), _MISSED)
 
     def at(threshold: float) -> AlertSettings:
-        # Halfway down to chance, so that no alert outlasts a calm smoothed label.
+        # Halfway down to chance, so that no alert outlasts a calm smoothed label for long.
         clear_below = round((threshold + chance) / 2, 3)
         return dataclasses.replace(alert, raise_above=round(threshold, 2), clear_below=clear_below)
 
-    def lowest(start: float, smoothed: list[Answers]) -> tuple[float, bool]:
+    def lowest(start: float, scores: list[Score]) -> tuple[float, bool]:
         def is_within(threshold: float) -> bool:
-            pairs = zip(streams, smoothed, strict=True)
+            pairs = zip(streams, scores, strict=True)
             return all(stream.is_within(budget, own, at(threshold)) for stream, own in pairs)
 
         candidates = np.arange(start, _HIGHEST + _STEP / 2, _STEP).round(2).tolist()
         index = bisect.bisect_left(candidates, True, key=is_within)
         return (candidates[index], True) if index < len(candidates) else (_HIGHEST, False)
 
-    floor = chance + _MARGIN_OVER_CHANCE
-    own = np.array(
-        [
-            lowest(floor, [stream.alone(model, alert.smoothing) for stream in streams])[0]
-            for model in range(n_models)
-        ]
-    )
-    shifts = own - own[0]
-    smoothed = [stream.together(shifts, alert.smoothing) for stream in streams]
-    threshold, is_met = lowest(own[0], smoothed)
-    delay = streams[0].mean_delay(smoothed[0], at(threshold)) if is_met else np.inf
-    return Thresholds(at(threshold), np.minimum(shifts, 0.99 - threshold).round(2), delay)
+    alone = [
+        [stream.alone(model, weight, alert.smoothing) for stream in streams]
+        for model, weight in enumerate(weights)
+    ]
+    own = np.array([lowest(chance + _MARGIN_OVER_CHANCE, scores)[0] for scores in alone])
+    together = [stream.together(own - own[0], weights, alert.smoothing) for stream in streams]
+    threshold, is_met = lowest(own[0], together)
+    offsets = np.minimum(own - own[0], 0.99 - threshold).round(2).tolist()
+
+    delays = clean.episodes.delays(clean.alerting(together[0], at(threshold)))
+    delay = float(np.minimum(delays, _MISSED).mean()) if len(delays) else _MISSED
+    in_alert = [
+        clean.episodes.shares_in_alert(clean.alerting(scores[0], at(threshold + offset)))[0]
+        for scores, offset in zip(alone, offsets, strict=True)
+    ]
+    can_alert = [not share < _LEAST_SHARE_OF_MAIN * in_alert[0] for share in in_alert]
+    return Thresholds(at(threshold), offsets, weights, can_alert, delay if is_met else np.inf)

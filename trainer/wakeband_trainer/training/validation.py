@@ -1,0 +1,93 @@
+"""Collect every model's answers on windows that it was not fitted to, for the threshold search."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.bundle.parts import Drift
+from wakeband_edge.monitor.calibration import Rows, baseline_means
+from wakeband_edge.monitor.drift import SAMPLE_EVERY, Reference
+from wakeband_trainer.data.manifest import name_key
+from wakeband_trainer.data.table import FeatureTable
+from wakeband_trainer.data.windows import BASELINE, Indices, Windows
+from wakeband_trainer.evaluation.streams import Doubles, split_by
+from wakeband_trainer.training.models import FittedModel, TrainingSet
+from wakeband_trainer.training.study import Study
+from wakeband_trainer.training.thresholds import ValidationStream
+
+
+def validation_streams(
+    study: Study,
+    training: TrainingSet,
+    models: Sequence[FittedModel],
+    layout: InputLayout,
+    drift: Drift | None,
+) -> list[ValidationStream]:
+    """Return the inner folds as recorded and under each disturbance, and any calm recordings."""
+
+    def stream(table: FeatureTable, rows: Indices, *, trained_on: bool) -> ValidationStream:
+        def answers(rows: Indices) -> Doubles:
+            relative = relative_rows(table, rows, layout, drift, study.target)
+            found = np.full((len(models), len(rows), len(table.windows.labels)), np.nan)
+            for own, model, columns, usable in zip(
+                found, models, layout.columns, layout.usable(relative).T, strict=True
+            ):
+                values = relative[np.ix_(usable, columns)]
+                own[usable] = (
+                    training.held_out(model.classifier, rows[usable], values)
+                    if trained_on
+                    else model.classifier.predict_proba(values)
+                )
+            return found
+
+        disturbed = trained_on and table is not study.table
+        return ValidationStream(table.windows, rows, study.target, answers, disturbed=disturbed)
+
+    tables = [study.table, *study.table.disturbed.values()]
+    streams = [stream(table, training.validation_rows, trained_on=True) for table in tables]
+    if study.calm:
+        rows = _not_held_out(study.calm.table.windows, study.table.windows, training.all_rows)
+        streams.append(stream(study.calm.table, rows, trained_on=False))
+    return streams
+
+
+def relative_rows(
+    table: FeatureTable, rows: Indices, layout: InputLayout, drift: Drift | None, target: int
+) -> Rows:
+    """Subtract from each row, in playing order, its session's baseline and the drift until then.
+
+    The detector follows drift while the wearer seems calm. Here the labels say when that is.
+    """
+    windows, values = table.windows, table.in_layout(rows, layout)
+    if not table.baseline_seconds:
+        return values
+    step = max(round(SAMPLE_EVERY / windows.hop), 1)
+    is_baseline = windows.label[rows] == BASELINE
+    for own in split_by(np.arange(len(rows)), is_baseline):
+        if is_baseline[own[0]]:
+            calm = values[own]
+            means = baseline_means(calm, calm[:, layout.levels], layout.reads, robust=True)
+            reference, values[own] = Reference(layout, means, drift), np.nan
+            continue
+        for start in range(own[0], own[-1] + 1, step):
+            if windows.label[rows[start]] != target:
+                reference.follow(values[start])
+            values[start : min(start + step, own[-1] + 1)] -= reference.values
+    return values
+
+
+def _not_held_out(calm: Windows, study: Windows, training: Indices) -> Indices:
+    """Return the calm rows, less those of the people and sessions that this fit is scored on."""
+
+    def people_and_sessions(windows: Windows, session: int) -> set[tuple[str, ...]]:
+        person, name = map(name_key, windows.sessions[session])
+        return {(person,), (person, name)}
+
+    def named(rows: Indices) -> set[tuple[str, ...]]:
+        sessions = np.unique(study.session[rows])
+        return {name for session in sessions for name in people_and_sessions(study, session)}
+
+    held_out = named(study.labelled) - named(training)
+    free = [not people_and_sessions(calm, each) & held_out for each in range(len(calm.sessions))]
+    return np.flatnonzero(np.array(free)[calm.session])
