@@ -25,6 +25,27 @@ cdef void cross_spectrum(
     out[2] = d2_sum(aa) + d2_sum(bb) - 2 * real
 
 
+cdef void regress_out(
+    Welch welch, const double* first, const double* second, int low, int high, double* out
+) noexcept nogil:
+    """Give the spectrum of first, less the real multiple of second that fits it best."""
+    cdef d2 ab = d2_all(0), bb = ab, b, weight
+    cdef Py_ssize_t start, i
+    cdef int segment
+    for segment in range(welch.n_segments):
+        start = welch.start(segment)
+        for i in range(start + 2 * low, start + 2 * high, 2):
+            b = d2_load(second + i)
+            ab = d2_muladd(ab, d2_load(first + i), b)
+            bb = d2_muladd(bb, b, b)
+    # Where an earlier step left only rounding errors of second, they must explain nothing.
+    weight = d2_all(-d2_sum(ab) / (d2_sum(bb) + 1e-6))
+    for segment in range(welch.n_segments):
+        start = welch.start(segment)
+        for i in range(start + 2 * low, start + 2 * high, 2):
+            d2_store(out + i, d2_muladd(d2_load(first + i), weight, d2_load(second + i)))
+
+
 cdef void unit_phasors(
     Welch welch, const double* spectrum, int low, int high, const float* synthesis, float* ring
 ) noexcept nogil:

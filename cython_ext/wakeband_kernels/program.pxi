@@ -21,6 +21,7 @@ cpdef enum Kernel:
     HISTOGRAM
     PERIOD
     LYAPUNOV
+    RESIDUAL
 
 
 cdef struct Step:
@@ -105,6 +106,8 @@ cdef class Program:
             cross_spectrum(
                 self.welch, values + first, values + step.second, low, high, values + target
             )
+        elif kernel == RESIDUAL:
+            regress_out(self.welch, values + first, values + step.second, low, high, values + target)
         elif kernel == PHASE_LOCKING:
             values[target] = phase_locking(self.welch, series + first, series + step.second)
         elif kernel == MOMENTS:

@@ -6,7 +6,9 @@ import pywt
 from scipy import signal, special, stats
 
 from tests.support.signal_path import CHANNELS, eeg, extract, filtered_windows, times
+from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.features import FEATURE_SETS, feature_names
+from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 
 SETTINGS = {
@@ -57,6 +59,21 @@ def spectral(x, y, settings):
             f"F3-F4.{name}_bipolar": np.log(density(x - y, x - y).real[bins].sum()),
             f"F3-F4.{name}_plv": np.arctanh(plv(x, y, bins, rate)),
         }
+    return values
+
+
+def residuals(windows, settings):
+    """From the inverse of each band's covariance matrix."""
+    rate, values = settings.analysis_rate, {}
+    windows = windows[:, windows.shape[1] % (rate // 2) :]
+    hertz, cross = signal.csd(windows[:, None], windows, rate, nperseg=rate, detrend=False)
+    for name, (low, high) in settings.bands.items():
+        covariance = cross[..., (hertz >= low) & (hertz < high)].real.sum(axis=-1)
+        for rows in ([0, 1], [0, 2, 1], [2, 0, 1]):
+            own = covariance[np.ix_(rows, rows)]
+            place = "-".join(CHANNELS[row] for row in rows)
+            left = 1 / np.linalg.inv(own)[0, 0]
+            values[f"{place}.{name}_residual"] = np.log(left + own[0, 0] / 1000)
     return values
 
 
@@ -130,8 +147,11 @@ def test_every_feature_matches_its_reference(settings):
     rate = settings.analysis_rate
     samples = eeg(rate, 6, top=settings.passband[1]) + 60_000
     expected = [
-        spectral(x, y, settings) | temporal(x, rate) | wavelets(x, rate)
-        for x, y, _ in filtered_windows(samples, settings)
+        spectral(x, y, settings)
+        | temporal(x, rate)
+        | wavelets(x, rate)
+        | residuals(np.array([x, y, z]), settings)
+        for x, y, z in filtered_windows(samples, settings)
     ]
     offered = feature_names(FEATURE_SETS, ["F3", "F4"], settings)
     assert {name for name in offered if name.startswith("F3")} <= set(expected[0])
@@ -155,6 +175,29 @@ def test_a_sine_gives_the_known_answers():
     }
     values = extract(list(expected), samples, 250)[1][-1]
     np.testing.assert_allclose(values, list(expected.values()), atol=0.01)
+
+
+def test_a_residual_ignores_what_the_other_electrodes_share():
+    own, *others = np.random.default_rng(0).normal(0, 10, (4, 2560))
+    info = StreamInfo(256, ("Cz", *CHANNELS))
+
+    def powers(first):
+        names = ["Cz-F3-F4-O1.beta_residual", "Cz.beta"]
+        chunk = Chunk(np.array([first, *others]), 0.0)
+        return Extractor(names, SignalSettings(), info).extract([chunk])[1].T
+
+    alone, mixed = powers(own), powers(own + np.array([1, -1, 2]) @ others)
+    np.testing.assert_allclose(mixed[0], alone[0], atol=0.02)
+    assert (mixed[1] - alone[1]).min() > 1
+
+
+def test_a_bridged_electrode_keeps_a_steady_residual_and_explains_nothing_more():
+    samples = eeg(256)
+    samples[2] = 0.7 * samples[1]
+    names = ["F4-O1.alpha_residual", "F4.alpha", "F3-F4-O1.alpha_residual", "F3-F4.alpha_residual"]
+    bridged, power, given_both, given_one = extract(names, samples, 256)[1].T
+    np.testing.assert_allclose(bridged, power + np.log(1e-3), atol=1e-4)
+    np.testing.assert_allclose(given_both, given_one, atol=1e-4)
 
 
 def test_a_spatial_filter_equals_mixing_the_source():

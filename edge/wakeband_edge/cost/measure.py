@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.cost.table import KINDS, TYPICAL_RATE, CostTable, Workload
 from wakeband_edge.features import feature_names
+from wakeband_edge.features.measures import MOST_IN_RESIDUAL
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 from wakeband_kernels._core import INSTRUCTIONS
@@ -82,6 +83,7 @@ def _probes() -> Iterator[tuple[list[str], SignalSettings, StreamInfo]]:
             yield [f"{name}.{measure}" for name in _ELECTRODES], settings, info
         for name in _SETS.split():
             yield feature_names([name], _ELECTRODES, settings), settings, info
+        yield feature_names(["residual"], _ELECTRODES[:MOST_IN_RESIDUAL], settings), settings, info
     yield [f"E0-{name}.plv" for name in _ELECTRODES[1:]], usual, info
     identity = SpatialFilter(_ELECTRODES, tuple(map(tuple, np.eye(len(_ELECTRODES)).tolist())))
     yield [f"{name}.sd" for name in _ELECTRODES], SignalSettings(spatial=identity), info

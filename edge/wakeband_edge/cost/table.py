@@ -24,6 +24,8 @@ KINDS = (
     *("hop", "sample", "tap", "section", "gate", "bin", "step", "feature"),
     *(kernel.name.lower() for kernel in Kernel),
 )
+_PRICED_LIKE = {"residual": "cross_spectrum"}
+"""Kinds that a stored table may lack, each with one that takes about as long."""
 
 TYPICAL_RATE = 256.0
 _FORMAT = "wakeband-costs"
@@ -76,9 +78,8 @@ class Workload:
         yield Work("step", step), 1
         yield Work(step.kernel.name.lower(), step), self._size(step)
         for source in step.inputs:
-            electrode = source.inputs[0].electrode if step.bins else ""
-            for hertz in step.bins:
-                yield Work("bin", (electrode, hertz)), self._segments.new * self._segments.length
+            for hertz in step.bins if source.kernel is Kernel.SPECTRUM else ():
+                yield Work("bin", (source, hertz)), self._segments.new * self._segments.length
 
     def _size(self, step: Step) -> float:
         settings, segments = self._settings, self._segments
@@ -141,11 +142,12 @@ class CostTable:
         device, prices = content.get("device"), content.get("prices")
         if not isinstance(device, str) or not device.isprintable() or not isinstance(prices, dict):
             raise InputError("it lacks its device or its prices")
-        for kind in KINDS:
+        kinds = [kind for kind in KINDS if kind in prices or kind not in _PRICED_LIKE]
+        for kind in kinds:
             price = prices.get(kind)
             if type(price) not in (int, float) or not 0 <= prices[kind] <= _HIGHEST_PRICE:
                 raise InputError(f"the price of {kind!r} must be from 0 to {_HIGHEST_PRICE:.0f}")
-        return cls(device, {kind: float(prices[kind]) for kind in KINDS})
+        return cls(device, {kind: float(prices[kind]) for kind in kinds})
 
     def save(self, path: str | os.PathLike[str]) -> None:
         content = {
@@ -161,7 +163,7 @@ class CostTable:
     ) -> float:
         """Predict the microseconds a hop that it takes to compute these features from samples."""
         work = Workload(settings, rate).of_all(features)
-        return sum(self.prices[piece.kind] * amount for piece, amount in work.items())
+        return sum(self._price(piece.kind) * amount for piece, amount in work.items())
 
     def matrix(
         self, features: Sequence[str], settings: SignalSettings
@@ -181,8 +183,11 @@ class CostTable:
         merged: dict[tuple[int, ...], float] = {}
         for piece, rows in users.items():
             key = tuple(rows)
-            merged[key] = merged.get(key, 0) + self.prices[piece.kind] * amounts[piece]
+            merged[key] = merged.get(key, 0) + self._price(piece.kind) * amounts[piece]
         needs = np.zeros((len(features), len(merged)), np.bool_)
         for column, key in enumerate(merged):
             needs[list(key), column] = True
         return needs, np.array(list(merged.values()), np.float64)
+
+    def _price(self, kind: str) -> float:
+        return self.prices[kind if kind in self.prices else _PRICED_LIKE[kind]]

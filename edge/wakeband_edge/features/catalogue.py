@@ -11,7 +11,7 @@ from wakeband_edge.signal.settings import SignalSettings
 
 _FORMS = {
     "": "one electrode, as in F3",
-    "-": "two different electrodes, as in F3-F4",
+    "-": "{} different electrodes, as in F3-F4",
     "+": "different electrodes, as in AF3+AF4",
 }
 
@@ -66,11 +66,10 @@ def _split(
     if measure is None:
         raise InputError(f"Unknown feature {name!r:.80}. {_advice(suffix, known, settings)}")
     channels = tuple(place.split(measure.joiner)) if measure.joiner else (place,)
-    repeats = len(set(channels)) < len(channels)
-    if not all(channels) or repeats or (measure.joiner == "-" and len(channels) != 2):
-        raise InputError(
-            f"The feature {name!r:.80} must start with {_FORMS[measure.joiner]}.{suffix}."
-        )
+    repeats, most = len(set(channels)) < len(channels), measure.most_electrodes
+    if not all(channels) or repeats or (measure.joiner == "-" and not 2 <= len(channels) <= most):
+        form = _FORMS[measure.joiner].format("two" if most == 2 else f"2 to {most}")
+        raise InputError(f"The feature {name!r:.80} must start with {form}.{suffix}.")
     if settings.spatial and not set(channels) <= set(settings.spatial.electrodes):
         raise InputError(
             f"The feature {name!r:.80} reads an electrode outside the spatial filter, which has "

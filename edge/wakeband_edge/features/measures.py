@@ -47,6 +47,11 @@ _SCALES = {
     "period": Scale.LOG,
     "lyapunov": Scale.LINEAR,
 }
+MOST_IN_RESIDUAL = 4
+"""Electrodes. A 2 s window of the delta band has too few degrees of freedom to fit more."""
+_LEAST_RESIDUAL = 1e-3
+"""The share of its own power that an electrode keeps, so that a bridged one gives a steady value."""
+
 _KERNELS = {output: kernel for kernel, outputs in OUTPUTS.items() for output in outputs}
 
 _DB4 = np.array(
@@ -203,6 +208,27 @@ PAIR_RECIPES: dict[str, Callable[[Band, str, str], FeatureRecipe]] = {
 }
 
 
+def residual_measures(settings: SignalSettings) -> Iterator[Measure]:
+    """Yield, for each band, the power of one electrode that the others cannot predict.
+
+    That is its conditional variance: one over its entry in the band's inverse covariance matrix.
+    """
+    for band in passed_bands(settings).values():
+        # A user's band may have had this name before the measure did.
+        if (name := f"{band.name}_residual") not in settings.bands:
+            recipe = partial(_residual, band)
+            yield Measure(name, recipe, band.top, (band.name,), "-", MOST_IN_RESIDUAL)
+
+
+def _residual(band: Band, first: str, *others: str) -> FeatureRecipe:
+    # Gram-Schmidt. In sorted order, features of the same electrodes share the most steps.
+    spectra = [spectrum(name) for name in (*sorted(others), first)]
+    while len(spectra) > 1:
+        spectra = [Step(Kernel.RESIDUAL, (each, spectra[0]), band.bins) for each in spectra[1:]]
+    left = Term(Step(Kernel.BAND_POWER, (spectra[0],), band.bins), "power")
+    return FeatureRecipe(Scale.LOG, (left, band.power(first, _LEAST_RESIDUAL)))
+
+
 def index_measures(settings: SignalSettings) -> Iterator[Measure]:
     """Yield the indices of mental state in Table 1 of GALoRIS (Sensors 2020, 20, 5881).
 
@@ -230,4 +256,11 @@ def _valence(alpha: Band, beta: Band, first: str, second: str) -> FeatureRecipe:
     return FeatureRecipe(Scale.LOG, (alpha.power(first),), (beta.power(second),))
 
 
-FAMILIES = (spectral_measures, temporal_measures, wavelet_measures, pair_measures, index_measures)
+FAMILIES = (
+    spectral_measures,
+    temporal_measures,
+    wavelet_measures,
+    pair_measures,
+    residual_measures,
+    index_measures,
+)

@@ -59,6 +59,8 @@ class Measure:
     bands: tuple[str, ...] = ()
     joiner: str = ""
     """What stands between electrodes: nothing for one, "-" for a pair, "+" for a group."""
+    most_electrodes: int = 2
+    """How many electrodes "-" may join."""
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
 from wakeband_bridge.errors import InputError
 from wakeband_edge.features.catalogue import measures
-from wakeband_edge.features.measures import PAIR_RECIPES, SPECTRAL_SHAPES, wavelet_measures
+from wakeband_edge.features.measures import (
+    MOST_IN_RESIDUAL,
+    PAIR_RECIPES,
+    SPECTRAL_SHAPES,
+    wavelet_measures,
+)
 from wakeband_edge.signal.settings import Bands, SignalSettings
 
 PAPER_BANDS: Mapping[str, Bands] = {
@@ -50,6 +55,7 @@ _SETS = {
     "spectral": " ".join(SPECTRAL_SHAPES),
     "nonlinear": _NONLINEAR,
     **{name: f"{{band}}_{name}" for name in PAIR_RECIPES},
+    "residual": "{band}_residual",
     "wavelet": "{wavelet}",
     "sheikhian": "{band} theta/alpha theta/beta",
     "hag": f"{_TIME} {{band}}_rel spectral_entropy katz plv",
@@ -66,10 +72,14 @@ _SITE = re.compile(r"([A-Za-z]+)(\d{1,2})")
 def feature_names(
     sets: Sequence[str], channels: Sequence[str], settings: SignalSettings
 ) -> list[str]:
-    """List the features of these sets on these electrodes, each once, set by set."""
+    """List the features of these sets on these electrodes, each once, set by set.
+
+    The set `residual` is empty for more than MOST_IN_RESIDUAL electrodes.
+    """
     known = measures(settings)
     # A name with a hyphen is a derivation already, and would make a pair's name ambiguous.
-    couples = list(combinations([name for name in channels if "-" not in name], 2))
+    plain = [name for name in channels if "-" not in name]
+    couples = list(combinations(plain, 2))
     names: list[str] = []
     for name in sets:
         if name not in _SETS:
@@ -77,7 +87,8 @@ def feature_names(
                 f"Unknown feature set {name!r}. Choose from {', '.join(FEATURE_SETS)}."
             )
         chosen = [known[suffix] for suffix in _expand(_SETS[name], settings) if suffix in known]
-        for joiner, places in (("", channels), ("-", ["-".join(pair) for pair in couples])):
+        groups = _residual_groups(plain) if name == "residual" else couples
+        for joiner, places in (("", channels), ("-", ["-".join(group) for group in groups])):
             suffixes = [measure.name for measure in chosen if measure.joiner == joiner]
             names += [f"{place}.{suffix}" for place in places for suffix in suffixes]
         if name == "indices":
@@ -95,6 +106,14 @@ def _expand(patterns: str, settings: SignalSettings) -> Iterator[str]:
     for pattern in patterns.split():
         field = next((field for field in choices if field in pattern), None)
         yield from [pattern.replace(field, each) for each in choices[field]] if field else [pattern]
+
+
+def _residual_groups(channels: Sequence[str]) -> Sequence[tuple[str, ...]]:
+    """Put each electrode before each other one, and before all the others."""
+    if not 2 <= len(channels) <= MOST_IN_RESIDUAL:
+        return []
+    whole = [(first, *(name for name in channels if name != first)) for first in channels]
+    return [*permutations(channels, 2), *whole]
 
 
 def _placed_indices(

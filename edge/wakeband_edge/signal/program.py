@@ -132,7 +132,7 @@ class _Layout:
         segments = self._segments
         if step.kernel is Kernel.SIGNAL and self._settings.spatial is None:
             start = self._windows[step.electrode]
-        elif step.kernel is Kernel.SPECTRUM:
+        elif step.kernel in (Kernel.SPECTRUM, Kernel.RESIDUAL):
             start = self._reserve_values(segments.n_slots * 2 * segments.n_bins)
         elif step.kernel is Kernel.PHASORS:
             start = self._reserve_series(segments.n_slots * segments.length // 2)
@@ -155,8 +155,8 @@ class _Layout:
 def _bin_masks(steps: Sequence[Step]) -> dict[Step, set[int]]:
     masks: dict[Step, set[int]] = {step: set() for step in steps if step.kernel is Kernel.SPECTRUM}
     for step in steps:
-        if step.bins:
-            for source in step.inputs:
+        for source in step.inputs:
+            if source.kernel is Kernel.SPECTRUM:
                 masks[source].update(step.bins)
     return masks
 

@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from tests.support.bundles import FIXTURES
 from wakeband_bridge.errors import InputError
 from wakeband_edge.cost.measure import fit_prices
-from wakeband_edge.cost.table import CostTable
+from wakeband_edge.cost.table import CostTable, Workload
 from wakeband_edge.features import FEATURE_SETS, feature_names
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 
@@ -30,6 +31,15 @@ def test_a_second_band_costs_far_less_than_a_second_electrode():
         return TABLE.predict(["F3.alpha", name], DEFAULTS) - TABLE.predict(["F3.alpha"], DEFAULTS)
 
     assert 0 < 5 * extra("F3.theta") < extra("F4.theta")
+
+
+def test_a_residual_pays_for_its_own_band_and_electrodes_only():
+    def work(*names):
+        return Counter(piece.kind for piece in Workload(DEFAULTS, 256).of_all(names))
+
+    one = work("F3-F4-O1.alpha_residual")
+    assert (one["spectrum"], one["bin"], one["residual"]) == (3, 3 * 5, 3)
+    assert work("F3-F4-O1.alpha_residual", "F3-F4.alpha_residual")["residual"] == 3
 
 
 def test_a_spatial_filter_pays_for_every_electrode():
@@ -68,6 +78,8 @@ def test_a_table_of_format_1_opens_however_an_editor_saved_it(tmp_path, encoding
     assert (table.device, table.prices) == (stored["device"], stored["prices"])
     features = ["F3.alpha", "O1.mobility", "F3-O1.alpha_plv"]
     assert table.predict(features, DEFAULTS) == pytest.approx(12.174, abs=1e-3)
+    residual, bands = ["F3-O1.beta_residual"], ["F3.beta", "O1.beta"]
+    assert table.predict(residual, DEFAULTS) > table.predict(bands, DEFAULTS)
 
 
 @pytest.mark.parametrize(

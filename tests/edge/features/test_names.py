@@ -23,6 +23,18 @@ def test_every_name_parses_to_its_electrodes():
     assert {c for name in names for c in parse_feature(name, DEFAULTS).channels} == set(channels)
 
 
+@pytest.mark.parametrize(("electrodes", "places"), [(1, 0), (2, 2), (3, 9), (4, 16), (5, 0)])
+def test_residuals_are_offered_for_two_to_four_electrodes(electrodes, places):
+    channels = ["F3", "F4", "O1", "O2", "Cz"][:electrodes]
+    names = feature_names(["residual"], [*channels, "Fpz-Cz"], DEFAULTS)
+    assert len({parse_feature(name, DEFAULTS).recipe for name in names}) == 5 * places
+
+
+def test_a_stored_band_keeps_a_name_that_a_residual_would_take():
+    settings = SignalSettings(bands={"alpha": (8, 13), "alpha_residual": (13, 15)})
+    assert parse_feature("F3.alpha_residual", settings).max_frequency == 15
+
+
 def test_bands_are_clipped_to_the_passband_or_dropped():
     settings = SignalSettings(passband=(1, 25))
     assert feature_names(["bands"], ["F3"], settings)[-1] == "F3.beta"
@@ -33,7 +45,18 @@ def test_bands_are_clipped_to_the_passband_or_dropped():
 
 
 @pytest.mark.parametrize(
-    "name", ["", "alpha", "F3.alhpa", "F3.plv", "F3-F3.plv", "F3-F4-O1.plv", "F3+.arousal"]
+    "name",
+    [
+        "",
+        "alpha",
+        "F3.alhpa",
+        "F3.plv",
+        "F3-F3.plv",
+        "F3-F4-O1.plv",
+        "F3+.arousal",
+        "F3.alpha_residual",
+        "F3-F4-O1-O2-Cz.alpha_residual",
+    ],
 )
 def test_a_malformed_name_is_refused(name):
     with pytest.raises(InputError, match="feature"):
