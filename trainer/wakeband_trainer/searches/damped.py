@@ -8,12 +8,12 @@ steadier, so it short-lists the electrodes and is part of each subset's loss.
 from collections import defaultdict
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.lapack import dposv
 
-from wakeband_trainer.classifiers.sampling import Matrix, balanced_weights
+from wakeband_trainer.arrays import Doubles, Flags, Indices
+from wakeband_trainer.classifiers.sampling import balanced_weights
 from wakeband_trainer.searches.limits import Limiter
-from wakeband_trainer.searches.problem import Indices, Problem
+from wakeband_trainer.searches.problem import Problem
 from wakeband_trainer.searches.sample import Sample
 
 Electrodes = tuple[int, ...]
@@ -42,8 +42,8 @@ class DampedRidge:
         means = values @ weights / np.maximum(known @ weights, 1e-9)
         scaled = (values - means[:, None]) * known * np.sqrt(weights)
         targets = (np.eye(sample.n_labels) - 1 / sample.n_labels)[sample.labels]
-        self._gram: Matrix = (scaled @ scaled.T).astype(np.float64)
-        self._moments: Matrix = scaled @ (targets * np.sqrt(weights)[:, None])
+        self._gram: Doubles = (scaled @ scaled.T).astype(np.float64)
+        self._moments: Doubles = scaled @ (targets * np.sqrt(weights)[:, None])
 
         self._readers = np.ascontiguousarray(problem.channels[self.pool].T)
         self._widths = self._readers.sum(axis=0)
@@ -138,14 +138,14 @@ class DampedRidge:
             self._electrode_losses[electrodes] = self.squared_error(features, _ELECTRODES_PENALTY)
         return self._electrode_losses[electrodes]
 
-    def _normal_equations(self, subset: Indices, penalty: float) -> tuple[Matrix, Matrix]:
+    def _normal_equations(self, subset: Indices, penalty: float) -> tuple[Doubles, Doubles]:
         rows = self._position[subset]
         normal = self._gram[rows[:, None], rows]
         normal.flat[:: len(rows) + 1] += penalty
         return normal, self._moments[rows]
 
 
-def _smallest_additions(reads: NDArray[np.bool_]) -> list[Electrodes]:
+def _smallest_additions(reads: Flags) -> list[Electrodes]:
     """List what a set can grow by: one electrode, or several that only have features together."""
     widths = reads.sum(axis=1)
     narrowest = np.where(reads, widths[:, None], np.inf).min(axis=0)
@@ -153,7 +153,7 @@ def _smallest_additions(reads: NDArray[np.bool_]) -> list[Electrodes]:
     return [tuple(np.flatnonzero(row).tolist()) for row in np.unique(reads[useful], axis=0)]
 
 
-def _cheapest_costs(problem: Problem, pool: Indices) -> Matrix:
+def _cheapest_costs(problem: Problem, pool: Indices) -> Doubles:
     """Return the weighted cost of each electrode's cheapest feature."""
     costs = np.zeros(problem.channels.shape[1])
     if problem.costs and problem.cost_weight:

@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from wakeband_trainer.classifiers.sampling import Matrix
-from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
+from wakeband_trainer.arrays import Doubles, Indices
+from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 
 Loss = Callable[[Indices], float]
 """Scores a subset on the windows that it can classify. Guessing scores `Sample.chance`."""
 
 
-def confusion(sample: Sample, subset: Indices, predicted: Indices) -> Matrix:
+def confusion(sample: Sample, subset: Indices, predicted: Indices) -> Doubles:
     """Return confusion rates, a row for each true label, on the complete windows."""
     size = sample.n_labels
     counts = np.bincount(sample.labels * size + predicted, sample.complete(subset), size * size)
@@ -20,11 +20,11 @@ def confusion(sample: Sample, subset: Indices, predicted: Indices) -> Matrix:
     return np.asarray(counts / np.maximum(counts.sum(axis=1, keepdims=True), 1))
 
 
-def balanced_error(rates: Matrix) -> float:
+def balanced_error(rates: Doubles) -> float:
     return float(1 - np.trace(rates) / len(rates))
 
 
-def f_measure_loss(rates: Matrix) -> float:
+def f_measure_loss(rates: Doubles) -> float:
     """Return one minus the mean F-measure of the labels, under equal priors."""
     return float(1 - np.mean(2 * np.diag(rates) / (1 + rates.sum(axis=0))))
 

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.searches import genetic
 from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog, balanced_error
 from wakeband_trainer.searches.limits import Limiter
-from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
+from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 from wakeband_trainer.searches.validators import HeldOutRidge
 

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wakeband_trainer.arrays import Flags, Indices
 from wakeband_trainer.searches.fitness import Fitness
-from wakeband_trainer.searches.problem import Indices
 
 
 def survivors(candidates: Sequence[Indices], fitness: Fitness, count: int) -> list[Indices]:
@@ -49,9 +48,7 @@ def mutate(
     return np.array(order, dtype=np.intp)
 
 
-def _inherit(
-    genes: Indices, from_first: NDArray[np.bool_], first: Indices, second: Indices
-) -> Indices:
+def _inherit(genes: Indices, from_first: Flags, first: Indices, second: Indices) -> Indices:
     kept = np.zeros(len(genes), dtype=bool)
     for parent, gives in ((first, from_first), (second, ~from_first)):
         places = np.searchsorted(genes, parent)

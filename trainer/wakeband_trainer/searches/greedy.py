@@ -4,17 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
-from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.searches.damped import SUBSET_PENALTY, DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.limits import NOTHING, Limiter
-from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
+from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 
-Addable = Callable[[Indices], NDArray[np.bool_]]
+Addable = Callable[[Indices], Flags]
 _LEAST_REDUNDANCY = 0.2
 """Without a floor, noise wins the quotient by being correlated with nothing."""
 
@@ -58,7 +57,7 @@ def rank_by_mrmr(problem: Problem, sample: Sample, addable: Addable, size: int) 
     return chosen
 
 
-def net_merit(problem: Problem, merit: Matrix, free: NDArray[np.bool_], chosen: Indices) -> Matrix:
+def net_merit(problem: Problem, merit: Doubles, free: Flags, chosen: Indices) -> Doubles:
     """Return each free feature's merit as a share of the best, less its weighted extra cost."""
     merit = merit / (merit[free].max() or 1)
     if problem.costs and problem.cost_weight:
@@ -73,7 +72,7 @@ def _useful(limiter: Limiter, sample: Sample) -> Addable:
     return lambda chosen: limiter.addable(chosen) & useful
 
 
-def _selection(chosen: Indices, merit: Matrix) -> Selection:
+def _selection(chosen: Indices, merit: Doubles) -> Selection:
     """Make a filter's result, whose history is the share of all merit still left out."""
     left = 1 - np.cumsum(merit[chosen]) / (merit.sum() or 1)
     return Selection(np.sort(chosen), tuple(left.tolist()), evaluations=len(merit))

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from wakeband_edge.features.measures import PAIR_RECIPES
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.searches import genetic
 from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.greedy import net_merit
 from wakeband_trainer.searches.limits import NOTHING, Limiter
-from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
+from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 from wakeband_trainer.searches.validators import parzen_error
 

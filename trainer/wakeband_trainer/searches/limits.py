@@ -3,17 +3,17 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from wakeband_bridge.errors import InputError
-from wakeband_trainer.searches.problem import Indices, Problem
+from wakeband_trainer.arrays import Flags, Indices
+from wakeband_trainer.searches.problem import Problem
 
 NOTHING: Indices = np.empty(0, dtype=np.intp)
 _ROUNDING = 1e-9
 
 
-def bits(flags: NDArray[np.bool_]) -> int:
+def bits(flags: Flags) -> int:
     """Pack flags into one integer, whose unions and counts are far quicker than an array's."""
     return int.from_bytes(np.packbits(flags).tobytes())
 
@@ -43,7 +43,7 @@ class Limiter:
         self._needs = csr_array(self._costs.needs if self._costs else (n_features, 1))
 
         widths = problem.channels.sum(axis=1)
-        self.allowed: NDArray[np.bool_] = widths <= self._max_channels
+        self.allowed: Flags = widths <= self._max_channels
         """The features that meet the limits on their own."""
         if not self.allowed.any():
             raise InputError(
@@ -81,13 +81,13 @@ class Limiter:
                 break
         return np.array(sorted(kept), dtype=np.intp)
 
-    def addable(self, subset: Indices) -> NDArray[np.bool_]:
+    def addable(self, subset: Indices) -> Flags:
         """Mark each feature that could join the subset without breaking a limit."""
         if len(subset) >= self.max_features:
             return np.zeros_like(self.allowed)
         unused = ~self._reads[subset].any(axis=0)
         room = self._max_channels - np.count_nonzero(~unused)
-        fits: NDArray[np.bool_] = self.allowed & (self._channels @ unused <= room)
+        fits: Flags = self.allowed & (self._channels @ unused <= room)
         fits[subset] = False
         if self._costs and len(subset):
             unpaid = self._costs.prices * ~self._costs.needs[subset].any(axis=0)

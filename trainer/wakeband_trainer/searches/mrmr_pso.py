@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.classifiers.svm import DEFAULT_C, DEFAULT_SPREAD
 from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog, f_measure_loss
 from wakeband_trainer.searches.greedy import rank_by_mrmr
 from wakeband_trainer.searches.limits import Limiter
-from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
+from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.pso import Swarm
 from wakeband_trainer.searches.sample import Sample
 from wakeband_trainer.searches.validators import HeldOutRidge, RadialSvm
@@ -59,11 +58,11 @@ class MrmrPso:
         listed, fitting = self._short_list(problem, sample, limiter, pools)
         inertia = 0.4 + 0.5 * float(sample.mutual_information(listed).mean())
 
-        def decode(position: Matrix) -> Indices:
+        def decode(position: Doubles) -> Indices:
             wanted = max(1, np.count_nonzero(position > 0.5))
             return limiter.take(listed[np.argsort(-position, kind="stable")[:wanted]])
 
-        def encode(subset: Indices) -> Matrix:
+        def encode(subset: Indices) -> Doubles:
             """Keep the leader off the walls, where no other feature could pass one of its own."""
             return np.where(np.isin(listed, subset), 0.6, 0.4)
 
@@ -95,10 +94,10 @@ class MrmrPso:
         columns = np.arange(len(problem.names))
         first, anywhere = np.isin(columns, pools[0]), np.isin(columns, np.concatenate(pools))
 
-        def addable(chosen: Indices) -> NDArray[np.bool_]:
+        def addable(chosen: Indices) -> Flags:
             return limiter.addable(chosen) & first
 
-        def unlisted(chosen: Indices) -> NDArray[np.bool_]:
+        def unlisted(chosen: Indices) -> Flags:
             return anywhere & ~np.isin(columns, chosen)
 
         fitting = rank_by_mrmr(problem, sample, addable, min(limiter.max_features, self.size // 2))
@@ -115,7 +114,7 @@ class MrmrPso:
         def charged(penalty: int, gamma: int) -> float:
             return loss(penalty, gamma) + charge * (abs(penalty) + abs(gamma))
 
-        def decode(position: Matrix) -> list[int]:
+        def decode(position: Doubles) -> list[int]:
             return [round(_OCTAVES * (2 * each - 1)) for each in position.tolist()]
 
         positions = rng.random((_TUNING_PARTICLES, 2))

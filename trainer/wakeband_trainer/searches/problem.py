@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Indices = NDArray[np.intp]
+from wakeband_trainer.arrays import Doubles, Flags, Indices
+
 Progress = Callable[[float], None]
 """Called with the share of a search that is done, from 0 to 1."""
 
@@ -25,9 +26,9 @@ class Limits:
 class Costs:
     """What features cost on the edge, with work that they share counted once."""
 
-    needs: NDArray[np.bool_]
+    needs: Flags
     """Shape (n_features, n_work): which pieces of work each feature needs."""
-    prices: NDArray[np.float64]
+    prices: Doubles
     """Microseconds a hop for each piece of work."""
 
     def of(self, subset: Indices) -> float:
@@ -45,7 +46,7 @@ class Problem:
     groups: Indices
     """The person, session or block of each window. Inner folds hold out whole groups."""
     names: tuple[str, ...]
-    channels: NDArray[np.bool_]
+    channels: Flags
     """Shape (n_features, n_channels): the electrodes that each feature reads."""
     limits: Limits = Limits()
     costs: Costs | None = None

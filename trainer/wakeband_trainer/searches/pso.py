@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.limits import Limiter
-from wakeband_trainer.searches.problem import Indices, Problem, Progress, Selection
+from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 from wakeband_trainer.searches.validators import HeldOutRidge, neighbours_error
 
@@ -17,7 +17,7 @@ class Swarm:
     """Kennedy and Eberhart's particle swarm, in the unit cube."""
 
     def __init__(
-        self, positions: Matrix, pull: float, max_speed: float, rng: np.random.Generator
+        self, positions: Doubles, pull: float, max_speed: float, rng: np.random.Generator
     ) -> None:
         self.positions = positions
         self._pull, self._max_speed, self._rng = pull, max_speed, rng
@@ -25,16 +25,16 @@ class Swarm:
         self._bests, self._best_losses = positions.copy(), np.full(len(positions), np.inf)
 
     @property
-    def best(self) -> Matrix:
+    def best(self) -> Doubles:
         """The best position that any particle has had."""
         return np.array(self._bests[self._best_losses.argmin()])
 
-    def remember(self, losses: Matrix) -> None:
+    def remember(self, losses: Doubles) -> None:
         """Note how good each particle's position is."""
         better = losses < self._best_losses
         self._bests[better], self._best_losses[better] = self.positions[better], losses[better]
 
-    def fly(self, leader: Matrix, inertia: float) -> None:
+    def fly(self, leader: Doubles, inertia: float) -> None:
         own, social = self._pull * self._rng.random((2, *self.positions.shape))
         velocities = (
             inertia * self._velocities
@@ -90,7 +90,7 @@ class IndexPso:
         return log.selection()
 
 
-def _decode(position: Matrix, pool: Indices, limiter: Limiter) -> Indices:
+def _decode(position: Doubles, pool: Indices, limiter: Limiter) -> Indices:
     """An index that would break a limit moves to the next feature that would not."""
     wanted = np.minimum((position * len(pool)).astype(np.intp), len(pool) - 1)
     wanted.sort()

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
+from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.classifiers.classifier import Scaling
-from wakeband_trainer.classifiers.sampling import Matrix, balanced_rows, grouped_folds
+from wakeband_trainer.classifiers.sampling import balanced_rows, grouped_folds
 from wakeband_trainer.searches.limits import bits
-from wakeband_trainer.searches.problem import Indices, Problem
+from wakeband_trainer.searches.problem import Problem
 
 _BLOCK = 256
 
@@ -48,17 +49,17 @@ class Sample:
             known = self.known[block] = np.isfinite(raw).T
             scaled = self.values[block] = np.where(known, Scaling.fit(raw)(raw).T, 0)
             moments[:, block] = known @ members, scaled @ members, scaled**2 @ members
-        self.counts: Matrix = moments[0]
+        self.counts: Doubles = moments[0]
         """Shape (n_features, n_labels), as are the means and variances."""
-        self.means: Matrix = moments[1] / np.maximum(self.counts, 1)
-        self.variances: Matrix = np.maximum(
+        self.means: Doubles = moments[1] / np.maximum(self.counts, 1)
+        self.variances: Doubles = np.maximum(
             moments[2] / np.maximum(self.counts, 1) - self.means**2, 0
         )
         self._sizes = np.bincount(self.labels).tolist()
         self._label_bits = [bits(self.labels == label) for label in range(self.n_labels)]
         self._gap_bits = [bits(~row) for row in self.known]
 
-    def complete(self, subset: Indices) -> NDArray[np.bool_]:
+    def complete(self, subset: Indices) -> Flags:
         """Mark the windows that the edge would classify with this subset."""
         return np.asarray(self.known[subset].all(axis=0))
 
@@ -69,13 +70,13 @@ class Sample:
         np.multiply(self.values[subset], design[-1], out=design[:-1])
         return design
 
-    def weights(self, subset: Indices) -> Matrix:
+    def weights(self, subset: Indices) -> Doubles:
         """Weight the complete windows to a sum of one, with the same share for each label."""
         complete = self.complete(subset)
         counts = np.maximum(np.bincount(self.labels, complete), 1)
         return np.asarray(complete * (1 / (counts * self.n_labels))[self.labels])
 
-    def pool(self, allowed: NDArray[np.bool_]) -> Indices:
+    def pool(self, allowed: Flags) -> Indices:
         """List the allowed features that vary and occur under every label, or else all allowed."""
         useful = allowed & (self.coverages > 0) & self.values.any(axis=1)
         return np.flatnonzero(useful if useful.any() else allowed)
@@ -89,12 +90,12 @@ class Sample:
         return float(1 - max((gaps & members).bit_count() / size for members, size in pairs))
 
     @cached_property
-    def coverages(self) -> Matrix:
+    def coverages(self) -> Doubles:
         """The coverage of each feature alone."""
         return np.asarray((self.counts / self._sizes).min(axis=1))
 
     @cached_property
-    def f_statistics(self) -> Matrix:
+    def f_statistics(self) -> Doubles:
         """One-way ANOVA of each feature's known values."""
         total = self.counts.sum(axis=1)
         grand = (self.counts * self.means).sum(axis=1) / np.maximum(total, 1)
@@ -103,11 +104,11 @@ class Sample:
         return np.asarray(between / (self.n_labels - 1) / np.maximum(within, 1e-9))
 
     @cached_property
-    def relevance(self) -> Matrix:
+    def relevance(self) -> Doubles:
         """The F statistic, discounted for windows that the feature would leave unclassified."""
         return self.f_statistics * self.coverages
 
-    def mutual_information(self, features: Indices) -> Matrix:
+    def mutual_information(self, features: Indices) -> Doubles:
         """Estimate each feature's information on the label, as a share of the label's entropy."""
         n_bins = int(np.clip(np.sqrt(len(self.labels) / 5), 2, 16))
         shares = np.zeros(len(features))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_consistent_length, check_random_state
@@ -12,6 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
 from wakeband_bridge.errors import InputError
+from wakeband_trainer.arrays import Flags
 from wakeband_trainer.searches.problem import Limits, Problem, Search
 from wakeband_trainer.searches.registry import SEARCHES
 
@@ -103,7 +104,7 @@ class SearchSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         self.n_evaluations_ = selection.evaluations
         return self
 
-    def _reads(self, n_features: int) -> tuple[list[object], NDArray[np.bool_]]:
+    def _reads(self, n_features: int) -> tuple[list[object], Flags]:
         if self.channels is None:
             if self.max_channels is not None:
                 raise InputError("max_channels needs channels: give the channel of each column.")
@@ -120,7 +121,7 @@ class SearchSelector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         channels = list(dict.fromkeys(channel for column in columns for channel in column))
         return channels, np.array([[each in column for each in channels] for column in columns])
 
-    def _get_support_mask(self) -> NDArray[np.bool_]:
+    def _get_support_mask(self) -> Flags:
         check_is_fitted(self)
         return self.support_
 

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 from scipy.special import expit
 from scipy.stats import norm
 
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.classifiers.machine import MAX_ROWS, Examples
 from wakeband_trainer.classifiers.neighbours import DEFAULT_WIDTH
-from wakeband_trainer.classifiers.sampling import Matrix, balanced_rows
+from wakeband_trainer.classifiers.sampling import balanced_rows
 from wakeband_trainer.classifiers.svm import radial_kernel, solve_duals
 from wakeband_trainer.searches.fitness import balanced_error, confusion
-from wakeband_trainer.searches.problem import Indices
 from wakeband_trainer.searches.sample import Sample
 
 _RIDGE_PENALTY = 0.05
@@ -30,7 +30,7 @@ class HeldOutRidge:
         self._cells = [slice(*ends) for ends in pairwise(edges)]
         self._targets = np.eye(sample.n_labels, dtype=np.float32)[:, sample.labels]
 
-    def validate(self, subset: Indices) -> tuple[Matrix, float]:
+    def validate(self, subset: Indices) -> tuple[Doubles, float]:
         """Return confusion rates on held-out folds, and the squared error, which is smoother.
 
         Guessing gives a squared error of `Sample.chance`, as it does a balanced error.
@@ -47,13 +47,13 @@ class HeldOutRidge:
         squared = float(errors @ sample.weights(subset))
         return confusion(sample, subset, scores.argmax(axis=0)), squared
 
-    def _sums(self, design: NDArray[np.float32]) -> Matrix:
+    def _sums(self, design: NDArray[np.float32]) -> Doubles:
         """Shape (n_folds, n_labels, n_terms, n_terms). The last term counts the windows."""
         sums = np.array([design[:, rows] @ design[:, rows].T for rows in self._cells], np.float64)
         return sums.reshape(self._sample.n_folds, self._sample.n_labels, len(design), len(design))
 
 
-def _normal_equations(sums: Matrix) -> tuple[Matrix, Matrix]:
+def _normal_equations(sums: Doubles) -> tuple[Doubles, Doubles]:
     """Build the normal equations from sums for each label, weighting every label alike."""
     means = sums / (np.maximum(sums[..., -1:, -1:], 1) * sums.shape[-3])
     penalty = np.diag(np.r_[np.full(sums.shape[-1] - 1, _RIDGE_PENALTY), 1e-9])
@@ -97,7 +97,7 @@ def _weighted_votes(sample: Sample, subset: Indices) -> NDArray[np.float32]:
     return (_training_weights(sample, subset)[..., None] * members).astype(np.float32)
 
 
-def _training_weights(sample: Sample, subset: Indices) -> Matrix:
+def _training_weights(sample: Sample, subset: Indices) -> Doubles:
     """Shape (n_folds, n_windows). Outside each fold, every label's weights sum to one."""
     used = sample.complete(subset) & (sample.folds != np.arange(sample.n_folds)[:, None])
     counts = used @ np.eye(sample.n_labels)[sample.labels]
@@ -124,14 +124,14 @@ class Logistic:
         residual = np.abs(self._targets - expit(logits)).mean(axis=0) @ sample.weights(subset)
         return balanced_error(confusion(sample, subset, predicted)), float(residual)
 
-    def p_values(self, subset: Indices) -> Matrix:
+    def p_values(self, subset: Indices) -> Doubles:
         """Return each coefficient's p-value by Wald's test, the smallest over the labels."""
         sample = self._sample
         coefficients, curvature = self._fit(sample.design(subset), sample.weights(subset)[None])
         errors = np.sqrt(np.diagonal(np.linalg.inv(curvature[0]), axis1=1, axis2=2))
         return np.asarray(2 * norm.sf(np.abs(coefficients[0] / errors).max(axis=0)[:-1]))
 
-    def _fit(self, design: NDArray[np.float32], shares: Matrix) -> tuple[Matrix, Matrix]:
+    def _fit(self, design: NDArray[np.float32], shares: Doubles) -> tuple[Doubles, Doubles]:
         weights = (shares * design[-1].sum()).astype(np.float32)[:, None]
         coefficients = np.zeros((len(shares), len(self._targets), len(design)))
         for _ in range(_NEWTON_STEPS):
@@ -155,7 +155,7 @@ class RadialSvm:
             for rows in outside
         ]
 
-    def validate(self, subset: Indices, penalty: float, gamma: float) -> Matrix:
+    def validate(self, subset: Indices, penalty: float, gamma: float) -> Doubles:
         """Return confusion rates on held-out folds."""
         sample = self._sample
         points, complete = sample.values[subset].T, sample.complete(subset)
