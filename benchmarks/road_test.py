@@ -21,10 +21,8 @@ from wakeband_bridge.files import open_recording
 from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.evaluation.folds import make_split
-from wakeband_trainer.evaluation.road_test import CONDITIONS, road_test_scores
-from wakeband_trainer.training import nested
-from wakeband_trainer.training.export import export
-from wakeband_trainer.training.pipeline import fit
+from wakeband_trainer.evaluation.road_test import road_test_scores
+from wakeband_trainer.training.nested import cross_validate, fit_fold, run_folds
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
@@ -39,10 +37,8 @@ def synthetic(data, executor):
     study, totals = prepare_study(manifest, make_recipe(), executor), defaultdict(Counter)
     for seed in SEEDS:
         split = make_split(study.table.windows, "people", seed)
-        jobs = [(nested.road_test_fold, fold) for fold in split.folds]
-        results = nested.run_folds("Folds", study, make_recipe(seed=seed), jobs, executor)
-        outcome = nested.Outcome(study, split, results)
-        streams = {name: outcome.streams(name) for name in CONDITIONS}
+        recipe = make_recipe(seed=seed)
+        streams = cross_validate(study, recipe, split, executor, road_test=True).conditions
         for name, own in road_test_scores(study.table.windows, streams, split.units).items():
             keys = "time_in_false_alert", "episodes", "episodes_caught", "coverage"
             totals[name].update({key: own[key] / len(SEEDS) for key in keys})
@@ -97,8 +93,10 @@ def real(data, executor):
     windows, channels = study.table.windows, study.manifest.channels
     blinks, clenches = list(real_blinks(data, channels)), real_clenches(data)
     rows, totals = read_rows(data / "eegmat/manifest.csv"), defaultdict(Counter)
-    for fold in make_split(windows, "people", 0).folds:
-        bundle = export(fit(study, recipe, fold.train, lambda share: None), fold.train)
+    folds = make_split(windows, "people", 0).folds
+    results = run_folds("Folds", fit_fold, study, recipe, folds, executor)
+    for fold, result in zip(folds, results, strict=True):
+        bundle = wakeband.Bundle.from_bytes(result["bundle"].tobytes())
         for person in np.unique(windows.person[fold.test]):
             own = {row["label"]: row for row in rows if row["subject"] == windows.people[person]}
             rest, load = (

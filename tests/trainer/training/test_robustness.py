@@ -1,6 +1,7 @@
 """Training fallbacks, drift and thresholds, without a look at the windows that score them."""
 
 import contextlib
+import dataclasses
 import io
 
 import numpy as np
@@ -167,6 +168,18 @@ def test_rows_for_thresholds_only_raise_the_thresholds_and_train_no_model(plain)
         return np.mean([each.state == "alert" for each in decisions])
 
     assert share_in_alert(bundle) <= 0.05 < share_in_alert(plain)
+
+
+def test_a_held_out_persons_rows_for_thresholds_only_set_no_threshold_of_their_fold():
+    restless = tape((10, 0), (120, 0.7), wearer=20)
+    extra = rows_of(restless, "P0", [("driving", 0, 130)], session="car", thresholds_only=True)
+    study, recipe = prepared([*study_rows(), *extra], robustness="off")
+    windows, without = study.table.windows, dataclasses.replace(study, calm=None)
+    for person, is_seen in [(0, False), (1, True)]:
+        rows = np.setdiff1d(windows.labelled, windows.labelled_of(person))
+        one, other = (fitted_bundle(each, recipe, rows) for each in (study, without))
+        assert (one.alert.raise_above > other.alert.raise_above) == is_seen
+        assert (one.to_bytes() != other.to_bytes()) == is_seen
 
 
 def test_rows_for_thresholds_only_cannot_hold_the_alerts_label():

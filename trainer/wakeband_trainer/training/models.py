@@ -53,7 +53,7 @@ class TrainingSet:
 
     def __init__(self, table: FeatureTable, recipe: Recipe, rows: Indices) -> None:
         windows, rng = table.windows, np.random.default_rng(recipe.seed)
-        self.table, self.recipe, self.all_rows = table, recipe, rows
+        self.table, self.recipe = table, recipe
         self.folds: Sequence[Fold] = inner_folds(windows, rows, _INNER_FOLDS, recipe.seed)
         self._fold_of = np.full(len(windows), -1)
         for index, fold in enumerate(self.folds):

@@ -63,11 +63,12 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
     layout = InputLayout(models, study.table.signal)
     drift = learn_drift(study.table, rows, layout)
 
-    streams = validation_streams(study, training, models, layout, drift)
+    calm = study.calm_for(rows)
+    streams = validation_streams(study, training, models, layout, drift, calm)
     budget = Budget(recipe.false_alerts_per_hour, recipe.time_in_false_alert)
     choose = choose_timing if recipe.shortest_delay else choose_thresholds
     thresholds = choose(streams, study.alert, budget, _weights(models))
-    usual = learn_baseline_range(study.table, rows, layout, drift, study.target)
+    usual = learn_baseline_range(study.table, rows, layout, drift, study.target, more=calm)
     return Fit(study, models, layout, drift, usual, thresholds, search_seconds)
 
 

@@ -20,7 +20,7 @@ from wakeband_trainer.data.disturbances import TRAINING, reference_site
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, name_key
 from wakeband_trainer.data.montage import derive_montage
 from wakeband_trainer.data.table import Extraction, FeatureTable, build_table
-from wakeband_trainer.data.windows import BASELINE, split_by_use
+from wakeband_trainer.data.windows import BASELINE, Indices, Windows, split_by_use
 from wakeband_trainer.evaluation.scores import gate_reasons
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.spatial import rereference
@@ -53,6 +53,18 @@ class Study:
     def target(self) -> int:
         """The index of the label to alert on."""
         return self.table.windows.labels.index(self.alert.label)
+
+    def calm_for(self, training: Indices) -> tuple[FeatureTable, Indices] | None:
+        """Return the rows for thresholds only, but of no person or session that is held out."""
+        if self.calm is None:
+            return None
+        windows, calm = self.table.windows, self.calm.table
+        held_out = _names_in(windows, windows.session[windows.labelled])
+        held_out -= _names_in(windows, windows.session[training])
+        sessions = np.unique(calm.windows.session)
+        free = [each for each in sessions if not _names_in(calm.windows, each) & held_out]
+        rows = np.flatnonzero(np.isin(calm.windows.session, free))
+        return (calm, rows) if len(rows) else None
 
     def with_signal(self, signal: SignalSettings, executor: Executor) -> "Study":
         """The same windows and features through another signal path."""
@@ -103,6 +115,12 @@ def prepare_study(manifest: Manifest, recipe: Recipe, executor: Executor) -> Stu
         shorter = study.with_signal(dataclasses.replace(signal, window=half), executor)
         study = dataclasses.replace(study, shorter=shorter)
     return study
+
+
+def _names_in(windows: Windows, sessions: Indices) -> set[tuple[str, ...]]:
+    """Name these sessions, and their people, as they are known across a manifest."""
+    names = [tuple(map(name_key, windows.sessions[each])) for each in np.unique(sessions)]
+    return {*names, *(name[:1] for name in names)}
 
 
 def _mix_baselines(table: FeatureTable) -> FeatureTable:

@@ -8,9 +8,8 @@ from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import Drift
 from wakeband_edge.monitor.calibration import Rows, baseline_means
 from wakeband_edge.monitor.drift import SAMPLE_EVERY, Reference
-from wakeband_trainer.data.manifest import name_key
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import BASELINE, Indices, Windows
+from wakeband_trainer.data.windows import BASELINE, Indices
 from wakeband_trainer.evaluation.streams import Doubles, split_by
 from wakeband_trainer.training.models import FittedModel, TrainingSet
 from wakeband_trainer.training.study import Study
@@ -23,6 +22,7 @@ def validation_streams(
     models: Sequence[FittedModel],
     layout: InputLayout,
     drift: Drift | None,
+    calm: tuple[FeatureTable, Indices] | None,
 ) -> list[ValidationStream]:
     """Return the inner folds as recorded and under each disturbance, and any calm recordings."""
 
@@ -46,9 +46,8 @@ def validation_streams(
 
     tables = [study.table, *study.table.disturbed.values()]
     streams = [stream(table, training.validation_rows, trained_on=True) for table in tables]
-    if study.calm:
-        rows = _not_held_out(study.calm.table.windows, study.table.windows, training.all_rows)
-        streams.append(stream(study.calm.table, rows, trained_on=False))
+    if calm:
+        streams.append(stream(*calm, trained_on=False))
     return streams
 
 
@@ -75,19 +74,3 @@ def relative_rows(
                 reference.follow(values[start])
             values[start : min(start + step, own[-1] + 1)] -= reference.values
     return values
-
-
-def _not_held_out(calm: Windows, study: Windows, training: Indices) -> Indices:
-    """Return the calm rows, less those of the people and sessions that this fit is scored on."""
-
-    def people_and_sessions(windows: Windows, session: int) -> set[tuple[str, ...]]:
-        person, name = map(name_key, windows.sessions[session])
-        return {(person,), (person, name)}
-
-    def named(rows: Indices) -> set[tuple[str, ...]]:
-        sessions = np.unique(study.session[rows])
-        return {name for session in sessions for name in people_and_sessions(study, session)}
-
-    held_out = named(study.labelled) - named(training)
-    free = [not people_and_sessions(calm, each) & held_out for each in range(len(calm.sessions))]
-    return np.flatnonzero(np.array(free)[calm.session])
