@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,13 +33,19 @@ class CounterLosses:
         self._last: float | None = None
 
     def split(self, samples: Samples, counters: NDArray[np.float64]) -> list[Block]:
+        counting = self.counting
+        # The usual case avoids NumPy, each of whose functions is slow after a sleep.
+        if self._last is not None and (numbers := counters.tolist()):
+            seen = {(new - old) % counting.modulus for old, new in pairwise([self._last, *numbers])}
+            if seen <= {counting.step, 0 if counting.samples_per_packet > 1 else counting.step}:
+                self._last = numbers[-1]
+                return [Block(np.ascontiguousarray(samples))]
         readable = np.isfinite(counters)
         samples, counters = samples[:, readable], counters[readable]
         if not counters.size:
             return []
-        counting = self.counting
         last = counters[0] - counting.step if self._last is None else self._last
-        self._last = counters[-1]
+        self._last = float(counters[-1])
         steps = np.diff(counters % counting.modulus, prepend=last % counting.modulus)
         packets = np.ceil(steps % counting.modulus / counting.step)
         if counting.samples_per_packet == 1:

@@ -172,8 +172,9 @@ class MuseDecoder(_StatusReader):
 
     _MODULUS = 2**16
     _SAMPLES = 12
-    _MICROVOLTS = 125 / 256
-    _BIT_VALUES = 2.0 ** np.arange(11, -1, -1)
+    _MICROVOLTS = (np.arange(4096) - 2048) * 125 / 256
+    """The value of each count."""
+    _SHIFTS = np.array([4, 0], np.uint16)
     _PATIENCE = 4
     """How many packets one electrode may lag behind another before its own count as lost."""
     _LATEST = 40
@@ -212,8 +213,9 @@ class MuseDecoder(_StatusReader):
         packets = [self._waiting.pop(index) for index in indices]
         payloads = [payload for channel in zip(*packets, strict=True) for payload in channel]
         joined = b"".join(payload or bytes(18) for payload in payloads)
-        counts = np.unpackbits(np.frombuffer(joined, np.uint8)).reshape(-1, 12) @ self._BIT_VALUES
-        samples = ((counts - 2048) * self._MICROVOLTS).reshape(-1, self._SAMPLES)
+        # Three bytes hold two samples, which are read as two words that overlap by a byte.
+        words = np.ndarray((len(joined) // 3, 2), ">u2", joined, strides=(3, 1))
+        samples = self._MICROVOLTS.take(words >> self._SHIFTS & 0xFFF).reshape(-1, self._SAMPLES)
         if None in payloads:
             samples[[payload is None for payload in payloads]] = np.nan
         numbers = np.array(indices, np.float64).repeat(self._SAMPLES)

@@ -151,4 +151,4 @@ class Decoder:
         words = np.ndarray(shape, ">i4", run, offset=2, strides=(3, PACKET_BYTES))
         if self._packets_per_sample == 2:
             words = np.concatenate([words[:, 1::2], words[:, 0::2]])
-        return Block((words[self._inputs] >> 8).astype(np.float64) * self._scale, lost)
+        return Block((words.take(self._inputs, axis=0) >> 8) * self._scale, lost)
