@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from wakeband._cli import main
 from wakeband_trainer.data.manifest import load_manifest
@@ -14,9 +15,10 @@ WARNING = "proves nothing"
 
 
 def noise(*stretches, seed=0):
-    """White noise on two electrodes, from pairs of seconds and microvolts."""
+    """Noise, from pairs of seconds and microvolts. White would pass for unworn."""
     sizes = np.concatenate([np.full(seconds * RATE, size) for seconds, size in stretches])
-    return np.random.default_rng(seed).normal(size=(len(sizes), 2)) * sizes[:, None]
+    white = np.random.default_rng(seed).normal(size=(len(sizes), 2))
+    return lfilter([0.6], [1, -0.8], white, axis=0) * sizes[:, None]
 
 
 def saved(path, samples):

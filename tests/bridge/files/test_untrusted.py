@@ -136,7 +136,7 @@ def test_what_is_not_a_file_is_refused_without_waiting(tmp_path):
 )
 def test_memory_does_not_grow_with_length(tmp_path, write):
     peaks = []
-    for seconds in (200, 500):
+    for seconds in (300, 700):
         path = saved(tmp_path, write(eeg(4, 256 * seconds)))
         tracemalloc.start()
         try:

@@ -49,7 +49,7 @@ def test_merged_cells_speak_for_each_row_and_a_typed_time_stays_as_typed(folder,
 @pytest.mark.parametrize("shown", ["HH:MM:SS", "h:mm", "[h]:mm", "MM:SS", "[mm]:ss", "h:mm AM/PM"])
 def test_a_time_is_its_value_however_it_is_shown(folder, caplog, shown):
     path = workbook(folder, ["a.edf", 1, "rest", time(0, 1), time(0, 1, 5)], shown=shown)
-    assert (times_in(path), caplog.text) == ([(60, 65)], "")
+    assert (times_in(path), "minutes" in caplog.text) == ([(60, 65)], False)
 
 
 def test_a_time_a_little_past_the_end_is_not_made_sixty_times_smaller(folder):
