@@ -43,23 +43,26 @@ def plain_averages(times, scores, shifts, time_constant):
     return np.transpose(averages)
 
 
-def plain_alerts(times, scores, shifts, min_duration, smoothing):
+def plain_alerts(times, scores, shifts, min_duration, smoothing, clear_after):
     """For thresholds of 0.7 and 0.5."""
     flags, active, hops_above, last_scored, settled_at = [], False, 0, 0, 0
+    hops_below = 0
     for t, score, shift in zip(times, scores, shifts, strict=True):
         upper = min(0.7 + shift, 0.99)
         if math.isnan(score):
             hops_above *= t - last_scored <= 10
+            hops_below *= t - last_scored <= 10
             if active and t - last_scored > 2 * smoothing:
                 settled_at = t + 2 * smoothing
         else:
             last_scored = t
             if active:
-                active = score >= 0.5 + shift / 2 or t < settled_at
+                hops_below = 0 if score >= 0.5 + shift / 2 else hops_below + 1
+                active = (hops_below - 1) * HOP < clear_after or t < settled_at
             else:
                 hops_above = hops_above + 1 if score > upper else 0
                 if (hops_above - 1) * HOP >= min_duration:
-                    active, hops_above = True, 0
+                    active, hops_above, hops_below = True, 0, 0
         flags.append(active)
     return flags
 
@@ -79,11 +82,11 @@ def test_the_smoother_steps_and_replays_an_exponential_average(runs, time_consta
     np.testing.assert_allclose([averages[:, 1], moved], np.tile(expected, 2), atol=1e-12)
 
 
-@given(RUNS, st.sampled_from([0, 1, 3]), st.sampled_from([0, 2, 8]))
-def test_the_trigger_steps_and_replays_the_plain_rules(runs, min_duration, smoothing):
+@given(RUNS, st.sampled_from([0, 1, 3]), st.sampled_from([0, 2, 8]), st.sampled_from([0, 4]))
+def test_the_trigger_steps_and_replays_the_plain_rules(runs, min_duration, smoothing, clear_after):
     windows = stream(runs)
-    expected = plain_alerts(*windows, min_duration, smoothing)
-    trigger = Trigger(0.7, 0.5, min_duration, smoothing)
+    expected = plain_alerts(*windows, min_duration, smoothing, clear_after)
+    trigger = Trigger(0.7, 0.5, min_duration, smoothing, clear_after)
     assert [trigger.update(*window) for window in zip(*windows, strict=True)] == expected
     assert trigger.replay(*twice(windows)).tolist() == 2 * expected
 

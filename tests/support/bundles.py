@@ -1,5 +1,6 @@
 """Small bundles that need no trainer, so that the edge's tests also run on the base install."""
 
+import dataclasses
 import functools
 from pathlib import Path
 
@@ -25,6 +26,12 @@ def robust_bundle():
     fallbacks for each electrode and each artefact.
     """
     return Bundle.load(ROBUST)
+
+
+def with_models(bundle, first=0, **changes):
+    """A copy with changes to each of its models from the `first` on."""
+    changed = (dataclasses.replace(each, **changes) for each in bundle.models[first:])
+    return dataclasses.replace(bundle, models=(*bundle.models[:first], *changed))
 
 
 def field(number, value):

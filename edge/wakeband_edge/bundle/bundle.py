@@ -166,20 +166,26 @@ class Bundle:
                 "baseline_seconds": float(self.baseline_seconds),
                 "alert": self.alert,
                 "limits": self.models[0].limits,
-                "fallbacks": self.fallbacks,
+                "fallbacks": [self._describe(each) for each in self.fallbacks],
                 "drift": self.drift,
                 "baseline_range": self.baseline_range,
                 "eyelids": self.eyelids and self.eyelids.to_dict(),
             }
         )
-        for fallback in content["fallbacks"]:
-            offset = fallback.pop("threshold_offset")
-            fallback["raise_above"] = round(self.alert.raise_above + offset, 10)
-            if self.format_version < 3:
-                del fallback["weight"], fallback["can_alert"]
         if self.format_version < 3:
-            del content["alert"]["clear_after"]
+            del content["alert"]["clear_after"], content["baseline_range"], content["eyelids"]
         return content | {"scores": dict(self.scores), "training": dict(self.training)}
+
+    def _describe(self, fallback: StoredModel) -> dict[str, Any]:
+        since_format_3 = {"weight": fallback.weight, "can_alert": fallback.can_alert}
+        return {
+            "without": fallback.without,
+            "features": fallback.features,
+            "limits": fallback.limits,
+            "raise_above": round(self.alert.raise_above + fallback.threshold_offset, 10),
+            **(since_format_3 if self.format_version >= 3 else {}),
+            "scores": fallback.scores,
+        }
 
     def to_bytes(self) -> bytes:
         members = {
@@ -323,12 +329,12 @@ def _knows_enough(fallback: Fields, bundle: Fields) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    """Turn dataclasses into dicts, and tuples and arrays into lists, and leave out the models."""
+    """Turn dataclasses into dicts, and tuples and arrays into lists."""
     if dataclasses.is_dataclass(value):
         value = {key.name: getattr(value, key.name) for key in dataclasses.fields(value)}
     if isinstance(value, Mapping):
-        return {name: _plain(each) for name, each in value.items() if not isinstance(each, bytes)}
-    if isinstance(value, tuple):
+        return {name: _plain(each) for name, each in value.items()}
+    if isinstance(value, tuple | list):
         return list(map(_plain, value))
     return value.tolist() if isinstance(value, np.ndarray) else value
 

@@ -29,7 +29,7 @@ _PROBATION = 180.0
 _PROOF_ON_PROBATION, _PROOF = (0.7, 0.4), (0.9, 0.9)
 """The probability and the distance, seen from the rival, that prove it. Over hours a waking wearer
 has many calmer spells, so the proof must be stronger after the probation's seconds."""
-_GAIN_SHOWS_WITHIN = 4.0
+_GAIN_SHOWS_IN = 4.0
 """Seconds. A wearer who has not been calm for longer than this has changed, and not the gain."""
 
 
@@ -125,10 +125,10 @@ class BaselineTracker:
             self._renews_profile = self._same_wearer = self.reference is None
             self._enter(Phase.RENEWING if self.reference else Phase.LEARNING)
         self._last_good = t
-        if calm:
-            self._calm_at = t
+        if calm or hold:
+            self._calm_at = -math.inf if hold else t
         if self.reference and self.phase is Phase.WATCHING:
-            self._watch(t, window, self.reference, calm=calm and not hold)
+            self._watch(t, window, self.reference)
         elif hold:
             self._enter(Phase.WATCHING if self.phase is Phase.CHECKING else self.phase)
         else:
@@ -148,13 +148,12 @@ class BaselineTracker:
         calibration = Calibration(self._layout, n_windows, robust=robust, known=known)
         self._calibration = None if calibration.complete else calibration
 
-    def _watch(self, t: float, window: RowSource, reference: Reference, *, calm: bool) -> None:
+    def _watch(self, t: float, window: RowSource, reference: Reference) -> None:
+        since_calm = t - self._calm_at
         levels = window.row[self._layout.levels] - reference.values[self._layout.levels]
         if self._calibration:
-            self._learn_late_electrodes(window, reference, calm=calm)
-        elif (changed := self._gain.update(levels)) is not None and (
-            t - self._calm_at <= _GAIN_SHOWS_WITHIN
-        ):
+            self._learn_late_electrodes(window, reference, calm=since_calm == 0)
+        elif (changed := self._gain.update(levels)) is not None and since_calm <= _GAIN_SHOWS_IN:
             # A fallback does without that electrode until its baseline has been measured again.
             unknown = self._layout.reads[:, changed]
             reference.set_means(np.where(unknown, np.float32(np.nan), reference.means))
@@ -162,7 +161,8 @@ class BaselineTracker:
         if t < self._due:
             return
         self._due, self._served = t + SAMPLE_EVERY - 1e-6, self._served + SAMPLE_EVERY
-        if calm:
+        # A calm wearer has brief uncalm moments too, and leaving them out would bias the drift.
+        if since_calm < SAMPLE_EVERY:
             row = _whole_row(window)
             if not self._proven and self._probability(reference.values - row) > _SUSPECT:
                 self._enter(Phase.CHECKING)

@@ -8,7 +8,7 @@ from typing import Any
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
-from wakeband_edge.alerts import Alarm, AlertSettings
+from wakeband_edge.alerts import Alarm
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.monitor.calibration import Rows
@@ -33,16 +33,15 @@ class Monitor:
         bundles: Bundle | Sequence[Bundle],
         *,
         profile: Profile | None = None,
-        alert: Mapping[str, Any] | AlertSettings | None = None,
+        alert: Mapping[str, Any] | None = None,
         closed_seconds: float | None = None,
     ) -> None:
         bundles = [bundles] if isinstance(bundles, Bundle) else list(bundles)
         if not bundles:
             raise InputError("No bundle is named. Give at least one.")
-        changes = vars(alert) if isinstance(alert, AlertSettings) else dict(alert or {})
         rows = profile.rows_for(bundles) if profile else [None] * len(bundles)
         self.pipelines = [
-            Pipeline(bundle, changes_for(bundle, changes, bundles), means, closed_seconds)
+            Pipeline(bundle, changes_for(bundle, alert or {}, bundles), means, closed_seconds)
             for bundle, means in zip(bundles, rows, strict=True)
         ]
         self._name_detectors()

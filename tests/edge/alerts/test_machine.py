@@ -5,13 +5,25 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.alerts import AlertMachine, AlertSettings
+from wakeband_edge.alerts import Alarm, AlertSettings
 
 HIGH, BETWEEN, LOW = 0.9, 0.6, 0.1
 
 
+class Machine(Alarm):
+    """An alarm behind a trigger, as a monitor with one detector has them."""
+
+    def __init__(self, settings):
+        super().__init__(settings)
+        self.trigger = settings.trigger()
+
+    def update(self, t, score):
+        standing = self.trigger.update(t, math.nan if score is None else score, 0)
+        return super().update(t, standing=standing)
+
+
 def machine(**settings):
-    return AlertMachine(AlertSettings("load", **settings))
+    return Machine(AlertSettings("load", **{"clear_after": 0, **settings}))
 
 
 def feed(alerts, scores, start=0):
@@ -24,6 +36,26 @@ def test_an_alert_waits_for_the_minimum_duration_and_a_dip_restarts_the_wait():
 
 def test_an_alert_clears_only_below_the_lower_threshold():
     assert feed(machine(min_duration=0), [HIGH, BETWEEN, LOW, BETWEEN]) == [1, 1, 0, 0]
+
+
+def test_an_alert_outlasts_a_short_dip_and_keeps_its_level():
+    alerts = machine(min_duration=0, clear_after=3, escalate_after=2)
+    scores = [HIGH] * 3 + [LOW] * 3 + [BETWEEN] + [LOW] * 4
+    assert feed(alerts, scores) == [1, 1, 2, 2, 3, 3, 3, 3, 3, 3, 0]
+
+
+def test_by_default_an_alert_clears_more_slowly_than_it_rises():
+    assert AlertSettings("load").clear_after > AlertSettings("load").min_duration
+
+
+def test_a_further_detector_sounds_an_acknowledged_alarm_again():
+    alarm = Alarm(AlertSettings("load"))
+    alarm.update(0, standing=True, joined=True)
+    alarm.acknowledge()
+    alarm.update(1, standing=True)
+    assert alarm.acknowledged
+    alarm.update(2, standing=True, joined=True)
+    assert not alarm.acknowledged
 
 
 def test_a_blink_pauses_the_wait_and_a_long_loss_restarts_it():
@@ -74,14 +106,11 @@ def test_an_average_that_starts_afresh_after_a_long_loss_does_not_clear_the_aler
     assert [bool(level) for level in levels[-4:]] == [True, True, True, False]
 
 
-def test_a_successor_carries_on_the_alert_and_the_mute():
-    old, new = machine(min_duration=0), machine(smoothing=1)
-    old.update(50, HIGH)
-    old.acknowledge()
-    old.mute(60)
-    new.take_over(old)
-    assert (new.update(51, LOW), new.acknowledged, new.muted) == (1, True, True)
-    assert new.update(52, LOW) == 0
+def test_a_successor_carries_on_the_alert_until_its_score_has_settled():
+    old, new = machine(min_duration=0).trigger, machine(smoothing=1).trigger
+    old.update(50, HIGH, 0)
+    new.take_over(old, True)
+    assert [new.update(t, LOW, 0) for t in (51, 52)] == [True, False]
 
 
 @given(st.lists(st.one_of(st.none(), st.floats(0, 1)), max_size=200))

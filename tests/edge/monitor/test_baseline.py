@@ -8,6 +8,7 @@ import pytest
 
 from tests.support.bundles import robust_bundle
 from tests.support.drives import (
+    ELECTRODES,
     RATE,
     between,
     decide,
@@ -21,7 +22,9 @@ from tests.support.drives import (
 from wakeband import InputError, Profile
 from wakeband_bridge.stream import Chunk, Silence
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.bundle.parts import BaselineRange
 from wakeband_edge.monitor.calibration import Calibration
+from wakeband_edge.monitor.drift import Reference
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.signal.settings import SignalSettings
 
@@ -34,6 +37,11 @@ def profile_of(samples):
     monitor = Monitor(robust_bundle())
     decide(monitor, samples)
     return monitor.profile
+
+
+def baseline_of(monitor):
+    """The means that are in use, without the drift since they were measured."""
+    return monitor.pipelines[0].detector.baseline.reference.means.tolist()
 
 
 def share_in_alert(decisions, start):
@@ -68,7 +76,6 @@ def test_a_slide_of_twenty_minutes_into_the_alerts_state_is_not_learnt_away(spoi
 def test_a_change_of_gain_is_followed(gain):
     samples = replaced(tape((720, 0)), 0, 0, electrodes="F3")  # its fallback reads plain powers
     samples = samples * gain(times(samples))
-    assert share_in_alert(decide(Monitor(without_drift()), samples), 540) > 0.5
     assert share_in_alert(decide(Monitor(robust_bundle()), samples), 540) == 0
 
 
@@ -133,12 +140,118 @@ def after_a_loss(monitor, seconds, kind):
 
 
 @pytest.mark.parametrize("kind", ["silence", "dead electrodes"])
-@pytest.mark.parametrize(("seconds", "calibrating"), [(55, 0), (65, 37)])
-def test_a_long_loss_of_signal_starts_a_new_baseline(kind, seconds, calibrating):
-    decisions = after_a_loss(Monitor(robust_bundle()), seconds, kind)
-    assert [each.state for each in decisions] == ["calibrating"] * calibrating + ["ok"] * (
-        77 - calibrating
+@pytest.mark.parametrize(("seconds", "renewed"), [(55, False), (65, True)])
+def test_after_a_long_loss_it_keeps_watching_and_then_takes_a_calm_baseline(kind, seconds, renewed):
+    monitor = Monitor(robust_bundle())
+    decide(monitor, CALM[:, : 21 * RATE])
+    first = baseline_of(monitor)
+    monitor = Monitor(robust_bundle())
+    assert states(after_a_loss(monitor, seconds, kind), 0) == {"ok"}
+    assert (baseline_of(monitor) != first) == renewed
+
+
+@pytest.mark.parametrize("kind", ["silence", "dead electrodes"])
+@pytest.mark.parametrize("asleep_from", [30, 60], ids=["in alert before", "unseen onset"])
+def test_a_wearer_who_is_in_the_alerts_state_after_a_long_loss_is_not_learnt(kind, asleep_from):
+    before = tape((asleep_from, 0), (60 - asleep_from + 1, 1.5))
+    after, monitor = tape((30, 0), (120, 1.5))[:, 30 * RATE :], Monitor(robust_bundle())
+    if kind == "silence":
+        events = [before, Silence(62, "the headset slipped"), Chunk(after, 126.0)]
+    else:
+        events = [np.hstack([before, np.zeros((3, 65 * RATE)), after])]
+    decisions = decide(monitor, *events)
+    assert states(decisions, 128 if asleep_from == 30 else 140) == {"alert"}
+
+
+def test_a_wearer_who_leaves_the_alerts_state_after_a_long_loss_gets_a_new_baseline():
+    monitor = Monitor(robust_bundle())
+    decide(monitor, CALM[:, : 30 * RATE], Silence(31, "slipped"))
+    first = baseline_of(monitor)
+    monitor.handle(Chunk(tape((30, 0), (50, 1.5))[:, 30 * RATE :], 100.0))
+    assert baseline_of(monitor) == first
+    assert monitor.handle(Chunk(CALM[:, 30 * RATE :], 150.0))[-1].state == "ok"
+    assert baseline_of(monitor) != first
+
+
+def test_nothing_drifts_while_the_alerts_state_lasts():
+    monitor, samples = Monitor(robust_bundle()), tape((30, 0), (300, 1.5))
+    decide(monitor, samples[:, : 60 * RATE])
+    reference = monitor.pipelines[0].detector.baseline.reference
+    before = reference.values.copy()
+    assert states(monitor.handle(Chunk(samples[:, 60 * RATE :], 60.0)), 0) == {"alert"}
+    assert reference.values.tolist() == before.tolist()
+
+
+def test_however_long_a_change_of_state_lasts_at_most_three_tenths_of_it_are_learnt():
+    bundle = robust_bundle()
+    reference = Reference(
+        bundle.layout, np.zeros(len(bundle.layout.names), np.float32), bundle.drift
     )
+    for _ in range(4000):
+        reference.follow(bundle.drift.directions[0].astype(np.float32))
+    assert bundle.drift.toward(1) @ reference.values == pytest.approx(0.3, abs=0.01)
+
+
+@pytest.mark.parametrize("asleep", [25, 400], ids=["soon", "after the probation"])
+def test_a_baseline_from_the_alerts_state_is_replaced_and_the_wearer_is_told(asleep):
+    monitor = Monitor(robust_bundle())
+    decisions = decide(monitor, tape((asleep, 1.5), (60, 0), (40, 1.5)))
+    (told,) = [each for each in decisions if each.advice]
+    assert told.advice == ("baseline_replaced",)
+    assert asleep + 10 < told.t < asleep + 45
+    assert states(decisions, asleep + 85) == {"alert"}
+    assert list(monitor.profile.means.values()) == pytest.approx(baseline_of(monitor), abs=1e-6)
+
+
+def test_a_baseline_that_has_raised_an_alert_is_not_replaced_by_a_calmer_spell():
+    def advice(*parts):
+        return [
+            each.advice for each in decide(Monitor(robust_bundle()), tape(*parts)) if each.advice
+        ]
+
+    assert advice((250, 0.8), (60, -0.7)) == [("baseline_replaced",)]
+    assert advice((200, 0.8), (50, 2.2), (60, -0.7)) == []
+
+
+def with_range(means, furthest=np.inf):
+    row = np.array([means[name] for name in robust_bundle().layout.names])
+    furthest += robust_bundle().drift.toward(1) @ row
+    usual = BaselineRange(row - 1.5, row + 1.5, furthest)
+    return dataclasses.replace(robust_bundle(), baseline_range=usual)
+
+
+@pytest.mark.parametrize(
+    "odd", [CALM[:, : 50 * RATE] / 8, tape((50, 1.5))], ids=["too faint", "in the alert's state"]
+)
+def test_a_baseline_that_no_training_wearer_resembles_is_refused_until_a_usual_one_comes(odd):
+    monitor = Monitor(with_range(profile_of(CALM).means, furthest=0.5))
+    decisions = decide(monitor, odd)
+    assert "eyes open" in decisions[0].reason
+    assert states(decisions, 21) == {"bad_signal"}
+    assert "unlike any wearer" in decisions[-1].reason
+    assert [each.advice for each in decisions if each.advice] == [("baseline_refused",)]
+    assert monitor.profile is None
+    assert states(monitor.handle(Chunk(CALM[:, : 60 * RATE], 50.5, "refitted")), 95) == {"ok"}
+
+
+@pytest.mark.parametrize("gain", [2, 0.5])
+@pytest.mark.parametrize("electrode", ELECTRODES)
+def test_an_electrode_whose_gain_changes_is_set_aside_and_learnt_again(electrode, gain):
+    samples = tape((120, 0), (40, 1.5))
+    decisions = decide(
+        Monitor(robust_bundle()), replaced(samples, gain * samples, 40, np.inf, electrode)
+    )
+    assert states(decisions, 21, 120) == {"ok"}
+    assert any(f"without {electrode}" in each.workarounds for each in between(decisions, 40, 60))
+    assert not any(f"without {electrode}" in each.workarounds for each in between(decisions, 100))
+    assert decisions[-1].state == "alert"
+
+
+def test_a_change_of_gain_during_an_alert_teaches_it_nothing():
+    samples, monitor = tape((30, 0), (120, 1.5)), Monitor(robust_bundle())
+    decisions = decide(monitor, replaced(samples, 2 * samples, 70, np.inf, "C4"))
+    assert list(monitor.profile.means.values()) == pytest.approx(baseline_of(monitor), abs=1e-6)
+    assert all(each.alert_level for each in between(decisions, 60))
 
 
 def test_one_good_electrode_shows_that_the_wearer_is_the_same():

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.bundles import FIXTURES, robust_bundle
+from tests.support.bundles import FIXTURES, robust_bundle, with_models
 from tests.support.drives import (
     ELECTRODES,
     RATE,
@@ -94,7 +94,9 @@ def test_a_fallback_stays_calm_at_rest_alerts_under_load_and_says_why(spoil, wor
 
 
 def test_without_its_limits_the_main_model_would_take_muscle_for_load():
-    decisions = decide(Monitor(changed(limits={})), with_muscle(CALM_THEN_LOADED, 25))
+    decisions = decide(
+        Monitor(with_models(robust_bundle(), limits={})), with_muscle(CALM_THEN_LOADED, 25)
+    )
     assert states(decisions, 50, 70) == {"alert"}
 
 
@@ -117,11 +119,10 @@ def test_a_fallback_answers_with_its_own_model_features_and_baseline():
 
 def test_a_fallback_alerts_at_its_own_threshold():
     def first_alert(raise_above):
-        fallbacks = [
-            dataclasses.replace(e, raise_above=raise_above) for e in robust_bundle().fallbacks
-        ]
+        offset = raise_above - robust_bundle().alert.raise_above
+        bundle = with_models(robust_bundle(), first=1, threshold_offset=offset)
         samples = replaced(CALM_THEN_LOADED, 0, 0, electrodes="C4")
-        decisions = decide(monitor(fallbacks=tuple(fallbacks)), samples)
+        decisions = decide(Monitor(bundle, profile=PROFILE), samples)
         onset = next(at for at, each in enumerate(decisions) if each.alert_level)
         return decisions[onset - 7].score, decisions[onset - 6].score  # the minimum duration is 3 s
 
@@ -134,7 +135,8 @@ def test_a_lower_threshold_from_the_user_takes_no_fallback_below_chance():
     bundle = changed(
         alert=dataclasses.replace(robust_bundle().alert, raise_above=0.95, clear_below=0.72)
     )
-    keen = dataclasses.replace(bundle.alert, raise_above=0.6, clear_below=0.55)
+    bundle = with_models(bundle, first=1, threshold_offset=-0.4)
+    keen = {"raise_above": 0.6, "clear_below": 0.55, "clear_after": 0}
     samples = replaced(tape((40, 0), (30, 1.5), (40, 0)), 0, 0, electrodes="F3")
     decisions = decide(Monitor(bundle, profile=PROFILE, alert=keen), samples)
     assert {each.smoothed_label for each in decisions if each.state == "alert"} == {"overloaded"}
@@ -156,8 +158,8 @@ def computed(monkeypatch):
 
 def test_extra_features_are_computed_only_for_the_fallback_in_use(computed):
     decisions = decide(monitor(drift=None), replaced(CALM, 0, 10, 20, "C4"))
-    assert 0 < len(computed) == sum(bool(each.workarounds) for each in decisions) < 30
-    assert max(computed) < len(robust_bundle().layout.extras)
+    own = [size for size in computed if size < len(robust_bundle().layout.extras)]
+    assert 0 < len(own) == sum(bool(each.workarounds) for each in decisions) < 30
 
 
 def test_following_drift_computes_them_all_once_in_five_seconds(computed):
@@ -165,10 +167,11 @@ def test_following_drift_computes_them_all_once_in_five_seconds(computed):
     assert computed.count(len(robust_bundle().layout.extras)) == 10
 
 
-def test_waiting_to_calibrate_a_dead_electrode_computes_none(computed):
+def test_waiting_to_calibrate_a_dead_electrode_computes_no_more(computed):
     decisions = decide(Monitor(changed(drift=None)), replaced(CALM, 0, 0, electrodes="C4"))
     calibrating = sum(each.state == "calibrating" for each in decisions)
-    assert computed.count(len(robust_bundle().layout.extras)) == calibrating == 37
+    assert calibrating == 37
+    assert computed.count(len(robust_bundle().layout.extras)) == calibrating + 6  # once in 5 s
 
 
 @pytest.mark.parametrize(
@@ -219,9 +222,42 @@ def test_a_bundle_of_format_1_clears_its_alert_no_lower_than_chance():
     bundle = Bundle.load(FIXTURES / "bundle-v1" / "plain.wakeband")
     assert bundle.alert.clear_below == 0.42
 
-    def levels(**changes):
-        alerts = Monitor(bundle, alert=dataclasses.replace(bundle.alert, **changes)).alerts
-        return [alerts.update(t, score) for t, score in [(2, 0.9), (5, 0.9), (6, 0.51), (7, 0.49)]]
+    def standing(**changes):
+        settings = Monitor(bundle, alert={"clear_after": 0, **changes}).alerts.settings
+        trigger = settings.trigger()
+        return [
+            trigger.update(t, score, 0) for t, score in [(2, 0.9), (5, 0.9), (6, 0.51), (7, 0.49)]
+        ]
 
-    assert levels() == levels(smoothing=4) == [0, 1, 1, 0]
-    assert levels(clear_below=0.3) == [0, 1, 1, 1]  # the user's own choice stands
+    assert standing() == standing(smoothing=4) == [False, True, True, False]
+    assert standing(clear_below=0.3) == [False, True, True, True]  # the user's own choice stands
+
+
+def test_a_fallback_that_cannot_alert_bridges_a_clench_but_gives_no_lasting_ok():
+    bundle = with_models(robust_bundle(), first=1, can_alert=False)
+    decisions = decide(
+        Monitor(bundle, profile=PROFILE), with_muscle(with_muscle(CALM, 8, 9), 20, 40)
+    )
+    assert states(decisions, 2, 24) == states(decisions, 44) == {"ok"}
+    assert "muscle activity" in between(decisions, 9, 9)[0].workarounds[-1]
+    assert states(decisions, 28, 40) == {"bad_signal"}
+    assert "too much muscle activity" in between(decisions, 30)[0].reason
+    assert states(decide(Monitor(bundle, profile=PROFILE), with_muscle(CALM, 0)), 0) == {
+        "bad_signal"
+    }
+
+
+def test_a_fallback_of_format_2_that_knows_little_cannot_alert():
+    weak = dataclasses.replace(robust_bundle().fallbacks[0], scores={"balanced_accuracy": 0.6})
+    models = robust_bundle().models
+    loaded = Bundle.from_bytes(changed(models=(models[0], weak, *models[2:])).to_bytes())
+    assert [each.can_alert for each in loaded.fallbacks] == [False] + 7 * [True]
+
+
+def test_a_fallbacks_weight_scales_how_far_it_moves_the_score():
+    def moved(weight):
+        bundle = with_models(robust_bundle(), first=1, weight=weight)
+        return decide(Monitor(bundle, profile=PROFILE), with_muscle(CALM, 0))[0].score - 0.5
+
+    assert moved(0.25) == pytest.approx(moved(1) / 4)
+    assert moved(1)
