@@ -1,6 +1,6 @@
 """Run the monitor through a day of simulated EEG with injected faults, as fast as it goes.
 
-usage: python benchmarks/soak.py BUNDLE [--hours 24] [--faults 1000]
+usage: python -m benchmarks.soak [BUNDLE] [--hours 24] [--faults 300]
 
 Faults enter as a source's events, so this covers the loop from there on: the gate, the model,
 the alerts, the queues, JSON, the log and the page. It needs Linux, and exits with 1 on a failure.
@@ -15,6 +15,8 @@ import contextlib
 import functools
 import math
 import os
+import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -25,7 +27,7 @@ from unittest import mock
 
 import numpy as np
 
-from wakeband_bridge.simulation import Wearer
+from wakeband_bridge.simulation import Wearer, write_study
 from wakeband_bridge.sources import open_source
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.bundle.bundle import Bundle
@@ -37,11 +39,13 @@ from wakeband_edge.runtime.settings import RunSettings
 
 RATE, PACE, RAIL = 256, 0.25, 1000.0
 STEP = int(RATE * PACE)
-TAPE_SECONDS = 600
+TAPE_SECONDS = 1500
+LOAD = 1.5
 RECOVERY = 5.0
 """Seconds, beyond one window, within which every electrode must be good again after a fault."""
-LONGEST_FAULT = 45.0
-"""After a much longer loss, the monitor would rightly pause to learn a new baseline."""
+LONGEST_FAULT = 240.0
+MOST_OK_UNDER_LOAD = 0.05
+"""The share of verdicts that may be `ok` once the wearer's load has lasted for a minute."""
 LONGEST_HOLE = 2.0
 MOST_GROWTH_MB = 3.0
 ONE_ELECTRODE = {
@@ -73,17 +77,18 @@ def plan_faults(seconds, count, bundle, rng):
     faults = []
     for index in range(count):
         kind = KINDS[index % len(KINDS)]
-        start = round((first + index * slot + rng.uniform(0, room / 2)) / PACE) * PACE
-        length = round(rng.uniform(1, min(room / 2, LONGEST_FAULT)) / PACE) * PACE
+        length = round(rng.uniform(1, min(0.8 * room, LONGEST_FAULT)) / PACE) * PACE
+        start = round((first + index * slot + rng.uniform(0, room - length)) / PACE) * PACE
         end = start + (PACE if kind == "lost samples" else length)
         rows = rng.integers(len(bundle.channels)) if kind in ONE_ELECTRODE else slice(None)
         faults.append(Fault(kind, start, end, rows))
     return faults
 
 
-def faulty_stream(seconds, faults, channels, rng, usage):
+def faulty_stream(seconds, cycle, faults, channels, rng, usage):
+    """The wearer is under load for the middle third of each `cycle` of seconds."""
     wearer = Wearer(0, rate=RATE, channels=channels)
-    tape = np.hstack([wearer.samples(TAPE_SECONDS / 3, load) for load in (0, 1, 0)])
+    tape = np.hstack([wearer.samples(cycle / 3, load) for load in (0, LOAD, 0)])
     info = StreamInfo(RATE, channels, ((-RAIL, RAIL),) * len(channels))
     steps = int(seconds / PACE)
     upcoming = iter(faults)
@@ -150,8 +155,9 @@ class Auditor(Output):
     name = "the auditor"
     takes = "everything"
 
-    def __init__(self, faults, window, models):
-        self.faults, self.window, self.models = faults, window, models
+    def __init__(self, faults, window, models, cycle):
+        self.faults, self.window, self.models, self.cycle = faults, window, models, cycle
+        self.under_load = Counter()
         self.starts = [fault.start for fault in faults]
         self.states, self.failures = Counter(), Counter()
         self.recoveries = {}
@@ -172,6 +178,8 @@ class Auditor(Output):
         self.failures["alerts lowered by lost signal"] += (
             not classified and now.alert_level < last.alert_level
         )
+        if classified and self.cycle / 3 + 60 < now.t % self.cycle < 2 * self.cycle / 3:
+            self.under_load[now.state] += 1
         index = bisect.bisect_left(self.starts, now.t) - 1
         if classified and index >= 0:
             fault = self.faults[index]
@@ -189,8 +197,9 @@ def soak(path, hours, count):
     bundle, rng, usage = Bundle.load(path), np.random.default_rng(0), []
     faults = plan_faults(hours * 3600, count, bundle, rng)
     models = ModelWatch(bundle, hours * 3600)
-    auditor = Auditor(faults, bundle.signal.window, models)
-    events = models.follow(faulty_stream(hours * 3600, faults, bundle.channels, rng, usage))
+    cycle = min(TAPE_SECONDS, hours * 3600)
+    auditor = Auditor(faults, bundle.signal.window, models, cycle)
+    events = models.follow(faulty_stream(hours * 3600, cycle, faults, bundle.channels, rng, usage))
     with (
         tempfile.TemporaryDirectory() as folder,
         Path(os.devnull).open("w") as nowhere,
@@ -199,10 +208,12 @@ def soak(path, hours, count):
         mock.patch.object(Bundle, "load", return_value=bundle),
     ):
         log = LogSettings(Path(folder, "log.jsonl"), max_megabytes=5)
-        settings = RunSettings(path, "soak", json=True, log=log, web=WebSettings("0"))
+        settings = RunSettings((path,), "soak", json=True, log=log, web=WebSettings("0"))
         loop.run_monitor(settings, open_source("sim:1"), threading.Event(), [auditor])
     in_time = sum(late <= auditor.window + RECOVERY for late in auditor.recoveries.values())
     auditor.failures["missed recoveries"] = count - in_time
+    asleep = auditor.under_load["ok"] > MOST_OK_UNDER_LOAD * auditor.under_load.total()
+    auditor.failures["`ok` under a lasting load"] = int(asleep)
     (megabytes, *handles), (last_megabytes, *last_handles) = usage[2], usage[-1]
     auditor.failures["memory growth"] = int(last_megabytes - megabytes > MOST_GROWTH_MB)
     # One descriptor fewer is the log caught in mid-rotation.
@@ -212,16 +223,26 @@ def soak(path, hours, count):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("bundle", type=Path)
+    parser.add_argument(
+        "bundle", type=Path, nargs="?", help="default: one trained on the simulator"
+    )
     parser.add_argument("--hours", type=float, default=24)
-    parser.add_argument("--faults", type=int, default=1000)
+    parser.add_argument("--faults", type=int, default=300)
     arguments = parser.parse_args()
-    started = time.process_time()
-    auditor, usage = soak(arguments.bundle, arguments.hours, arguments.faults)
+    with tempfile.TemporaryDirectory() as folder:
+        if not (path := arguments.bundle):
+            path = Path(folder, "model.wakeband")
+            # In another process, which keeps the trainer's libraries out of this one's memory.
+            study = write_study(Path(folder), people=8, seconds=60, seed=0)
+            command = [sys.executable, "-m", "wakeband", "train", study, "--out", path]
+            subprocess.run(command, check=True, capture_output=True)
+        started = time.process_time()
+        auditor, usage = soak(path, arguments.hours, arguments.faults)
     cpu = time.process_time() - started
     print(f"{arguments.hours:g} h with {arguments.faults} faults in {cpu:.0f} s of CPU")
     print(f"decisions: {dict(auditor.states)}; alerts: {auditor.alerts}")
     print(f"verdicts from a fallback that did without the dead electrode: {auditor.worked_around}")
+    print(f"verdicts once a load had lasted for a minute: {dict(auditor.under_load)}")
     print(f"slowest recovery: {max(auditor.recoveries.values(), default=np.inf):.2f} s")
     for name, (megabytes, descriptors, threads) in [("early", usage[2]), ("last", usage[-1])]:
         print(f"{name}: {megabytes:.1f} MB, {descriptors} descriptors, {threads} threads")

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_edge.monitor.calibration import Calibration, Rows, baseline_means  # noqa: F401
+from wakeband_edge.monitor.calibration import Calibration, Rows
 from wakeband_edge.monitor.drift import SAMPLE_EVERY, Reference
 from wakeband_edge.monitor.gain import GainWatch, common_gain, effects_of_gain
 
@@ -23,8 +23,6 @@ _LONGEST_RIVAL = 20.0
 """Seconds of signal in a baseline that is measured while the old one is still in use."""
 _CALM_DISTANCE = 0.3
 """How far toward the alert's label a renewed baseline may lie, in distances between labels."""
-_SUSPECT = 0.7
-"""A rival is measured if, seen from one window, the baseline is this likely the alert's state."""
 _PROBATION = 180.0
 _PROOF_ON_PROBATION, _PROOF = (0.7, 0.4), (0.9, 0.9)
 """The probability and the distance, seen from the rival, that prove it. Over hours a waking wearer
@@ -80,12 +78,15 @@ class BaselineTracker:
         self._toward = bundle.drift.toward(target) if bundle.drift else None
         self._has_own_target = bundle.labels[target] == bundle.alert.label
         self._gain = GainWatch(bundle)
-        self._last_good = math.inf
+        self.last_good = math.inf
         self._calm_at = self._due = -math.inf
         self._served = 0.0
         self._proven = False
         """Whether it is known not to be in the alert's state."""
-        self._calibration: Calibration | None = None
+        self._rival: Calibration | None = None
+        """The whole baseline that is being measured, in every phase but WATCHING."""
+        self._late: Calibration | None = None
+        """The electrodes that the baseline in use lacks."""
         self._renews_profile = self._same_wearer = means is None
         self.reference: Reference | None = None
         self.advice: tuple[str, ...] = ()
@@ -100,7 +101,7 @@ class BaselineTracker:
     @property
     def seconds_left(self) -> int:
         """Until there is a first baseline."""
-        windows = self._calibration.windows_left if self._calibration else 0
+        windows = self._rival.windows_left if self._rival else 0
         return math.ceil(windows * self._bundle.signal.hop)
 
     def restart(self) -> None:
@@ -121,77 +122,79 @@ class BaselineTracker:
         self.advice = ()
         if all(map(math.isnan, window.row[self._layout.levels].tolist())):
             return
-        if t - self._last_good > LONG_LOSS + self._bundle.signal.window:
+        if t - self.last_good > LONG_LOSS + self._bundle.signal.window:
             self._renews_profile = self._same_wearer = self.reference is None
             self._enter(Phase.RENEWING if self.reference else Phase.LEARNING)
-        self._last_good = t
+        self.last_good = t
         if calm or hold:
             self._calm_at = -math.inf if hold else t
-        if self.reference and self.phase is Phase.WATCHING:
+        if self.reference and self.phase is not Phase.RENEWING:
             self._watch(t, window, self.reference)
-        elif hold:
+        if self._rival is None:
+            return
+        self._stayed_calm &= calm
+        if hold:
             self._enter(Phase.WATCHING if self.phase is Phase.CHECKING else self.phase)
-        else:
-            self._stayed_calm &= calm
-            if (means := self._measure(window)) is not None and not self._accept(means):
-                self.advice = ("baseline_refused",) if self.phase is Phase.LEARNING else ()
-                self._enter(_AFTER_A_REFUSAL.get(self.phase, self.phase))
+        elif self._measure(window, self._rival) and not self._accept(self._rival):
+            self.advice = ("baseline_refused",) if self.phase is Phase.LEARNING else ()
+            self._enter(_AFTER_A_REFUSAL.get(self.phase, self.phase))
 
     def _enter(self, phase: Phase) -> None:
-        """Begin a phase, or the same one again, with the calibration that it needs."""
+        """Begin a phase, or the same one again."""
         self.phase, self._stayed_calm = phase, True
-        known, n_windows = None, self._n_windows
+        self._rival = None if phase is Phase.WATCHING else self._calibration()
+
+    def _calibration(self, known: Rows | None = None) -> Calibration:
+        n_windows = self._n_windows
         if self.reference:
             n_windows = min(n_windows, self._windows_in(_LONGEST_RIVAL))
-            known = self.reference.means if phase is Phase.WATCHING else None
         robust = self._bundle.robust_baseline
-        calibration = Calibration(self._layout, n_windows, robust=robust, known=known)
-        self._calibration = None if calibration.complete else calibration
+        return Calibration(self._layout, n_windows, robust=robust, known=known)
 
     def _watch(self, t: float, window: RowSource, reference: Reference) -> None:
         since_calm = t - self._calm_at
         levels = window.row[self._layout.levels] - reference.values[self._layout.levels]
-        if self._calibration:
-            self._learn_late_electrodes(window, reference, calm=since_calm == 0)
+        if self._late:
+            self._learn_late_electrodes(window, self._late, reference, since_calm)
         elif (changed := self._gain.update(levels)) is not None and since_calm <= _GAIN_SHOWS_IN:
             # A fallback does without that electrode until its baseline has been measured again.
             unknown = self._layout.reads[:, changed]
             reference.set_means(np.where(unknown, np.float32(np.nan), reference.means))
-            self._enter(Phase.WATCHING)
+            self._late = self._calibration(reference.means)
         if t < self._due:
             return
         self._due, self._served = t + SAMPLE_EVERY - 1e-6, self._served + SAMPLE_EVERY
         # A calm wearer has brief uncalm moments too, and leaving them out would bias the drift.
         if since_calm < SAMPLE_EVERY:
             row = _whole_row(window)
-            if not self._proven and self._probability(reference.values - row) > _SUSPECT:
-                self._enter(Phase.CHECKING)
+            doubtful = self._rival is None and self._is_suspect(reference.values - row)
             reference.follow(row)
-        elif common_gain(levels):
+        else:
+            doubtful = self._rival is None and common_gain(levels) != 0
+        if doubtful:
             self._enter(Phase.CHECKING)
 
     def _learn_late_electrodes(
-        self, window: RowSource, reference: Reference, *, calm: bool
+        self, window: RowSource, late: Calibration, reference: Reference, since_calm: float
     ) -> None:
-        if not calm:
-            self._enter(Phase.WATCHING)
-        elif (means := self._measure(window)) is not None:
-            if self._is_usual(means):
-                reference.set_means(means)
+        """Measure them while the wearer is calm, and start again after more than a moment."""
+        if since_calm < SAMPLE_EVERY:
+            if since_calm or not self._measure(window, late):
+                return
+            if self._is_usual(late.means):
+                reference.set_means(late.means)
                 self._offer_profile(reference)
-            self._enter(Phase.WATCHING)
+        self._late = self._calibration(reference.means) if np.isnan(reference.means).any() else None
 
-    def _measure(self, window: RowSource) -> Rows | None:
-        """Add the window to the calibration. Return its means if more of them became usable."""
-        calibration, layout = self._calibration, self._layout
-        assert calibration is not None
-        good = np.isfinite(window.row[layout.levels][: len(layout.electrodes)])
-        done = calibration.waits_for(good) and calibration.add(_whole_row(window))
-        return calibration.means if done and not calibration.windows_left else None
+    def _measure(self, window: RowSource, calibration: Calibration) -> bool:
+        """Add the window. Return whether that completed some means, which a model can now use."""
+        good = np.isfinite(window.row[self._layout.levels][: len(self._layout.electrodes)])
+        added = calibration.waits_for(good) and calibration.add(_whole_row(window))
+        return added and not calibration.windows_left
 
-    def _accept(self, means: Rows) -> bool:
+    def _accept(self, rival: Calibration) -> bool:
         """Adopt a baseline that has just been measured, or else return False."""
-        old = self.reference
+        old, means = self.reference, rival.means
         if not self._is_usual(means):
             return False
         if old is None or (
@@ -215,10 +218,11 @@ class BaselineTracker:
         self.reference = Reference(self._layout, means, self._bundle.drift)
         self._gain.reset()
         self._due = -math.inf
-        if self._calibration and self._calibration.means is means and np.isnan(means).any():
-            self.phase = Phase.WATCHING  # and the late electrodes keep the windows that they have
-        else:
-            self._enter(Phase.WATCHING)
+        self._late = None
+        if np.isnan(means).any():  # the late electrodes keep the windows that they have
+            own = self._rival and self._rival.means is means
+            self._late = self._rival if own else self._calibration(means)
+        self._enter(Phase.WATCHING)
         self._offer_profile(self.reference)
 
     def _offer_profile(self, reference: Reference) -> None:
@@ -240,14 +244,18 @@ class BaselineTracker:
         chance = 1 / len(self._bundle.labels)
         return self._probability(change) < chance and self._distance(change, 0) < _CALM_DISTANCE
 
+    def _is_suspect(self, change: Rows) -> bool:
+        return self._would_alert(change, *_PROOF_ON_PROBATION)
+
     def _was_in_alert_state(self, change: Rows) -> bool:
-        """Whether the baseline, which lies this far from its rival, would raise the alert."""
-        probability, distance = _PROOF_ON_PROBATION if self._served < _PROBATION else _PROOF
-        return (
-            not self._proven
-            and self._probability(change) > probability
-            and self._distance(change, 1) > distance
-        )
+        proof = _PROOF_ON_PROBATION if self._served < _PROBATION else _PROOF
+        return self._would_alert(change, *proof)
+
+    def _would_alert(self, change: Rows, probability: float, distance: float) -> bool:
+        """Whether the baseline looks like the alert's state from a point this far from it."""
+        if self._proven or self._distance(change, 1) <= distance:
+            return False
+        return self._probability(change) > probability
 
     def _with_gain_of(self, means: Rows, old: Reference) -> Rows | None:
         """Return the old baseline at the rival's gain, if only the gain makes that seem uncalm."""
@@ -268,13 +276,3 @@ class BaselineTracker:
 
 def _whole_row(window: RowSource) -> Rows:
     return np.concatenate([window.row, window.compute(0)])
-
-
-class Baseline:  # the trainer's old name
-    def __init__(self, layout, means, drift):  # type: ignore[no-untyped-def]
-        self._inner = Reference(layout, means, drift)
-        self.reference, self.due = self._inner.values, -math.inf if drift else math.inf
-
-    def follow(self, t, row):  # type: ignore[no-untyped-def]
-        self.due = t + SAMPLE_EVERY - 1e-6
-        self._inner.follow(row)

@@ -167,6 +167,8 @@ class Detector:
         if with_score:
             self._smoother.take_over(other._smoother)
             self._suspicion, self._replayed_to = other._suspicion, other._replayed_to
+            if self.baseline and other.baseline:
+                self.baseline.last_good = other.baseline.last_good
         self._trigger.take_over(other._trigger, not with_score)
         self.alerting, self._alerted_at = other.alerting, other._alerted_at
 

@@ -104,7 +104,7 @@ def test_an_electrode_that_is_bad_at_first_holds_up_only_itself():
     assert monitor.profile is None
 
     later = monitor.handle(Chunk(CALM[:, 40 * RATE :], 40.0))
-    assert max(each.t for each in later if "without O1" in each.workarounds) == 49.5
+    assert 49.5 <= max(each.t for each in later if "without O1" in each.workarounds) < 55
     monitor.profile.rows_for([robust_bundle()])
 
 

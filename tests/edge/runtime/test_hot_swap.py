@@ -60,7 +60,9 @@ def run(path, monkeypatch):
 
         monkeypatch.setattr(loop, "stream_events", stream_events)
         recorder, source = Recorder(), Unread(live=True)
-        loop.run_monitor(RunSettings((bundle,), "", **settings), source, threading.Event(), [recorder])
+        loop.run_monitor(
+            RunSettings((bundle,), "", **settings), source, threading.Event(), [recorder]
+        )
         return recorder.notices[:-1]
 
     return run

@@ -21,7 +21,7 @@ def load(folder, text, flags=None, encoding="utf-8"):
 def test_paths_are_relative_to_the_file(tmp_path, encoding):
     text = START + '[log]\npath = "é.log"\n[command]\nrun = ["./hook", "a/b"]\n[sound]\n'
     settings = load(tmp_path, text, encoding=encoding)
-    assert (settings.bundle, settings.log.path) == (tmp_path / "m.wakeband", tmp_path / "é.log")
+    assert (*settings.bundles, settings.log.path) == (tmp_path / "m.wakeband", tmp_path / "é.log")
     assert settings.source == f"file:{tmp_path / 'a.edf'}"
     assert settings.command.run == (str(tmp_path / "hook"), "a/b")
     assert settings.sound

@@ -13,6 +13,7 @@ from benchmarks import soak
 from tests.support.bundles import ROBUST, small_bundle
 from wakeband_bridge.stream import Chunk, Silence
 from wakeband_edge.bundle.inputs import InputLayout
+from wakeband_edge.monitor.baseline import BaselineTracker
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.signal import quality
 
@@ -34,6 +35,22 @@ def test_a_short_soak_passes(run, has_fallbacks):
     assert auditor.alerts
     assert bool(auditor.worked_around) == has_fallbacks
     assert set(auditor.states) >= {"ok", "alert", "bad_signal", "no_signal"}
+
+
+def test_faults_that_last_for_minutes_during_an_alert_pass_unless_the_wearer_is_learnt(monkeypatch):
+    def long_faults(*_):
+        kinds = ("silence", "all flat", "reconnect")
+        starts = zip(kinds, (340, 440, 700), strict=True)
+        return [soak.Fault(kind, start, start + 70, slice(None)) for kind, start in starts]
+
+    monkeypatch.setattr(soak, "plan_faults", long_faults)
+    failures = soak.soak(ROBUST, 0.25, 3)[0].failures
+    del failures["memory growth"]
+    assert not +failures
+    monkeypatch.setattr(
+        BaselineTracker, "_accept", lambda self, rival: not self._adopt(rival.means)
+    )
+    assert soak.soak(ROBUST, 0.25, 3)[0].failures["`ok` under a lasting load"]
 
 
 def says_nothing_of_silence(monitor, event):
@@ -104,7 +121,8 @@ def test_leaks_fail(run, monkeypatch):
     def leaks(monitor, event):
         if isinstance(event, Chunk) and event.time % 30 == 0:
             files.enter_context(Path(os.devnull).open())  # noqa: SIM115
-            hoard.append(b"x" * 40_000_000 * (event.time == 300))
+            if event.time > 100 and not hoard:
+                hoard.append(b"x" * 40_000_000)
         return HANDLE(monitor, event)
 
     monkeypatch.setattr(Monitor, "handle", leaks)

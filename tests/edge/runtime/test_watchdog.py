@@ -31,6 +31,6 @@ def test_only_the_deciding_loop_feeds_the_watchdog(tmp_path, monkeypatch, prefix
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(prefix.replace("@", "\0") + name)
         systemd.settimeout(0.1)
-        settings = RunSettings(tmp_path / "model.wakeband", "")
+        settings = RunSettings((tmp_path / "model.wakeband",), "")
         loop.run_monitor(settings, Unread(live=True), threading.Event())
         assert systemd.recv(99) == b"STOPPING=1"
