@@ -299,6 +299,8 @@ class _EventLoop:
             loop_factory=lambda: asyncio.SelectorEventLoop(self._selector)
         )
         self._loop = self._runner.get_loop()
+        # dbus-fast leaves failed writes to the loop when the bus goes. A read reports the cause.
+        self._loop.set_exception_handler(lambda _, context: _log.debug("%s", context))
 
     def run(
         self, work: Coroutine[Any, Any, T], seconds: float, cancel: threading.Event | None = None
