@@ -152,7 +152,7 @@ cdef class FloatingTest:
             norm += place * place
             squares += logs[i] * logs[i]
         slope /= norm
-        if not level > log(limits.least_density):
+        if not level - slope / 2 > log(limits.least_density):
             return INFINITY
         for i in range(FIRST_ALPHA_BIN, FIRST_FAST_BIN):
             place = (i - N_SLOW_BINS) / (n_fitted - 1.0) - 0.5

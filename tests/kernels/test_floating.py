@@ -45,6 +45,12 @@ def test_one_floating_electrode_is_refused_alone():
     assert all(list(window.faults) == ["F4"] for window in found[4:])
 
 
+@pytest.mark.parametrize(("rate", "microvolts"), [(128, 20), (256, 28)])
+def test_white_noise_of_the_size_of_eeg_passes(rate, microvolts):
+    samples = np.random.default_rng(0).normal(0, microvolts, (3, rate * SECONDS))
+    assert not any(window.faults for window in windows(samples, rate))
+
+
 def shaped(kind, hertz):
     return signal.sosfilt(
         signal.butter(3, hertz, kind, fs=256, output="sos"), thermal_noise(256, 1)

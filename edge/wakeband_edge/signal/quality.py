@@ -53,9 +53,10 @@ LONGEST_FILLED = 0.11
 _FLOATING = {
     # From 14 to 40 Hz, no half second has less than this. Most scalps never reach it.
     "quiet_density": 2.0,
-    # From 6 to 40 Hz. This is the thermal noise of 340 megohms; skin has under a hundredth of that.
-    "least_density": 5.75,
-    # What a line through the log spectrum gains from 6 to 40 Hz. The input's capacitance tilts it.
+    # Where a line through the log spectrum starts, at 6 Hz. This is the thermal noise of 600
+    # megohms, and skin has under a hundredth of that.
+    "least_density": 10.0,
+    # What that line gains up to 40 Hz. The input's capacitance tilts it.
     "slope": -0.75,
     "slope_spread": 0.35,
     # How far 2 and 4 Hz lie above that line's start. Eyes and movement raise them.
