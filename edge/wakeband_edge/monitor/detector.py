@@ -32,7 +32,7 @@ _REFUSAL = "the baseline is unlike any wearer's in training: check the fit, and 
 
 
 @dataclass(slots=True)
-class Verdict:
+class DetectorVerdict:
     """What a detector makes of one moment. The fields mean what those of a `Decision` do."""
 
     state: State
@@ -119,14 +119,14 @@ class Detector:
         chance = 1 / len(self.bundle.labels)
         return self._suspicion <= chance and t - self._alerted_at > _WARY_SECONDS
 
-    def skip(self, t: float, state: State, reason: str | None) -> Verdict:
+    def skip(self, t: float, state: State, reason: str | None) -> DetectorVerdict:
         """Let time pass without a window that could be classified."""
         self.alerting = self._trigger.update(t, math.nan, 0)
         if self.alerting:
             self._alerted_at = t
-        return Verdict(state, self.alerting, reason)
+        return DetectorVerdict(state, self.alerting, reason)
 
-    def step(self, t: float, window: RowSource, *, hold: bool = False) -> Verdict:
+    def step(self, t: float, window: RowSource, *, hold: bool = False) -> DetectorVerdict:
         """Take a window. `hold` is another detector's word that nothing may be learnt now."""
         if baseline := self.baseline:
             had_one = baseline.reference is not None
@@ -172,7 +172,7 @@ class Detector:
         self._trigger.take_over(other._trigger, not with_score)
         self.alerting, self._alerted_at = other.alerting, other._alerted_at
 
-    def _alert(self, t: float, index: int, probabilities: list[float]) -> Verdict:
+    def _alert(self, t: float, index: int, probabilities: list[float]) -> DetectorVerdict:
         model, smoother = self.bundle.models[index], self._smoother
         if not self._within_reach(t, model.can_alert):
             return self._bad_signal(t)
@@ -187,7 +187,9 @@ class Detector:
                 self.baseline.note_alert()
         state: State = "alert" if alerting else "ok"
         workarounds = self._workarounds() if index else ()
-        return Verdict(state, alerting, None, None, probabilities, smoothed, score, workarounds)
+        return DetectorVerdict(
+            state, alerting, None, None, probabilities, smoothed, score, workarounds
+        )
 
     def _within_reach(self, t: float, can_alert: bool) -> bool:
         """Whether the models that answered of late could have raised the alert."""
@@ -197,7 +199,9 @@ class Detector:
         self._reach_at = t
         return can_alert or self._reach >= _LEAST_REACH
 
-    def _without_baseline(self, t: float, window: RowSource, baseline: BaselineTracker) -> Verdict:
+    def _without_baseline(
+        self, t: float, window: RowSource, baseline: BaselineTracker
+    ) -> DetectorVerdict:
         layout = self._layout
         gated = np.isnan(window.row[layout.levels][: len(layout.electrodes)])
         if (layout.needs & gated).any(axis=1).all():
@@ -242,7 +246,7 @@ class Detector:
                 phrases.append(f"{kind} at {', '.join(names)}")
         return tuple(phrases)
 
-    def _bad_signal(self, t: float) -> Verdict:
+    def _bad_signal(self, t: float) -> DetectorVerdict:
         """Say what keeps the main model from the latest window. The gate's reasons come first."""
         verdict = self.skip(t, "bad_signal", None)
         unknown = dict.fromkeys(self._unusable_electrodes(), "no baseline yet")

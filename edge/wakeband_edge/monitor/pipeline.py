@@ -14,7 +14,7 @@ from wakeband_edge.eyelids.detector import EyelidDetector
 from wakeband_edge.monitor.baseline import RowSource
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import Decision, DetectorStatus, State
-from wakeband_edge.monitor.detector import Detector, Verdict
+from wakeband_edge.monitor.detector import Detector, DetectorVerdict
 from wakeband_edge.monitor.eyes import Eyes
 from wakeband_edge.signal.extractor import Extractor, Window
 from wakeband_edge.signal.quality import UNWORN
@@ -163,7 +163,7 @@ class Pipeline:
             decision.advice = baseline.advice
         return decision
 
-    def _decision(self, t: float, verdict: Verdict) -> Decision:
+    def _decision(self, t: float, verdict: DetectorVerdict) -> Decision:
         state, score, reason = verdict.state, verdict.score, verdict.reason
         decision = Decision(t, state, None, None, None, score, reason, verdict.faults or {})
         if (probabilities := verdict.probabilities) and (smoothed := verdict.smoothed):

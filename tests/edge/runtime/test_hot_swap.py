@@ -44,7 +44,7 @@ def run(path, monkeypatch):
 
     monkeypatch.setattr(store.ThreadPoolExecutor, "submit", submit_and_wait)
 
-    def run(actions, *, load=0.0, powers_down=False, bundle=path, **settings):
+    def run(actions, *, load=0.0, powers_down=False, bundle=path, first=(), **settings):
         tape = Wearer(0, channels=ELECTRODES).samples(100, load)
         steps = iter(range(200))
 
@@ -61,7 +61,7 @@ def run(path, monkeypatch):
         monkeypatch.setattr(loop, "stream_events", stream_events)
         recorder, source = Recorder(), Unread(live=True)
         loop.run_monitor(
-            RunSettings((bundle,), "", **settings), source, threading.Event(), [recorder]
+            RunSettings((*first, bundle), "", **settings), source, threading.Event(), [recorder]
         )
         return recorder.notices[:-1]
 
@@ -191,3 +191,19 @@ def test_a_built_in_bundle_is_neither_a_relative_path_nor_watched(run, path, mon
     files = [path, path.with_name("builtin:model")]
     replace = {10: lambda: [small_bundle(channels=NEW).save(file) for file in files]}
     assert in_charge(run(replace, bundle=bundle)) == [OLD]
+
+
+def test_of_two_bundles_only_the_one_that_changed_is_replaced(run, path, tmp_path):
+    other, copy = tmp_path / "other.wakeband", tmp_path / "last.wakeband"
+    small_bundle(channels=OLD, labels=("calm", "tense"), baseline_seconds=10).save(other)
+    new = small_bundle(channels=NEW)
+    notices = run({20: lambda: new.save(path)}, first=[other], fallback_bundle=copy)
+    assert in_charge(notices) == [OLD, OLD + NEW]
+    assert_no_gap([each for each in notices if each.decision.t > 10])
+    assert Bundle.load(copy).labels == ("calm", "tense")
+    assert Bundle.load(tmp_path / "last-2.wakeband").channels == NEW
+
+    path.write_bytes(b"broken")
+    small_bundle(channels=OLD, labels=("calm", "newer")).save(other)
+    detectors = run({}, first=[other], fallback_bundle=copy)[0].decision.detectors
+    assert [each.name for each in detectors] == ["newer", "overloaded"]

@@ -70,3 +70,11 @@ def test_the_example_set_ups_load(name):
 def test_the_manuals_example_loads(tmp_path):
     (text,) = re.findall(r"```toml\n(.*?)```", (PROJECT / "docs/alerts.md").read_text(), re.S)
     assert load(tmp_path, text).command.run[1:] == ("--cab", "7")
+
+
+@pytest.mark.parametrize("key", ["bundle", "bundles"])
+def test_the_file_lists_several_bundles_and_the_command_line_replaces_them_all(tmp_path, key):
+    path = tmp_path / "wakeband.toml"
+    path.write_text(f'{key} = ["builtin:eyes-muse", "m.wakeband"]\nsource = "sim"')
+    assert load_settings(path).bundles == (Path("builtin:eyes-muse"), tmp_path / "m.wakeband")
+    assert load_settings(path, {"bundles": (Path("a"),)}).bundles == (Path("a"),)
