@@ -38,7 +38,10 @@ def add_alert_rows(
     needs_baseline = labels.pop(BASELINE_LABEL, None) is not None
     listed = {row["path"] for row in earlier}
     rows: dict[Path, Row] = {}
-    for drive, alert, not_before in _chosen(review, unmarked):
+    chosen = list(_chosen(review, unmarked))
+    if not earlier:
+        needs_baseline = all(_baseline_of(alert).exists() for _, alert, _ in chosen)
+    for drive, alert, not_before in chosen:
         assert alert.eeg is not None
         if labels and not {name_key(alert.label), "*"} & labels.keys():
             _log.warning("Left out an alert for %r, a label that %s lacks.", alert.label, manifest)
@@ -48,13 +51,13 @@ def add_alert_rows(
         )
         try:
             spans = {alert.eeg: (name, *_span(alert, not_before))}
-            number = alert.eeg.name.partition("-")[0]
-            if needs_baseline or not earlier:
-                baseline = alert.eeg.with_name(f"{number}-baseline.bdf")
+            if needs_baseline:
+                baseline = _baseline_of(alert)
                 spans[baseline] = (BASELINE_LABEL, 0.0, open_recording(baseline).duration)
         except InputError as error:
             _log.warning("Left out the alert of %s. %s", drive.clock.date(alert.clock), error)
             continue
+        number = alert.eeg.name.partition("-")[0]
         session = f"drive-{(drive.clock.date(drive.start) or '')[:10]}-{int(number)}"
         for clip, span in spans.items():
             path = f"{session}-{clip.name.partition('-')[2]}"
@@ -90,6 +93,11 @@ def _chosen(review: Review, unmarked: bool) -> Iterator[tuple[PastDrive, PastAle
             f"No alert {'' if unmarked else 'that was marked false '}has its EEG kept, so there is "
             "nothing to add. The monitor keeps EEG only with --keep-eeg."
         )
+
+
+def _baseline_of(alert: PastAlert) -> Path:
+    assert alert.eeg is not None
+    return alert.eeg.with_name(f"{alert.eeg.name.partition('-')[0]}-baseline.bdf")
 
 
 def _span(alert: PastAlert, not_before: float) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """Keep the EEG around each alert as an BDF+ file, in a folder of bounded size beside the log.
 
-A clip is named SESSION-TIME.bdf, after its alert's `time` in the log. A session is one fitting of
+A clip is named SESSION-TIME-T.bdf, after its alert's line in the log. A session is one fitting of
 the headset, and SESSION-baseline.bdf holds its first calm seconds, which training compares with.
 EDF+ would not do, as a dry electrode drifts out of its 16 bits within a clip.
 """
@@ -25,7 +25,7 @@ from wakeband_edge.outputs.settings import LogSettings
 BEFORE, AFTER, BASELINE_SECONDS = 30.0, 10.0, 20.0
 ALERT_MARK = "before alert"
 """The annotation that ends at the alert. A power cut can keep a later one off the disk."""
-_NAME = re.compile(r"(\d{6})-(\d{17}|baseline)\.bdf")
+_NAME = re.compile(r"(\d{6})-(\d{17}-\d+|baseline)\.bdf")
 _LONGEST_CHUNK = 0.5
 _MOST_WAITING_BYTES = 32_000_000
 _BYTES_OF_A_CHUNK = 300  # besides its samples
@@ -36,9 +36,10 @@ def clip_folder(log: Path) -> Path:
     return Path(f"{log}.eeg")
 
 
-def clip_key(time: str) -> str:
-    """Return the part of a clip's name that stands for its alert's time."""
-    return re.sub(r"\D", "", time)[:17]
+def clip_key(time: str, t: float) -> str:
+    """Return the part of a clip's name that stands for its alert. A replay can share a `time`."""
+    digits = re.sub(r"\D", "", time)
+    return f"{digits[:17]}-{round(1000 * t)}"
 
 
 def kept_clips(folder: Path) -> list[tuple[int, str, Path]]:
@@ -182,6 +183,7 @@ class ClipKeeper(Output):
                 self._baseline = [
                     c for c in self._recent if self._end_of(c) > start and c.time < end
                 ]
+                self._save_baseline(notice)
 
     def _begin_clip(self, notice: Notice) -> None:
         self._folder.mkdir(exist_ok=True)
@@ -189,15 +191,18 @@ class ClipKeeper(Output):
         if self._session is None:
             self._session = kept[-1][0] + 1 if kept else 1
         self._make_room([path for _, _, path in kept])
-        if self._baseline and not self._path("baseline").exists():
-            with contextlib.closing(self._create("baseline", self._baseline[0], notice)) as file:
-                file.add(self._baseline)
-        t = notice.decision.t
-        clip = self._create(clip_key(notice.status()["time"]), self._recent[0], notice)
+        self._save_baseline(notice)
+        status, t = notice.status(), notice.decision.t
+        clip = self._create(clip_key(status["time"], status["t"]), self._recent[0], notice)
         self._open[clip] = t + AFTER
         clip.records.annotate(ALERT_MARK, self._recent[0].time, t)
         clip.add(self._recent)
         self._trouble = None
+
+    def _save_baseline(self, notice: Notice) -> None:
+        if self._session and self._baseline and not self._path("baseline").exists():
+            with contextlib.closing(self._create("baseline", self._baseline[0], notice)) as file:
+                file.add(self._baseline)
 
     def _path(self, key: str) -> Path:
         return self._folder / f"{self._session:06}-{key}.bdf"

@@ -26,7 +26,7 @@ class Summary:
     seconds: dict[str, float] = field(default_factory=dict)
     """The time that was `watched`, and the rest by the state that it was in or as `not_worn`."""
     reasons: dict[str, float] = field(default_factory=dict)
-    """The seconds for which each reason, or fault of an electrode, kept the monitor from watching."""
+    """The seconds that each reason, or fault of an electrode, kept the monitor from watching."""
     limits: dict[str, float] = field(default_factory=dict)
     """The watched seconds for which the alarm was muted, or a detector was not watching."""
     peaks: dict[str, float] = field(default_factory=dict)
@@ -93,7 +93,7 @@ def longest(table: dict[str, float], most: int | None = None) -> dict[str, float
 
 def standing_alerts(line: Line) -> dict[str, str | None]:
     """Return the label of each alert that stands, with its detector if the line names one."""
-    if not line.get("alert_level"):
+    if not int(line.get("alert_level", 0)):
         return {}
     if "alerting" in line:
         return dict(line["alerting"])

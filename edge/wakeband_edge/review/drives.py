@@ -268,7 +268,7 @@ class _RunSplitter:
             if label not in self._standing and self._current:
                 scores = line.get("probabilities")
                 labels = tuple(scores) if isinstance(scores, dict) and label in scores else ()
-                eeg = self._clips.get(clip_key(line.get("time", "")))
+                eeg = self._clips.get(clip_key(line.get("time", ""), entry.t))
                 alert = PastAlert(entry.t, entry.clock, label, detector, labels, eeg)
                 self._standing[label] = self._latest = alert
                 self._current.alerts.append(alert)

@@ -101,7 +101,7 @@ def test_a_clip_holds_the_seconds_around_its_alert_in_their_places(tmp_path):
     loud = np.concatenate(
         [c.time + np.flatnonzero(np.abs(c.samples[0]) > 200) / 128 for c in recording.chunks()]
     )
-    assert (key, at, recording.duration) == ("20260921141415500", 30, 40)
+    assert (key, at, recording.duration) == ("20260921141415500-55500", 30, 40)
     assert (loud[0], loud[-1]) == pytest.approx((29.5, 32.5), abs=0.05)
     assert open_recording(baseline).duration == 20
 
@@ -122,7 +122,7 @@ def test_a_recording_in_one_piece_is_cut_to_size_and_its_drift_kept(tmp_path):
 
 def test_the_baseline_holds_nothing_that_led_up_to_an_alert(tmp_path):
     closing = [(18, "ok"), (4, "ok", {"eeg": 500}), (3, "alert", {"eeg": 500})]
-    write_run(tmp_path / "log", [*closing, (30, "ok"), *closing], keep_eeg=True)
+    write_run(tmp_path / "log", [*closing, (30, "ok")], keep_eeg=True)
     *_, (_, key, baseline) = kept_clips(clip_folder(tmp_path / "log"))
     assert key == "baseline"
     assert max(np.abs(c.samples).max() for c in open_recording(baseline).chunks()) < 100
