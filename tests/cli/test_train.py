@@ -58,6 +58,8 @@ def test_train_prints_scores_and_names_the_label_that_alerts(trained):
     assert "on 'overloaded'" in trained.out
     assert "3 folds that hold out whole people" in trained.out
     assert "LEAKY" in trained.out
+    verdict = wakeband.Bundle.load(trained.path).scores["verdict"]
+    assert " ".join(trained.out.split()).endswith(verdict)
     assert "100%|" in trained.err
 
 

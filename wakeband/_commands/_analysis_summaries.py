@@ -3,15 +3,17 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from wakeband._commands._layout import Scores, figure, number, table, wrapped
+from wakeband._commands._layout import table, wrapped
 from wakeband_trainer.analysis.doubtful import DISPUTED_SHARE
 from wakeband_trainer.evaluation.cautions import THRESHOLD_LABELS, label_cautions
+from wakeband_trainer.evaluation.presenter import figure, number
+from wakeband_trainer.evaluation.schema import Json
 
 _LEAKY = "leaky_shuffled_balanced_accuracy"
 _MOST_FEATURES = 15
 
 
-def comparison_summary(scores: Scores) -> str:
+def comparison_summary(scores: Json) -> str:
     rows = scores["methods"]
     leaky = any(row[_LEAKY] is not None for row in rows)
     cells = [_method_cells(row, leaky) for row in rows]
@@ -31,7 +33,7 @@ def comparison_summary(scores: Scores) -> str:
     return _paragraphs([wrapped("", lead), grid, wrapped("", legend), *_winners(rows)], scores)
 
 
-def ranking_summary(ranking: Scores) -> str:
+def ranking_summary(ranking: Json) -> str:
     parts = [_channels(ranking), _features(ranking), *_people(ranking), *_recordings(ranking)]
     return _paragraphs(parts, ranking)
 
@@ -42,7 +44,7 @@ def labelling_summary(seconds: Mapping[Path, Mapping[str, float]]) -> str:
     return _paragraphs([table([["Recording", *THRESHOLD_LABELS], *rows])], warnings)
 
 
-def _method_cells(row: Scores, leaky: bool) -> dict[str, str]:
+def _method_cells(row: Json, leaky: bool) -> dict[str, str]:
     limits = "/".join(str(row[key] or "-") for key in ("max_channels", "max_features"))
     p_value = row["p_value"]
     return {
@@ -61,7 +63,7 @@ def _method_cells(row: Scores, leaky: bool) -> dict[str, str]:
     }
 
 
-def _winners(rows: Iterable[Scores]) -> Iterator[str]:
+def _winners(rows: Iterable[Json]) -> Iterator[str]:
     scored = sorted(
         (row for row in rows if not row["error"]), key=lambda row: -row["balanced_accuracy"]
     )
@@ -74,7 +76,7 @@ def _winners(rows: Iterable[Scores]) -> Iterator[str]:
         )
 
 
-def _channels(ranking: Scores) -> str:
+def _channels(ranking: Json) -> str:
     rows = [["Electrode", "Balanced accuracy", "Coverage", "ANOVA F", "Place by F"]]
     rows += [
         [row["channel"], figure(row, "balanced_accuracy"), number(row["coverage"]), *anova]
@@ -87,7 +89,7 @@ def _channels(ranking: Scores) -> str:
     return f"{wrapped('', lead)}\n{table(rows)}"
 
 
-def _features(ranking: Scores) -> str:
+def _features(ranking: Json) -> str:
     features = ranking["features"]
     best = _with_anova(features)[:_MOST_FEATURES]
     rows = [[row["feature"], number(row["auc"]), *anova] for row, anova in best]
@@ -95,14 +97,14 @@ def _features(ranking: Scores) -> str:
     return f"The best {len(rows)} of {len(features)} features by AUC (--json has all):\n{grid}"
 
 
-def _with_anova(rows: Sequence[Scores]) -> list[tuple[Scores, list[str]]]:
+def _with_anova(rows: Sequence[Json]) -> list[tuple[Json, list[str]]]:
     """Pair each row with the cells for its F statistic and for its place by that."""
     order = sorted(range(len(rows)), key=lambda index: -(rows[index]["anova_f"] or 0))
     places = {index: str(place) for place, index in enumerate(order, start=1)}
     return [(row, [number(row["anova_f"], ".1f"), places[at]]) for at, row in enumerate(rows)]
 
 
-def _people(ranking: Scores) -> Iterator[str]:
+def _people(ranking: Json) -> Iterator[str]:
     if not (people := ranking["people"]):
         return
     rows = [["Person", "Best electrodes", "Best feature", "AUC"]]
@@ -122,7 +124,7 @@ def _people(ranking: Scores) -> Iterator[str]:
         )
 
 
-def _recordings(ranking: Scores) -> Iterator[str]:
+def _recordings(ranking: Json) -> Iterator[str]:
     found = ranking["recordings"]
     if found["balanced_accuracy"] is not None:
         lead = (
@@ -143,5 +145,5 @@ def _recordings(ranking: Scores) -> Iterator[str]:
         )
 
 
-def _paragraphs(parts: Iterable[str], result: Scores) -> str:
+def _paragraphs(parts: Iterable[str], result: Json) -> str:
     return "\n\n".join([*parts, *(wrapped("Warning: ", text) for text in result["warnings"])])

@@ -8,6 +8,7 @@ examples:
 import argparse
 import json
 from pathlib import Path
+from typing import Any
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,5 +21,5 @@ def run(arguments: argparse.Namespace) -> None:
     from wakeband._commands._summaries import scores_summary
     from wakeband._training_api import evaluate
 
-    scores = evaluate(arguments.bundle, arguments.manifest)
+    scores: Any = evaluate(arguments.bundle, arguments.manifest)
     print(json.dumps(scores) if arguments.json else scores_summary(scores))

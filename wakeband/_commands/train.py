@@ -18,6 +18,7 @@ import sys
 from pathlib import Path
 
 from wakeband._commands import _training_flags as flags
+from wakeband._commands._layout import wrapped
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,4 +59,4 @@ def run(arguments: argparse.Namespace) -> None:
     if points:
         print(f"\n{front_summary(points, arguments.front)}")
     written = [str(path) for path in (arguments.out, arguments.report) if path]
-    print(f"\nWrote {' and '.join(written)}.")
+    print(f"\nWrote {' and '.join(written)}.\n{wrapped('', bundle.scores['verdict'])}")

@@ -93,7 +93,7 @@ def test_evaluate_prints_the_road_test(manifest, capsys):
         figures = (
             f"{own['time_in_false_alert']:.0%} {own['episodes_caught']} of 1 {own['coverage']:.0%}"
         )
-        assert line.split()[-5:] == figures.split()
+        assert line.replace("(high)", "").split()[-5:] == figures.split()
 
 
 def test_the_road_test_shows_what_limits_and_fallbacks_are_worth():

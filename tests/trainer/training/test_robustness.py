@@ -172,8 +172,9 @@ def test_rows_for_thresholds_only_raise_the_thresholds_and_train_no_model(plain)
 
 def test_a_held_out_persons_rows_for_thresholds_only_set_no_threshold_of_their_fold():
     restless = tape((10, 0), (120, 0.7), wearer=20)
-    extra = rows_of(restless, "P0", [("driving", 0, 130)], session="car", thresholds_only=True)
-    study, recipe = prepared([*study_rows(), *extra], robustness="off")
+    extra = rows_of(restless, "p0", [("driving", 0, 130)], session="car", thresholds_only=True)
+    rows = [row | {"session": "desk"} for row in study_rows()]
+    study, recipe = prepared([*rows, *extra], robustness="off")
     windows, without = study.table.windows, dataclasses.replace(study, calm=None)
     for person, is_seen in [(0, False), (1, True)]:
         rows = np.setdiff1d(windows.labelled, windows.labelled_of(person))

@@ -115,7 +115,7 @@ def _score(
         [np.isin(table.electrodes, electrodes_read(own, table.signal)) for own in names]
     )
     figures = {
-        **{name: scores[name] for name in FIGURES if name in scores},
+        **{name: value for name, value in scores.items() if name in FIGURES},
         "features": np.mean([len(own) for own in names]),
         "channels": reads.sum(axis=1).mean(),
         "cost": np.mean([recipe.costs.predict(own, table.signal) for own in names]),

@@ -44,7 +44,7 @@ def find_doubtful_recordings(
                 }
             )
     labelled = np.unique(windows.recording[windows.labelled])
-    scores = headline_scores(windows, streams, split.units)
+    scores = dict(headline_scores(windows, streams, split.units))
     return {
         **{name: scores[name] for name in _JUDGE_SCORES},
         "doubtful": sorted(doubtful, key=lambda found: found["disputed_share"], reverse=True),

@@ -83,7 +83,7 @@ def _channels(
     table, columns = study.table, own_columns(study.table)
     streams = single_channel_streams(study, recipe, split.folds, executor, "Single channels")
     scores = {name: window_scores(table.windows, own, split.units) for name, own in streams.items()}
-    rows = []
+    rows: list[Json] = []
     for name, own in scores.items():
         confusion = np.array(own["confusion_matrix"])
         rows.append(

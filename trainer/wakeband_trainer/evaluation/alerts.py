@@ -73,7 +73,7 @@ class Episodes:
         """Return the share of episodes' windows in a true alert: of all, and from each's first."""
         standing = self._true_alert(alerting).sum()
         first = self._first_alerts(alerting)[self._episode[self._target]]
-        since_first = np.count_nonzero(self._times[self._target] >= first)
+        since_first = int(np.count_nonzero(self._times[self._target] >= first))
         return ratio(standing, len(first)), ratio(standing, since_first)
 
     def _first_alerts(self, alerting: Flags) -> Doubles:

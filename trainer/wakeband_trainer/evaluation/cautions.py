@@ -8,19 +8,37 @@ import numpy as np
 from wakeband_trainer.data.manifest import name_key
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.data.windows import Indices, Windows
-from wakeband_trainer.evaluation.schema import Scores
+from wakeband_trainer.evaluation.schema import AlertScores, ConditionScores, Scores, WindowScores
 
 THRESHOLD_LABELS = ("threshold-low", "threshold-high")
 """What `wakeband label` calls its labels, so that every score on them carries a warning."""
-LONG_IN_FALSE_ALERT = 0.1
+_LONG_IN_FALSE_ALERT = 0.1
 """An alert that never ends counts once, so a budget alone can be met by always alerting."""
-_LOW_COVERAGE = 0.9
+LOW_COVERAGE = 0.9
 _UNEVEN_DROPS = 0.1
 _UNEVEN_AMPLITUDE = 2.0
 
 
+def beats_chance(scores: WindowScores) -> bool:
+    interval = scores["balanced_accuracy_interval"]
+    return interval is not None and interval[0] > (scores["chance"] or 1)
+
+
+def misses_most(alerts: AlertScores) -> bool:
+    return 2 * alerts["episodes_caught"] < alerts["episodes"]
+
+
+def exceeds_budget(alerts: AlertScores) -> bool:
+    return (alerts["false_alerts_per_hour"] or 0) > (alerts["budget"] or math.inf)
+
+
+def lasts_long(scores: AlertScores | ConditionScores) -> bool:
+    """Whether false alerts stood for too much of the time."""
+    return (scores["time_in_false_alert"] or 0) > _LONG_IN_FALSE_ALERT
+
+
 def cautions(table: FeatureTable, electrodes: Indices, scores: Scores) -> list[str]:
-    """What a reader of `scores` must know. `electrodes` index those that the model reads."""
+    """List what a reader of `scores` must know. `electrodes` index those that the model reads."""
     alerts = scores["alerts"]
     return [
         *window_cautions(table, electrodes, scores),
@@ -30,8 +48,8 @@ def cautions(table: FeatureTable, electrodes: Indices, scores: Scores) -> list[s
     ]
 
 
-def window_cautions(table: FeatureTable, electrodes: Indices, scores: Scores) -> list[str]:
-    """Those that concern the windows' scores, and not the alerts."""
+def window_cautions(table: FeatureTable, electrodes: Indices, scores: WindowScores) -> list[str]:
+    """List those that concern the windows' scores, and not the alerts."""
     return [
         *label_cautions(table.windows.labels),
         *_chance(scores),
@@ -50,11 +68,8 @@ def label_cautions(labels: Iterable[str]) -> Iterator[str]:
         )
 
 
-def _chance(scores: Scores) -> Iterator[str]:
-    interval, chance = scores["balanced_accuracy_interval"], scores["chance"]
-    if chance is None or chance == 1:
-        return
-    if interval is None or interval[0] <= chance:
+def _chance(scores: WindowScores) -> Iterator[str]:
+    if (chance := scores["chance"] or 1) < 1 and not beats_chance(scores):
         yield (
             f"The score is not clearly above chance ({chance:.2f}). Do not rely on this model "
             "until more people or sessions bear it out."
@@ -79,8 +94,8 @@ def _confounds(windows: Windows) -> Iterator[str]:
             return
 
 
-def _gate(scores: Scores) -> Iterator[str]:
-    if scores["coverage"] < _LOW_COVERAGE:
+def _gate(scores: WindowScores) -> Iterator[str]:
+    if scores["coverage"] < LOW_COVERAGE:
         yield (
             f"Only {scores['coverage']:.0%} of the windows passed the quality gate. The scores "
             "say nothing of the rest."
@@ -122,13 +137,13 @@ def _amplitudes(table: FeatureTable, electrodes: Indices) -> Iterator[str]:
         )
 
 
-def _failings(alerts: Scores) -> Iterator[str]:
-    if (alerts["time_in_false_alert"] or 0) > LONG_IN_FALSE_ALERT:
+def _failings(alerts: AlertScores) -> Iterator[str]:
+    if lasts_long(alerts):
         yield (
             f"A false alert stood for {alerts['time_in_false_alert']:.0%} of the time. One that "
             "never clears counts only once toward the budget."
         )
-    if 2 * alerts["episodes_caught"] < alerts["episodes"]:
+    if misses_most(alerts):
         yield (
             f"Alerts caught only {alerts['episodes_caught']} of {alerts['episodes']} episodes of "
             f"{alerts['label']!r}, so silence from this model says little. A baseline, more data "
@@ -136,27 +151,22 @@ def _failings(alerts: Scores) -> Iterator[str]:
         )
 
 
-def _road_test(conditions: Scores) -> Iterator[str]:
-    def too_long(own: Scores) -> bool:
-        return bool((own["time_in_false_alert"] or 0) > LONG_IN_FALSE_ALERT)
-
-    failed = [name.replace("_", " ") for name, own in conditions.items() if too_long(own)]
-    if failed and not too_long(conditions["none"]):
+def _road_test(conditions: dict[str, ConditionScores]) -> Iterator[str]:
+    failed = [name.replace("_", " ") for name, own in conditions.items() if lasts_long(own)]
+    if failed and not lasts_long(conditions["none"]):
         yield (
-            f"In the road test, a false alert stood for over {LONG_IN_FALSE_ALERT:.0%} of the time "
-            f"under these disturbances: {', '.join(failed)}. Expect the same of a real wearer."
+            f"In the road test, a false alert stood for over {_LONG_IN_FALSE_ALERT:.0%} of the "
+            f"time under these disturbances: {', '.join(failed)}. Expect the same in use."
         )
 
 
-def _budget(alerts: Scores) -> Iterator[str]:
+def _budget(alerts: AlertScores) -> Iterator[str]:
     budget, rate = alerts["budget"], alerts["false_alerts_per_hour"]
-    if not budget:
-        return
-    if alerts["calm_hours"] < alerts["calm_hours_needed"]:
+    if alerts["calm_hours"] < (needed := alerts["calm_hours_needed"] or 0):
         yield (
             f"The data is too short to support a budget of {budget:g} false alerts an hour: that "
-            f"takes {60 * alerts['calm_hours_needed']:.0f} minutes without {alerts['label']!r}, "
+            f"takes {60 * needed:.0f} minutes without {alerts['label']!r}, "
             f"and there are {60 * alerts['calm_hours']:.0f}."
         )
-    if rate is not None and rate > budget:
+    if exceeds_budget(alerts):
         yield f"False alerts came {rate:.1f} times an hour, above the budget of {budget:g}."

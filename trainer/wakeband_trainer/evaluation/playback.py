@@ -65,8 +65,9 @@ class Playback:
         progress: Progress = lambda share: None,
     ) -> Arrays:
         """Return the verdicts on whole people's places, shape (n_conditions, n_places, ...)."""
-        windows, starts = self.windows, np.cumsum(self.playlist.starts)
-        scored, found = np.unique(windows.person[windows.labelled]), []
+        windows, starts = self.windows, np.cumsum(self.playlist.starts, dtype=np.intp)
+        scored = np.unique(windows.person[windows.labelled])
+        found: list[Arrays] = []
         for own in split_by(places, windows.person[self.playlist.rows[places]]):
             rank = int(scored.searchsorted(windows.person[self.playlist.rows[own[0]]]))
             found += self._play_person(bundles, rank, split_by(own, starts[own]))

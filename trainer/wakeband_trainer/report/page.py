@@ -1,12 +1,16 @@
 """Render the report's page from its templates."""
 
+import re
 from collections.abc import Sequence
+from typing import cast
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from wakeband_trainer.evaluation.cautions import LONG_IN_FALSE_ALERT
-from wakeband_trainer.report import charts, tables, wording
+from wakeband_bridge.text import listed
+from wakeband_trainer.evaluation import presenter, verdict
+from wakeband_trainer.evaluation.schema import Scores
+from wakeband_trainer.report import charts, tables
 from wakeband_trainer.report.head_map import head_map
 from wakeband_trainer.report.timelines import timelines
 from wakeband_trainer.training.front import Point
@@ -15,12 +19,14 @@ from wakeband_trainer.training.train import Training
 # Okabe and Ito's colours, which colour-blind readers can tell apart. The last serves all the rest.
 _ALERT_COLOUR = "#e69f00"
 _LABEL_COLOURS = ("#56b4e9", "#009e73", "#cc79a7", "#0072b2", "#f0e442", "#566573")
+# Controls, overrides of the writing direction, and the undecodable bytes of file names.
+_UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def render_report(training: Training, points: Sequence[Point]) -> str:
     """Render the whole page. `points` is the Pareto front of `training`, or empty."""
     bundle, table, outcome = training.bundle, training.study.table, training.outcome
-    scores, windows = dict(bundle.scores), table.windows
+    scores, windows = cast(Scores, bundle.scores), table.windows
     people, models = tables.people_by_score(training), tables.compared_models(bundle, points)
     template = _environment().get_template("page.html")
     return template.render(
@@ -32,7 +38,8 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
         manifest=training.study.manifest.path.name,
         n_folds=len(training.split.folds),
         n_scored_recordings=len(set(windows.recording[windows.labelled].tolist())),
-        verdict=wording.verdict_on(scores, unseen_people=training.split.unseen_people),
+        conclusion=verdict.conclude(scores, has_baseline=bool(bundle.baseline_seconds)),
+        findings=verdict.findings(scores, unseen_people=training.split.unseen_people),
         head=head_map(table.electrodes, bundle.channels),
         places=tables.features_by_place(bundle),
         broadband=tables.broadband_electrodes(bundle),
@@ -45,7 +52,7 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
         models=models,
         has_front=bool(points),
         charts=charts,
-        long_in_false_alert=LONG_IN_FALSE_ALERT,
+        presenter=presenter,
     )
 
 
@@ -67,15 +74,16 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        number=wording.number,
-        interval=wording.interval,
-        share=wording.share,
-        counted=wording.counted,
-        listed=wording.listed,
+        number=presenter.number,
+        interval=lambda *given: " to ".join(presenter.bounds(*given)),
+        share=presenter.share,
+        counted=presenter.counted,
+        listed=lambda names, most=64: listed(names, most),
     )
     return environment
 
 
 def _finalize(value: object) -> object:
-    is_text = isinstance(value, str) and not isinstance(value, Markup)
-    return wording.showable(str(value)) if is_text else value
+    if not isinstance(value, str) or isinstance(value, Markup):
+        return value
+    return _UNSHOWABLE.sub(lambda found: ascii(found[0])[1:-1], value)

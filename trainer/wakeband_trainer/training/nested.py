@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,7 +26,8 @@ from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.study import Study
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "skl2onnx", "onnx", "onnxruntime")
-on_one_thread = threadpool_limits.wrap(limits=1)
+_Work = TypeVar("_Work")
+on_one_thread: Callable[[_Work], _Work] = threadpool_limits.wrap(limits=1)
 """For a fold's work. Sums would otherwise round by the number of threads."""
 
 

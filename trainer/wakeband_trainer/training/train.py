@@ -13,6 +13,7 @@ from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.evaluation.assessment import assess
 from wakeband_trainer.evaluation.folds import Fold, Split, make_split
 from wakeband_trainer.evaluation.schema import AllFeaturesScores, as_json
+from wakeband_trainer.evaluation.verdict import conclude
 from wakeband_trainer.training import nested
 from wakeband_trainer.training.fixed_features import score_all_features
 from wakeband_trainer.training.recipe import Recipe
@@ -60,6 +61,7 @@ def train(
     if shuffled:
         leaky = nested.leaky_score(study, recipe, executor, "Shuffled windows")
         scores["leaky_shuffled"] = {"balanced_accuracy": leaky}
+    scores["verdict"] = conclude(scores, has_baseline=bool(bundle.baseline_seconds)).advice
     facts = _facts(study, recipe, bundle, outcome.selections)
     if windows.subject is not None:
         facts["personal"] = {
