@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from wakeband_bridge.sources import Source
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.monitor.decision import Decision
+from wakeband_edge.monitor.decision import Decision, DetectorStatus
 from wakeband_edge.outputs.dispatcher import Dispatcher
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.outputs.output import Output
@@ -28,6 +28,28 @@ def decision(t, state="ok", **details):
         "calibrating": {"reason": "learning your baseline: stay calm for 20 s"},
     }
     return Decision(t, state, **{**defaults[state], **details})
+
+
+def detectors(**states):
+    """Statuses by name. `eyelids` and `alpha` watch the eyes, and a `+` marks a blind alert."""
+    return tuple(
+        DetectorStatus(
+            name,
+            "closed" if name in ("eyelids", "alpha") else "overloaded",
+            state.rstrip("+"),
+            alerting=state == "alert" or state.endswith("+"),
+        )
+        for name, state in states.items()
+    )
+
+
+def notices(*spells):
+    """Give the notices of spells of (seconds, state) or (seconds, state, details), at 2 Hz."""
+    tracker, t = EventTracker(), 0.0
+    for seconds, state, *details in spells:
+        for _ in range(round(2 * seconds)):
+            yield tracker.notice_for(decision(t, state, **dict(*details)), watching())
+            t += 0.5
 
 
 def notice(state="ok", **details):

@@ -9,6 +9,8 @@ import shutil
 import stat
 import sys
 
+from wakeband_edge.monitor.decision import Prompt
+from wakeband_edge.outputs.cues import Announcer
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.terminal import printable, write_now
@@ -17,9 +19,14 @@ _ERASE_LINE = "\r\x1b[K"
 _BELL = "\a"
 _COLOURS = {"ok": "32", "alert": "1;31", "calibrating": "36"}
 _WARNING_COLOUR = "1;33"
-_CALLS_FOR_ATTENTION = frozenset(
-    {"alert", "escalated", "reminder", "no_signal", "output_failed", "battery_low"}
-)
+_EVENT_TEXTS = {
+    "cleared": "the alert has cleared",
+    "alert_unwatched": "the alarm no longer sounds, as the monitor is blind",
+    "marked_false": "marked as a false alert",
+    "take_a_break": "long blinks: take a break",
+    "baseline_refused": "that baseline did not look awake: keep your eyes open",
+    "baseline_replaced": "the baseline was wrong, and has been replaced",
+}
 _MENTION_EVERY = 300.0
 """Seconds between two lines that stay and that tell of no more than a blink or the like."""
 
@@ -35,28 +42,38 @@ class Console(Output):
         self._animated = terminal and live
         self._coloured = terminal and not os.environ.get("NO_COLOR")
         self._mentioned_at = -math.inf
+        self._prompt: Prompt | None = None
+        self._announcer = Announcer()
+        self._alarm = False
 
     def send_at_once(self, notice: Notice) -> bool:
         return not (self._animated or self._deserves_a_line(notice))
 
     def send(self, notice: Notice) -> None:
+        start = _ERASE_LINE + _BELL * self._rings(notice) if self._animated else ""
         if self._deserves_a_line(notice):
             if notice.decision.workarounds:
                 self._mentioned_at = notice.decision.t
-            text = self._paint(_line(notice), notice) + "\n"
-            if self._animated:
-                rings = not (
-                    notice.decision.muted or _CALLS_FOR_ATTENTION.isdisjoint(notice.events)
-                )
-                text = _ERASE_LINE + _BELL * rings + text
-            write_now(sys.stdout, text)
+            self._prompt = notice.decision.prompt
+            write_now(sys.stdout, f"{start}{self._paint(_line(notice), notice)}\n")
         elif self._animated:
             line = _line(notice)[: shutil.get_terminal_size().columns - 1]
-            write_now(sys.stdout, f"{_ERASE_LINE}{self._paint(line, notice)}\r")
+            write_now(sys.stdout, f"{start}{self._paint(line, notice)}\r")
+
+    def _rings(self, notice: Notice) -> bool:
+        """Ring once where a speaker would begin an alarm, a warning or a cue."""
+        was_alarm, self._alarm = self._alarm, notice.alarm
+        if any(cue.rhythm for cue in self._announcer.cues(notice)):
+            return True
+        if notice.alarm:
+            return not was_alarm or "alert" in notice.events or "escalated" in notice.events
+        lost = "no_signal" in notice.events or "alert_unwatched" in notice.events
+        return lost and not (notice.decision.muted or notice.standby)
 
     def _deserves_a_line(self, notice: Notice) -> bool:
-        due = notice.decision.t - self._mentioned_at >= _MENTION_EVERY
-        return bool(notice.events or (due and notice.decision.workarounds))
+        decision = notice.decision
+        due = decision.workarounds and decision.t - self._mentioned_at >= _MENTION_EVERY
+        return bool(notice.events or due or decision.prompt not in (None, self._prompt))
 
     def _paint(self, line: str, notice: Notice) -> str:
         colour = _COLOURS.get(notice.decision.state, _WARNING_COLOUR)
@@ -100,20 +117,29 @@ class JsonLines(Output):
 
 def describe(notice: Notice) -> str:
     """Describe a notice in one line that is safe on a terminal."""
-    decision, label = notice.decision, notice.bundle_info.alert.label
+    decision, label = notice.decision, notice.alert_label
+    if len(decision.detectors) > 1 and decision.alert_level:
+        label += f" ({decision.detector})"
     parts = []
     if notice.stopped:
         parts.append("STOPPED      not monitoring")
     elif decision.score is None:
-        parts.append(f"{decision.state.replace('_', ' ').upper():<12} {decision.reason}")
+        state = "standby" if notice.standby else decision.state.replace("_", " ")
+        parts.append(f"{state.upper():<12} {decision.reason}")
+        if notice.standby:
+            parts.append("nothing is being monitored")
         if decision.alert_level:
             parts.append(f"the alert for {label} stands, level {decision.alert_level}")
     elif decision.alert_level:
         parts.append(f"ALERT        {label} {decision.score:.0%}, level {decision.alert_level}")
     else:
         parts.append(f"OK           {label} {decision.score:.0%}")
-    if "cleared" in notice.events:
-        parts.append("the alert has cleared")
+    for each in decision.detectors:
+        if each.alerting and each.name != decision.detector:
+            parts.append(f"also {each.alert_label} ({each.name})")
+    if len(notice.blind_detectors) < len(decision.detectors):
+        parts += [f"{each.name} is blind" for each in notice.blind_detectors]
+    parts += [_EVENT_TEXTS[event] for event in notice.events if event in _EVENT_TEXTS]
     if decision.acknowledged:
         parts.append("acknowledged")
     if decision.muted:
@@ -127,6 +153,8 @@ def describe(notice: Notice) -> str:
     parts += warnings(notice)
     if notice.battery is not None and not notice.battery_low:
         parts.append(f"battery {notice.battery:g}%")
+    if decision.prompt:
+        parts.append(decision.prompt.text)
     return printable("; ".join(parts))
 
 

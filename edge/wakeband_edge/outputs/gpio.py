@@ -4,7 +4,8 @@ import os
 import threading
 import time
 import warnings
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -12,12 +13,13 @@ from typing import Any, Protocol
 
 from wakeband_bridge.errors import require
 from wakeband_edge.outputs import rhythms
+from wakeband_edge.outputs.button import Button
+from wakeband_edge.outputs.cues import Cue
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Controls, Output, OutputUnavailable
+from wakeband_edge.outputs.player import CuePlayer
 from wakeband_edge.outputs.settings import GpioSettings
 
-HOLD_TO_MUTE = 2.0
-HOLD_TO_RECALIBRATE = 6.0
 DEVICES = Path("/dev")
 _HEADER_CHIPS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _BOUNCE = 0.02
@@ -35,43 +37,24 @@ class Gpio(Output):
     instant = True
 
     def __init__(self, settings: GpioSettings, controls: Controls) -> None:
-        gpiozero = require("gpiozero", extra="gpio", purpose="A buzzer, light or button")
-        self._controls = controls
-        self._pressed_at: float | None = None
-        self._players: list[rhythms.RhythmPlayer] = []
+        self._gestures = Button(controls)
+        self._players: list[CuePlayer] = []
         self._switches: dict[str, _Switch] = {}
         self._button: Any = None
         self._parts = ExitStack()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", gpiozero.PinFactoryFallback)
-                if pins := _header_pins(gpiozero):
-                    self._parts.callback(pins.close)
-                for part, pin, choose, overdue in [
-                    ("buzzer", settings.buzzer, rhythms.sound_rhythm, rhythms.SIGNAL_TONE),
-                    ("light", settings.led, rhythms.light_rhythm, rhythms.SIGNAL_LIGHT),
-                ]:
-                    if pin is not None:
-                        switch = gpiozero.OutputDevice(pin, pin_factory=pins)
-                        self._switches[f"the {part} on pin {pin}"] = switch
-                        self._parts.enter_context(switch)
-                        player = rhythms.RhythmPlayer(partial(_pulse, switch), choose, overdue)
-                        self._parts.callback(player.close)
-                        self._players.append(player)
-                if settings.button is not None:
-                    # gpiozero's Button would wake a thread ten times a second to look for holds.
-                    button = self._button = gpiozero.DigitalInputDevice(
-                        settings.button, pull_up=True, bounce_time=_BOUNCE, pin_factory=pins
-                    )
-                    self._parts.enter_context(button)
-                    button.when_activated = self._press
-                    button.when_deactivated = self._release
-        except Exception as error:  # each pin library raises kinds of its own
-            self._parts.close()
-            raise OutputUnavailable(
-                f"The GPIO pins cannot be used ({error}). They need a Raspberry Pi with lgpio, "
-                "a user in the gpio group, and no other program on the same pins."
-            ) from None
+        with _opening_pins(self._parts) as (gpiozero, pins):
+            for part, pin in [("buzzer", settings.buzzer), ("light", settings.led)]:
+                if pin is not None:
+                    switch = gpiozero.OutputDevice(pin, pin_factory=pins)
+                    self._switches[f"the {part} on pin {pin}"] = switch
+                    self._parts.enter_context(switch)
+                    player = CuePlayer(partial(_pulse, switch), light=part == "light")
+                    self._parts.callback(player.close)
+                    self._players.append(player)
+            if settings.button is not None:
+                self._button = self._parts.enter_context(_input(gpiozero, pins, settings.button))
+                self._button.when_activated = lambda: self._gestures.press(time.monotonic())
+                self._button.when_deactivated = lambda: self._gestures.release(time.monotonic())
 
     @property
     def trouble(self) -> str | None:
@@ -79,13 +62,13 @@ class Gpio(Output):
 
     def start(self) -> None:
         for player in self._players:
-            player.cue(rhythms.STARTED)
+            player.cue(Cue(rhythms.STARTED, topic="start"))
 
     def test(self, notice: Notice) -> str:
         if self._button and self._button.is_active:
             raise OSError("the button reads as pressed. Wire it between its pin and ground")
         for switch in self._switches.values():
-            _pulse(switch, rhythms.TEST, threading.Event())
+            _pulse(switch, Cue(rhythms.TEST), threading.Event())
         if not self._switches:
             return "the button's pin is free"
         return f"{' and '.join(self._switches)} went on twice. If not, check the wiring"
@@ -93,21 +76,42 @@ class Gpio(Output):
     def send(self, notice: Notice) -> None:
         for player in self._players:
             player.follow(notice)
+        self._gestures.update(time.monotonic(), alarm=notice.alarm)
 
     def close(self) -> None:
         self._parts.close()
 
-    def _press(self) -> None:
-        self._pressed_at = time.monotonic()
-        self._controls.acknowledge()
 
-    def _release(self) -> None:
-        pressed_at, self._pressed_at = self._pressed_at, None
-        held = -1.0 if pressed_at is None else time.monotonic() - pressed_at
-        if held >= HOLD_TO_RECALIBRATE and self._controls.recalibrate():
-            self.start()
-        elif held >= HOLD_TO_MUTE:
-            self._controls.set_muted(not self._controls.muted)
+@contextmanager
+def watching_button(pin: int, on_press: Callable[[], None]) -> Iterator[None]:
+    """Call a function at each press of a button that has no gestures."""
+    with ExitStack() as parts:
+        with _opening_pins(parts) as (gpiozero, pins):
+            parts.enter_context(_input(gpiozero, pins, pin)).when_activated = on_press
+        yield
+
+
+@contextmanager
+def _opening_pins(parts: ExitStack) -> Iterator[tuple[ModuleType, Any]]:
+    """Give gpiozero and a pin factory. Any failure closes the parts, and is explained."""
+    gpiozero = require("gpiozero", extra="gpio", purpose="A buzzer, light or button")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", gpiozero.PinFactoryFallback)
+            if pins := _header_pins(gpiozero):
+                parts.callback(pins.close)
+            yield gpiozero, pins
+    except Exception as error:  # each pin library raises kinds of its own
+        parts.close()
+        raise OutputUnavailable(
+            f"The GPIO pins cannot be used ({error}). They need a Raspberry Pi with lgpio, "
+            "a user in the gpio group, and no other program on the same pins."
+        ) from None
+
+
+def _input(gpiozero: ModuleType, pins: Any, pin: int) -> Any:
+    # gpiozero's Button would wake a thread ten times a second to look for holds.
+    return gpiozero.DigitalInputDevice(pin, pull_up=True, bounce_time=_BOUNCE, pin_factory=pins)
 
 
 def _header_pins(gpiozero: ModuleType) -> Any:
@@ -133,10 +137,10 @@ def _header_pins(gpiozero: ModuleType) -> Any:
     return None
 
 
-def _pulse(switch: _Switch, rhythm: rhythms.Rhythm, changed: threading.Event) -> None:
-    for pulse in rhythm:
+def _pulse(switch: _Switch, cue: Cue, changed: threading.Event) -> None:
+    for tone in cue.rhythm:
         switch.on()
-        changed.wait(pulse.on)
+        changed.wait(tone.on)
         switch.off()
-        if changed.wait(pulse.off):
+        if changed.wait(tone.off):
             return

@@ -17,7 +17,9 @@ ALERT_EVENTS = frozenset(
     | {"alert_changed", "alert_unwatched", "marked_false"}
 )
 OUTPUT_EVENTS = frozenset({"output_failed", "output_recovered"})
-_CAUSES = {"closed": "Eyes closed"}
+EYES_CLOSED = "closed"
+"""The alert label of the eye detectors."""
+_CAUSES = {EYES_CLOSED: "Eyes closed"}
 _LATE_AFTER = 3.0
 _LASTING_AFTER = 10.0
 """Seconds for which a workaround must go on without a break to become an event."""
@@ -98,6 +100,19 @@ class Notice:
     def blind_detectors(self) -> list[DetectorStatus]:
         return [each for each in self.decision.detectors if each.state in BLIND_STATES]
 
+    @property
+    def watched_labels(self) -> list[str]:
+        """The detectors' alert labels: closed eyes first, and then in the bundles' order."""
+        labels = dict.fromkeys(each.alert_label for each in self.decision.detectors)
+        return sorted(labels, key=EYES_CLOSED.__ne__) or [self.alert_label]
+
+    @property
+    def blind_labels(self) -> list[str]:
+        """Those of them for which every detector is blind."""
+        detectors = self.decision.detectors
+        seen = {each.alert_label for each in detectors if each.state not in BLIND_STATES}
+        return [label for label in self.watched_labels if detectors and label not in seen]
+
     def to_dict(self) -> dict[str, Any]:
         """Return the decision, with the state of the battery and the outputs."""
         content = self.decision.to_dict()
@@ -132,6 +147,7 @@ class EventTracker:
         self._count = 0
         self._last: Decision | None = None
         self._loss = SignalLoss()
+        self._end_unseen = False
         self._failed: Mapping[str, str] = {}
         self._battery: float | None = None
         self._battery_warnings = 0
@@ -148,6 +164,11 @@ class EventTracker:
     ) -> Notice:
         last, self._last = self._last, decision
         events = _changes(last, decision)
+        if "cleared" in events and last and _went_blind(last, decision):
+            events[events.index("cleared")], self._end_unseen = "alert_unwatched", True
+        elif self._end_unseen and decision.state in ("ok", "alert"):
+            self._end_unseen = False
+            events.insert(0, "cleared")
         events += self._follow_loss(decision, decision.t - last.t if last else 0.0, bundle_info)
         events += self._follow_workarounds(decision)
         if failed_outputs or self._failed:
@@ -256,6 +277,14 @@ def _changes(last: Decision | None, now: Decision) -> list[str]:
     if now.muted != last.muted:
         events.append("muted" if now.muted else "unmuted")
     return events
+
+
+def _went_blind(last: Decision, now: Decision) -> bool:
+    """Say whether an alert ended because its detector lost sight, which is no all-clear."""
+    blind = {each.name for each in now.detectors if each.state in BLIND_STATES}
+    return now.state != "ok" and any(
+        each.alerting and each.name in blind for each in last.detectors
+    )
 
 
 def alert_labels(decision: Decision) -> set[str]:

@@ -48,8 +48,8 @@ def _descriptor(stream: TextIO) -> int | None:
 def listen_to_keyboard(controls: Controls) -> None:
     if sys.stdin is not None and sys.stdin.isatty():
         _log.info(
-            "Enter acknowledges an alert; m and Enter mutes or unmutes; "
-            "r and Enter recalibrates; Ctrl-C stops."
+            "Enter acknowledges an alert, and Ctrl-C stops. With Enter after it, m mutes or "
+            "unmutes, f marks an alert as false, r recalibrates, and c tests the alarm."
         )
         threading.Thread(target=_read, args=(controls,), name="keyboard", daemon=True).start()
 
@@ -60,13 +60,24 @@ def _read(controls: Controls) -> None:
         signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTTIN})
     with contextlib.suppress(OSError):
         while line := os.read(sys.stdin.fileno(), 1024):
-            if line.strip().lower() == b"m":
-                controls.set_muted(not controls.muted)
-            elif line.strip().lower() == b"r":
-                if not controls.recalibrate():
-                    _log.info("This bundle has no baseline, so there is nothing to recalibrate.")
-            else:
-                controls.acknowledge()
+            for typed in line.lower().splitlines():
+                _obey(typed.strip(), controls)
+
+
+def _obey(key: bytes, controls: Controls) -> None:
+    if key == b"m":
+        controls.set_muted(not controls.muted)
+    elif key == b"r":
+        if not controls.recalibrate():
+            _log.info("This bundle has no baseline, so there is nothing to recalibrate.")
+    elif key == b"f":
+        if not controls.mark_false():
+            _log.info("There has been no alert to mark as false.")
+    elif key == b"c":
+        if not controls.calibrate():
+            _log.info("The alarm cannot be tested during an alert or another test.")
+    else:
+        controls.acknowledge()
 
 
 @contextlib.contextmanager

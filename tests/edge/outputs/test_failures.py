@@ -3,7 +3,6 @@
 import json
 import logging
 import os
-import shutil
 import socket
 import sys
 import threading
@@ -18,10 +17,10 @@ from tests.support.bundles import small_bundle
 from tests.support.outputs import Presses, Recorder, dispatching, mock_pins, notice, wait_until
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import open_source
-from wakeband_edge.outputs import dispatcher, gpio, rhythms, sound
+from wakeband_edge.outputs import dispatcher, gpio, rhythms
 from wakeband_edge.outputs.console import Console, JsonLines
 from wakeband_edge.outputs.output import Refused
-from wakeband_edge.outputs.settings import GpioSettings, SoundSettings
+from wakeband_edge.outputs.settings import GpioSettings
 from wakeband_edge.runtime import loop, open_outputs
 from wakeband_edge.runtime.settings import load_settings
 
@@ -60,12 +59,13 @@ def publish_until(publish, condition):
 
 def test_a_failure_and_its_end_reach_the_console_the_buzzer_and_all_messages(capfd):
     broken, healthy = Broken(), Recorder()
+    pulses = len(rhythms.WATCHING + rhythms.WARNING)
     with mock_pins() as pins:
         buzzer = gpio.Gpio(GpioSettings(buzzer=18), Presses())
         with dispatching(broken, healthy, buzzer, Console(live=False)) as publish:
             publish_until(publish, lambda: "output_failed" in healthy.events)
             told = next(each for each in healthy.notices if "output_failed" in each.events)
-            wait_until(lambda: sum(change.state for change in pins.pin(18).states) == 3)
+            wait_until(lambda: sum(change.state for change in pins.pin(18).states) == pulses)
             broken.error = None
             publish_until(publish, lambda: "output_recovered" in healthy.events)
     assert told.status()["failed_outputs"] == {"the siren": "no power"}
@@ -91,24 +91,8 @@ def test_an_output_that_refuses_or_hangs_counts_as_failed(monkeypatch):
         release.set()
 
 
-def test_warnings_are_heard_once_in_a_while_and_not_when_muted():
-    played = []
-
-    def play(rhythm, changed):
-        played.append(rhythm)
-
-    with closing(rhythms.RhythmPlayer(play, rhythms.sound_rhythm, rhythms.SIGNAL_TONE)) as repeater:
-        for event, muted in [("battery_low", True), *[("output_failed", False)] * 3]:
-            told = notice(muted=muted)
-            told.events = (event,)
-            repeater.follow(told)
-        repeater.cue(rhythms.TEST)
-        wait_until(lambda: rhythms.TEST in played)
-    assert played == [rhythms.WARNING, rhythms.TEST]
-
-
 def test_the_start_chirp_finds_a_dead_speaker_and_its_return_is_noticed(tmp_path, monkeypatch):
-    monkeypatch.setattr(rhythms, "RETRY_EVERY", 0.1)
+    monkeypatch.setattr("wakeband_edge.outputs.player.RETRY_EVERY", 0.1)
     first, plugged = tmp_path / "first.wav", tmp_path / "plugged"
     player = ("sh", "-c", f"[ -e {first} ] || cp $0 {first}; [ -e {plugged} ]")
     with monitoring(tmp_path, sound__player=player) as (notices, _):
@@ -147,33 +131,6 @@ def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, mon
     assert rhythms.sound_rhythm(notices[0]) == rhythms.SIGNAL_TONE
     assert "no-such-program" in notices[0].failed_outputs["the command"]
     assert "works again" not in caplog.text
-
-
-@pytest.mark.parametrize(
-    ("cards", "device"),
-    [
-        (["vc4hdmi0", "Headphones", "usb:Mic:c", "usb:Speaker"], "plughw:CARD=Speaker"),
-        (["vc4hdmi0", "Headphones", "sndrpihifiberry"], "plughw:CARD=sndrpihifiberry"),
-        (["vc4hdmi0", "vc4hdmi1", "Headphones"], "plughw:CARD=Headphones"),
-        (["vc4hdmi0"], "sysdefault:CARD=vc4hdmi0"),
-    ],
-)
-def test_a_service_plays_on_the_card_most_likely_to_be_heard(tmp_path, monkeypatch, cards, device):
-    for number, card in enumerate(cards):
-        (folder := tmp_path / f"card{number}").mkdir()
-        (folder / ("pcm0c" if card.endswith(":c") else "pcm0p")).mkdir()
-        (folder / "id").write_text(card.removeprefix("usb:").removesuffix(":c") + "\n")
-        if card.startswith("usb:"):
-            (folder / "usbid").touch()
-    (tmp_path / "aplay").write_text(f'#!{shutil.which("sh")}\necho "$1 $2" > {tmp_path}/words')
-    (tmp_path / "aplay").chmod(0o755)
-    monkeypatch.setattr(os, "environ", {"PATH": str(tmp_path)})
-    monkeypatch.setattr(sound, "ALSA_CARDS", tmp_path)
-    monkeypatch.setattr(sound, "ALSA_SETTINGS", tmp_path / "asound.conf")
-    monkeypatch.setattr(rhythms, "TEST", (rhythms.Pulse(0.01, 0),))
-    with closing(sound.Sound(SoundSettings())) as output:
-        output.test(notice())
-    assert (tmp_path / "words").read_text() == f"-D {device}\n"
 
 
 def test_a_pi_5s_header_is_found_under_any_number(tmp_path, monkeypatch):

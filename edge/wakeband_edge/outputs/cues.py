@@ -1,0 +1,184 @@
+"""Choose the tones and sentences that tell a wearer without a screen what the monitor does."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from wakeband_edge.monitor.decision import Prompt
+from wakeband_edge.outputs import rhythms
+from wakeband_edge.outputs.notice import Notice, cause
+from wakeband_edge.outputs.rhythms import Rhythm
+
+
+class Cue(NamedTuple):
+    rhythm: Rhythm
+    words: str = ""
+    topic: str = "state"
+    """A cue replaces a waiting one of its topic. A `prompt` also cuts off the one that plays."""
+
+
+FIRST_REMINDER, LONGEST_PAUSE = 60.0, 3600.0
+"""Seconds between reminders in standby. Each pause is twice the one before."""
+_WARN_EVERY = 300.0
+"""Seconds within which one kind of warning is not heard again, as in a row of tunnels."""
+_STEADY_AFTER = 3.0
+"""Seconds of `ok` after a loss of signal before it is announced, as contact may flicker."""
+
+_ADVICE = {
+    "take_a_break": (rhythms.TAKE_A_BREAK, "Your blinks are getting long. Take a break."),
+    "baseline_refused": (
+        rhythms.WARNING + rhythms.BASELINE,
+        "That baseline did not look awake. Keep your eyes open, and check the headset.",
+    ),
+    "baseline_replaced": (rhythms.WARNING, "The baseline was wrong, and has been replaced."),
+}
+_REPLIES = {"marked_false": "Marked as a false alert.", "muted": "Muted.", "unmuted": "Sound on."}
+_PROMPT_TONES = {
+    "confirm": rhythms.WARNING,
+    "blink": rhythms.PIP,
+    "glance": rhythms.PIP * 3,
+    "close": rhythms.LONG_NOTE,
+    "open": rhythms.TEST,
+    "passed": rhythms.WATCHING * 2,
+    "failed": rhythms.WARNING * 2,
+    "cancelled": rhythms.WARNING,
+}
+_TIMED_PROMPTS = ("blink", "close")
+_NOT_CONTACT = "movement|muscle|lost|missing|baseline|reconnected"
+_PLACES = (
+    (r"TP9|TP7|T7|T9|A1|M1", "left ear"),
+    (r"TP10|TP8|T8|T10|A2|M2", "right ear"),
+    (r"(Fp|AF)\d*[13579]", "left forehead"),
+    (r"(Fp|AF)\d*[02468]", "right forehead"),
+    (r"(Fp|AF)z", "forehead"),
+    (r"(O|PO|I)(\d+|z)", "back of the head"),
+    (r"[FCTP]{1,2}\d*[13579]", "left side"),
+    (r"[FCTP]{1,2}\d*[02468]", "right side"),
+    (r"[FCP]{1,2}z", "top of the head"),
+)
+
+
+def state_cue(notice: Notice) -> Cue:
+    """Return what is repeated for as long as the notice holds."""
+    rhythm = rhythms.sound_rhythm(notice)
+    if notice.alarm:
+        # Only the first level has a pause that words fit into.
+        spoken = notice.decision.alert_level == 1 and not notice.signal_warning
+        return Cue(rhythm, cause(notice.alert_label) if spoken else "", "alarm")
+    return Cue(rhythm, _why_blind(notice) if rhythm else "", "signal")
+
+
+def light_cue(notice: Notice) -> Cue:
+    return Cue(rhythms.light_rhythm(notice), topic="alarm" if notice.urgent else "state")
+
+
+def prompt_cue(prompt: Prompt) -> Cue:
+    words = "" if prompt.name in _TIMED_PROMPTS else prompt.text
+    return Cue(_PROMPT_TONES.get(prompt.name, rhythms.QUIET), words, "prompt")
+
+
+class Announcer:
+    """Finds what is to be heard once, in a run of notices. It keeps no clock but the stream's."""
+
+    def __init__(self) -> None:
+        self._announced = ""
+        self._unsteady_at = -math.inf
+        self._reminder_at, self._pause = math.inf, FIRST_REMINDER
+        self._warned_at: dict[str, float] = {}
+        self._prompt: Prompt | None = None
+
+    def cues(self, notice: Notice) -> list[Cue]:
+        """Return the cues that a notice calls for. A mute spares what the wearer asked for."""
+        if notice.stopped:
+            return []
+        cues, prompt = [], notice.decision.prompt
+        if prompt != self._prompt:
+            self._prompt = prompt
+            if prompt:
+                cues.append(prompt_cue(prompt))
+        for event in notice.events:
+            if event in _REPLIES:
+                cues.append(Cue(rhythms.PIP, _REPLIES[event], "reply"))
+            elif not notice.decision.muted and (cue := self._event_cue(event, notice)):
+                cues.append(cue)
+        if not notice.decision.muted and (cue := self._change_of_state(notice)):
+            cues.append(cue)
+        return cues
+
+    def _event_cue(self, event: str, notice: Notice) -> Cue | None:
+        if event in _ADVICE:
+            cue = Cue(*_ADVICE[event], event)
+        elif event == "battery_low":
+            cue = Cue(rhythms.WARNING, "Battery low.", event)
+        elif event == "output_failed":
+            cue = Cue(rhythms.WARNING, f"{', '.join(notice.failed_outputs)} has failed.", event)
+        elif event == "degraded" and notice.blind_detectors:
+            names = " and ".join(each.name for each in notice.blind_detectors)
+            words = f"The {names} detector is blind. {describe_faults(notice.decision.faults)}"
+            cue = Cue(rhythms.WARNING, words.strip(), event)
+        else:
+            return None
+        t = notice.decision.t
+        if t - self._warned_at.get(event, -math.inf) < _WARN_EVERY:
+            return None
+        self._warned_at[event] = t
+        return cue
+
+    def _change_of_state(self, notice: Notice) -> Cue | None:
+        decision, before = notice.decision, self._announced
+        if notice.standby:
+            self._unsteady_at = decision.t
+            if before == "standby" and decision.t < self._reminder_at:
+                return None
+            pause = min(2 * self._pause, LONGEST_PAUSE) if before == "standby" else FIRST_REMINDER
+            self._announced, self._pause, self._reminder_at = "standby", pause, decision.t + pause
+            return Cue(rhythms.STANDBY, "Nothing is being monitored. Put the headset on to resume.")
+        if notice.blind or decision.alert_level:
+            if notice.signal_warning:
+                self._announced = "blind"
+            if self._announced in ("blind", "standby"):
+                self._unsteady_at = decision.t
+        elif decision.prompt:
+            pass  # the test of the alarm speaks for itself
+        elif "calibrating" in (decision.state, *(each.state for each in decision.detectors)):
+            if before != "baseline":
+                self._announced = "baseline"
+                return Cue(rhythms.BASELINE, "Learning your baseline. Keep your eyes open.")
+        elif before != "watching" and decision.t - self._unsteady_at >= _STEADY_AFTER:
+            self._announced = "watching"
+            return Cue(rhythms.WATCHING, "Watching.")
+        return None
+
+
+def _why_blind(notice: Notice) -> str:
+    decision, blind = notice.decision, notice.blind_labels
+    if decision.state == "no_signal":
+        return "No signal from the headset."
+    if not decision.worn:
+        return "The headset is not on your head."
+    why = describe_faults(decision.faults) or decision.reason or ""
+    if 0 < len(blind) < len(notice.watched_labels):
+        return f"Not watching for {' or '.join(map(cause, blind))}. {why}"
+    return why
+
+
+def describe_faults(faults: Mapping[str, str]) -> str:
+    """Say in one sentence what is wrong at the electrodes, by their places on the head."""
+    loose = [name for name, fault in faults.items() if not re.search(_NOT_CONTACT, fault)]
+    places = list(dict.fromkeys(map(place, loose)))
+    if len(places) > 2:
+        return "The headset has no contact."
+    if places:
+        text = f"{' and '.join(places)} {'has' if len(places) == 1 else 'have'} no contact."
+        return text[0].upper() + text[1:]
+    if any(re.search("movement|muscle", fault) for fault in faults.values()):
+        return "Too much movement."
+    return "The signal is too poor." if faults else ""
+
+
+def place(electrode: str) -> str:
+    for pattern, name in _PLACES:
+        if re.fullmatch(pattern, electrode):
+            return name
+    return f"electrode {electrode}"
