@@ -37,6 +37,9 @@ class SessionRows:
         paths = (self.manifest.with_name(name) for name in names if name.casefold() not in named)
         return next(path for path in paths if not path.exists())
 
+    def has_label(self, label: str) -> bool:
+        return name_key(label) in (*self._labels, *(name_key(each.label) for each in self.listed))
+
     def settle_baseline(self, seconds: float | None) -> float:
         """Choose the baseline's length. All sessions of a manifest have one, or none has."""
         others_have = BASELINE_LABEL in self._labels

@@ -3,7 +3,10 @@
 import contextlib
 import os
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator
+
+from wakeband_edge.outputs.gpio import watching_button
 
 Keys = Callable[[], str]
 """Gives what was typed since the last call."""
@@ -53,3 +56,21 @@ else:
         finally:
             with contextlib.suppress(termios.error):  # also drops keys that the shell would get
                 termios.tcsetattr(sys.stdin, termios.TCSAFLUSH, modes)
+
+
+@contextlib.contextmanager
+def keyboard_and_button(pin: int | None) -> Iterator[Keys | None]:
+    """Add a button on a GPIO pin, each press of which reads as a space."""
+    with keyboard() as keys:
+        if pin is None:
+            yield keys
+            return
+        presses: deque[str] = deque()
+
+        def both() -> str:
+            return "".join(presses.popleft() for _ in range(len(presses))) + (
+                keys() if keys else ""
+            )
+
+        with watching_button(pin, lambda: presses.append(" ")):
+            yield both

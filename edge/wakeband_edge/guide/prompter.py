@@ -1,18 +1,16 @@
-"""Show the wearer the prompts, the countdown and the arithmetic task of a guided recording."""
+"""Show and speak the prompts, the countdown and the task of a guided recording."""
 
 import math
-import random
 
-from wakeband_edge.guide.contact import contact_lines, describe
+from wakeband_edge.guide import nback
+from wakeband_edge.guide.arithmetic import Arithmetic
+from wakeband_edge.guide.contact import GOOD, contact_lines, describe
 from wakeband_edge.guide.keys import Keys
 from wakeband_edge.guide.panel import BOLD, GREEN, YELLOW, Line, Panel, clock
 from wakeband_edge.guide.session import ARITHMETIC, PATIENCE, Session
-
-_TIME_LIMIT = 8.0
-_HARDEST = 7
-_UNANSWERED_LEVEL = 4
-_LONGEST_ANSWER = 6
-_ENTER, _ERASE = "\r\n", "\b\x7f"
+from wakeband_edge.outputs import rhythms
+from wakeband_edge.outputs.cues import Cue, describe_faults
+from wakeband_edge.outputs.sound import Sound
 
 _FITTING = (
     f"Fit the headset. The recording starts once all electrodes are good, or {PATIENCE:g} s "
@@ -22,80 +20,42 @@ _TYPED = "Work out each sum before its time runs out. Type the answer, then Ente
 _UNTYPED = "Work out each sum in your head before the next one appears."
 _COUNTDOWN_STEP = 15
 """Seconds between the lines of a countdown where there is no terminal."""
-
-
-class Arithmetic:
-    """Sets timed sums that adapt to the wearer. Without `typed` answers, their level is fixed."""
-
-    def __init__(self, *, typed: bool, seed: int | None = None) -> None:
-        self.typed = typed
-        self.n_asked = self.n_right = 0
-        self.question = self.entry = self.feedback = ""
-        self.level = 1 if typed else _UNANSWERED_LEVEL
-        self.deadline = 0.0
-        self._answer = 0
-        self._random = random.Random(seed)
-
-    def ask(self, now: float, feedback: str = "") -> None:
-        self.question, self._answer = _sum(self.level, self._random)
-        self.entry, self.feedback = "", feedback
-        self.deadline = now + _TIME_LIMIT
-
-    def update(self, now: float, keys: str) -> None:
-        for key in keys:
-            if key in _ENTER and self.entry:
-                self._settle(now, "Wrong")
-            elif key in _ERASE:
-                self.entry = self.entry[:-1]
-            elif key in "0123456789":
-                self.entry = (self.entry + key)[:_LONGEST_ANSWER]
-        if now >= self.deadline:
-            self._settle(now, "Too slow")
-
-    def _settle(self, now: float, failure: str) -> None:
-        feedback = f"{self.question} = {self._answer}"
-        if self.typed:
-            right = self.entry != "" and int(self.entry) == self._answer
-            self.n_asked += 1
-            self.n_right += right
-            self.level = min(max(self.level + (1 if right else -1), 0), _HARDEST)
-            feedback = "Right." if right else f"{failure}: {feedback}"
-        self.ask(now, feedback)
-
-
-def _sum(level: int, chance: random.Random) -> tuple[str, int]:
-    """Return a question whose answer is positive, and that answer."""
-    pick = chance.randint
-    if level < 3:
-        first, second = pick(40, 99) * (1 + 4 * (level == 2)), pick(3, 9 + 30 * level)
-        return f"{first} - {second}", first - second
-    if level < 6:
-        first, second, third = pick(12, 19 + 40 * (level - 3)), pick(4, 9), pick(11, 47)
-        return f"{first} x {second} - {third}", first * second - third
-    first, second, third = pick(23, 99), pick(12, 19 + 60 * (level - 6)), pick(101, 249)
-    return f"{first} x {second} - {third}", first * second - third
+_FITTING_STEP = 10
+"""Seconds between two spoken remarks on the contact."""
+_DIGIT_SHOWN = 1.5
+"""Seconds. The blank after it sets a repeated digit apart."""
 
 
 class Prompter:
-    """Shows a session's current prompt, countdown and contact on a panel."""
+    """Gives a session's prompts on a panel and a speaker, and runs its task."""
 
-    def __init__(self, session: Session, panel: Panel, keys: Keys | None) -> None:
-        self._keys = keys if panel.animated else None
-        self.task = Arithmetic(typed=self._keys is not None)
-        self._session, self._panel = session, panel
-        self._place: tuple[int, str] | None = None
-        self._said: dict[str, object] = {}
+    def __init__(
+        self, session: Session, panel: Panel, keys: Keys | None, sound: Sound | None
+    ) -> None:
+        self.sums = Arithmetic(typed=keys is not None and panel.animated)
+        self.nback = nback.NBack({each.back for each in session.blocks if each.back is not None})
+        self._session, self._panel, self._keys, self._sound = session, panel, keys, sound
+        self._place: tuple[int, str, int] | None = None
+        self._told: dict[str, object] = {}
+        if sound and self.nback.tallies:
+            for digit in nback.DIGITS:
+                sound.speech.prepare(digit)
 
     def update(self) -> None:
-        session = self._session
+        session, block = self._session, self._session.block
         keys = self._keys() if self._keys else ""
-        if self._place != (session.index, session.phase):
-            self._place = (session.index, session.phase)
+        if self._place != (place := (session.index, session.phase, len(session.spans))):
+            self._place = place
             self._announce()
             if self._doing_sums:
-                self.task.ask(session.now)
+                self.sums.ask(session.now)
+            elif session.phase == "block" and block.back is not None:
+                self.nback.begin(block.back, block.round, block.seconds, session.now)
         elif self._doing_sums:
-            self.task.update(session.now, keys)
+            self.sums.update(session.now, keys if self.sums.typed else "")
+        elif self._doing_nback:
+            self.nback.update(session.now, pressed=bool(keys))
+        self._speak_progress()
         if session.phase == "done":
             self._panel.clear()
         elif self._panel.animated:
@@ -108,6 +68,10 @@ class Prompter:
         return self._session.phase == "block" and self._session.block.prompt == ARITHMETIC
 
     @property
+    def _doing_nback(self) -> bool:
+        return self._session.phase == "block" and self._session.block.back is not None
+
+    @property
     def _title(self) -> str:
         session = self._session
         return f"Block {session.index + 1} of {len(session.blocks)}: {session.block.label}"
@@ -115,36 +79,57 @@ class Prompter:
     @property
     def _prompt(self) -> str:
         prompt = self._session.block.prompt
-        return prompt if prompt != ARITHMETIC else _TYPED if self.task.typed else _UNTYPED
+        return prompt if prompt != ARITHMETIC else _TYPED if self.sums.typed else _UNTYPED
 
     def _announce(self) -> None:
         phase = self._session.phase
+        tone, words = {
+            "fitting": (rhythms.STARTED, "Fit the headset."),
+            "lead-in": (rhythms.LONG_NOTE, self._prompt),
+            "block": (rhythms.PIP, ""),
+            "paused": (rhythms.WARNING, "Paused until the signal is back."),
+            "done": (rhythms.WATCHING, "The recording is complete."),
+        }[phase]
+        self._speak(words, tone)
         if phase in ("lead-in", "paused", "done"):
             self._panel.ring()
-        if self._panel.animated:
-            return
-        if phase == "fitting":
-            self._panel.say(_FITTING)
-        elif phase == "lead-in":
-            self._panel.say(f"{self._title}. Get ready. {self._prompt}")
-        elif phase == "paused":
-            self._panel.say("Paused until the signal is back.")
+        if not self._panel.animated and phase in ("fitting", "lead-in", "paused"):
+            ready = f"{self._title}. Get ready. {words}"
+            self._panel.say({"fitting": _FITTING, "lead-in": ready}.get(phase, words))
+
+    def _speak(self, words: str, tone: rhythms.Rhythm = rhythms.QUIET) -> None:
+        if self._sound:
+            self._sound.player.cue(Cue(tone, words, "prompt"))
+
+    def _speak_progress(self) -> None:
+        session, sums = self._session, self.sums
+        if self._doing_nback and self._is_new("spoken", self.nback.position) and self.nback.digit:
+            self._speak(self.nback.digit)
+        elif self._doing_sums and not sums.typed and self._is_new("spoken", sums.deadline):
+            self._speak(sums.question.replace("-", "minus").replace("x", "times"))
+        elif session.phase == "fitting" and session.reading:
+            step, contact = session.now // _FITTING_STEP, session.reading.contact or {}
+            if step and self._is_new("spoken", step):
+                faults = {name: fault for name, fault in contact.items() if fault != GOOD}
+                self._speak(describe_faults(faults) or "No signal from the headset.")
 
     def _narrate(self) -> None:
         session = self._session
-        if session.reading:
-            self._say_once("contact", describe(session.reading))
-        if session.phase == "block":
-            left = session.seconds_left
-            step = (self._place, math.ceil(left / _COUNTDOWN_STEP))
-            self._say_once("countdown", f"{clock(left)} left", step)
-        if self._doing_sums:
-            self._say_once("sum", f"{self.task.question} = ?")
+        if session.reading and self._told.get("contact") != describe(session.reading):
+            self._told["contact"] = describe(session.reading)
+            self._panel.say(f"  {describe(session.reading)}")
+        left = session.seconds_left
+        if session.phase == "block" and self._is_new("left", math.ceil(left / _COUNTDOWN_STEP)):
+            self._panel.say(f"  {clock(left)} left")
+        if self._doing_sums and self._is_new("task", self.sums.deadline):
+            self._panel.say(f"  {self.sums.question} = ?")
+        elif self._doing_nback and self._is_new("task", self.nback.position) and self.nback.digit:
+            self._panel.say(f"  {self.nback.digit}")
 
-    def _say_once(self, topic: str, text: str, key: object = None) -> None:
-        if self._said.get(topic) != (key or text):
-            self._said[topic] = key or text
-            self._panel.say(f"  {text}")
+    def _is_new(self, topic: str, step: object) -> bool:
+        """Say whether the topic has reached another step of the current phase."""
+        before, self._told[topic] = self._told.get(topic), (self._place, step)
+        return before != self._told[topic]
 
     def _lines(self) -> list[Line]:
         session, reading = self._session, self._session.reading
@@ -159,11 +144,14 @@ class Prompter:
         }[session.phase]
         lines = [Line(f"{self._title}    {timing}", BOLD), Line(self._prompt), Line()]
         if self._doing_sums:
-            task = self.task
+            task = self.sums
             time_left = "#" * math.ceil(2 * (task.deadline - session.now))
             entry = f"{task.entry}_" if task.typed else "?"
             lines += [Line(f"    {task.question} = {entry}", BOLD), Line(f"    {time_left}")]
             lines += [Line(f"    {task.feedback}"), Line()]
+        elif self._doing_nback:
+            shown = self.nback.seconds_shown(session.now) < _DIGIT_SHOWN
+            lines += [Line(f"    {self.nback.digit if shown else ''}", BOLD), Line()]
         if reading:
             lines.append(Line(describe(reading), GREEN if reading.state == "ok" else YELLOW))
         return lines

@@ -1,6 +1,7 @@
 """Run a guided recording, and list its labelled spans as they reach the disk."""
 
 import contextlib
+import json
 import logging
 import sys
 import threading
@@ -8,13 +9,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files.edf_writer import Saver
 from wakeband_bridge.stream import StreamEvent
-from wakeband_edge.guide.keys import keyboard
+from wakeband_edge.guide.keys import Keys
+from wakeband_edge.guide.nback import NBack
 from wakeband_edge.guide.panel import Panel
 from wakeband_edge.guide.prompter import Prompter
 from wakeband_edge.guide.session import Session
+from wakeband_edge.outputs.sound import Sound
 
 SHORTEST_SPAN = 3.0
 """Seconds. Anything shorter would hardly hold a window."""
@@ -36,18 +40,15 @@ def record(
     events: Iterable[StreamEvent],
     saver: Saver,
     list_spans: Callable[[Sequence[SavedSpan]], None],
+    keys: Keys | None,
+    sound: Sound | None,
 ) -> None:
     """Guide the wearer until the session or the events end, or the disk fails.
 
     `list_spans` is given all labelled spans that are safe on the disk, again whenever they grow.
     """
-    with (
-        _listing(session, saver, list_spans),
-        saver,
-        Panel(sys.stderr) as panel,
-        keyboard() as keys,
-    ):
-        prompter = Prompter(session, panel, keys)
+    with _listing(session, saver, list_spans), saver, Panel(sys.stderr) as panel:
+        prompter = Prompter(session, panel, keys, sound)
         n_annotated = 0
         try:
             for event in events:
@@ -65,8 +66,26 @@ def record(
                 saver.annotate(span.label, span.start, span.end)
     if saver.problem:
         raise InputError(f"{saver.problem} The recording stopped; what was saved is kept.")
-    if prompter.task.n_asked:
-        _log.info("Sums: %d of %d right.", prompter.task.n_right, prompter.task.n_asked)
+    if prompter.sums.n_asked:
+        _log.info("Sums: %d of %d right.", prompter.sums.n_right, prompter.sums.n_asked)
+    if saver.saved and any(tally.targets for tally in prompter.nback.tallies.values()):
+        _report_answers(prompter.nback, session, saver.saved[0].path)
+
+
+def _report_answers(task: NBack, session: Session, recording: Path) -> None:
+    """Tell the hit rates, and keep them beside the recording."""
+    labels = {block.back: block.label for block in session.blocks}
+    levels = []
+    for level, tally in task.tallies.items():
+        levels.append({"label": labels[level], "back": level, **tally.to_dict()})
+        _log.info(
+            "%s (%d-back): %d of %d targets hit, and %d false presses.",
+            *(labels[level], level, len(tally.reaction_times), tally.targets, tally.false_presses),
+        )
+    if doubt := task.doubt():
+        _log.warning("%s", doubt)
+    answers = json.dumps({"task": "n-back", "levels": levels, "warning": doubt}, indent=2)
+    write_atomically(recording.with_suffix(".answers.json"), f"{answers}\n".encode())
 
 
 def saved_spans(session: Session, saver: Saver) -> list[SavedSpan]:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
+from wakeband_edge.guide import nback
 from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading
+from wakeband_edge.outputs.speech import speaking_time
 
 LEAD_IN = 5.0
 """Unlabelled seconds before each block, in which to read its prompt and settle."""
@@ -28,6 +30,9 @@ class RecordingBlock:
     label: str
     prompt: str
     seconds: float
+    round: int = 0
+    back: int | None = None
+    """The level of the n-back task, if the block has that task."""
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,28 @@ class BlockSpan:
 
 
 def plan_blocks(
-    labels: Sequence[tuple[str, str]], *, baseline: float, seconds: float, rounds: int
+    labels: Sequence[tuple[str, str]],
+    *,
+    baseline: float,
+    seconds: float,
+    rounds: int,
+    back: int | None = None,
 ) -> list[RecordingBlock]:
-    """List a baseline and then the rounds of `labels`, which are pairs of a name and a prompt."""
-    first = [_block("baseline", "", baseline)] if baseline else []
-    return first + [_block(label, prompt, seconds) for label, prompt in labels] * rounds
+    """List a baseline and then the rounds of `labels`, which are pairs of a name and a prompt.
+
+    With `back`, the two labels are the n-back task at level 0 and at that level. They come in the
+    Thue-Morse order AB BA BA AB, which gives both the same mean time after each second round.
+    """
+    blocks = [_block("baseline", "", baseline)] if baseline else []
+    if back is None:
+        return blocks + [_block(label, prompt, seconds) for label, prompt in labels] * rounds
+    for number in range(rounds):
+        pair = [
+            RecordingBlock(label, nback.instruction(level), seconds, number, level)
+            for (label, _), level in zip(labels, (0, back), strict=True)
+        ]
+        blocks += pair[::-1] if number.bit_count() % 2 else pair
+    return blocks
 
 
 def _block(label: str, prompt: str, seconds: float) -> RecordingBlock:
@@ -56,8 +78,10 @@ def _block(label: str, prompt: str, seconds: float) -> RecordingBlock:
 class Session:
     """Follows a recording through its blocks. Silence pauses a block, and ends its span."""
 
-    def __init__(self, blocks: Sequence[RecordingBlock]) -> None:
+    def __init__(self, blocks: Sequence[RecordingBlock], *, spoken: bool = False) -> None:
         self.blocks = blocks
+        self.lead_in = max(LEAD_IN, *(speaking_time(each.prompt) * spoken for each in blocks))
+        """The same for all blocks, and long enough for any prompt if they are `spoken`."""
         self.index = 0
         self.phase: Phase = "fitting"
         self.now = 0.0
@@ -69,7 +93,7 @@ class Session:
         """For each electrode, how many windows within blocks the gate refused."""
         self._meter = ContactMeter()
         self._rate = 1.0
-        self._left = {"lead-in": LEAD_IN, "block": blocks[0].seconds}
+        self._left = {"lead-in": self.lead_in, "block": blocks[0].seconds}
         self._partly_good_since: float | None = None
 
     @property
@@ -108,7 +132,7 @@ class Session:
                 self._lead_in()
 
     def _lead_in(self) -> None:
-        self.phase, self._left["lead-in"] = "lead-in", LEAD_IN
+        self.phase, self._left["lead-in"] = "lead-in", self.lead_in
 
     def _advance(self, start: float, seconds: float) -> None:
         self.now = start + seconds

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
+from wakeband_edge.guide.arithmetic import Arithmetic
 from wakeband_edge.guide.contact import ContactMeter
-from wakeband_edge.guide.prompter import Arithmetic
 from wakeband_edge.guide.session import LEAD_IN, PATIENCE, Session, plan_blocks
 
 RATE = 256
