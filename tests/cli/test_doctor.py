@@ -12,6 +12,7 @@ from tests.support.outputs import mock_pins, wait_until
 from tests.support.signal_path import unworn_recording
 from tests.support.streams import emulated_cyton
 from wakeband._cli import main
+from wakeband_bridge.files.edf_writer import saving
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.runtime import doctor
@@ -27,7 +28,7 @@ def check(tmp_path, capsys, monkeypatch):
 
     def check(channels, *words):
         small_bundle(channels=channels).save(tmp_path / "model.wakeband")
-        status = main(["doctor", str(tmp_path / "model.wakeband"), "--json", *map(str, words)])
+        status = main(["doctor", str(tmp_path / "model.wakeband"), *map(str, words), "--json"])
         found = {}
         for line in map(json.loads, capsys.readouterr().out.splitlines()):
             key = f"{line['result']} {line['subject']}"
@@ -146,3 +147,15 @@ def test_a_pass_of_the_service_settings_as_root_is_qualified(
     status, found = check(MUSE, "--source", "sim", *settings(tmp_path, ""))
     assert (status, "warning rights" in found) == (0, warned)
     assert "warning rights" not in check(MUSE, "--source", "sim")[1]
+
+
+def test_each_of_several_bundles_needs_a_good_electrode(check, tmp_path):
+    wearer = Wearer(0)
+    samples = wearer.samples(6, 0)
+    samples[2:] = 0
+    events = [StreamInfo(256, wearer.channels), Chunk(samples, 0)]
+    list(saving(events, tmp_path / "half.edf", live=False))
+    small_bundle(channels=("AF8", "TP10")).save(tmp_path / "right.wakeband")
+    status, found = check(MUSE, tmp_path / "right.wakeband", f"--source=file:{tmp_path}/half.edf")
+    assert (status, found["ok signal"]) == (2, "good contact at AF7, TP9")
+    assert found["failed signal"].startswith("No electrode of AF8, TP10 is good")

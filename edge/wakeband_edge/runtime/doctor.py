@@ -50,11 +50,12 @@ def check_setup(settings: RunSettings) -> Iterator[Finding]:
     monitor = source = None
     try:
         with closing(Store(settings)) as store:
-            monitor = store.load(settings.bundle)
+            monitor = store.load()
         if settings.save_stream:
             check_writable(settings.save_stream)
-        electrodes = ", ".join(monitor.bundle.channels)
-        yield Finding("ok", "bundle", f"it passes its self-test, and reads {electrodes}")
+        for bundle in monitor.bundles:
+            electrodes = ", ".join(bundle.channels)
+            yield Finding("ok", "bundle", f"it passes its self-test, and reads {electrodes}")
     except InputError as error:
         yield Finding("failed", "bundle", str(error))
     try:
@@ -71,7 +72,7 @@ def check_setup(settings: RunSettings) -> Iterator[Finding]:
 
 def check_pair(monitor: Monitor, source: Source) -> None:
     """Raise InputError if no headset of this kind has the bundle's electrodes and rate."""
-    streams, problems = source.possible_streams(monitor.bundle.channels), []
+    streams, problems = source.possible_streams(monitor.channels), []
     for info in streams:
         try:
             monitor.handle(info)
@@ -133,12 +134,12 @@ class _NoControls:
 
 def _check_signal(monitor: Monitor, source: Source) -> Iterator[Finding]:
     """Connect as `run` does, and judge the bundle's electrodes for a few seconds."""
-    bundle, meter = monitor.bundle, ContactMeter()
+    meter = ContactMeter()
     readings: list[Reading] = []
     began = battery = quiet_since = None
     connected = False
     try:
-        with closing(stream_events(source, wanted=bundle.channels)) as events:
+        with closing(stream_events(source, wanted=monitor.channels)) as events:
             for event in events:
                 if isinstance(event, StreamInfo):
                     monitor.handle(event)
@@ -167,10 +168,10 @@ def _check_signal(monitor: Monitor, source: Source) -> Iterator[Finding]:
         yield Finding("warning", "battery", f"{battery:.0f}%. Charge the headset")
     elif battery is not None:
         yield Finding("ok", "battery", f"{battery:.0f}%")
-    yield from _judge_contact(readings, bundle.channels)
+    yield from _judge_contact(readings, monitor)
 
 
-def _judge_contact(readings: list[Reading], electrodes: tuple[str, ...]) -> Iterator[Finding]:
+def _judge_contact(readings: list[Reading], monitor: Monitor) -> Iterator[Finding]:
     windows = [reading.contact for reading in readings if reading.contact]
     if not windows:
         cause = readings[-1].reason if readings else "too few samples"
@@ -181,7 +182,7 @@ def _judge_contact(readings: list[Reading], electrodes: tuple[str, ...]) -> Iter
         yield Finding("failed", "signal", f"{UNWORN.capitalize()}. {cure}")
         return
     good = []
-    for name in electrodes:
+    for name in monitor.channels:
         verdict = statistics.mode(window[name] for window in windows)
         if verdict == GOOD:
             good.append(name)
@@ -189,6 +190,9 @@ def _judge_contact(readings: list[Reading], electrodes: tuple[str, ...]) -> Iter
             yield Finding("warning", "signal", f"{name}: {verdict}: {advice_for(verdict)}")
     if good:
         yield Finding("ok", "signal", f"good contact at {', '.join(good)}")
-    else:
-        text = "No electrode is good. Put the headset on, and fit it with `wakeband check`"
-        yield Finding("failed", "signal", text)
+    for channels in dict.fromkeys(bundle.channels for bundle in monitor.bundles):
+        if not set(channels) & set(good):
+            cure = "Put the headset on, and fit it with `wakeband check`"
+            yield Finding(
+                "failed", "signal", f"No electrode of {', '.join(channels)} is good. {cure}"
+            )
