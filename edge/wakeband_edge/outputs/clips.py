@@ -160,7 +160,7 @@ class ClipKeeper(Output):
 
     def _end_of(self, chunk: Chunk) -> float:
         assert self._info is not None
-        return chunk.time + chunk.samples.shape[1] / self._info.rate
+        return chunk.time + len(chunk.samples.T) / self._info.rate
 
     def _begin_session(self) -> None:
         self._session: int | None = None

@@ -47,7 +47,7 @@ class RunClock:
             moment = None if clock is None else datetime.fromtimestamp(clock + self.jumped, UTC)
         except (ValueError, OverflowError, OSError):
             return None
-        return moment and moment.isoformat(timespec="milliseconds")
+        return moment.isoformat(timespec="milliseconds") if moment else None
 
 
 @dataclass(slots=True)

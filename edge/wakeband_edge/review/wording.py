@@ -104,7 +104,7 @@ def alert_details(alert: Facts) -> str:
         _ALERT_ENDS.get(alert["ended"]),
         alert["detector"] not in (None, alert["alert_label"]) and f"raised by {alert['detector']}",
     ]
-    return ", ".join(filter(None, parts))
+    return ", ".join(part for part in parts if part)
 
 
 def event_text(event: Facts) -> str:
