@@ -25,6 +25,7 @@ from wakeband_edge.eyelids.model import EyelidModel
 from wakeband_edge.features import electrodes_read, parse_feature
 from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
+from wakeband_edge.validation import keys_of
 
 FORMAT_VERSION = 3
 MAX_FALLBACKS = 16
@@ -313,7 +314,9 @@ def _models_from(
             without=section.texts("without"),
             threshold_offset=threshold - alert.raise_above,
             weight=weight,
-            can_alert=section.flag("can_alert") if version > 2 else _knows_enough(section, fields),
+            can_alert=section.get("can_alert", bool)
+            if version > 2
+            else _knows_enough(section, fields),
             scores=section.section("scores").content,
         )
     return tuple(models)
@@ -342,22 +345,14 @@ def _plain(value: Any) -> Any:
 def _signal_from(fields: Fields) -> SignalSettings:
     spatial = None
     if fields.has("spatial"):
-        electrodes = fields.section("spatial").texts("electrodes")
-        matrix = fields.section("spatial").array("matrix", (len(electrodes), len(electrodes)))
-        spatial = SpatialFilter(electrodes, tuple(map(tuple, matrix.tolist())))
-    bands = fields.section("bands")
-    return SignalSettings(
-        window=fields.number("window"),
-        hop=fields.number("hop"),
-        passband=fields.pair("passband"),
-        mains=tuple(fields.array("mains", (None,)).tolist()),
-        bands={name: bands.pair(name) for name in bands.content},
-        spatial=spatial,
-    )
+        content = fields.section("spatial").content
+        spatial = SpatialFilter(content.get("electrodes", ()), content.get("matrix", ()))
+    kinds = {name: kind for name, kind in keys_of(SignalSettings).items() if name != "spatial"}
+    return SignalSettings(**{key: fields.get(key, kinds[key]) for key in kinds}, spatial=spatial)
 
 
 def _alert_from(fields: Fields) -> AlertSettings:
     """Read the alert settings. Missing ones take their defaults, so later releases can add some."""
-    names = [setting.name for setting in dataclasses.fields(AlertSettings)]
-    numbers = {name: fields.number(name) for name in names if name != "label" and fields.has(name)}
-    return AlertSettings(label=fields.text("label"), **numbers)
+    kinds = keys_of(AlertSettings).items()
+    given = {key: fields.get(key, kind) for key, kind in kinds if key == "label" or fields.has(key)}
+    return AlertSettings(**given)

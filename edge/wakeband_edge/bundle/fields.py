@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
+from wakeband_edge.validation import checked
 
 _MAX_DEPTH = 16
 
@@ -54,37 +55,26 @@ class Fields:
             raise self._wrong(key, "a list")
         return [Fields(value, f"an item of '{key}' in {self._where}") for value in values]
 
+    def get(self, key: str, kind: Any) -> Any:
+        """Return a field as that type, which `checked` must know."""
+        return checked(self.content.get(key), kind, f"'{key}' in {self._where}")
+
     def text(self, key: str) -> str:
-        value = self.content.get(key)
-        if not isinstance(value, str):
-            raise self._wrong(key, "text")
-        return value
+        return str(self.get(key, str))
 
     def texts(self, key: str) -> tuple[str, ...]:
-        values = self.content.get(key)
-        if not isinstance(values, list) or not all(isinstance(value, str) for value in values):
-            raise self._wrong(key, "a list of texts")
+        values: tuple[str, ...] = self.get(key, tuple[str, ...])
         if len(set(values)) < len(values):
             raise self._wrong(key, "free of repeats")
-        return tuple(values)
-
-    def flag(self, key: str) -> bool:
-        value = self.content.get(key)
-        if not isinstance(value, bool):
-            raise self._wrong(key, "true or false")
-        return value
+        return values
 
     def number(self, key: str) -> float:
-        return float(self.array(key, ()))
-
-    def pair(self, key: str) -> tuple[float, float]:
-        low, high = self.array(key, (2,)).tolist()
-        return low, high
+        return float(self.get(key, float))
 
     def array(self, key: str, shape: tuple[int | None, ...]) -> NDArray[np.float64]:
         """Read numbers of the given shape, in which None stands for any length."""
         sizes = " x ".join("any" if size is None else str(size) for size in shape)
-        wrong = self._wrong(key, f"{sizes} numbers" if shape else "a number")
+        wrong = self._wrong(key, f"{sizes} numbers")
         if not _only_numbers(self.content.get(key)):
             raise wrong
         try:

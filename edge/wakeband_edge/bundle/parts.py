@@ -45,10 +45,7 @@ class StoredModel:
         features = fields.texts("features")
         if not 1 <= len(features) <= MAX_FEATURES:
             raise InputError(f"a model has 1 to {MAX_FEATURES} features, not {len(features)}")
-        if not has_limits:
-            return cls(features, onnx)
-        limits = fields.section("limits")
-        return cls(features, onnx, {name: limits.pair(name) for name in limits.content})
+        return cls(features, onnx, fields.get("limits", ArtefactLimits) if has_limits else {})
 
 
 @dataclass(frozen=True, eq=False)

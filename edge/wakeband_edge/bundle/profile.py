@@ -30,6 +30,7 @@ _POSSIBLE_MEANS = {
     Scale.LINEAR: (-1e5, 1e5),
 }
 _CURE = "Make one with `wakeband run BUNDLE --source SRC --save-profile PATH`."
+_Means = Mapping[str, float]
 _Row = NDArray[np.float32]
 _log = logging.getLogger(__name__)
 
@@ -145,21 +146,20 @@ class Profile:
         try:
             fields = Fields.parse(archive.read_limited(Path(path), _MAX_BYTES), "the file")
             fields.check_version("profile", FORMAT_VERSION)
-            others = fields.section("others") if fields.has("others") else Fields({}, "")
-            further = {name: _means_from(others.section(name)) for name in others.content}
-            means = _means_from(fields.section("means"))
-            return cls(fields.text("bundle"), means, further, origin=str(path))
+            means = fields.get("means", _Means)
+            others = fields.get("others", Mapping[str, _Means]) if fields.has("others") else {}
+            largest = max(
+                (abs(mean) for own in (means, *others.values()) for mean in own.values()), default=0
+            )
+            if largest > _POSSIBLE_MEANS[Scale.LINEAR][1]:
+                raise InputError("it holds a mean that no EEG could give")
+            return cls(fields.text("bundle"), means, others, origin=str(path))
         except NewerFormatError as error:
             raise InputError(f"{path}: {error}. Upgrade wakeband on this machine.") from None
         except InputError as error:
-            raise InputError(f"{path}: not a usable profile: {error}. {_CURE}") from None
-
-
-def _means_from(fields: Fields) -> dict[str, float]:
-    means = {name: fields.number(name) for name in fields.content}
-    if any(abs(mean) > _POSSIBLE_MEANS[Scale.LINEAR][1] for mean in means.values()):
-        raise InputError("it holds a mean that no EEG could give")
-    return means
+            raise InputError(
+                f"{path}: not a usable profile: {str(error).rstrip('.')}. {_CURE}"
+            ) from None
 
 
 def _names(bundle: Bundle) -> tuple[str, ...]:

@@ -3,10 +3,8 @@
 import dataclasses
 import os
 import re
-import types
-import typing
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +15,7 @@ from wakeband_bridge.text import read_text
 from wakeband_edge.alerts import LONGEST_MUTE, AlertSettings
 from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.outputs import settings as outputs
+from wakeband_edge.validation import checked, keys_of
 
 _OUTPUTS: dict[str, type] = {
     "log": outputs.LogSettings,
@@ -30,13 +29,6 @@ _OUTPUTS: dict[str, type] = {
 }
 
 Table = dict[str, Any]
-_IN_WORDS = {
-    str: "text in quotes",
-    Path: "a path in quotes",
-    float: "a number",
-    int: "a whole number",
-    bool: "true or false",
-}
 
 
 @dataclass(frozen=True)
@@ -79,10 +71,6 @@ class RunSettings:
         for path in paths:
             if paths.count(path) > 1:
                 raise InputError(f"{path} is named for two purposes. Give each a file of its own.")
-
-    @property
-    def bundle(self) -> Path:
-        return self.bundles[0]
 
     @property
     def fallback_bundles(self) -> tuple[Path, ...]:
@@ -132,7 +120,7 @@ def _parse(text: str, folder: Path) -> Table:
     if "bundle" in table and "bundles" in table:
         raise InputError("bundle and bundles are both given. List all under bundles.")
     names = table.get("bundles", [table.get("bundle")])
-    table = check_table(table, keys, folder)
+    table = checked(table, keys, "", folder)
     if paths := table.pop("bundles", None) or ([table.pop("bundle")] if "bundle" in table else ()):
         pairs = zip(names, paths, strict=True)
         table["bundles"] = tuple(Path(name) if is_builtin(name) else path for name, path in pairs)
@@ -169,63 +157,12 @@ def _assemble(table: Table) -> RunSettings:
         raise InputError("No source is named. Give --source, or `source` in a --config file.")
     for name, kind in _OUTPUTS.items():
         if name in table:
-            table[name] = build(kind, table[name], name)
+            table[name] = _build(kind, table[name], name)
     return RunSettings(source=options.pop("name"), source_options=SourceOptions(**options), **table)
 
 
-# Not msgspec: it adds 1.4 MB to the live process, and its messages name no cure.
-def keys_of(kind: type) -> dict[str, Any]:
-    """Return the type of each of a dataclass's fields, without the None of an optional one."""
-    hints = typing.get_type_hints(kind)
-    keys = {field.name: hints[field.name] for field in dataclasses.fields(kind)}
-    return {
-        name: typing.get_args(hint)[0] if isinstance(hint, types.UnionType) else hint
-        for name, hint in keys.items()
-    }
-
-
-def check_table(table: Table, keys: Mapping[str, Any], folder: Path, prefix: str = "") -> Table:
-    """Give each value its key's type. Paths are taken from `folder`; a dict describes a table."""
-    for name in table:
-        if name not in keys:
-            raise InputError(f"{prefix + name!r} is no setting. {_advice(name, keys)}")
-    return {name: _check(value, keys[name], folder, prefix + name) for name, value in table.items()}
-
-
-def build(kind: type, table: Table, name: str) -> Any:
+def _build(kind: type, table: Table, name: str) -> Any:
     for key in dataclasses.fields(kind):
         if key.default is dataclasses.MISSING and key.name not in table:
             raise InputError(f"{name}.{key.name} is missing. Add it to [{name}].")
     return kind(**table)
-
-
-def _check(value: object, kind: Any, folder: Path, key: str) -> object:
-    if isinstance(kind, dict):
-        if isinstance(value, dict):
-            return check_table(value, kind, folder, f"{key}.")
-        raise InputError(f"{key} must be a table. Write [{key}], then any of: {', '.join(kind)}.")
-    if typing.get_origin(kind) is tuple:
-        if isinstance(value, list):
-            item = typing.get_args(kind)[0]
-            return tuple(_check(each, item, folder, f"each item of {key}") for each in value)
-        raise InputError(f'{key} must be a list. Write it like ["one", "two"].')
-    if isinstance(value, str) and "\0" not in value:
-        if kind is Path and value:
-            return folder / os.path.expanduser(value)  # noqa: PTH111 (Path's raises on ~nobody)
-        if kind is str:
-            return value
-    elif kind is float and type(value) is int and abs(value) < 2**63:
-        return float(value)
-    elif type(value) is kind and kind is not str:
-        return value
-    quoted = isinstance(value, str) and kind in (float, int, bool)
-    cure = "Write it without quotes." if quoted else "Correct its value."
-    raise InputError(f"{key} must be {_IN_WORDS[kind]}. {cure}")
-
-
-def _advice(name: str, known: Collection[str]) -> str:
-    import difflib  # only a mistake needs it
-
-    if close := difflib.get_close_matches(name.lower(), known, n=1, cutoff=0.8):
-        return f"Did you mean {close[0]!r}?"
-    return f"Choose from: {', '.join(known)}."

@@ -1,12 +1,13 @@
 """The settings of the signal path, which a bundle fixes."""
 
+import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, check_range
+from wakeband_edge.validation import checked, keys_of
 
 Bands = Mapping[str, tuple[float, float]]
 
@@ -35,17 +36,17 @@ class SpatialFilter:
     """Square. Row i weighs all electrodes to give the cleaned signal of electrode i."""
 
     def __post_init__(self) -> None:
-        names = _sequence("The spatial filter's electrodes", self.electrodes, 1, MOST_ELECTRODES)
-        size = len(names)
-        if not all(isinstance(name, str) for name in names) or len(set(names)) < size:
-            raise InputError("The spatial filter's electrodes must be names, each given once.")
-        matrix = tuple(
-            tuple(
-                _number("A weight of the spatial filter", weight, -1000, 1000)
-                for weight in _sequence("A row of the spatial filter", row, size, size)
+        names = checked(self.electrodes, tuple[str, ...], "The spatial filter's electrodes")
+        matrix = checked(self.matrix, tuple[tuple[float, ...], ...], "The spatial filter's matrix")
+        check_range("The spatial filter's number of electrodes", len(names), 1, MOST_ELECTRODES)
+        if len(set(names)) < len(names):
+            raise InputError("The spatial filter's electrodes must each be given once.")
+        if {len(matrix), *map(len, matrix)} != {len(names)}:
+            raise InputError(
+                "The spatial filter's matrix needs a row and a column for each electrode."
             )
-            for row in _sequence("The spatial filter's matrix", self.matrix, size, size)
-        )
+        for weight in itertools.chain(*matrix):
+            check_range("A weight of the spatial filter", weight, -1000, 1000)
         object.__setattr__(self, "electrodes", names)
         object.__setattr__(self, "matrix", matrix)
 
@@ -66,17 +67,15 @@ class SignalSettings:
     spatial: SpatialFilter | None = None
 
     def __post_init__(self) -> None:
-        window = _number("The window, in seconds,", self.window, 1, 60)
-        notches = _sequence("The mains frequencies", self.mains, 0, _MOST_NOTCHES)
-        checked = {
-            "window": window,
-            "hop": _number("The hop, in seconds,", self.hop, 0.05, window),
-            "passband": _edges("The passband", self.passband, 0.1, _HIGHEST_FREQUENCY),
-            "mains": tuple(_number("A mains frequency", hertz, 10, 1000) for hertz in notches),
-            "bands": _bands(self.bands),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        for name, kind in _KINDS.items():
+            object.__setattr__(self, name, checked(getattr(self, name), kind, f"The {name}"))
+        check_range("The window, in seconds,", self.window, 1, 60)
+        check_range("The hop, in seconds,", self.hop, 0.05, self.window)
+        _check_edges("The passband", self.passband, 0.1, _HIGHEST_FREQUENCY)
+        check_range("The number of mains frequencies", len(self.mains), 0, _MOST_NOTCHES)
+        for hertz in self.mains:
+            check_range("A mains frequency", hertz, 10, 1000)
+        _check_bands(self.bands)
         if not isinstance(self.spatial, SpatialFilter | None):
             raise InputError("The spatial filter must have electrodes and a matrix.")
 
@@ -91,41 +90,28 @@ class SignalSettings:
         return math.floor(self.window * self.analysis_rate + 0.5)
 
 
-def _number(what: str, value: object, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or value < low or not value <= high:
-        raise InputError(f"{what} must be a number from {low:g} to {high:g}, not {value!r:.40}.")
-    return float(value)
+_KINDS = {name: kind for name, kind in keys_of(SignalSettings).items() if name != "spatial"}
 
 
-def _sequence(what: str, value: object, least: int, most: int) -> tuple[object, ...]:
-    if isinstance(value, str) or not isinstance(value, Sequence) or not least <= len(value) <= most:
-        count = str(most) if least == most else f"{least} to {most}"
-        raise InputError(f"{what} must be a list of {count} items, not {value!r:.40}.")
-    return tuple(value)
-
-
-def _edges(what: str, value: object, lowest: float, highest: float) -> tuple[float, float]:
-    low, high = (
-        _number(f"{what}'s edge, in hertz,", edge, lowest, highest)
-        for edge in _sequence(what, value, 2, 2)
-    )
+def _check_edges(what: str, edges: tuple[float, float], lowest: float, highest: float) -> None:
+    for edge in edges:
+        check_range(f"{what}'s edge, in hertz,", edge, lowest, highest)
+    low, high = edges
     if max(math.ceil(low), 1) >= high:
         raise InputError(
             f"{what} from {low:g} to {high:g} Hz holds no whole frequency, and spectra have a "
             "bin every 1 Hz. Give the lower edge first, and widen it."
         )
-    return low, high
 
 
-def _bands(bands: object) -> Bands:
-    if not isinstance(bands, Mapping) or len(bands) > _MOST_BANDS:
-        raise InputError(f"The bands must be at most {_MOST_BANDS} names, each with two edges.")
-    for name in bands:
-        if not isinstance(name, str) or not _BAND_NAME.fullmatch(name):
+def _check_bands(bands: Bands) -> None:
+    check_range("The number of bands", len(bands), 0, _MOST_BANDS)
+    for name, edges in bands.items():
+        if not _BAND_NAME.fullmatch(name):
             raise InputError(
                 f"{name!r:.40} cannot name a band. Use up to 32 letters, digits and underscores, "
                 "starting with a letter."
             )
         if _WAVELET_LEVEL.match(name):
             raise InputError(f"{name!r} names a wavelet level. Give the band another name.")
-    return {name: _edges(f"The band {name}", edges, 0, 1000) for name, edges in bands.items()}
+        _check_edges(f"The band {name}", edges, 0, 1000)

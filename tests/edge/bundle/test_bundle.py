@@ -64,7 +64,7 @@ def test_a_bundle_reads_back_and_saves_the_same_bytes(content, path):
         ("bundle.json", lambda f: f["features"].append("AF7.nonsense"), "Unknown feature"),
         ("bundle.json", lambda f: f["features"].insert(0, f["features"].pop(1)), "another value"),
         ("bundle.json", lambda f: f["signal"].update(passband=[6, 45]), "another value"),
-        ("bundle.json", lambda f: f["signal"].update(window=1e9), "from 1 to 60"),
+        ("bundle.json", lambda f: f["signal"].update(window=1e9), "Give 1 to 60"),
         ("bundle.json", lambda f: f["alert"].update(label="other"), "'other' is not among"),
         ("bundle.json", lambda f: f["alert"].update(raise_above=1), "no score exceeds"),
         ("bundle.json", lambda f: f.update(baseline_seconds=-5), "a baseline lasts"),
@@ -121,7 +121,7 @@ def first(fields):
         (lambda f: first(f)["features"].append("C4.nonsense"), "Unknown feature"),
         (lambda f: first(f)["features"].append("C4.alpha_rel"), "fallback-1.onnx takes"),
         (lambda f: first(f)["limits"].update(O1=[1]), "'O1' in 'limits' in an item of"),
-        (lambda f: f.update(limits=None), "'limits' in bundle.json is not a JSON object"),
+        (lambda f: f.update(limits=None), "'limits' in bundle.json must be a table"),
         (lambda f: f["limits"].update(O1=["high", 1]), "'O1' in 'limits' in bundle.json must be"),
         (
             lambda f: f["drift"]["weights"][0].pop(),
