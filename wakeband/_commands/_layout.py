@@ -1,13 +1,11 @@
-"""Tables, paragraphs and figures for the terminal."""
+"""Tables and paragraphs for the terminal."""
 
 import textwrap
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from wakeband_edge.outputs.terminal import printable
 
 _WIDTH = 100
-Scores = Mapping[str, Any]
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
@@ -33,13 +31,3 @@ def wrapped(lead: str, text: str, width: int = _WIDTH) -> str:
         break_on_hyphens=False,
         break_long_words=False,
     )
-
-
-def figure(scores: Scores, key: str, style: str = ".2f") -> str:
-    interval = scores.get(f"{key}_interval")
-    bounds = f" [{interval[0]:{style}}, {interval[1]:{style}}]" if interval else ""
-    return number(scores[key], style) + bounds
-
-
-def number(value: float | None, style: str = ".2f") -> str:
-    return "-" if value is None else format(value, style)

@@ -12,7 +12,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from wakeband._commands._layout import definitions, figure
+from wakeband._commands._layout import definitions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,6 +47,8 @@ def _facts(name: str) -> dict[str, Any]:
 
 
 def _summary(model: Mapping[str, Any]) -> str:
+    from wakeband_trainer.evaluation.presenter import figure
+
     scores, baseline = model["scores"], model["baseline_seconds"]
     rows = [
         ("Detects", model["description"]),

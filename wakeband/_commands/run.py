@@ -49,7 +49,7 @@ _ALERTS: _Flags = [
 PINS: _Flags = [
     ("--buzzer", "gpio.buzzer", int, "PIN", "an active buzzer on this BCM pin"),
     ("--led", "gpio.led", int, "PIN", "a light on this BCM pin"),
-    ("--button", "gpio.button", int, "PIN", "a button: acknowledges, mutes and recalibrates"),
+    ("--button", "gpio.button", int, "PIN", "the button for all the controls, on this BCM pin"),
 ]
 _OUTPUTS: _Flags = [
     ("--log", "log.path", Path, "PATH", "write a rotating JSON-lines log"),

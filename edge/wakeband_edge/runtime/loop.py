@@ -11,6 +11,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import Source, stream_events
 from wakeband_bridge.sources.source import REPEAT_SILENCE
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
+from wakeband_edge.guide.calibration import GuidedCalibration
 from wakeband_edge.outputs.dispatcher import Dispatcher
 from wakeband_edge.outputs.output import Output, OutputUnavailable
 from wakeband_edge.outputs.terminal import listen_to_keyboard, messages_in_background
@@ -31,6 +32,7 @@ def run_monitor(
     source: Source,
     stop: threading.Event,
     more_outputs: Sequence[Output] = (),
+    calibration: GuidedCalibration | None = None,
 ) -> None:
     """Monitor until the source ends or `stop` is set."""
     with ExitStack() as stack:
@@ -38,7 +40,7 @@ def run_monitor(
             stack.enter_context(messages_in_background())
         store = stack.enter_context(closing(Store(settings)))
         monitors = HotSwap(settings, store)
-        controls = RunControls(monitors, settings.mute_seconds)
+        controls = RunControls(monitors, settings.mute_seconds, calibration)
         watchdog = Watchdog()
         stack.callback(watchdog.close)
         # Someone at a terminal can mend a setting at once. A service must go on without it.

@@ -6,9 +6,8 @@ from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import BaselineRange, Drift
 from wakeband_edge.monitor.calibration import baseline_means
 from wakeband_edge.monitor.gain import effects_of_gain
-from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices
 
 _GAIN_SPREAD = 0.3
 """The standard deviation of an electrode's log amplitude over a shift, as its contact changes."""
@@ -89,10 +88,10 @@ def learn_baseline_range(
     )
 
 
-def _mean(values: Matrix) -> Matrix:
+def _mean(values: Doubles) -> Doubles:
     return np.asarray(np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(axis=0), 1))
 
 
-def _covariance(centred: Matrix) -> Matrix:
+def _covariance(centred: Doubles) -> Doubles:
     centred = np.nan_to_num(centred)
     return np.asarray(centred.T @ centred / max(len(centred) - 1, 1))
