@@ -83,6 +83,11 @@ class SelfTest:
 def features_of(
     samples: Samples, rate: float, names: Sequence[str], signal: SignalSettings
 ) -> NDArray[np.float32]:
-    """Compute each window's features from a signal with a row for each electrode they read."""
+    """Compute each window's features from a signal with a row for each electrode they read.
+
+    The gate's verdicts are ignored, so that a stricter gate never fails a stored self-test.
+    """
     info = StreamInfo(rate, electrodes_read(names, signal), name="its self-test signal")
-    return Extractor(names, signal, info).extract([Chunk(samples, 0.0)])[1]
+    extractor = Extractor([], signal, info, on_demand=[names])
+    rows = [extractor.compute(0).copy() for _ in extractor.push(Chunk(samples, 0.0))]
+    return np.array(rows, np.float32).reshape(len(rows), len(names))

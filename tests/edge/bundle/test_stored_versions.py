@@ -3,10 +3,16 @@
 import json
 import zipfile
 
+import numpy as np
 import pytest
 
 import wakeband
 from tests.support.bundles import FIXTURES, ROBUST, robust_bundle
+from tests.support.signal_path import thermal_noise
+from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_edge.bundle.selftest import features_of
+from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.signal.settings import SignalSettings
 
 VERSION_1 = FIXTURES / "bundle-v1"
 VERSION_2 = FIXTURES / "bundle-v2"
@@ -69,3 +75,11 @@ def test_a_profile_opens_however_an_editor_saved_it(tmp_path, encoding):
     profile = wakeband.Profile.load(tmp_path / "me.json")
     profile.rows_for([robust_bundle()])
     assert profile == wakeband.Profile.load(original)
+
+
+def test_a_self_test_does_not_depend_on_what_the_gate_makes_of_its_signal():
+    hiss, names = thermal_noise(256, 0, 1), ["O1.alpha"]
+    info = StreamInfo(256, ("O1",))
+    _, gated, _ = Extractor(names, SignalSettings(), info).extract([Chunk(hiss, 0.0)])
+    assert np.isnan(gated).any()
+    assert np.isfinite(features_of(hiss, 256, names, SignalSettings())).all()
