@@ -2,6 +2,8 @@
 
 import dataclasses
 from itertools import pairwise
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -22,14 +24,28 @@ from tests.support.drives import (
     with_blinks,
     with_muscle,
 )
+from tests.support.studies import windows_of
 from wakeband import Manifest
 from wakeband._cli import main
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_trainer.data.disturbances import DISTURBANCES, ROAD_TEST, TRAINING, disturber
+from wakeband_trainer.data.manifest import load_manifest
+from wakeband_trainer.data.table import read_electrodes
 from wakeband_trainer.evaluation import evaluate
-from wakeband_trainer.evaluation.road_test import CONDITIONS
+from wakeband_trainer.evaluation.road_test import CONDITIONS, road_test_conditions
 
 SPANS = [("baseline", 0, 20), ("calm", 20, 70), ("overloaded", 70, 110)]
+
+
+def one_drive():
+    own = {"recording": tape((70, 0), (40, 1.2)), "rate": RATE, "channels": ELECTRODES}
+    rows = [{**own, "label": label, "start": start, "end": end} for label, start, end in SPANS]
+    return Manifest.from_recordings(rows)
+
+
+def only_as_recorded(*others):
+    """Shorten the road test to its first row and these."""
+    return mock.patch.dict(CONDITIONS, {name: name for name in ("none", *others)}, clear=True)
 
 
 @pytest.fixture
@@ -63,8 +79,9 @@ def compared(monkeypatch):
         target = windows.labels.index(label)
         answers = [each.probabilities[label] if each.label else np.nan for each in decisions]
         np.testing.assert_allclose(streams.probabilities[:, target], answers, atol=1e-5)
-        smoothed = np.array([each.score for each in decisions], float)
-        np.testing.assert_allclose(streams.smoothed[:, target], smoothed, atol=1e-5)
+        if not (isinstance(bundle, wakeband.Bundle) and bundle.eyelids):
+            smoothed = np.array([each.score for each in decisions], float)
+            np.testing.assert_allclose(streams.smoothed[:, target], smoothed, atol=1e-5)
         assert streams.alerting.tolist() == [each.alert_level > 0 for each in decisions]
         assert streams.watching.tolist() == [each.state in ("ok", "alert") for each in decisions]
         return scores, decisions
@@ -85,6 +102,73 @@ def test_evaluate_gives_every_window_what_run_does(manifest, compared):
     assert scores["alerts"]["median_delay"] == pytest.approx(onset - 70)
 
 
+DRIVES = {
+    "closed baseline": [("closed", 40), ("open", 59), ("closed", 30)],
+    "long gap": [("open", 40), ("closed", 20), ("gap", 70), ("closed", 35), ("open", 30)],
+    "long closure": [("open", 40), *[("closed", 58)] * 6, ("open", 30)],
+}
+
+
+@pytest.mark.parametrize("with_eyelids", [False, True], ids=["alpha", "shipped"])
+@pytest.mark.parametrize("drive", DRIVES)
+def test_evaluate_and_run_agree_on_a_real_wearer(data, tmp_path, compared, drive, with_eyelids):
+    bundle = wakeband.Bundle.load("builtin:eyes-cyton")
+    bundle = bundle if with_eyelids else dataclasses.replace(bundle, eyelids=None)
+    person = load_manifest(data / "eyes/manifest.csv").entries[:2]
+    states = {
+        entry.spans[-1].label: np.hstack(
+            [chunk.samples for chunk in read_electrodes(entry, bundle.channels)[1]]
+        )
+        for entry in person
+    }
+    rows, table, start = [f"baseline,0,{bundle.baseline_seconds}"], [], 0
+    for state, seconds in DRIVES[drive]:
+        if state != "gap":
+            samples = states[state][:, : 160 * seconds]
+            table.append(np.vstack([start + np.arange(160 * seconds) / 160, samples]))
+            rows.append(f"{state},{max(start, bundle.baseline_seconds)},{start + seconds}")
+        start += seconds
+    source, manifest = tmp_path / "drive.csv", tmp_path / "manifest.csv"
+    header = ",".join(["time", *bundle.channels])
+    np.savetxt(source, np.hstack(table).T, "%.5f", ",", header=header, comments="")
+    manifest.write_text(
+        "label,start,end,path,rate,unit\n" + ",drive.csv,160,uV\n".join([*rows, ""])
+    )
+    with only_as_recorded():
+        _, decisions = compared(bundle, manifest, wakeband.run(bundle, source, rate=160, unit="uV"))
+    assert {"ok", "alert"} <= {each.state for each in decisions}
+
+
+def test_the_road_test_loses_each_electrode_of_a_single_wearer():
+    robust = robust_bundle()
+    for name, needed in zip(robust.channels, robust.layout.needs.T.tolist(), strict=True):
+        pairs = zip(robust.models, needed, strict=True)
+        models = [dataclasses.replace(each, can_alert=reads_it) for each, reads_it in pairs]
+        with only_as_recorded("electrode_off"):
+            bundle = dataclasses.replace(robust, models=tuple(models))
+            scores = wakeband.evaluate(bundle, one_drive())["road_test"]
+        assert [own["episodes_caught"] for own in scores.values()] == [1, 0], name
+
+
+@pytest.mark.parametrize(("people", "electrodes"), [(1, 4), (3, 4), (24, 4), (1, 64)])
+def test_people_take_turns_until_every_electrode_or_an_even_sample_is_struck(people, electrodes):
+    windows = windows_of([(person, 0, [0, 1]) for person in range(people)])
+    names = [str(index) for index in range(electrodes)]
+    turns = road_test_conditions(windows, [SimpleNamespace(channels=names)])
+    struck = {each.disturbance(person, names) for each in turns for person in range(people)}
+    assert {name for name in struck if "gain" in name} == {
+        f"gain:{name}" for name in names[:: max(electrodes // 8, 1)]
+    }
+
+
+def test_a_change_of_gain_doubles_one_electrodes_signal_but_not_its_offset():
+    samples = 50_000 + tape((4, 0))
+    disturb = disturber("gain:C4", INFO, 0, None)
+    found = np.hstack([disturb(Chunk(half, 0)).samples for half in np.hsplit(samples, 2)])
+    np.testing.assert_allclose(found.std(axis=1) / samples.std(axis=1), [1, 2, 1])
+    np.testing.assert_allclose(found.mean(axis=1), 50_000, rtol=0.01)
+
+
 def test_evaluate_prints_the_road_test(manifest, capsys):
     assert main(["evaluate", str(ROBUST), str(manifest)]) == 0
     lines = capsys.readouterr().out.splitlines()
@@ -97,9 +181,7 @@ def test_evaluate_prints_the_road_test(manifest, capsys):
 
 
 def test_the_road_test_shows_what_limits_and_fallbacks_are_worth():
-    own = {"recording": tape((70, 0), (40, 1.2)), "rate": RATE, "channels": ELECTRODES}
-    rows = [{**own, "label": label, "start": start, "end": end} for label, start, end in SPANS]
-    manifest, robust = Manifest.from_recordings(rows), robust_bundle()
+    manifest, robust = one_drive(), robust_bundle()
     main = dataclasses.replace(robust.models[0], limits={})
     test = robust.self_test
     test = dataclasses.replace(

@@ -8,19 +8,21 @@ import numpy as np
 import pytest
 
 import wakeband
-from tests.support.drives import ELECTRODES, RATE, tape
+from tests.support.drives import ELECTRODES, RATE, replaced, tape
 from tests.support.studies import once, planted_signal
 from wakeband import Bundle, InputError, Manifest
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
 from wakeband_edge.bundle.selftest import features_of
+from wakeband_edge.monitor.detector import Detector
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.evaluation.folds import make_split
 from wakeband_trainer.evaluation.road_test import CONDITIONS
-from wakeband_trainer.training import fallbacks, pipeline
+from wakeband_trainer.training import fallbacks, nested, pipeline
 from wakeband_trainer.training.export import export
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
+from wakeband_trainer.training.thresholds import ValidationStream
 
 QUICK = {"classifier": "logistic", "search": "beam", "features": ["bands"], "max_features": 3}
 SPANS = [("baseline", 0, 10), ("calm", 10, 40), ("overloaded", 40, 70)]
@@ -222,3 +224,101 @@ def test_no_held_out_window_shapes_a_model_a_limit_the_drift_or_a_threshold(peop
         table.levels[held_out] -= 1
     assert fitted_bundle(study, recipe, fold.train).to_bytes() == before.to_bytes()
     np.testing.assert_array_equal(*scores)
+
+
+def test_the_saved_bundle_has_each_models_own_threshold_weight_and_reach():
+    study, recipe = prepared(study_rows())
+    rows = study.table.windows.labelled
+    fitted = pipeline.fit(study, recipe, rows, lambda share: None)
+    order = np.arange(len(fitted.models))
+    chosen = {"offsets": order / 100, "weights": 1 - order / 20, "can_alert": order % 2 == 0}
+    thresholds = dataclasses.replace(
+        fitted.thresholds, **{k: v.tolist() for k, v in chosen.items()}
+    )
+    exported = export(dataclasses.replace(fitted, thresholds=thresholds), rows)
+    models = Bundle.from_bytes(exported.to_bytes()).models
+    assert len(models) > 2
+    found = [(each.threshold_offset, each.weight, each.can_alert) for each in models]
+    np.testing.assert_allclose(found, np.transpose([*chosen.values()]), atol=1e-9)
+
+
+def test_a_folds_scores_are_what_run_makes_of_its_bundle_with_an_electrode_off():
+    rows = [
+        row | {"recording": replaced(row["recording"], 0, 25, 55, "C4")} for row in study_rows()
+    ]
+    study, recipe = prepared(rows, search="none", max_features=15)
+    split = make_split(study.table.windows, "auto", 0)
+    split = dataclasses.replace(split, folds=split.folds[:1])
+    result = nested.fit_fold(study, recipe, split.folds[0], lambda share: None)
+    bundle = Bundle.from_bytes(result["bundle"].tobytes())
+    onsets = []
+    for offset in (0, 0.98 - bundle.alert.raise_above):
+        others = (dataclasses.replace(each, threshold_offset=offset) for each in bundle.fallbacks)
+        bundle = dataclasses.replace(bundle, models=(bundle.models[0], *others))
+        result = result | {"bundle": np.frombuffer(bundle.to_bytes(), np.uint8)}
+        streams = nested.play_folds(study, split, [result], Executor(), road_test=False).streams()
+        samples = rows[3 * study.table.windows.person[streams.rows[0]]]["recording"]
+        decisions = wakeband.run(bundle, samples, rate=RATE, channels=ELECTRODES)
+        assert streams.alerting.tolist() == [each.alert_level > 0 for each in decisions]
+        onsets.append(streams.alerting.argmax())
+    assert 0 < onsets[0] < onsets[1]
+
+
+def test_the_disturbed_copies_teach_the_fallbacks_and_raise_the_thresholds(plain):
+    study, recipe = prepared(study_rows())
+    table, calm = study.table, np.flatnonzero(study.table.windows.label == 0)
+    step = np.nanmean(table.values[table.windows.label == 1], 0) - np.nanmean(table.values[calm], 0)
+    for copy in table.disturbed.values():  # artefacts that pass every limit, and look like load
+        copy.values[:], copy.levels[:] = table.values, table.levels
+    undisturbed = fitted_bundle(study, recipe)
+    for copy in table.disturbed.values():
+        copy.values[calm] += 0.7 * step
+    misled = fitted_bundle(study, recipe)
+    assert misled.models[0].onnx == undisturbed.models[0].onnx == plain.models[0].onnx
+    assert misled.fallbacks
+    assert not {each.onnx for each in misled.fallbacks} & {each.onnx for each in undisturbed.models}
+    assert misled.alert.raise_above > undisturbed.alert.raise_above + 0.1
+
+
+def test_thresholds_come_from_answers_on_people_whom_the_classifier_has_not_seen():
+    """Each person is far from the others, and one is calm where the others are loaded."""
+    study, recipe = prepared(
+        study_rows(4), robustness="off", classifier="knn", search="none", max_features=15
+    )
+    table, windows = study.table, study.table.windows
+    before = fitted_bundle(study, recipe)
+    odd = windows.labelled_of(0)
+    table.values[odd] = table.values[odd[::-1]]
+    table.values[odd, :3] += 3
+    assert fitted_bundle(study, recipe).alert.raise_above > before.alert.raise_above + 0.05
+
+
+def test_the_threshold_search_replays_what_the_detector_decides():
+    study, recipe = prepared(
+        [row for row in study_rows() if row["label"] != "baseline"], search="none", max_features=15
+    )
+    bundle, table = fitted_bundle(study, recipe), study.table.disturbed["muscle"]
+    models = [
+        dataclasses.replace(each, threshold_offset=at / 50, weight=1 - at / 12, can_alert=True)
+        for at, each in enumerate(bundle.models)
+    ]
+    bundle = dataclasses.replace(bundle, models=tuple(models))
+    layout, rows = bundle.layout, np.flatnonzero(table.windows.person == 0)
+    values = table.in_layout(rows, layout)
+    values[50:70] = values[80:110, layout.reads[:, 0]] = np.nan
+    usable = layout.usable(values)
+    answers = np.array(
+        [
+            session.predict_proba(np.nan_to_num(values[:, columns]))
+            for session, columns in zip(bundle.verified_models, layout.columns, strict=True)
+        ]
+    )
+    answers[~usable.T] = np.nan
+    stream = ValidationStream(table.windows, rows, 1, lambda rows: answers)
+    offsets, weights = np.transpose([(each.threshold_offset, each.weight) for each in models])
+    score = stream.together(offsets, weights.tolist(), bundle.alert.smoothing)
+    verdicts = Detector(bundle).replay(table.windows.time[rows], values)
+    assert len({*usable.argmax(axis=1)}) > 1
+    assert verdicts.alerting.any()
+    np.testing.assert_allclose(score.values, verdicts.smoothed[:, 1], atol=1e-6)
+    np.testing.assert_array_equal(stream.alerting(score, bundle.alert), verdicts.alerting)

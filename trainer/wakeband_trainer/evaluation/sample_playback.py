@@ -46,12 +46,12 @@ def monitor_samples(
     for run in split_by(places, rows - places + len(windows) * windows.recording[rows]):
         entry, ends = manifest.entries[windows.recording[rows[run[0]]]], windows.time[rows[run]]
         info, chunks = read_electrodes(entry, bundle.channels)
-        start = ends[0] - windows.length
+        start, end = float(ends[0]) - windows.length, float(ends[-1])
         calm_until = ends[windows.label[rows[run]] == BASELINE].max(initial=start)
         disturbers = [disturber(name, info, entry_seed(entry), reference) for name in disturbances]
         for monitor in monitors:
             monitor.handle(info)
-        for chunk in _cut(chunks, info.rate, [start, calm_until, ends[-1]]):
+        for chunk in _cut(chunks, info.rate, [start, calm_until, end]):
             is_calm = chunk.time < calm_until - 0.5 / info.rate
             for index, (monitor, disturb) in enumerate(zip(monitors, disturbers, strict=True)):
                 given = chunk if is_calm else disturb(chunk)
@@ -61,7 +61,7 @@ def monitor_samples(
                     at = ends.searchsorted(t - windows.hop / 2)
                     if at < len(ends) and ends[at] < t + windows.hop / 2:
                         note(index, run[at], decision)
-        clock += ends[-1] - start
+        clock += end - start
     return {
         "probabilities": probabilities,
         "smoothed": smoothed,
