@@ -50,7 +50,7 @@ _SCALES = {
 MOST_IN_RESIDUAL = 4
 """Electrodes. A 2 s window of the delta band has too few degrees of freedom to fit more."""
 _LEAST_RESIDUAL = 1e-3
-"""The share of its own power that an electrode keeps, so that a bridged one gives a steady value."""
+"""The share of its own power that an electrode keeps, so that a bridged one stays steady."""
 
 _KERNELS = {output: kernel for kernel, outputs in OUTPUTS.items() for output in outputs}
 

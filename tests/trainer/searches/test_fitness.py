@@ -75,13 +75,14 @@ def test_the_damped_loss_is_that_of_scikit_learns_ridge_on_a_subset_and_its_elec
         errors = ((model.predict(values) - targets) ** 2).sum(axis=1)
         return weights @ errors + penalty * (model.coef_**2).sum()
 
-    charge = sample.chance * 3 * (0.001 + 0.005)
+    error = objective(SUBSET, 0.3)
+    own = error + 3 * (6 * error / len(targets) + 0.005 * sample.chance)
     triples = map(list, combinations(range(8), 3))
     errors = [objective(np.arange(40).reshape(8, 5)[each].ravel(), 1) for each in triples]
     ridge.short_list(6)
-    expected = objective(SUBSET, 0.1) + charge + errors[0] - min(errors)
+    expected = own + errors[0] - min(errors)
     assert ridge.loss(SUBSET) == pytest.approx(expected, rel=1e-4)
-    assert damped(n_labels)[0].loss(SUBSET) == pytest.approx(objective(SUBSET, 0.1) + charge, 1e-4)
+    assert damped(n_labels)[0].loss(SUBSET) == pytest.approx(own, 1e-4)
 
 
 def test_logistic_regression_is_scikit_learns():
@@ -152,7 +153,7 @@ def test_the_presets_minimise_their_papers_losses():
 def test_local_search_knows_the_useful_from_the_useless():
     ridge = damped(2)[0]
     assert ridge.least_useful(SUBSET) == 2
-    assert ridge.most_useful(np.array([2]), np.arange(3, 40)) == 6
+    assert ridge.most_useful(np.array([2]), np.arange(3, 40))[0] == 6
 
 
 def test_mutation_does_not_grow_a_sparse_chromosome():

@@ -17,6 +17,18 @@ def test_passes_scikit_learns_checks(name):
     check_estimator(SearchSelector(shortened(name, 3, 1)), on_skip=None)
 
 
+@pytest.mark.parametrize("name", ["ga", "mrmr-pso", "beam"])
+def test_a_small_table_yields_its_one_useful_column_and_seldom_more(name):
+    labels, extra = np.arange(120) % 2, 0
+    for seed in range(5):
+        values = np.random.default_rng(seed).normal(size=(120, 16))
+        values[:, 3] += 1.5 * labels
+        kept = SearchSelector(shortened(name, 20, 15)).fit(values, labels).get_support()
+        assert kept[3]
+        extra += kept.sum() - 1
+    assert extra <= 1
+
+
 def test_groups_are_routed_through_a_pipeline():
     problem, seen = planted({"E2.alpha"}, shift=3), []
 

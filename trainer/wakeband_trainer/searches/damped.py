@@ -18,10 +18,14 @@ from wakeband_trainer.searches.sample import Sample
 
 Electrodes = tuple[int, ...]
 
-SUBSET_PENALTY = 0.1
+BEAM_WIDTH = 6
+"""How many sets of electrodes of each size are grown further."""
+_SUBSET_PENALTY = 0.3
 _ELECTRODES_PENALTY = 1.0
 _FEATURE_CHARGE, _ELECTRODE_CHARGE = 0.001, 0.005
 """The share of chance-level loss that one more of each must save."""
+_NOISE_CHARGE = 6.0
+"""Among n windows a useless feature saves about 1/n of the error, so each must save this over n."""
 _MAX_POOL = 3000
 _WIDE_BEAM_UP_TO = 8
 
@@ -51,15 +55,22 @@ class DampedRidge:
         self._best_of_size: dict[int, float] = {}
 
     def loss(self, subset: Indices) -> float:
-        """Sum the squared error, the size charge and how far the electrodes trail the best set.
+        """Sum the subset's own loss and how far its electrodes trail the best set.
 
         The best set is the one of the same size that `short_list` found, if it was called.
         """
-        loss = self.squared_error(subset, SUBSET_PENALTY) + self.size_charge(subset)
+        loss = self.subset_loss(subset)
         electrodes = tuple(np.flatnonzero(self._problem.channels[subset].any(axis=0)).tolist())
         if len(electrodes) in self._best_of_size:
             loss += self._electrode_loss(electrodes) - self._best_of_size[len(electrodes)]
         return loss
+
+    def subset_loss(self, subset: Indices) -> float:
+        """Return the squared error, with a charge for each feature and each electrode."""
+        chance, error = self._sample.chance, self.squared_error(subset, _SUBSET_PENALTY)
+        feature = max(_FEATURE_CHARGE * chance, _NOISE_CHARGE * error / len(self._sample.labels))
+        electrodes = int(np.count_nonzero(self._problem.channels[subset].any(axis=0)))
+        return error + feature * len(subset) + _ELECTRODE_CHARGE * chance * electrodes
 
     def squared_error(self, subset: Indices, penalty: float) -> float:
         """Return the training error with the penalty term. Guessing scores `Sample.chance`."""
@@ -68,26 +79,22 @@ class DampedRidge:
         normal, moments = self._normal_equations(subset, penalty)
         return self._sample.chance - float(np.vdot(moments, dposv(normal, moments)[1]))
 
-    def size_charge(self, subset: Indices) -> float:
-        electrodes = int(np.count_nonzero(self._problem.channels[subset].any(axis=0)))
-        charge = _FEATURE_CHARGE * len(subset) + _ELECTRODE_CHARGE * electrodes
-        return self._sample.chance * charge
-
     def least_useful(self, subset: Indices) -> int:
         """Return the position of the feature whose removal would raise the squared error least."""
-        normal, moments = self._normal_equations(subset, SUBSET_PENALTY)
+        normal, moments = self._normal_equations(subset, _SUBSET_PENALTY)
         inverse = np.linalg.inv(normal)
         return int((((inverse @ moments) ** 2).sum(axis=1) / inverse.diagonal()).argmin())
 
-    def most_useful(self, subset: Indices, candidates: Indices) -> int:
-        """Return the candidate whose addition would lower the squared error most."""
-        normal, moments = self._normal_equations(subset, SUBSET_PENALTY)
+    def most_useful(self, subset: Indices, candidates: Indices) -> Indices:
+        """Order the candidates by how much their addition would lower the squared error."""
+        normal, moments = self._normal_equations(subset, _SUBSET_PENALTY)
         rows = self._position[candidates]
         cross = self._gram[rows[:, None], self._position[subset]]
         explained = cross @ np.linalg.inv(normal)
         gain = ((self._moments[rows] - explained @ moments) ** 2).sum(axis=1)
-        novelty = self._gram[rows, rows] + SUBSET_PENALTY - (explained * cross).sum(axis=1)
-        return int(candidates[(gain / novelty * self._sample.coverages[candidates]).argmax()])
+        novelty = self._gram[rows, rows] + _SUBSET_PENALTY - (explained * cross).sum(axis=1)
+        merit = gain / novelty * self._sample.coverages[candidates]
+        return candidates[np.argsort(-merit, kind="stable")]
 
     def short_list(self, width: int) -> list[Indices]:
         """Return the features of the best sets of electrodes, from the largest and best set down.
@@ -143,6 +150,12 @@ class DampedRidge:
         normal = self._gram[rows[:, None], rows]
         normal.flat[:: len(rows) + 1] += penalty
         return normal, self._moments[rows]
+
+
+def best_electrodes(problem: Problem, rng: np.random.Generator) -> Indices:
+    """Return the first set of electrodes on the short list."""
+    ridge = DampedRidge(problem, Sample(problem, rng), Limiter(problem))
+    return np.flatnonzero(problem.channels[ridge.short_list(BEAM_WIDTH)[0]].any(axis=0))
 
 
 def _smallest_additions(reads: Flags) -> list[Electrodes]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wakeband_trainer.arrays import Indices
 from wakeband_trainer.searches import genetic
-from wakeband_trainer.searches.damped import DampedRidge
+from wakeband_trainer.searches.damped import BEAM_WIDTH, DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog, balanced_error
 from wakeband_trainer.searches.limits import Limiter
 from wakeband_trainer.searches.problem import Problem, Progress, Selection
@@ -32,7 +32,7 @@ class HybridGa:
     """The mean number of bits that mutation flips in a child."""
     local_search: float = 0.3
     """The share of children that the hybrid operator refines."""
-    electrode_sets: int = 6
+    electrode_sets: int = BEAM_WIDTH
     """How many sets of electrodes the first generation is drawn from."""
     size: int = 100
     """The most features to keep where there is no limit on them."""
@@ -108,4 +108,4 @@ class _LocalSearch:
         free = self.ridge.pool[self.limiter.addable(genes)[self.ridge.pool]]
         if not len(free):
             return genes
-        return self.limiter.take([*genes.tolist(), self.ridge.most_useful(genes, free)])
+        return self.limiter.take([*genes.tolist(), int(self.ridge.most_useful(genes, free)[0])])

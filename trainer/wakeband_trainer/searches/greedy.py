@@ -7,13 +7,15 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.arrays import Doubles, Flags, Indices
-from wakeband_trainer.searches.damped import SUBSET_PENALTY, DampedRidge
+from wakeband_trainer.searches.damped import BEAM_WIDTH, DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.limits import NOTHING, Limiter
 from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 
 Addable = Callable[[Indices], Flags]
+_TRIED = 8
+"""How many of the most useful features `beam` scores in full, for their gaps and electrodes."""
 _LEAST_REDUNDANCY = 0.2
 """Without a floor, noise wins the quotient by being correlated with nothing."""
 
@@ -22,7 +24,7 @@ _LEAST_REDUNDANCY = 0.2
 class Beam:
     """Add features greedily on the best set of electrodes of each size, and keep the best."""
 
-    width: int = 6
+    width: int = BEAM_WIDTH
     """How many sets of electrodes of each size are grown further."""
     size: int = 12
     """How many features to keep at most where there is no limit on them."""
@@ -30,13 +32,15 @@ class Beam:
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
         limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
         ridge = DampedRidge(problem, sample, limiter)
-        fitness = Fitness(problem, sample, lambda each: ridge.squared_error(each, SUBSET_PENALTY))
+        fitness = Fitness(problem, sample, ridge.subset_loss)
         log = SearchLog(fitness, 2 * limiter.max_features, progress)
         for offered, *_ in ridge.electrode_sets(self.width):
             subset, loss = NOTHING, np.inf
             while len(free := offered[limiter.addable(subset)[offered]]):
+                if not problem.cost_weight:
+                    free = ridge.most_useful(subset, free)[:_TRIED]
                 grown = [np.sort(np.append(subset, feature)) for feature in free]
-                losses = [fitness(each) + ridge.size_charge(each) for each in grown]
+                losses = [fitness(each) for each in grown]
                 if len(subset) and min(losses) >= loss:
                     break
                 subset, loss = grown[int(np.argmin(losses))], min(losses)

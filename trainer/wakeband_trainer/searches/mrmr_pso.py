@@ -8,7 +8,7 @@ import numpy as np
 
 from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.classifiers.svm import DEFAULT_C, DEFAULT_SPREAD
-from wakeband_trainer.searches.damped import DampedRidge
+from wakeband_trainer.searches.damped import BEAM_WIDTH, DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog, f_measure_loss
 from wakeband_trainer.searches.greedy import rank_by_mrmr
 from wakeband_trainer.searches.limits import Limiter
@@ -37,7 +37,7 @@ class MrmrPso:
     pull: float = 2.0
     """c1 and c2."""
     short_list: int = 100
-    electrode_sets: int = 6
+    electrode_sets: int = BEAM_WIDTH
     """How many sets of electrodes the short list is drawn from."""
     size: int = 100
     """The most features to keep where there is no limit on them."""
