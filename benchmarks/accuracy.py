@@ -1,12 +1,14 @@
 """Our searches beside pyRiemann and mne-features on every data set, on the same windows and folds.
 
-Name some of the sets, such as `eegmat eyes`, to run only those.
+Name some of the sets, such as `eegmat eyes`, to run only those. See --help.
 """
 
+import argparse
 import dataclasses
 import os
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import butter, sosfilt, sosfilt_zi
@@ -25,14 +27,23 @@ from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 from wakeband_trainer.training.thresholds import Budget, ValidationStream, choose_thresholds
 
+
+class DataSet(NamedTuple):
+    manifest: str
+    alert_on: str
+    protocol: str = "people"
+    left_out: str | None = None
+    """A label that is neither trained on nor scored."""
+
+
 SETS = {
-    "eegmat": ("eegmat/manifest.csv", "load"),
-    "eegmat-baseline": ("eegmat/manifest-baseline.csv", "load"),
-    "eyes": ("eyes/manifest.csv", "closed"),
-    "sleep-onset": ("sleep-onset/manifest.csv", "drowsy"),
-    "muse": ("muse/manifest.csv", "concentrating"),
+    "eegmat": DataSet("eegmat/manifest.csv", "load"),
+    "eegmat-baseline": DataSet("eegmat/manifest-baseline.csv", "load"),
+    "eyes": DataSet("eyes/manifest.csv", "closed"),
+    "sleep-onset": DataSet("sleep-onset/manifest.csv", "drowsy"),
+    "muse": DataSet("muse/manifest.csv", "concentrating"),
+    "nback": DataSet("nback/manifest.csv", "3-back", "per-person", left_out="2-back"),
 }
-SEEDS = range(5)
 HOP = 1.0
 FEW = 4
 """The number of electrodes that our searches may choose."""
@@ -156,17 +167,27 @@ def peer_fold(study, recipe, fold, classifier, features):
     return model.predict_proba(values[fold.test]), alert
 
 
-def score_set(name, executor):
+def manifest_of(data):
+    manifest = load_manifest(data_folder() / data.manifest)
+    entries = tuple(
+        dataclasses.replace(entry, spans=tuple(s for s in entry.spans if s.label != data.left_out))
+        for entry in manifest.entries
+    )
+    labels = tuple(label for label in manifest.labels if label != data.left_out)
+    return dataclasses.replace(manifest, entries=entries, labels=labels)
+
+
+def score_set(data, searches, n_splits, executor):
     """Return each method's figures on one set, as an array with a row for each split."""
-    path, label = SETS[name]
-    default = make_recipe(hop=HOP, alert_on=label)
-    robust = prepare_study(load_manifest(data_folder() / path), default, executor)
+    default = make_recipe(hop=HOP, alert_on=data.alert_on)
+    robust = prepare_study(manifest_of(data), default, executor)
     study = dataclasses.replace(robust, table=dataclasses.replace(robust.table, disturbed={}))
     windows, peers, figures = study.table.windows, peers_of(study, executor), {}
-    for seed in SEEDS:
-        split, recipe = make_split(windows, "people", seed), dataclasses.replace(default, seed=seed)
+    for seed in range(n_splits):
+        split = make_split(windows, data.protocol, seed)
+        recipe = dataclasses.replace(default, seed=seed)
         streams = {"ga, the default": cross_validate(robust, recipe, split, executor).streams()}
-        for search in ("ga", "mrmr-pso", "beam"):
+        for search in searches:
             plain = dataclasses.replace(recipe, search=search, robustness="off")
             streams[search] = cross_validate(study, plain, split, executor).streams()
         for peer, parts in peers.items():
@@ -184,11 +205,23 @@ def figures_of(windows, streams, units):
     return [scores[key] for key in (*keys, "time_in_false_alert", "false_alerts_per_hour")]
 
 
-def main(names=tuple(SETS)):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("sets", nargs="*", metavar="SET", help=f"default: {' '.join(SETS)}")
+    parser.add_argument("--splits", type=int, default=5, help="dealings of the folds (default 5)")
+    parser.add_argument(
+        "--searches",
+        nargs="*",
+        default=["ga", "mrmr-pso", "beam"],
+        help="those to run without fallbacks, beside the default",
+    )
+    options = parser.parse_args()
+    if unknown := set(options.sets) - set(SETS):
+        parser.error(f"unknown set {min(unknown)}; choose from {' '.join(SETS)}")
     columns = "a window", "smoothed", "coverage", "caught", "in false", "false/h"
     with open_executor(jobs=1) as executor:
-        for name in names:
-            figures = score_set(name, executor)
+        for name in options.sets or SETS:
+            figures = score_set(SETS[name], options.searches, options.splits, executor)
             print(f"{name:<30}", *(f"{each:>8}" for each in columns), " range a window")
             for method, rows in figures.items():
                 means = (f"{each:8.3f}" for each in rows.mean(axis=0))
@@ -197,4 +230,4 @@ def main(names=tuple(SETS)):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or SETS)
+    main()
