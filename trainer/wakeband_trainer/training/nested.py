@@ -23,6 +23,11 @@ from wakeband_trainer.training.export import export
 from wakeband_trainer.training.personal import training_rows
 from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.recipe import Recipe
+from wakeband_trainer.training.residuals import (
+    choose_electrodes,
+    chooses_electrodes_first,
+    extract_residuals,
+)
 from wakeband_trainer.training.study import Study
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "skl2onnx", "onnx", "onnxruntime")
@@ -82,7 +87,7 @@ def cross_validate(
     road_test: bool = False,
 ) -> CrossValidation:
     """Score the recipe on the recordings as they are, or also under the road test's conditions."""
-    results = run_folds(title, fit_fold, study, recipe, split.folds, executor)
+    results = fit_folds(title, study, recipe, split.folds, executor)
     return play_folds(study, split, results, executor, road_test=road_test)
 
 
@@ -113,6 +118,17 @@ def leaky_score(study: Study, recipe: Recipe, executor: Executor, title: str) ->
     return headline_scores(windows, streams, split.units)["balanced_accuracy"]
 
 
+def fit_folds(
+    title: str, study: Study, recipe: Recipe, folds: Sequence[Fold], executor: Executor
+) -> list[Arrays]:
+    """Return the result of `fit_fold` for each fold."""
+    if chooses_electrodes_first(study, recipe):
+        # Each fold would otherwise read the recordings again for itself.
+        chosen = run_folds("Electrodes", _choose_in_fold, study, recipe, folds, executor)
+        study = extract_residuals(study, [own["electrodes"].tolist() for own in chosen], executor)
+    return run_folds(title, fit_fold, study, recipe, folds, executor)
+
+
 def run_folds(
     title: str,
     work: Callable[[Study, Recipe, Fold, Progress], Arrays],
@@ -129,6 +145,12 @@ def run_folds(
         executor.compute(title, work, (study, recipe), dict(zip(keys, folds, strict=True)))
     )
     return [found[key] for key in keys]
+
+
+@on_one_thread
+def _choose_in_fold(study: Study, recipe: Recipe, fold: Fold, progress: Progress) -> Arrays:
+    rows = training_rows(study.table, recipe, fold.train)
+    return {"electrodes": np.array(choose_electrodes(study.table, recipe, rows))}
 
 
 @on_one_thread

@@ -13,6 +13,11 @@ from wakeband_trainer.training.drift import learn_baseline_range, learn_drift
 from wakeband_trainer.training.fallbacks import with_fallbacks
 from wakeband_trainer.training.models import FittedModel, TrainingSet
 from wakeband_trainer.training.recipe import Recipe
+from wakeband_trainer.training.residuals import (
+    choose_electrodes,
+    chooses_electrodes_first,
+    with_residuals,
+)
 from wakeband_trainer.training.spatial import remove_blinks
 from wakeband_trainer.training.study import Study
 from wakeband_trainer.training.thresholds import (
@@ -31,7 +36,7 @@ class Fit:
     """What a bundle is made from."""
 
     study: Study
-    """With the window and the spatial filter that were chosen."""
+    """With the window, the spatial filter and the residuals that were chosen."""
     models: list[FittedModel]
     layout: InputLayout
     drift: Drift | None
@@ -51,9 +56,10 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
         spatial = remove_blinks(study.manifest, study.table, rows, recipe.seed)
         signal = dataclasses.replace(study.table.signal, spatial=spatial)
         study = study.with_signal(signal, Executor())
-    training = TrainingSet(study.table, recipe, rows)
-
     started = time.process_time()
+    if chooses_electrodes_first(study, recipe):
+        study = with_residuals(study, recipe, choose_electrodes(study.table, recipe, rows))
+    training = TrainingSet(study.table, recipe, rows)
     selection = training.search(lambda share: progress(_SHARE_OF_SEARCH * share))
     search_seconds = time.process_time() - started
 

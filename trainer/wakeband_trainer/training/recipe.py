@@ -63,7 +63,7 @@ class Recipe:
         4, "limits", "N", "the most electrodes for all models (default {}; a preset has no limit)"
     )
     max_features: int | None = _option(
-        12, "limits", "N", "the most features in one model (default {}; a preset has its paper's)"
+        24, "limits", "N", "the most features in one model (default {}; a preset has its paper's)"
     )
     max_cost: float | None = _option(
         None, "limits", "MICROSECONDS", "the most CPU time a hop for the features"
@@ -85,7 +85,10 @@ class Recipe:
         None, "signal", "A,B,...", "the only electrodes to choose from; Pz_Oz is a bipolar pair"
     )
     features: tuple[str, ...] = _option(
-        ("bands", "relative", "time"), "signal", "SET,...", "the sets to choose from (default {})"
+        ("bands", "relative", "time", "residual"),
+        "signal",
+        "SET,...",
+        "the sets to choose from (default {})",
     )
     bands: Bands = _option(
         dict(STANDARD_BANDS), "signal", "NAME=LO-HI,...", "your own frequency bands, in hertz"

@@ -48,6 +48,8 @@ class Study:
     """Recordings that only set thresholds."""
     shorter: "Study | None" = None
     """The same with half the window, where training may choose that."""
+    residuals: FeatureTable | None = None
+    """The set `residual` for the electrodes that some folds chose. Each may use only its own."""
 
     @property
     def target(self) -> int:
@@ -66,11 +68,16 @@ class Study:
         rows = np.flatnonzero(np.isin(calm.windows.session, free))
         return (calm, rows) if len(rows) else None
 
+    def extract(
+        self, names: tuple[str, ...], signal: SignalSettings, executor: Executor
+    ) -> FeatureTable:
+        """Compute another table of the same windows, under the same disturbances."""
+        extraction = Extraction(names, signal, tuple(self.table.disturbed), self.reference)
+        return _mix_baselines(build_table(self.manifest, extraction, executor, like=self.table))
+
     def with_signal(self, signal: SignalSettings, executor: Executor) -> "Study":
         """The same windows and features through another signal path."""
-        table = self.table
-        extraction = Extraction(table.names, signal, tuple(table.disturbed), self.reference)
-        table = _mix_baselines(build_table(self.manifest, extraction, executor, like=table))
+        table = self.extract(self.table.names, signal, executor)
         calm = self.calm and self.calm.with_signal(signal, executor)
         return dataclasses.replace(self, table=table, calm=calm, shorter=None)
 

@@ -50,7 +50,7 @@ def train(
     windows = study.table.windows
     split = make_split(windows, recipe.protocol, recipe.seed)
     folds = [Fold(windows.labelled, np.empty(0, np.intp)), *split.folds]
-    final, *results = nested.run_folds(title, nested.fit_fold, study, recipe, folds, executor)
+    final, *results = nested.fit_folds(title, study, recipe, folds, executor)
     outcome = nested.play_folds(study, split, results, executor, road_test=True)
     bundle = Bundle.from_bytes(final["bundle"].tobytes())
 
