@@ -121,7 +121,8 @@ def test_a_cap_on_cost_holds():
 
 
 def test_the_front_writes_a_bundle_for_each_point(tmp_path):
-    bundle = wakeband.train(planted_manifest(tone=5), front=tmp_path, max_channels=2, **PLAIN)
+    limits = {"max_channels": 2, "max_features": 12}
+    bundle = wakeband.train(planted_manifest(tone=5), front=tmp_path, **limits, **PLAIN)
     points = {path.stem: wakeband.Bundle.load(path) for path in tmp_path.iterdir()}
     assert points[f"2ch-{len(bundle.features)}f"].fingerprint == bundle.fingerprint
     assert points["1ch-3f"].channels == ("C4",)

@@ -24,7 +24,7 @@ def chooses_electrodes_first(study: Study, recipe: Recipe) -> bool:
     """Return whether the recipe offers residuals that the study's table cannot hold."""
     many = len(study.table.electrodes) > MOST_IN_RESIDUAL
     pairs = recipe.max_channels != 1 and study.table.signal.spatial is None
-    return "residual" in recipe.features and many and pairs
+    return "residual" in recipe.features and recipe.search != "none" and many and pairs
 
 
 def choose_electrodes(table: FeatureTable, recipe: Recipe, rows: Indices) -> list[str]:
