@@ -1,7 +1,6 @@
 """What the wearer's blinks tell: the sign and size of a closure, and signs of sleepiness."""
 
 import math
-import statistics
 from collections import deque
 from collections.abc import Mapping
 
@@ -19,6 +18,11 @@ _PRIOR_BLINKS = 5  # what a known sign, or a stored sign and size, count for
 _LEAST_BLINKS, _LEAST_MAJORITY = 3, 2  # to know the size, and the sign
 _PARTIAL = 0.5  # of the upper quartile: smaller blinks do not close the eyes
 _SMALLEST = 0.4  # of the usual size, so that twitches and noise cannot set the scale
+
+
+def _median(values: list[float]) -> float:
+    ordered = sorted(values)  # importing `statistics` would cost the live process a megabyte
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 class BlinkScale:
@@ -48,7 +52,7 @@ class BlinkScale:
         own = sorted(abs(each) for each in self._heights if each * self.sign > 0)
         own = [each for each in own if each > _PARTIAL * own[3 * (len(own) - 1) // 4]]
         self.known = len(own) >= _LEAST_BLINKS
-        size = statistics.median(own if self.known else [*own, self._usual_size])
+        size = _median(own if self.known else [*own, self._usual_size])
         self.size = max(size, _SMALLEST * self._usual_size)
 
 
@@ -57,13 +61,14 @@ class BlinkCounter:
 
     def __init__(self) -> None:
         self._blinks: deque[tuple[float, float]] = deque()
-        self._long_so_far = 0
+        self._so_far = self._long_so_far = 0
         self._start: float | None = None
         self._advised = -math.inf
         self._summary: Blinks | None = None
 
     def add(self, t: float, duration: float) -> None:
         self._blinks.append((t, duration))
+        self._so_far += 1
         self._long_so_far += duration > LONG_BLINK
         self._summary = None
 
@@ -78,9 +83,10 @@ class BlinkCounter:
             seconds = min(max(t - self._start, _SHORTEST_COUNT), _MINUTE)
             self._summary = Blinks(
                 round(len(durations) * _MINUTE / seconds, 1),
-                round(statistics.median(durations), 3) if durations else None,
+                round(_median(durations), 3) if durations else None,
                 sum(duration > LONG_BLINK for duration in durations),
                 self._long_so_far,
+                self._so_far,
             )
         return self._summary
 

@@ -9,7 +9,7 @@ from typing import Literal
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.eyelids.blinks import BlinkCounter, BlinkScale
 from wakeband_edge.eyelids.model import EyelidModel
-from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, Pulse
+from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, EyePulse
 from wakeband_edge.eyelids.trace import Trace
 from wakeband_edge.monitor.decision import Blinks
 
@@ -19,18 +19,22 @@ _LONGEST_WITHOUT_BLINK = 120.0
 # A glance is remembered for the first of these times, and until the second if no blink follows.
 _GLANCE_SECONDS = 4.0, 8.0
 _ARTEFACT_SECONDS = 30.0  # the time constant with which artefacts are forgotten
-_REBOUND_SECONDS = 0.5  # after a blink's peak, in which an opposite pulse is its own return
+_TWO_STAGE_SECONDS = 1.5  # within which a second step may belong to the same closure
+_REBOUND_SECONDS = 0.35  # after a blink's peak, in which an opposite pulse is its own return
 _LARGEST_HEIGHT = 2000.0  # microvolts
+_UNOPENED_ARTEFACTS = 3  # what a closing without an opening counts for
+_BOTH_SIDES = 0.5  # the asymmetry below which a pulse could be the eyelids'
 
 # Heights, in the wearer's blinks.
 _LEAST_CLOSING, _LARGEST_CLOSING = 0.7, 5.0
+_LEAST_GLANCE = 0.3
 _RETURN_MARGIN = 0.35  # by which the return from a look down may exceed it
 _LARGEST_RETURN = 1.25  # beyond this, the step down was an opening whose closing was missed
 _LEAST_BLINK, _LEAST_WAKING_BLINK = 0.3, 0.6  # closed lids twitch by less than the second
 _LEAST_OPENING = 0.4  # of the closing
 
 # Probabilities.
-_LIKELY, _POSSIBLE, _SURE = 0.5, 0.2, 0.9
+_POSSIBLE, _LIKELY, _SURE, _SUREST = 0.2, 0.5, 0.9, 0.99
 
 Kind = Literal["blink", "closing", "opening", "glance"]
 
@@ -95,8 +99,10 @@ class EyelidDetector:
         self._trace: Trace | None = None
         self._closings: list[_Closing] = []
         self._events: list[EyelidEvent] = []
-        self._gaze, self._gaze_at = 0.0, -math.inf
-        """Microvolts from looking ahead, with the signal's own sign, and since when."""
+        self._drop, self._dropped_at = 0.0, -math.inf
+        """The microvolts and time of a look down that has yet to return."""
+        self._doubtful_at = -math.inf
+        """The time of a large step that was not taken for a closure, until the eyes move again."""
         self._blinked_at = -math.inf
         self._seen_open: float | None = None
         self._expired = False
@@ -163,13 +169,15 @@ class EyelidDetector:
             return "; ".join(f"{name}: {fault}" for name, fault in trace.unusable.items())
         if trace.length < BEFORE:
             return "waiting for a second of signal"
+        if not self._believes(_SUREST, t):
+            return "too many artefacts to tell the eyelids from them"
         if self._expired:
             return "the eyes were not seen to open"
         if t - self._seen_open > _LONGEST_WITHOUT_BLINK:
             return "no blink was seen for two minutes"
         return None
 
-    def _classify(self, pulse: Pulse) -> list[float]:
+    def _classify(self, pulse: EyePulse) -> list[float]:
         probabilities: list[float] = self._classifier.run(pulse.features()[None]).tolist()[0]
         return probabilities
 
@@ -182,22 +190,28 @@ class EyelidDetector:
         _, blink, step = self._classify(pulse)
         if self._closings and self._opens(pulse, blink + step):
             self._open(t, pulse.height)
-        elif step > _POSSIBLE:
+            return
+        if not self._closings and pulse.asymmetry < 2 * _BOTH_SIDES:
+            self._take_drop(t, -pulse.height * scale.sign)
+        if step > _POSSIBLE:
             self._take_step(peak, t, pulse.height, step)
         elif blink > _LIKELY:
             self._take_blink(t, pulse, blink)
-        elif abs(pulse.height) > _LEAST_CLOSING * scale.size:
-            self._artefacts, self._artefact_at = self._recent_artefacts(t) + 1, t
+        elif abs(pulse.height) > _LEAST_CLOSING * scale.size and pulse.asymmetry < _BOTH_SIDES:
+            self._count_artefacts(t, 1)
+
+    def _count_artefacts(self, t: float, count: float) -> None:
+        self._artefacts, self._artefact_at = self._recent_artefacts(t) + count, t
 
     def _recent_artefacts(self, t: float) -> float:
         return self._artefacts * math.exp((self._artefact_at - t) / _ARTEFACT_SECONDS)
 
-    def _opens(self, pulse: Pulse, ocular: float) -> bool:
+    def _opens(self, pulse: EyePulse, ocular: float) -> bool:
         closing = self._closings[0].height
         undone = -pulse.height / math.copysign(min(abs(closing), 2 * self._scale.size), closing)
         if ocular > _POSSIBLE:
             return undone > _LEAST_OPENING
-        return 0.6 < undone < 2 and pulse.asymmetry < 0.3  # blinks often hide an opening's shape
+        return 0.6 < undone < 2 and pulse.asymmetry < _BOTH_SIDES  # blinks often hide its shape
 
     def _open(self, t: float, height: float) -> None:
         closing = self._closings[0]
@@ -208,11 +222,9 @@ class EyelidDetector:
         self._see_open(t)
 
     def _see_open(self, t: float) -> None:
-        if self._closings:
-            self._closings, self._gaze = [], 0.0
-        self._seen_open, self._expired = t, False
+        self._closings, self._seen_open, self._expired = [], t, False
 
-    def _take_blink(self, t: float, pulse: Pulse, probability: float) -> None:
+    def _take_blink(self, t: float, pulse: EyePulse, probability: float) -> None:
         scale = self._scale
         maybe_asleep = self._closings or self._expired
         if maybe_asleep and abs(pulse.height) < _LEAST_WAKING_BLINK * scale.size:
@@ -223,23 +235,48 @@ class EyelidDetector:
             self._blinked_at = t
             self._counter.add(t, pulse.duration)
             self._events.append(EyelidEvent(t, "blink", abs(pulse.height), pulse.duration))
+            self._doubt_unopened(t)
             self._see_open(t)
+            self._take_drop(t, -pulse.shape[2, -1] * abs(pulse.peak))  # glances often bring a blink
 
     def _take_step(self, peak: int, t: float, height: float, probability: float) -> None:
-        # Until a blink has shown the wiring, a step either way may be the eyes closing.
+        # Until blinks have shown the wiring, a step either way may be the eyes closing.
         sign, size = self._scale.sign or math.copysign(1, height), self._scale.size
-        if t - self._gaze_at > _GLANCE_SECONDS[self._blinked_at < self._gaze_at]:
-            self._gaze = 0.0
-        full = max(size, self.model.size)  # some people's blinks close the eyes only partly
-        returning = min(_RETURN_MARGIN * size - sign * self._gaze, _LARGEST_RETURN * full)
-        if max(_LEAST_CLOSING * size, returning) < sign * height < _LARGEST_CLOSING * full:
+        rise, full = sign * height, max(size, self.model.size)  # some people's blinks are partial
+        if t - self._dropped_at > _GLANCE_SECONDS[self._blinked_at <= self._dropped_at]:
+            self._drop = 0.0
+        returning = min(self._drop + _RETURN_MARGIN * size, _LARGEST_RETURN * full)
+        if max(_LEAST_CLOSING * size, returning) < rise < _LARGEST_CLOSING * full:
+            self._doubt_unopened(t)
+            self._drop = 0.0
             if not self._closings:
-                self._events.append(EyelidEvent(t, "closing", abs(height)))
+                self._events.append(EyelidEvent(t, "closing", rise))
             if not (self._closings and self._closings[0].confirmed):
                 self._closings.append(_Closing(peak, t, height, probability))
         elif probability > _LIKELY and not self._closings:
-            self._events.append(EyelidEvent(t, "glance", sign * height))
-            self._gaze, self._gaze_at = self._gaze + height, t
+            self._events.append(EyelidEvent(t, "glance", rise))
+            if rise > self._drop / 2:
+                self._drop = 0.0
+            if rise > full:
+                self._doubtful_at = t
+
+    def _take_drop(self, t: float, drop: float) -> None:
+        """Remember what may be a look down, since its return has the sign of closing."""
+        if drop < _LEAST_GLANCE * self._scale.size:
+            return
+        if drop > _LEAST_CLOSING * self._scale.size and t - self._doubtful_at < _GLANCE_SECONDS[1]:
+            self._doubtful_at = -math.inf  # that was a closing after all, and this is its opening
+        elif drop > self._drop or t - self._dropped_at > _GLANCE_SECONDS[0]:
+            self._drop, self._dropped_at = drop, t
+        else:
+            self._dropped_at = t
+
+    def _doubt_unopened(self, t: float) -> None:
+        """Eyes that blink or close were open, so an earlier closing that never opened was none."""
+        latest = self._closings[-1].t if self._closings else self._doubtful_at
+        if _TWO_STAGE_SECONDS < t - latest < _ARTEFACT_SECONDS:
+            self._count_artefacts(t, _UNOPENED_ARTEFACTS)
+        self._doubtful_at = -math.inf
 
     def _believes(self, probability: float, t: float) -> bool:
         """Weigh a step's probability. Each recent artefact makes another one likelier."""
@@ -257,4 +294,4 @@ class EyelidDetector:
                 del self._closings[1:]
             else:
                 del self._closings[0]
-                self._gaze, self._gaze_at = first.height, first.t
+                self._doubtful_at = first.t

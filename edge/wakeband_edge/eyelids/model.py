@@ -20,7 +20,7 @@ from wakeband_edge.eyelids.pulses import (
     KINDS,
     N_FEATURES,
     RATE,
-    Pulse,
+    EyePulse,
     trace_of,
 )
 
@@ -110,6 +110,6 @@ class EyelidModel:
         for second in (2, 5, 9):
             for after in (AFTER, HOLD):
                 span = slice(second * RATE - BEFORE, second * RATE + after + 1)
-                pulse = Pulse.from_trace(left[span], right[span])
+                pulse = EyePulse.from_trace(left[span], right[span])
                 answers += [pulse.height / 1000, *self.classifier.run(pulse.features()[None])[0]]
         return np.array(answers, np.float64)

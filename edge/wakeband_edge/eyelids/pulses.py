@@ -38,7 +38,7 @@ N_FEATURES = 3 * len(_FINE) + 2 * len(_COARSE) + 2
 
 
 @dataclass(frozen=True, slots=True)
-class Pulse:
+class EyePulse:
     peak: float
     """Microvolts in the trace, with their sign."""
     height: float
@@ -51,7 +51,7 @@ class Pulse:
     """The sides' mean, half their difference and the DC level, in peaks. Shape (3, n_times)."""
 
     @classmethod
-    def from_trace(cls, left: Samples, right: Samples) -> "Pulse":
+    def from_trace(cls, left: Samples, right: Samples) -> "EyePulse":
         """Measure the pulse that peaks at BEFORE. With one side, give that side twice."""
         shape = np.empty((3, len(left)))
         peak, height, width, asymmetry = measure_pulse(left, right, BEFORE, AFTER, LEAK, shape)

@@ -13,7 +13,7 @@ from wakeband_edge.eyelids.pulses import (
     BEFORE,
     HOLD,
     RATE,
-    Pulse,
+    EyePulse,
     design_filter,
     noise_of,
     peaks_of,
@@ -70,7 +70,7 @@ class Trace:
         self._n_pushed += chunk.samples.shape[1]
 
     def time(self, index: int) -> float:
-        return (self._start or 0.0) + index / RATE
+        return float(self._start or 0) + index / RATE
 
     def advance(self, t: float) -> Iterator[None]:
         """Filter the samples before `t`, and pause after each second of them and at the end."""
@@ -118,13 +118,13 @@ class Trace:
         peaks = peaks_of(left, right, start - dropped, stop - dropped, self.noise)
         return [peak + dropped for peak in peaks]
 
-    def pulse(self, peak: int, after: int) -> Pulse | None:
+    def pulse(self, peak: int, after: int) -> EyePulse | None:
         """Measure a recent pulse with `after` samples behind it, if a side can be read."""
         if not self._sides:
             return None
         peak -= self._n_dropped
         samples = self._samples[:, peak - BEFORE : peak + after + 1]
-        return Pulse.from_trace(samples[self._sides[0]], samples[self._sides[-1]])
+        return EyePulse.from_trace(samples[self._sides[0]], samples[self._sides[-1]])
 
     def _lost_before(self, chunk: Chunk) -> int:
         if self._start is None:

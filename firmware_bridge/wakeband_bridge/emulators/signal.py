@@ -14,6 +14,7 @@ from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
 from wakeband_bridge.stream import Samples
 
 _BLOCK_SAMPLES = 128
+_SIMULATED_SECONDS = 0.25  # at a time, which is how late the wearer may act
 _SINC_LOBES = 16
 _log = logging.getLogger(__name__)
 
@@ -34,12 +35,16 @@ class EmulatedSignal:
         self._wired = [name for name in electrodes if name]
         for recording in recordings:
             self._check(recording)
+        self.wearer: NoddingWearer | None = None
+        """The person to ask to `act`, if the signal is that of one who nods off."""
         if recordings:
             self._blocks = self._recorded(recordings)
         elif nodding:
             reference = reference_of(electrodes)
-            person = NoddingWearer(wearer, rate=rate, channels=self._wired, reference=reference)
-            self._blocks = self._simulated(person)
+            self.wearer = NoddingWearer(
+                wearer, rate=rate, channels=self._wired, reference=reference
+            )
+            self._blocks = self._simulated(self.wearer)
         else:
             self._blocks = self._simulated(Wearer(wearer, rate=rate, channels=self._wired))
         self._rest: Samples = np.empty((len(electrodes), 0))
@@ -67,7 +72,7 @@ class EmulatedSignal:
 
     def _simulated(self, wearer: SimulatedPerson) -> Iterator[Samples]:
         while True:
-            yield self._on_inputs(wearer.samples(_BLOCK_SAMPLES / self.rate), wearer.channels)
+            yield self._on_inputs(wearer.samples(_SIMULATED_SECONDS), wearer.channels)
 
     def _recorded(self, recordings: Sequence[Recording]) -> Iterator[Samples]:
         for recording in itertools.cycle(recordings):

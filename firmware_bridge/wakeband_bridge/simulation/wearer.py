@@ -73,8 +73,7 @@ class SimulatedPerson(ABC):
             if not self._block.size:
                 self._block = self._next_block()
             count = min(samples.shape[1] - filled, self._block.shape[-1])
-            sources = self._gains(level, count) * self._block[..., :count]
-            samples[:, filled : filled + count] = sources.sum(axis=0)
+            samples[:, filled : filled + count] = self._mix(level, self._block[..., :count])
             self._block = self._block[..., count:]
             filled += count
         return samples
@@ -84,16 +83,16 @@ class SimulatedPerson(ABC):
         """Return the level at a time, when nobody prompts this person. It repeats without end."""
 
     @abstractmethod
-    def _gains(self, level: float, n_times: int) -> NDArray[np.float64]:
-        """Return each source's gain over the next samples, shape (n_sources, 1, n_times or 1)."""
+    def _mix(self, level: float, sources: NDArray[np.float64]) -> Samples:
+        """Add up the next samples of the sources, shape (n_sources, n_channels, n_times)."""
 
     @abstractmethod
     def _noise(self) -> NDArray[np.float64]:
         """Return a tapered frame of each source, shape (n_sources, n_channels, n_times)."""
 
-    @abstractmethod
-    def _add_events(self, frame: NDArray[np.float64], times: NDArray[np.float64]) -> None:
-        """Add what is not noise, such as the blinks that begin in the frame's first half."""
+    def _frame(self) -> NDArray[np.float64]:
+        """Return the next frame, to which a subclass may add what is not noise."""
+        return self._noise()
 
     def _start(self) -> None:
         """Draw the first frame, once a subclass has drawn the person."""
@@ -103,8 +102,7 @@ class SimulatedPerson(ABC):
     def _next_block(self) -> NDArray[np.float64]:
         """Generate the next block of each source, unmixed. Frames overlap by half."""
         length = self._length
-        frame = self._noise()
-        self._add_events(frame, (self._n_blocks * length + np.arange(2.0 * length)) / self.rate)
+        frame = self._frame()
         block = self._tail + frame[..., :length]
         self._tail = frame[..., length:]
         self._n_blocks += 1
@@ -157,8 +155,8 @@ class Wearer(SimulatedPerson):
     def scripted_level(self, seconds: float) -> float:
         return float(seconds % (CALM_SECONDS + OVERLOADED_SECONDS) >= CALM_SECONDS)
 
-    def _gains(self, level: float, n_times: int) -> NDArray[np.float64]:
-        return np.asarray(self._load_gain**level)[:, None, None]
+    def _mix(self, level: float, sources: NDArray[np.float64]) -> Samples:
+        return np.asarray(((self._load_gain**level)[:, None, None] * sources).sum(axis=0))
 
     def _next_block(self) -> NDArray[np.float64]:
         block = super()._next_block()
@@ -173,13 +171,15 @@ class Wearer(SimulatedPerson):
         waves = np.fft.irfft(mixed * self._spectra[:, None]) * self._taper
         return np.asarray(waves * amplitudes[..., None])
 
-    def _add_events(self, frame: NDArray[np.float64], times: NDArray[np.float64]) -> None:
-        length = self._length
+    def _frame(self) -> NDArray[np.float64]:
+        frame, length = self._noise(), self._length
+        times = (self._n_blocks * length + np.arange(2.0 * length)) / self.rate
         while self._next_blink < times[length]:
             height = self._random.uniform(0.7, 1.3)
             frame[0] += self._blinks * height * blink_shape(times - self._next_blink)
             self._next_blink += BLINK_SECONDS + self._random.gamma(2, self._blink_interval / 2)
         frame[0, :, :length] += self._hum * np.sin(2 * np.pi * _MAINS_HERTZ * times[:length])
+        return frame
 
 
 def write_study(folder: Path, *, people: int, seconds: float, seed: int) -> Path:

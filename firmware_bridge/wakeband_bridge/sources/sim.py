@@ -8,13 +8,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS, reference_of
 from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
+from wakeband_bridge.simulation.nodding import ACTIONS
 from wakeband_bridge.sources.device import Block, Device, now
 from wakeband_bridge.sources.montage import choose_inputs, parse_montage
-from wakeband_bridge.sources.registry import SourceOptions
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Replay, Source, Wanted
 from wakeband_bridge.stream import Chunk, StreamInfo
 
-OPTIONS = ("realtime", "channels", "wearer")
 _NAME = "the simulated wearer"
 _RATE = 256.0
 _STEP_SECONDS = 0.5
@@ -48,6 +48,7 @@ class SimulatedHeadset(Device):
     def __init__(self, options: SourceOptions) -> None:
         self.level: float | None = None
         """From 0 (calm, eyes open) to 1, once a prompt has set it. None follows the script."""
+        self._nodding: NoddingWearer | None = None
         self._labels: Sequence[str] = ()
         self._reference: str | None = None
         self._seed = options.wearer or 0
@@ -63,8 +64,11 @@ class SimulatedHeadset(Device):
         self._reference = headset.reference if headset and derived else None
 
     def prompt(self, label: str) -> None:
+        """Act out a label. One who nods off also knows each of ACTIONS, such as "blink"."""
         if self._nods:
             self.level = float(label.lower().endswith("closed"))
+            if self._nodding and label in ACTIONS:
+                self._nodding.act(label)
         else:  # the later the label, the greater the load
             index = self._labels.index(label) if label in self._labels else 0
             self.level = index / max(len(self._labels) - 1, 1)
@@ -79,7 +83,10 @@ class SimulatedHeadset(Device):
         if not self._nods:
             return Wearer(self._seed, rate=_RATE, channels=electrodes, reference=self._reference)
         reference = self._reference or reference_of(self._montage or ())
-        return NoddingWearer(self._seed, rate=_RATE, channels=electrodes, reference=reference)
+        self._nodding = NoddingWearer(
+            self._seed, rate=_RATE, channels=electrodes, reference=reference
+        )
+        return self._nodding
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> "_SimulatedConnection":
         return _SimulatedConnection(self, self.wearer(wanted))

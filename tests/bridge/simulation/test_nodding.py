@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy.signal import welch
+from scipy.signal import butter, lfilter, welch
+from scipy.stats import skew
 
 import wakeband
 from tests.support.bundles import small_bundle
@@ -32,12 +33,13 @@ def test_closing_the_eyes_stops_blinks_and_raises_alpha_most_at_the_back(seed):
     front, side, back = band_powers(closed)[2] / band_powers(opened)[2]
     assert back > max(3, side, front)
     assert side > 1.3
-    assert opened[0].max() > 2 * closed[0].max()
+    assert np.ptp(opened[0]) > 1.5 * np.ptp(closed[0])
+    assert np.median(closed[0]) - np.median(opened[0]) > 300  # a DC amplifier holds the step
 
 
 def test_a_muse_sees_blinks_upside_down_behind_the_ears_and_a_pair_is_a_difference():
     behind_the_ear = open_and_closed(0, ("TP9",), "Fpz")[0]
-    assert behind_the_ear.min() < -1.5 * behind_the_ear.max()
+    assert skew(behind_the_ear[0]) < -0.5
     pair, first, second = open_and_closed(0, ("Pz_Oz", "Pz", "Oz"))[0]
     np.testing.assert_allclose(pair, first - second, atol=1e-9)
 
@@ -72,7 +74,7 @@ def test_the_wearer_has_the_reference_that_the_bundle_was_trained_on(label, mont
     source.act_out(["rest", label], {"headset": "muse", "montage": montage})
     _, *chunks = stream_events(source, wanted=["TP9"])
     samples = np.hstack([chunk.samples for chunk in chunks])
-    assert (samples.min() < -1.5 * samples.max()) == against_fpz  # blinks then point down
+    assert (skew(samples[0]) < -0.5) == against_fpz  # blinks then point down
 
 
 def test_a_run_tells_the_wearer_its_bundles_labels():
@@ -91,7 +93,10 @@ def test_band_powers_are_within_the_range_of_real_people(data, site, reference, 
         recording = open_recording(path)
         samples = np.hstack([chunk.samples for chunk in recording.chunks()])
         rows = dict(zip(recording.info.channels, samples, strict=True))
-        real.append(band_powers(rows[site] - rows.get(reference, 0), recording.info.rate))
+        trace, rate = rows[site] - rows.get(reference, 0), recording.info.rate
+        if reference:  # a Muse's
+            trace = lfilter(*butter(1, 1.5, "high", fs=rate), trace)
+        real.append(band_powers(trace, rate))
     people = [band_powers(open_and_closed(seed, [site], reference)[state][0]) for seed in range(9)]
     low, high = np.percentile(real, [10, 90], axis=0)
     typical = np.median(people, axis=0)

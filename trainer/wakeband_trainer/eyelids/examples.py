@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from wakeband_bridge.stream import Samples
-from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HIGH_PASS, HOLD, KINDS, RATE, Pulse
+from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HIGH_PASS, HOLD, KINDS, RATE, EyePulse
 from wakeband_trainer.eyelids.recordings import (
     Traced,
     is_rebound,
@@ -90,7 +90,7 @@ def made_examples(
 
 def _features(window: Samples, rng: np.random.Generator) -> NDArray[np.float32]:
     left, right = rng.permutation(window)
-    return Pulse.from_trace(left, left if rng.random() < _ONE_SIDED else right).features()
+    return EyePulse.from_trace(left, left if rng.random() < _ONE_SIDED else right).features()
 
 
 def _look(rng: np.random.Generator) -> int:
@@ -102,7 +102,7 @@ def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return low * math.pow(high / low, rng.random())
 
 
-def _closing_flank(blink: Pulse) -> Vector:
+def _closing_flank(blink: EyePulse) -> Vector:
     """Return a blink's level from 0 to 1, over six samples on either side of its peak."""
     level = blink.shape[2, BEFORE - 6 : BEFORE + 7].clip(0)
     level = np.maximum.accumulate(level - level[0])

@@ -8,9 +8,9 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
-from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.simulation.eyes import COUPLINGS
 from wakeband_bridge.stream import Samples
-from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, Pulse, peaks_of, trace_of
+from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, EyePulse, peaks_of, trace_of
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class View:
 
 # An Emotiv's blinks are small beside its electrodes' drift, so it needs more certainty.
 VIEWS = {
-    "muse": View(("TP9", "TP10"), 1.5, -1, 200, 0.88),
-    "cyton": View(("Fp1", "Fp2"), 0.0, 0, 220, 0.75),
-    "epoc": View(("AF3", "AF4"), 0.16, 1, 130, 0.97),
-    "insight": View(("AF3", "AF4"), HEADSETS["insight"].bandwidth[0], 1, 130, 0.97),
+    "muse": View(("TP9", "TP10"), COUPLINGS["muse"], -1, 200, 0.88),
+    "cyton": View(("Fp1", "Fp2"), COUPLINGS["cyton"], 0, 220, 0.65),
+    "epoc": View(("AF3", "AF4"), COUPLINGS["epoc"], 1, 130, 0.95),
+    "insight": View(("AF3", "AF4"), COUPLINGS["insight"], 1, 130, 0.95),
 }
 _FAR_FROM_THE_EYES = ("T7", "T8"), ("P7", "P8"), ("O1", "O2")
 _STRETCH = 5 * RATE
@@ -46,8 +46,8 @@ class Traced:
     """The peaks that are clearly blinks."""
     size: float
 
-    def pulse(self, peak: int, after: int = AFTER) -> Pulse:
-        return Pulse.from_trace(*self.trace[:, peak - BEFORE : peak + after + 1])
+    def pulse(self, peak: int, after: int = AFTER) -> EyePulse:
+        return EyePulse.from_trace(*self.trace[:, peak - BEFORE : peak + after + 1])
 
 
 def trace_recording(path: Path) -> tuple[Traced, list[Traced]]:
@@ -89,11 +89,11 @@ def _peaks(trace: Samples) -> Iterator[int]:
         yield from peaks_of(trace[0], trace[1], start, min(start + _STRETCH, end), noise)
 
 
-def resembles_blink(pulse: Pulse) -> bool:
+def resembles_blink(pulse: EyePulse) -> bool:
     return pulse.peak > 0 and pulse.asymmetry < 0.5 and 0.06 < pulse.duration < 0.5
 
 
-def _is_clear_blink(pulse: Pulse) -> bool:
+def _is_clear_blink(pulse: EyePulse) -> bool:
     mean, difference, level = pulse.shape
     return bool(
         resembles_blink(pulse)
@@ -106,12 +106,12 @@ def _is_clear_blink(pulse: Pulse) -> bool:
     )
 
 
-def resembles_step(pulse: Pulse) -> bool:
+def resembles_step(pulse: EyePulse) -> bool:
     """Whether both sides move alike, and the movement neither returns nor undoes one before it."""
     level = pulse.shape[2] * pulse.peak / pulse.height
     return bool(pulse.asymmetry < 0.4 and level[BEFORE + AFTER] > 0.5 and level[:BEFORE].max() < 1)
 
 
-def is_rebound(pulse: Pulse) -> bool:
+def is_rebound(pulse: EyePulse) -> bool:
     """Whether it follows an opposite pulse of at least its own size."""
     return bool(pulse.shape[0, BEFORE - 14 : BEFORE].min() < -0.8)
