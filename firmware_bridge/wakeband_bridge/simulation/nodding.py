@@ -160,7 +160,7 @@ class NoddingWearer(SimulatedPerson):
         waves = np.fft.irfft(white * self._spectra[:, None]) * self._taper
         # Muscle comes in bursts. Steady noise would pass for an electrode that is off the skin.
         knots = np.linspace(0, waves.shape[-1], _BURSTS_A_FRAME)
-        bursts = self._random.lognormal(-_BURSTINESS**2, _BURSTINESS, len(knots))
+        bursts = self._random.lognormal(-(_BURSTINESS**2), _BURSTINESS, len(knots))
         waves[_MUSCLE] *= np.interp(np.arange(waves.shape[-1]), knots, bursts)
         strengths = np.exp(_SPREAD_IN_TIME * self._wandered())
         return np.asarray(strengths[:, None, None] * (self._mixing @ waves))
