@@ -42,7 +42,7 @@ class Unavailable(Exception):
         """The least seconds to wait, where each attempt has a price."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Block:
     """Consecutive samples as a device delivers them, without any time."""
 
