@@ -21,10 +21,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from tests.support import pauses
 from tests.support.bluetooth import need_bluetooth
 from tests.support.environments import Environment, dependencies
 from tests.support.manual import PROJECT, blocks, commands
-from tests.support.pauses import WAKEBAND
 from wakeband_edge.outputs import rhythms
 
 FIRST_ALARM, README = (
@@ -48,6 +48,10 @@ def installed(wheel, tmp_path_factory):
     environment = Environment(tmp_path_factory.mktemp("installed") / "environment")
     environment.borrow(dependencies("wakeband", extras))
     environment.install(f"{wheel}[{','.join(extras)}]")
+    # Every program in it starts with short pauses in the drivers, and skips no late samples.
+    hook = f"{Path(pauses.__file__).read_text()}\nkept = short_pauses()\nkept.__enter__()\n"
+    (environment.packages / "short_pauses.py").write_text(hook)
+    (environment.packages / "short_pauses.pth").write_text("import short_pauses\n")
     return environment.folder / "bin"
 
 
@@ -70,17 +74,11 @@ class Pi:
         self.variables["XDG_STATE_HOME"] = str(root / "state")
         self.variables["GPIOZERO_PIN_FACTORY"] = "mock"
 
-    def program(self, name):
-        """`quick` is the installed wakeband with short pauses in its drivers."""
-        return (
-            [self.programs / "python", *WAKEBAND[1:]] if name == "quick" else [self.programs / name]
-        )
-
     @contextmanager
     def started(self, program, *words, **variables):
         """The lines that a program prints. Ctrl-C must then end it cleanly."""
         with subprocess.Popen(
-            ["timeout", "--foreground", str(PATIENCE), *self.program(program), *words],
+            ["timeout", "--foreground", str(PATIENCE), self.programs / program, *words],
             cwd=self.root,
             env=self.variables | variables,
             stdin=subprocess.DEVNULL,
@@ -96,7 +94,7 @@ class Pi:
 
     def output(self, *words):
         result = subprocess.run(
-            [*self.program("quick"), *words],
+            [self.programs / "wakeband", *words],
             cwd=self.root,
             env=self.variables,
             stdin=subprocess.DEVNULL,
@@ -119,7 +117,7 @@ class Pi:
     def plugged_in(self, headset, words, speed):
         """Switch an emulator on, and give a function that points a command at it."""
         wiring = ["--channels", value_of("--channels", words)] if "--channels" in words else []
-        with self.started("quick", "emulate", headset, f"--speed={speed}", *wiring) as lines:
+        with self.started("wakeband", "emulate", headset, f"--speed={speed}", *wiring) as lines:
             source = shlex.split(lines.readline())
             if headset == "epoc":  # the page has the reader put these two files in place
                 shutil.copy(value_of("--emotiv-ca", source), self.etc / "rootCA.pem")
@@ -144,7 +142,7 @@ class Pi:
                     getattr(self, words[0])(redirected(words))
 
     def check(self, words):
-        with self.started("quick", *words) as lines:
+        with self.started("wakeband", *words) as lines:
             assert any("all electrodes are good" in line for line in lines)
 
     def doctor(self, words):
