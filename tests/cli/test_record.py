@@ -31,9 +31,16 @@ def _in_a_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+SHORT_LEAD_IN = (
+    "import sys, wakeband._cli as cli, wakeband_edge.guide.session as session;"
+    "session.LEAD_IN = 0.2; sys.exit(cli.main())"
+)
+
+
 @contextmanager
 def running(*words, **options):
-    with subprocess.Popen([sys.executable, "-m", "wakeband", *words], **options) as process:
+    start = ["-c", SHORT_LEAD_IN] if "sim" in words else ["-m", "wakeband"]
+    with subprocess.Popen([sys.executable, *start, *words], **options) as process:
         try:
             yield process
         finally:
@@ -64,6 +71,26 @@ def test_rows_and_annotations_label_what_the_wearer_did():
         for _, start, end in spans(entry)
     ]
     assert max(loads[0], loads[1], loads[3]) < min(loads[2], loads[4])
+
+
+def test_n_back_blocks_are_balanced_and_their_answers_kept(capsys):
+    assert main([*SIM, "sim:300", "--task", "n-back", "--seconds", "20", "--baseline", "0"]) == 0
+    manifest = load_manifest(MANIFEST)
+    order = "".join(span.label[0] for span in manifest.entries[0].spans)
+    assert (order, manifest.last_label) == ("eooeoeeo", "overload")
+    easy, hard = json.loads(Path("me-1.answers.json").read_text())["levels"]
+    assert (easy["back"], hard["back"], easy["targets"], hard["targets"]) == (0, 2, 8, 8)
+    assert "warning: Nothing was pressed" in capsys.readouterr().err
+
+
+def test_the_prompts_reach_the_speaker(tmp_path, monkeypatch):
+    Path("aplay").write_text(f"#!/bin/sh\necho played >> {tmp_path}/heard")
+    Path("aplay").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert main([*SIM, "sim:120", *SHORT]) == 0
+    assert not Path("heard").exists()
+    assert main([*SIM, "sim:120", *SHORT, "--sound", "--wearer", "1"]) == 0
+    assert Path("heard").exists()
 
 
 def test_sessions_are_numbered_and_names_stay_text():
@@ -120,6 +147,10 @@ def test_a_session_cut_short_never_changes_the_label_to_alert_on(seconds, n_entr
         ("", ["--baseline", "-1"], "--baseline"),
         ("", ["--rounds", "0"], "--rounds"),
         ("", ["--subject", " "], "--subject"),
+        ("", ["--back", "3"], "Add --task n-back"),
+        ("", ["--task", "n-back", "--back", "0"], "--back"),
+        ("", ["--task", "n-back", "--seconds", "8"], "with this --back"),
+        ("", ["--task", "n-back", "--label", "hard"], "twice with just a name"),
     ],
 )
 def test_what_would_spoil_the_manifest_is_refused_before_recording(rows, words, complaint, capsys):
@@ -143,7 +174,7 @@ def test_labels_outlive_a_manifest_that_cannot_be_written(monkeypatch, capsys):
 
 @posix
 def test_a_kill_keeps_the_block_under_way():
-    with running(*SIM, "sim", "--baseline", "0", stdin=subprocess.DEVNULL) as process:
+    with running(*SIM, "sim", "--no-sound", "--baseline", "0", stdin=subprocess.DEVNULL) as process:
         wait_until(MANIFEST.exists)
         process.kill()
     (entry,) = load_manifest(MANIFEST, scoring=True).entries
@@ -182,13 +213,13 @@ def test_on_a_terminal_sums_are_typed_and_ctrl_c_keeps_the_recording():
             screen += os.read(ours, 4096).decode()
         return found
 
-    words = [*SIM, "sim", "--baseline", "0", "--label", "load"]
+    words = [*SIM, "sim", "--no-sound", "--baseline", "0", "--label", "load"]
     streams = dict.fromkeys(("stdin", "stdout", "stderr"), theirs)
     with running(*words, **streams, env=os.environ | {"TERM": "xterm"}) as process:
         first, second = read_until(r"(\d+) - (\d+) = _").groups()
         os.write(ours, f"{int(first) - int(second)}\n".encode())
         read_until(r"Right\.")
-        read_until(r"0:(5[0-5]|[0-4]\d) left")
+        read_until(r"0:(5[0-6]|[0-4]\d) left")
         process.send_signal(signal.SIGINT)
         read_until(r"Sums: 1 of \d right(?s:.*)Added to manifest")
         assert process.wait(60) == 0

@@ -20,8 +20,8 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from wakeband._commands._sound_flag import add_sound_argument, wants_sound
 from wakeband._commands._source_flags import add_source_arguments, source_from
+from wakeband._commands._speaker import wants_sound
 from wakeband_bridge.errors import InputError, check_range
 
 if TYPE_CHECKING:
@@ -63,7 +63,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seconds", type=float, default=60.0, help="the length of each block (default 60)")
     add("--rounds", type=int, metavar="N", help="blocks of each label (default 3; n-back 4)")
     add("--baseline", type=float, metavar="SECONDS", help="0 for none (default 60)")
-    add_sound_argument(parser)
+    add(
+        "--sound",
+        action=argparse.BooleanOptionalAction,
+        help="give the prompts by tones and speech (default: if the source is live)",
+    )
     add("--button", type=int, metavar="PIN", help="a button to answer the n-back task with")
     add_source_arguments(parser)
 
@@ -97,7 +101,7 @@ def run(arguments: argparse.Namespace) -> None:
     path = rows.recording
     with ExitStack() as stack:
         sound = None
-        if wants_sound(arguments, source):
+        if wants_sound(arguments.sound, source):
             sound = stack.enter_context(closing(Sound(SoundSettings())))
             stack.callback(sound.player.finish, _LAST_WORDS)
             if back and not sound.speech.available:

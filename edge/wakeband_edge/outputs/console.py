@@ -9,7 +9,7 @@ import shutil
 import stat
 import sys
 
-from wakeband_edge.monitor.decision import Prompt
+from wakeband_edge.monitor.decision import DetectorStatus, Prompt
 from wakeband_edge.outputs.cues import Announcer
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
@@ -119,7 +119,9 @@ def describe(notice: Notice) -> str:
     """Describe a notice in one line that is safe on a terminal."""
     decision, label = notice.decision, notice.alert_label
     if len(decision.detectors) > 1 and decision.alert_level:
-        label += f" ({decision.detector})"
+        alerting = [each for each in decision.detectors if each.alerting]
+        alerting.sort(key=lambda each: each.name == decision.detector)  # next to its score
+        label = " and ".join(map(_title, alerting))
     parts = []
     if notice.stopped:
         parts.append("STOPPED      not monitoring")
@@ -134,11 +136,8 @@ def describe(notice: Notice) -> str:
         parts.append(f"ALERT        {label} {decision.score:.0%}, level {decision.alert_level}")
     else:
         parts.append(f"OK           {label} {decision.score:.0%}")
-    for each in decision.detectors:
-        if each.alerting and each.name != decision.detector:
-            parts.append(f"also {each.alert_label} ({each.name})")
-    if len(notice.blind_detectors) < len(decision.detectors):
-        parts += [f"{each.name} is blind" for each in notice.blind_detectors]
+    if 0 < len(notice.blind_detectors) < len(decision.detectors):
+        parts.append(f"blind: {', '.join(each.name for each in notice.blind_detectors)}")
     parts += [_EVENT_TEXTS[event] for event in notice.events if event in _EVENT_TEXTS]
     if decision.acknowledged:
         parts.append("acknowledged")
@@ -156,6 +155,11 @@ def describe(notice: Notice) -> str:
     if decision.prompt:
         parts.append(decision.prompt.text)
     return printable("; ".join(parts))
+
+
+def _title(detector: DetectorStatus) -> str:
+    label = detector.alert_label
+    return label if detector.name == label else f"{label} ({detector.name})"
 
 
 def warnings(notice: Notice) -> list[str]:

@@ -140,7 +140,7 @@ def test_every_kind_of_output_names_the_alerting_and_the_blind_detector():
     details = {"detector": "eyelids", "alert_label": "closed", "detectors": states}
     told = list(notices((11, "alert", details | {"faults": {"TP10": "flat"}})))
     assert console.describe(told[0]) == (
-        "ALERT        closed (eyelids) 90%, level 1; also overloaded (load); alpha is blind"
+        "ALERT        overloaded (load) and closed (eyelids) 90%, level 1; blind: alpha"
     )
     assert state_cue(told[0]).words == "Eyes closed"
     assert Announcer().cues(told[20])[0].words == (

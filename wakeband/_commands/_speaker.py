@@ -1,0 +1,23 @@
+"""Whether a guided command uses the speaker: by default, if there is one and the source is live."""
+
+import logging
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from wakeband_bridge.sources import Source
+
+_log = logging.getLogger(__name__)
+
+
+def wants_sound(choice: bool | None, source: "Source") -> bool:
+    from wakeband_edge.outputs.output import OutputUnavailable
+    from wakeband_edge.outputs.sound import system_player
+
+    if choice is not None or not source.live:
+        return bool(choice)
+    try:
+        system_player()
+    except OutputUnavailable as error:
+        _log.info("The prompts are not heard. %s", error)
+        return False
+    return True
