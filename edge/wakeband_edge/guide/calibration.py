@@ -19,6 +19,7 @@ CONFIRM_BETWEEN = (3.0, 25.0)
 _BLINK_SECONDS, _GLANCE_SECONDS, _REST_SECONDS, _RESULT_SECONDS = 2.0, 5.0, 3.0, 15.0
 _LONGEST_WAIT = 120.0
 _LONGEST_BLINDNESS = 5.0
+_BLINK_MEMORY = 60.0
 _EYELIDS = "eyelids"
 _EYELIDS_CLEAR, _OTHERS_CLEAR = 4.0, 20.0
 """Seconds after "open" by which an alert must be over. If not, the wearer may be asleep."""
@@ -64,6 +65,8 @@ class GuidedCalibration:
         self._prompt: Prompt | None = None
         self._events: list[str] = []
         self._seen_at = 0.0
+        self._tested_at: float | None = None
+        self._long_blinks = 0
         self._delays: list[float | None] = []
         self._blinks_seen: int | None = None
 
@@ -80,7 +83,12 @@ class GuidedCalibration:
 
     def follow(self, decision: Decision) -> Decision:
         """Take the monitor's next decision, and return the one for the outputs."""
-        self._now = decision
+        before, self._now = self._now, decision
+        if self._testing:
+            self._tested_at = decision.t
+            self._long_blinks += _long_blinks(decision) - _long_blinks(before)
+        if self._tested_at is not None:
+            decision = self._without_long_blinks(decision, decision.t - self._tested_at)
         if self._steps is None:
             if not self._requested:
                 return decision
@@ -92,6 +100,17 @@ class GuidedCalibration:
         advice, self._events = (*decision.advice, *self._events), []
         decision = dataclasses.replace(decision, prompt=self._prompt, advice=advice)
         return _without_alert(decision) if self._testing else decision
+
+    def _without_long_blinks(self, decision: Decision, since_test: float) -> Decision:
+        """The test's closures count as long blinks, but are no sign of sleepiness."""
+        blinks, advice = decision.blinks, decision.advice
+        if blinks is None:
+            return decision
+        if since_test < _BLINK_MEMORY:
+            advice = tuple(each for each in advice if each != "take_a_break")
+        own = max(blinks.long_blinks_so_far - self._long_blinks, 0)
+        blinks = dataclasses.replace(blinks, long_blinks_so_far=own)
+        return dataclasses.replace(decision, blinks=blinks, advice=advice)
 
     def _session(self, *, confirm: bool) -> _Steps[None]:
         self.result, self._delays, self._blinks_seen = None, [], None
@@ -210,6 +229,10 @@ def _blinks(decision: Decision) -> int:
     return decision.blinks.blinks_so_far if decision.blinks else 0
 
 
+def _long_blinks(decision: Decision) -> int:
+    return decision.blinks.long_blinks_so_far if decision.blinks else 0
+
+
 def _sees_eyes(decision: Decision) -> bool:
     eyes = (each for each in decision.detectors if each.alert_label == EYES_CLOSED)
     return any(each.state not in BLIND_STATES for each in eyes)
@@ -232,9 +255,7 @@ def _without_alert(decision: Decision) -> Decision:
     """Show the test as `calibrating`: no alarm can sound, and its closures are no alerts."""
     blind = decision.state in BLIND_STATES
     detectors = tuple(
-        each
-        if each.state in BLIND_STATES and not each.alerting
-        else dataclasses.replace(
+        dataclasses.replace(
             each,
             state=each.state if each.state in BLIND_STATES else "calibrating",
             score=None,
@@ -253,7 +274,6 @@ def _without_alert(decision: Decision) -> Decision:
         alert_level=0,
         acknowledged=False,
         detectors=detectors,
-        advice=tuple(each for each in decision.advice if each != "take_a_break"),
     )
 
 

@@ -114,6 +114,16 @@ def test_a_press_cancels_without_leaving_an_alert_or_closed_eyes(when):
     assert not any(each.alert_level for each in shown)
 
 
+def test_its_closures_are_no_sign_of_sleepiness():
+    def tiring(t):
+        blinks = Blinks(15, 0.2, 0, long_blinks_so_far=sum(t > at for at in (1, 40, 45, 100)))
+        return {"blinks": blinks, "advice": ("take_a_break",) * (t in (50, 70, 130))}
+
+    shown = drive(GuidedCalibration(confirmed=True), changes=tiring, seconds=140)
+    assert shown[-1].blinks.long_blinks_so_far == 2
+    assert [each.t for each in shown if "take_a_break" in each.advice] == [130]
+
+
 def test_no_closure_is_asked_for_during_the_baseline():
     learning = {"detectors": detectors(eyelids="ok", alpha="calibrating")}
     shown = drive(GuidedCalibration(confirmed=True), changes=lambda t: learning if t < 40 else {})
