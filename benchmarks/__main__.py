@@ -11,7 +11,7 @@ import sys
 
 NAMES = (
     "edge_features edge_step live searches swarms training accuracy road_test eyelids models "
-    "sleeper reading soak"
+    "sleeper tuning reading soak"
 )
 
 

@@ -11,6 +11,8 @@ _DOUBT_SECONDS = 120.0
 """For this long there is no `ok` after a closure whose end was not seen."""
 _UNWATCHED_SECONDS = 5.0
 """Once the alpha model has been blind for this long, a blink ends its alert."""
+_INTERRUPTION_SECONDS = 5.0
+"""Bad signal this short does not end `calibrating`, which would else alternate with `ok`."""
 
 
 class Eyes:
@@ -21,6 +23,7 @@ class Eyes:
         self.name = "eyelids"
         self._closed = alpha.bundle.alert.label
         self._open = next(label for label in alpha.bundle.labels if label != self._closed)
+        self._calibrating_at = -math.inf
         self.alerting = False
         self.closed_at: float | None = None
         """When the eyelids last alerted, unless the eyes have been seen open since."""
@@ -43,6 +46,8 @@ class Eyes:
         (alpha,), t = decision.detectors, decision.t
         if not status.alerting and alpha.state == "ok":
             self.alerting = False  # the eyelids have given up, and the backstop sees no closure
+        if alpha.state == "calibrating":
+            self._calibrating_at = t
         blind = status.blind if has_signal else decision.reason
         state: State = "alert" if self.alerting else "ok"
         if blind:
@@ -54,10 +59,13 @@ class Eyes:
             decision.advice += ("take_a_break",)
         if blind:
             self._without_eyelids(decision, blind, t - (self.closed_at or -math.inf))
-        elif self.alerting or alpha.state == "bad_signal":
-            # Eyelids that have shown no blink are no proof that they could alert by themselves.
-            if self.alerting or status.blinks.per_minute:
-                self._lead(decision, own, alpha)
+        elif self.alerting:
+            self._lead(decision, own, alpha)
+        elif alpha.state == "bad_signal" and t - self._calibrating_at < _INTERRUPTION_SECONDS:
+            decision.state = "calibrating"
+        elif alpha.state == "bad_signal" and status.blinks.per_minute:
+            # Without a blink, nothing shows that the eyelids could alert by themselves.
+            self._lead(decision, own, alpha)
         if decision.score is not None:
             decision.workarounds += status.workarounds
 

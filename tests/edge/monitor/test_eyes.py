@@ -98,3 +98,13 @@ def test_a_blink_ends_an_alert_that_the_alpha_model_can_no_longer_follow(monitor
     decisions = decide(monitor(blinking=(80, np.inf)), samples)
     assert all(each.alert_level for each in between(decisions, 55, 79.5))
     assert states(decisions, 80) == {"ok"}
+
+
+def test_a_moment_of_bad_signal_during_the_baseline_is_no_ok_but_a_lasting_one_leaves_the_eyelids(
+    monitor,
+):
+    decisions = decide(
+        monitor(), replaced(replaced(CALM, 0, 5, 6, ("C4", "O1")), 0, 12, 30, ("C4", "O1"))
+    )
+    assert states(decisions, 2, 16.5) == {"calibrating"}
+    assert states(decisions, 18, 30) == {"ok"}
