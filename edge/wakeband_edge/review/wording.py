@@ -109,7 +109,8 @@ def alert_details(alert: Facts) -> str:
 
 def event_text(event: Facts) -> str:
     text = _EVENTS.get(event["event"]) or event["event"].replace("_", " ").capitalize()
-    return f"{text}: {event['text']}" if event["text"] else text
+    result = event["event"] != "calibration_cancelled" and event["text"]
+    return f"{text}. {result}" if result else text
 
 
 def in_order(drive: Facts) -> list[Facts]:

@@ -56,7 +56,8 @@ function lookOf(status) {
   // A blink is worked around within a moment, and must not make the page flicker.
   const lasting = workarounds.since !== null && t - workarounds.since >= WORKAROUND_SECONDS;
   const without = Object.keys(faults).length || detectors.some((each) => each.state !== "ok");
-  return lasting || without || warnings.length ? "limited" : "ok";
+  const doubtful = warnings.length || status.prompt?.name === "failed";
+  return lasting || without || doubtful ? "limited" : "ok";
 }
 
 function detailOf(status, look) {

@@ -126,6 +126,7 @@ def test_only_full_protection_is_a_green_ok(phone):
     for headline, details in [
         ("Limited", {"workarounds": ("eye movement at AF7",), "after": 6}),
         ("Muted", {"muted": True}),
+        ("Limited", {"prompt": Prompt("failed", "The alarm does not work on you.")}),
         ("Limited", {"faults": {"AF7": "flat"}}),
         ("Limited", {"detectors": detectors("bad_signal", "ok")}),
         ("Limited", {"failed": {"sound": "no card"}, "battery": 9.0}),
