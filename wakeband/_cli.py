@@ -17,6 +17,7 @@ _OVERVIEW = """\
 start here:
   wakeband run builtin:eyes-muse --source muse --sound   an alarm when your eyes stay closed
   wakeband run builtin:eyes-muse --source sim            the same, on a simulated wearer
+  wakeband calibrate builtin:eyes-muse --source muse     test that alarm on yourself
   wakeband models                                        the models for other headsets
   wakeband demo                                          record, train and run, all simulated
   wakeband train manifest.csv --out my.wakeband          train a model of your own
