@@ -133,7 +133,7 @@ class Announcer:
                 return None
             pause = min(2 * self._pause, LONGEST_PAUSE) if before == "standby" else FIRST_REMINDER
             self._announced, self._pause, self._reminder_at = "standby", pause, decision.t + pause
-            return Cue(rhythms.STANDBY, "Nothing is being monitored. Put the headset on to resume.")
+            return Cue(rhythms.STANDBY, f"Nothing is being monitored. {_why_blind(notice)}")
         if notice.blind or decision.alert_level:
             if notice.signal_warning:
                 self._announced = "blind"

@@ -57,7 +57,7 @@ def light_rhythm(notice: Notice) -> Rhythm:
         return QUIET
     if notice.urgent:
         return _alert(notice) + (_SIGNAL_DURING_ALERT if notice.blind else QUIET)
-    if notice.blind:
+    if notice.blind or notice.unwatched:
         return _blindness(notice, SIGNAL_LIGHT)
     if decision.alert_level:
         return _ACKNOWLEDGED

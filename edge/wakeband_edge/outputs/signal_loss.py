@@ -55,7 +55,7 @@ class SignalLoss:
         else:
             patience = STANDBY_AFTER if self._answered else STANDBY_AFTER_UNANSWERED
             self.standby = self.unwatched and self._off_seconds >= patience
-        self.warning = blind and not self.standby and (seconds >= WARN_AFTER or self.unwatched)
+        self.warning = not self.standby and (self.unwatched or (blind and seconds >= WARN_AFTER))
 
 
 def _alert_is_watched(decision: Decision) -> bool:

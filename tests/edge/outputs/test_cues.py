@@ -77,6 +77,7 @@ def test_a_blind_detectors_alert_does_not_sound_for_ever_nor_hide_anothers():
 
     told = list(notices(spell(100, "ok"), spell(1, "alert")))
     assert [told[100].alarm, told[199].alarm, told[200].alarm] == [True, False, True]
+    assert rhythms.sound_rhythm(told[199]) == rhythms.SIGNAL_TONE
 
 
 def test_an_alert_whose_detector_gives_up_is_cleared_only_once_all_is_seen_to_be_well():

@@ -49,6 +49,18 @@ def test_an_alarm_cuts_speech_off_and_advice_is_given_after_it(endless):
     assert heard().rhythm == rhythms.TAKE_A_BREAK
 
 
+def test_watching_is_not_said_once_it_is_untrue(endless):
+    player, heard = endless
+    fine, alert, lost = notices((0.5, "ok"), (0.5, "alert"), (0.5, "no_signal"))
+    player.cue(Cue(rhythms.STARTED, topic="prompt"))
+    assert heard().rhythm == rhythms.STARTED
+    player.follow(fine)
+    player.follow(alert)
+    assert heard().rhythm == rhythms.ALERTS[1]
+    player.follow(lost)
+    assert heard().rhythm == rhythms.SIGNAL_TONE
+
+
 def test_a_prompt_cuts_off_the_one_before_but_never_an_alarm(endless):
     player, heard = endless
     player.follow(notice(prompt=Prompt("explain", "Listen.")))
