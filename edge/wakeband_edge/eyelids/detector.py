@@ -8,6 +8,7 @@ from typing import Literal
 
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.eyelids.blinks import BlinkCounter, BlinkScale
+from wakeband_edge.eyelids.gaze import LEAST_CLOSING, Gaze
 from wakeband_edge.eyelids.model import EyelidModel
 from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, EyePulse
 from wakeband_edge.eyelids.trace import Trace
@@ -16,25 +17,17 @@ from wakeband_edge.monitor.decision import Blinks
 LONGEST_ALERT = 30.0
 """Seconds after which an alert ends even if no opening was seen."""
 _LONGEST_WITHOUT_BLINK = 120.0
-# A glance is remembered for the first of these times, and until the second if no blink follows.
-_GLANCE_SECONDS = 4.0, 8.0
 _ARTEFACT_SECONDS = 30.0  # the time constant with which artefacts are forgotten
+_UNOPENED_ARTEFACTS = 3  # what a closing without an opening counts for
 _TWO_STAGE_SECONDS = 1.5  # within which a second step may belong to the same closure
 _REBOUND_SECONDS = 0.35  # after a blink's peak, in which an opposite pulse is its own return
 _LARGEST_HEIGHT = 2000.0  # microvolts
-_UNOPENED_ARTEFACTS = 3  # what a closing without an opening counts for
 _BOTH_SIDES = 0.5  # the asymmetry below which a pulse could be the eyelids'
-
-# Heights, in the wearer's blinks.
-_LEAST_CLOSING, _LARGEST_CLOSING = 0.7, 5.0
-_LEAST_GLANCE = 0.3
-_RETURN_MARGIN = 0.35  # by which the return from a look down may exceed it
-_LARGEST_RETURN = 1.25  # beyond this, the step down was an opening whose closing was missed
-_LEAST_BLINK, _LEAST_WAKING_BLINK = 0.3, 0.6  # closed lids twitch by less than the second
-_LEAST_OPENING = 0.4  # of the closing
-
-# Probabilities.
-_POSSIBLE, _LIKELY, _SURE, _SUREST = 0.2, 0.5, 0.9, 0.99
+# In the wearer's blinks. Closed lids twitch by less than the second.
+_LEAST_BLINK, _LEAST_WAKING_BLINK = 0.3, 0.6
+# Shares of the closing. The blinks that follow an opening often hide its shape, but not its size.
+_LEAST_OPENING, _HIDDEN_OPENING = 0.4, (0.6, 2.0)
+_POSSIBLE, _LIKELY, _MOSTLY, _SURE, _SUREST = 0.2, 0.5, 0.7, 0.9, 0.99  # probabilities
 
 Kind = Literal["blink", "closing", "opening", "glance"]
 
@@ -99,11 +92,9 @@ class EyelidDetector:
         self._trace: Trace | None = None
         self._closings: list[_Closing] = []
         self._events: list[EyelidEvent] = []
-        self._drop, self._dropped_at = 0.0, -math.inf
-        """The microvolts and time of a look down that has yet to return."""
-        self._doubtful_at = -math.inf
-        """The time of a large step that was not taken for a closure, until the eyes move again."""
-        self._blinked_at = -math.inf
+        self._gaze = Gaze(model.size)
+        self._rejected: _Closing | None = None
+        self._blinked_at = self._moved_at = -math.inf
         self._seen_open: float | None = None
         self._expired = False
         self._artefacts, self._artefact_at = 0.0, -math.inf
@@ -191,97 +182,30 @@ class EyelidDetector:
         if self._closings and self._opens(pulse, blink + step):
             self._open(t, pulse.height)
             return
-        if not self._closings and pulse.asymmetry < 2 * _BOTH_SIDES:
-            self._take_drop(t, -pulse.height * scale.sign)
-        if step > _POSSIBLE:
-            self._take_step(peak, t, pulse.height, step)
+        # Until blinks have shown the wiring, a step either way may be the eyes closing.
+        rise = pulse.height * scale.sign or abs(pulse.height)
+        if not self._closings and pulse.asymmetry < 1:
+            self._gaze.lower(t, -rise, scale.size)
+        if step > _POSSIBLE and self._gaze.is_closing(t, rise, scale.size, self._blinked_at):
+            self._close(_Closing(peak, t, pulse.height, step))
         elif blink > _LIKELY:
             self._take_blink(t, pulse, blink)
-        elif abs(pulse.height) > _LEAST_CLOSING * scale.size and pulse.asymmetry < _BOTH_SIDES:
-            self._count_artefacts(t, 1)
-
-    def _count_artefacts(self, t: float, count: float) -> None:
-        self._artefacts, self._artefact_at = self._recent_artefacts(t) + count, t
-
-    def _recent_artefacts(self, t: float) -> float:
-        return self._artefacts * math.exp((self._artefact_at - t) / _ARTEFACT_SECONDS)
-
-    def _opens(self, pulse: EyePulse, ocular: float) -> bool:
-        closing = self._closings[0].height
-        undone = -pulse.height / math.copysign(min(abs(closing), 2 * self._scale.size), closing)
-        if ocular > _POSSIBLE:
-            return undone > _LEAST_OPENING
-        return 0.6 < undone < 2 and pulse.asymmetry < _BOTH_SIDES  # blinks often hide its shape
-
-    def _open(self, t: float, height: float) -> None:
-        closing = self._closings[0]
-        duration = t - closing.t
-        if closing.confirmed or self._believes(closing.probability, t):
-            self._counter.add(t, duration)
-        self._events.append(EyelidEvent(t, "opening", -abs(height), duration))
-        self._see_open(t)
-
-    def _see_open(self, t: float) -> None:
-        self._closings, self._seen_open, self._expired = [], t, False
-
-    def _take_blink(self, t: float, pulse: EyePulse, probability: float) -> None:
-        scale = self._scale
-        maybe_asleep = self._closings or self._expired
-        if maybe_asleep and abs(pulse.height) < _LEAST_WAKING_BLINK * scale.size:
-            return
-        if probability > _SURE:
-            scale.add(pulse.height)
-        if pulse.height * scale.sign >= 0 and abs(pulse.height) >= _LEAST_BLINK * scale.size:
-            self._blinked_at = t
-            self._counter.add(t, pulse.duration)
-            self._events.append(EyelidEvent(t, "blink", abs(pulse.height), pulse.duration))
-            self._doubt_unopened(t)
-            self._see_open(t)
-            self._take_drop(t, -pulse.shape[2, -1] * abs(pulse.peak))  # glances often bring a blink
-
-    def _take_step(self, peak: int, t: float, height: float, probability: float) -> None:
-        # Until blinks have shown the wiring, a step either way may be the eyes closing.
-        sign, size = self._scale.sign or math.copysign(1, height), self._scale.size
-        rise, full = sign * height, max(size, self.model.size)  # some people's blinks are partial
-        if t - self._dropped_at > _GLANCE_SECONDS[self._blinked_at <= self._dropped_at]:
-            self._drop = 0.0
-        returning = min(self._drop + _RETURN_MARGIN * size, _LARGEST_RETURN * full)
-        if max(_LEAST_CLOSING * size, returning) < rise < _LARGEST_CLOSING * full:
-            self._doubt_unopened(t)
-            self._drop = 0.0
+        elif step > _LIKELY:
             if not self._closings:
-                self._events.append(EyelidEvent(t, "closing", rise))
-            if not (self._closings and self._closings[0].confirmed):
-                self._closings.append(_Closing(peak, t, height, probability))
-        elif probability > _LIKELY and not self._closings:
-            self._events.append(EyelidEvent(t, "glance", rise))
-            if rise > self._drop / 2:
-                self._drop = 0.0
-            if rise > full:
-                self._doubtful_at = t
+                self._events.append(EyelidEvent(t, "glance", rise))
+                self._gaze.lift(t, rise, scale.size)
+        elif self._could_mislead(pulse) and t - self._moved_at > 2 * _REBOUND_SECONDS:
+            self._count_artefacts(t, 1)
+        if blink + step > _LIKELY:
+            self._moved_at = t
 
-    def _take_drop(self, t: float, drop: float) -> None:
-        """Remember what may be a look down, since its return has the sign of closing."""
-        if drop < _LEAST_GLANCE * self._scale.size:
-            return
-        if drop > _LEAST_CLOSING * self._scale.size and t - self._doubtful_at < _GLANCE_SECONDS[1]:
-            self._doubtful_at = -math.inf  # that was a closing after all, and this is its opening
-        elif drop > self._drop or t - self._dropped_at > _GLANCE_SECONDS[0]:
-            self._drop, self._dropped_at = drop, t
-        else:
-            self._dropped_at = t
-
-    def _doubt_unopened(self, t: float) -> None:
-        """Eyes that blink or close were open, so an earlier closing that never opened was none."""
-        latest = self._closings[-1].t if self._closings else self._doubtful_at
-        if _TWO_STAGE_SECONDS < t - latest < _ARTEFACT_SECONDS:
-            self._count_artefacts(t, _UNOPENED_ARTEFACTS)
-        self._doubtful_at = -math.inf
-
-    def _believes(self, probability: float, t: float) -> bool:
-        """Weigh a step's probability. Each recent artefact makes another one likelier."""
-        doubt = (1 - probability) * (1 + self._recent_artefacts(t))
-        return probability >= self.model.threshold * (probability + doubt)
+    def _close(self, closing: _Closing) -> None:
+        self._doubt_unopened(closing.t)
+        self._gaze.forget()
+        if not self._closings:
+            self._events.append(EyelidEvent(closing.t, "closing", abs(closing.height)))
+        if not (self._closings and self._closings[0].confirmed):
+            self._closings.append(closing)
 
     def _confirm(self, trace: Trace, latest: int) -> None:
         """Classify again each closing that has been followed for long enough."""
@@ -289,9 +213,72 @@ class EyelidDetector:
             if first.peak + self._hold > latest:
                 return
             pulse = trace.pulse(first.peak, self._hold)
-            if pulse and self._believes(self._classify(pulse)[-1], first.t):
+            _, blink, first.probability = self._classify(pulse) if pulse else (1, 0, 0)
+            if self._believes(first.probability, first.t):
                 first.confirmed = True
                 del self._closings[1:]
+                return
+            del self._closings[0]
+            if pulse and blink > _MOSTLY and not self._closings:  # one that opened slowly
+                self._take_blink(first.t, trace.pulse(first.peak, AFTER) or pulse, blink)
             else:
-                del self._closings[0]
-                self._doubtful_at = first.t
+                self._rejected = first
+                self._gaze.expect_opening(first.t)
+
+    def _opens(self, pulse: EyePulse, ocular: float) -> bool:
+        closing = self._closings[0].height
+        undone = -pulse.height / math.copysign(min(abs(closing), 2 * self._scale.size), closing)
+        if ocular > _POSSIBLE:
+            return undone > _LEAST_OPENING
+        low, high = _HIDDEN_OPENING
+        return low < undone < high and pulse.asymmetry < _BOTH_SIDES
+
+    def _open(self, t: float, height: float) -> None:
+        closing = self._closings[0]
+        duration = t - closing.t
+        if closing.confirmed or self._believes(closing.probability, t):
+            self._counter.add(t, duration)
+        self._events.append(EyelidEvent(t, "opening", -abs(height), duration))
+        self._closings, self._seen_open, self._moved_at = [], t, t
+        self._expired = False
+
+    def _take_blink(self, t: float, pulse: EyePulse, probability: float) -> None:
+        scale, height = self._scale, abs(pulse.height)
+        maybe_asleep = self._closings or self._expired
+        if maybe_asleep and height < _LEAST_WAKING_BLINK * scale.size:
+            return
+        if probability > _SURE:
+            scale.add(pulse.height)
+        if pulse.height * scale.sign < 0 or height < _LEAST_BLINK * scale.size:
+            return
+        self._counter.add(t, pulse.duration)
+        self._events.append(EyelidEvent(t, "blink", height, pulse.duration))
+        self._doubt_unopened(t)
+        self._closings, self._seen_open, self._blinked_at = [], t, t
+        self._expired = False
+        # A look down often comes with a blink, which then ends below its start.
+        self._gaze.expect_opening(-math.inf)
+        self._gaze.lower(t, -float(pulse.shape[2, -1]) * abs(pulse.peak), scale.size)
+
+    def _believes(self, probability: float, t: float) -> bool:
+        """Weigh a step's probability. Each recent artefact makes another one likelier."""
+        doubt = (1 - probability) * (1 + self._recent_artefacts(t))
+        return probability >= self.model.threshold * (probability + doubt)
+
+    def _could_mislead(self, pulse: EyePulse) -> bool:
+        large = abs(pulse.height) > LEAST_CLOSING * self._scale.size
+        return large and pulse.asymmetry < _BOTH_SIDES
+
+    def _doubt_unopened(self, t: float) -> None:
+        """Eyes that blink or close were open, so an earlier closing that never opened was none."""
+        rejected = self._rejected if self._gaze.expects_opening(t) else None
+        earlier = self._closings[-1] if self._closings else rejected
+        if earlier and t - earlier.t > _TWO_STAGE_SECONDS:
+            self._count_artefacts(t, _UNOPENED_ARTEFACTS * earlier.probability)
+        self._rejected = None
+
+    def _count_artefacts(self, t: float, count: float) -> None:
+        self._artefacts, self._artefact_at = self._recent_artefacts(t) + count, t
+
+    def _recent_artefacts(self, t: float) -> float:
+        return self._artefacts * math.exp((self._artefact_at - t) / _ARTEFACT_SECONDS)

@@ -50,7 +50,7 @@ def level_of(moves: Iterable[Move], times: Vector) -> Vector:
 
 def blink(at: float, rng: np.random.Generator, held: float = 0.0) -> list[Move]:
     """The lids fall in a tenth of a second, stay for `held` seconds, and rise more slowly."""
-    size, falling = rng.uniform(0.8, 1.2), rng.uniform(0.1, 0.14)
+    size, falling = rng.uniform(0.8, 1.2), rng.uniform(0.08, 0.12)
     rising = [Move(at + falling + held, times * falling, -size / 2) for times in (1.5, 3.5)]
     return [Move(at, falling, size), *rising]
 

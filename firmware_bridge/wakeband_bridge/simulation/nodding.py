@@ -35,7 +35,7 @@ _SOURCES = {
 }
 _MICROVOLTS, _CLOSED_GAIN, _SPREAD_OF_PEOPLE, _SPREAD_IN_TIME = np.array([*_SOURCES.values()]).T
 _MUSCLE, _BURSTS_A_FRAME, _BURSTINESS = list(_SOURCES).index("muscle"), 24, 0.7
-_BLINK_MICROVOLTS = 380.0
+_BLINK_MICROVOLTS = 450.0
 _REACTION_SECONDS = 0.4  # the time constant with which the EEG follows the eyelids
 _EYES = np.array([[-0.4, 0.85, -0.35], [0.4, 0.85, -0.35]])
 _VISUAL_CORTEX = np.array([[0.0, -0.95, 0.3]])

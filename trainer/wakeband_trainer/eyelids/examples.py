@@ -132,11 +132,13 @@ def _movement(flank: Vector, seen: float, rng: np.random.Generator) -> tuple[Vec
     level *= 1 - creep * np.expm1(-_TIMES.clip(0) / _log_uniform(rng, 0.06, 0.8))
     level /= level[: _CENTRE + AFTER].max()
     kind = STEP
-    if rng.random() < 0.35:
-        kind, back = BLINK, rng.uniform(0.12, seen - 0.17)
+    if rng.random() < 0.45:
+        kind, back = BLINK, rng.uniform(0.1, seen - 0.17 if rng.random() < 0.7 else 0.25)
         level = move(0, min(slowing, back / 0.1)) if back < 0.4 else level
         slowest = min(3 + 6 * (seen > 1), (seen - back) / 0.06)
-        level *= 1 - rng.uniform(0.7, 1.15) * move(back, _log_uniform(rng, 1, slowest))
+        rising, tail = _log_uniform(rng, 1, slowest), rng.uniform(0, 0.5)
+        opened = (1 - tail) * move(back, rising) + tail * move(back + 0.08, 2 * rising)
+        level *= 1 - rng.uniform(0.75, 1.15) * opened
     elif rng.random() < 0.3:  # it opens just too late to count
         level *= 1 - move(seen + rng.uniform(0.05, 0.5), _log_uniform(rng, 1, 2))
     elif rng.random() < 0.1:  # it closes in two goes

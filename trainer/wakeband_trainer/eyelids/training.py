@@ -21,7 +21,7 @@ _EPOCHS = {2e-3: 12, 3e-4: 4}  # at each learning rate
 
 
 def train_eyelids(
-    paths: Iterable[Path], *, n_made: int = 100_000, seed: int = 0
+    paths: Iterable[Path], *, n_made: int = 150_000, seed: int = 0
 ) -> dict[str, EyelidModel]:
     """Return a model for each of "muse", "cyton", "epoc" and "insight". They share a classifier.
 
