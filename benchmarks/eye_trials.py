@@ -9,7 +9,8 @@ import numpy as np
 
 from tools.model_data import people, write_rows
 from wakeband_bridge.files import open_recording
-from wakeband_bridge.stream import StreamInfo
+from wakeband_bridge.files.edf_writer import saving
+from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.data.montage import derive_montage
 
@@ -25,26 +26,24 @@ class Trial:
     """The eyes are open at all other times."""
 
 
-def _reader(rows, headset):
-    """Return a function that gives a row's layout and samples, derived for `headset` if any."""
-    derived = {}
-    if headset:
-        with tempfile.TemporaryDirectory() as folder:
-            manifest = load_manifest(write_rows(Path(folder, "m.csv"), rows), scoring=True)
-        manifest = derive_montage(manifest, headset=headset)[0]
-        derived = {entry.path.resolve(): entry.recording for entry in manifest.entries}
+def _read(row):
+    recording = open_recording(Path(row["path"]))
+    edges = (row.get("start"), row.get("end"))
+    start, end = (round(float(at) * recording.info.rate) if at else None for at in edges)
+    return recording.info, np.hstack([c.samples for c in recording.chunks()])[:, start:end]
 
-    def read(row):
-        path = Path(row["path"])
-        recording = derived[path] if headset else open_recording(path)
-        edges = (row.get("start"), row.get("end"))
-        start, end = (round(float(at) * recording.info.rate) if at else None for at in edges)
-        samples = np.hstack([chunk.samples for chunk in recording.chunks()])
-        channels = manifest.channels if headset else recording.info.channels
-        own = [recording.info.channels.index(name) for name in channels]
-        return StreamInfo(recording.info.rate, channels), samples[own, start:end]
 
-    return read
+def _derived(info, samples, headset):
+    """Work out what a headset would have recorded under a laboratory cap, as training does."""
+    if headset is None:
+        return info, samples
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "cap.edf")
+        list(saving([info, Chunk(samples, 0.0)], path, live=False))
+        rows = write_rows(path.with_suffix(".csv"), [{"path": path.name, "label": "any"}])
+        [entry] = derive_montage(load_manifest(rows, scoring=True), headset=headset)[0].entries
+        derived = np.hstack([chunk.samples for chunk in entry.recording.chunks()])
+    return entry.recording.info, derived[:, : samples.shape[1]]
 
 
 def _join(before, after, rate):
@@ -61,36 +60,32 @@ def _by_person(rows):
 
 def spliced(data, name, *, aside, headset=None):
     """Each person's open eyes, with their first minute of closed eyes joined on."""
-    rows = people(data, name, aside=aside)
-    read = _reader(rows, headset)
-    for person, own in _by_person(rows):
+    for person, own in _by_person(people(data, name, aside=aside)):
         (info, opened), (_, closed) = (
-            read(next(row for row in own if row["label"] == label)) for label in ("open", "closed")
+            _read(next(row for row in own if row["label"] == label)) for label in ("open", "closed")
         )
         samples = _join(opened, closed[:, : round(_JOINED_SECONDS * info.rate)], info.rate)
         closure = opened.shape[1] / info.rate, samples.shape[1] / info.rate
-        yield Trial(person, info, samples, (closure,))
+        yield Trial(person, *_derived(info, samples, headset), (closure,))
 
 
 def awake(data, name, *, aside):
     """Each stretch of open eyes by itself."""
-    rows = [row for row in people(data, name, aside=aside) if row["label"] != "closed"]
-    read = _reader(rows, None)
-    return (Trial(row["subject"], *read(row)) for row in rows)
+    rows = people(data, name, aside=aside)
+    return (Trial(row["subject"], *_read(row)) for row in rows if row["label"] != "closed")
 
 
 def at_work(data, *, aside, headset):
     """Each person's rest with open eyes, for a baseline, and then their runs of a task."""
-    rows = people(data, "eyes-task", aside=aside)
-    names = {row["subject"] for row in rows}
-    rests = [row for row in people(data, "eyes", aside=aside) if row["label"] == "open"]
-    rows = [row for row in rests if row["subject"] in names] + rows
-    read = _reader(rows, headset)
-    for person, own in _by_person(rows):
-        info, samples = read(own[0])
-        for row in own[1:]:
-            samples = _join(samples, read(row)[1], info.rate)
-        yield Trial(person, info, samples)
+    rests = people(data, "eyes", aside=aside)
+    for person, own in _by_person(people(data, "eyes-task", aside=aside)):
+        cap, rest = _read(next(r for r in rests if (r["subject"], r["label"]) == (person, "open")))
+        runs = [_read(row) for row in own]
+        info = runs[0][0]
+        samples = rest[[cap.channels.index(name) for name in info.channels]]
+        for _, run in runs:
+            samples = _join(samples, run, info.rate)
+        yield Trial(person, *_derived(info, samples, headset))
 
 
 def cyton_closures(data, *, aside):
@@ -99,4 +94,4 @@ def cyton_closures(data, *, aside):
     for path, own in itertools.groupby(rows, lambda row: row["path"]):
         closed = [row for row in own if row["label"] == "closed"]
         spans = tuple((float(row["start"]), float(row["end"])) for row in closed)
-        yield Trial(closed[0]["subject"], *_reader([], None)({"path": path}), spans)
+        yield Trial(closed[0]["subject"], *_read({"path": path}), spans)
