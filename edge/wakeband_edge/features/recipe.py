@@ -48,7 +48,7 @@ class FeatureRecipe(NamedTuple):
     below: tuple[Term, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measure:
     """The part of a feature's name after the dot, which applies to any electrodes."""
 
@@ -63,9 +63,12 @@ class Measure:
     """How many electrodes "-" may join."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Feature:
-    """A measure applied to particular electrodes, such as F3.alpha."""
+    """A measure applied to particular electrodes, such as F3.alpha.
+
+    It compares by identity, since hashing its recipe would take as long as compiling it.
+    """
 
     name: str
     channels: tuple[str, ...]

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from wakeband_bridge.errors import InputError
 from wakeband_edge.features.measures import DB4_FILTERS, series_length
 from wakeband_edge.features.recipe import OUTPUTS, Feature, Step, in_order
-from wakeband_edge.signal.settings import SignalSettings
+from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 from wakeband_kernels._core import PADDING, Kernel, Program, Recipes, Welch
 
 _MOST_MEGABYTES = 256
@@ -68,8 +70,48 @@ def compile_program(
     out: NDArray[np.float32],
 ) -> Program:
     """Compile a program that reads the windows of `electrodes` and writes `features` to `out`."""
-    steps = in_order(features)
     segments = Segments.from_settings(settings)
+    signal = settings.window, settings.hop, settings.passband, settings.spatial
+    tables = _tabulate(tuple(features), tuple(electrodes), *signal)
+    return Program(
+        steps=tables.steps,
+        bins=tables.bins,
+        mixing=tables.mixing,
+        wavelets=DB4_FILTERS,
+        synthesis=segments.synthesis(),
+        welch=segments.welch(),
+        recipes=Recipes(*tables.recipes, out),
+        length=settings.window_samples,
+        n_series=tables.n_series,
+        n_values=tables.n_values,
+    )
+
+
+_RecipeTables = tuple[NDArray[np.intc], NDArray[np.intc], NDArray[np.float64]]
+
+
+class _Tables(NamedTuple):
+    """The parts of a program that it only reads."""
+
+    steps: NDArray[np.intc]
+    bins: NDArray[np.intc]
+    mixing: NDArray[np.float32]
+    recipes: _RecipeTables
+    n_series: int
+    n_values: int
+
+
+@lru_cache(maxsize=16)  # training compiles the same features for each recording and disturbance
+def _tabulate(
+    features: tuple[Feature, ...],
+    electrodes: tuple[str, ...],
+    window: float,
+    hop: float,
+    passband: tuple[float, float],
+    spatial: SpatialFilter | None,
+) -> _Tables:
+    settings = SignalSettings(window=window, hop=hop, passband=passband, spatial=spatial)
+    steps, segments = in_order(features), Segments.from_settings(settings)
     layout = _Layout(electrodes, settings, segments)
     masks = _bin_masks(steps)
     rows: list[tuple[int, ...]] = []
@@ -79,9 +121,8 @@ def compile_program(
         target = layout.place(step)
         low, high = step.bins.start, step.bins.stop
         if step.kernel is Kernel.SIGNAL:
-            if settings.spatial is None:
+            if spatial is None:
                 continue
-            spatial = settings.spatial
             row = spatial.matrix[spatial.electrodes.index(step.electrode)]
             weights = dict(zip(spatial.electrodes, row, strict=True))
             mixing.append([weights.get(name, 0.0) for name in electrodes])
@@ -99,15 +140,11 @@ def compile_program(
             f"These features would need {megabytes:.0f} MB of buffers, and the limit is "
             f"{_MOST_MEGABYTES} MB. Choose fewer, a shorter window or a longer hop."
         )
-    return Program(
+    return _Tables(
         steps=np.array(rows, np.intc).reshape(-1, 7),
         bins=np.array(bins, np.intc),
         mixing=np.array(mixing, np.float32).reshape(-1, len(electrodes)),
-        wavelets=DB4_FILTERS,
-        synthesis=segments.synthesis(),
-        welch=segments.welch(),
-        recipes=_recipes(features, layout.starts, out),
-        length=settings.window_samples,
+        recipes=_recipes(features, layout.starts),
         n_series=layout.n_series,
         n_values=layout.n_values,
     )
@@ -161,16 +198,13 @@ def _bin_masks(steps: Sequence[Step]) -> dict[Step, set[int]]:
     return masks
 
 
-def _recipes(
-    features: Sequence[Feature], starts: dict[Step, int], out: NDArray[np.float32]
-) -> Recipes:
+def _recipes(features: Sequence[Feature], starts: dict[Step, int]) -> _RecipeTables:
     recipes = [feature.recipe for feature in features]
     shapes = [(recipe.scale, len(recipe.above), len(recipe.below)) for recipe in recipes]
     terms = [term for recipe in recipes for term in (*recipe.above, *recipe.below)]
     places = [starts[term.step] + OUTPUTS[term.step.kernel].index(term.output) for term in terms]
-    return Recipes(
+    return (
         np.array(shapes, np.intc).reshape(-1, 3),
         np.array(places, np.intc),
         np.array([term.weight for term in terms], np.float64),
-        out,
     )

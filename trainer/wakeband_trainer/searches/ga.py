@@ -9,7 +9,7 @@ from wakeband_trainer.arrays import Indices
 from wakeband_trainer.searches import genetic
 from wakeband_trainer.searches.damped import BEAM_WIDTH, DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog, balanced_error
-from wakeband_trainer.searches.limits import Limiter
+from wakeband_trainer.searches.limits import NOTHING, Limiter
 from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 from wakeband_trainer.searches.validators import HeldOutRidge
@@ -67,6 +67,8 @@ class HybridGa:
         founders = [
             limiter.take(rng.permutation(pools[index % len(pools)])) for index in range(population)
         ]
+        if self.local_search and not self.paper_loss:
+            founders[0] = refine.greedy(pools[0])
         ranked = genetic.survivors([refine(each) for each in founders], fitness, population)
         log = SearchLog(fitness, self.generations, progress)
         for _ in range(self.generations):
@@ -101,11 +103,19 @@ class _LocalSearch:
 
     def __call__(self, genes: Indices) -> Indices:
         fewer = genes[np.arange(len(genes)) != self.ridge.least_useful(genes)]
-        swapped = self._grown(fewer)
-        return genetic.survivors([genes, fewer, swapped, self._grown(swapped)], self.fitness, 1)[0]
+        swapped = self._grown(fewer, self.ridge.pool)
+        more = self._grown(swapped, self.ridge.pool)
+        return genetic.survivors([genes, fewer, swapped, more], self.fitness, 1)[0]
 
-    def _grown(self, genes: Indices) -> Indices:
-        free = self.ridge.pool[self.limiter.addable(genes)[self.ridge.pool]]
+    def greedy(self, pool: Indices) -> Indices:
+        """Add the most useful feature while that helps. Starting here saves many generations."""
+        genes = self._grown(NOTHING, pool)
+        while self.fitness(more := self._grown(genes, pool)) < self.fitness(genes):
+            genes = more
+        return genes
+
+    def _grown(self, genes: Indices, pool: Indices) -> Indices:
+        free = pool[self.limiter.addable(genes)[pool]]
         if not len(free):
             return genes
         return self.limiter.take([*genes.tolist(), int(self.ridge.most_useful(genes, free)[0])])
