@@ -52,7 +52,8 @@ def held_blinks(data, *, aside):
     for trial in _muse_files(data, "long", aside):
         rate, rows = trial.info.rate, [trial.info.channels.index(name) for name in ("TP9", "TP10")]
         blinks = []
-        for blink in np.split(trial.samples, trial.samples.shape[1] // _TRIAL_SAMPLES, axis=1):
+        for end in range(_TRIAL_SAMPLES, trial.samples.shape[1] + 1, _TRIAL_SAMPLES):
+            blink = trial.samples[:, end - _TRIAL_SAMPLES : end]
             lids = gaussian_filter1d(blink[rows].mean(axis=0), rate / 50)
             if lids.argmax() - lids.argmin() > rate / 2:
                 blinks.append((blink, lids.argmin(), lids.argmax()))

@@ -6,9 +6,10 @@ from scipy.stats import skew
 import wakeband
 from tests.support.bundles import small_bundle
 from wakeband_bridge.emulators.signal import EmulatedSignal
+from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.headsets import HEADSETS
-from wakeband_bridge.simulation import NoddingWearer
+from wakeband_bridge.simulation import NoddingWearer, eyes
 from wakeband_bridge.sources import open_source, stream_events
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.signal.extractor import Extractor
@@ -101,3 +102,53 @@ def test_band_powers_are_within_the_range_of_real_people(data, site, reference, 
     low, high = np.percentile(real, [10, 90], axis=0)
     typical = np.median(people, axis=0)
     assert ((low < typical) & (typical < high)).all(), (low, typical, high)
+
+
+def acted(*script, seconds=30):
+    """What the eyes-muse model decides about an emulated Muse's wearer who follows a script."""
+    electrodes = HEADSETS["muse"].electrodes
+    signal = EmulatedSignal(electrodes, 256, nodding=True)
+    for at, action in script:
+        signal.wearer.act(action, at)
+    samples = signal.take(256 * seconds)
+    return list(
+        wakeband.run("builtin:eyes-muse", samples, rate=256, channels=electrodes, unit="uV")
+    )
+
+
+def test_a_scripted_closure_alerts_and_glances_do_not():
+    glances = [(12 + 5 * index, target) for index, target in enumerate(eyes.GLANCES)]
+    decisions = acted(*glances, (30, "closed"), (35, "open"), seconds=55)
+    alerting = [each.t for each in decisions if each.alert_level]
+    assert (min(alerting), max(alerting)) == (32.5, 35.5)  # and no nod at 45 s
+
+
+def test_a_headset_that_is_taken_off_is_unworn_until_it_is_put_on():
+    decisions = {each.t: each for each in acted((5, "take_off"), (20, "put_on"))}
+    assert [decisions[t].worn for t in (4, 15, 29)] == [True, False, True]
+    assert not any(each.alert_level for each in decisions.values())
+
+
+def test_a_prompt_moves_the_eyes_at_once_and_an_unknown_action_is_refused():
+    source = open_source("sim:3")
+    source.act_out(["open", "closed"], {})
+    events = stream_events(source, wanted=["Fp1"])
+    next(events), next(events)
+    source.prompt("long_blink")
+    assert np.median(next(events).samples) > 200
+    with pytest.raises(InputError, match="cannot act 'sneeze'"):
+        NoddingWearer(0).act("sneeze")
+
+
+@pytest.mark.parametrize("decay", [0, 0.001, 0.3])
+def test_the_low_pass_is_a_plain_recursion(decay):
+    x, kept = np.random.default_rng(0).normal(size=500), np.exp(-decay)
+    expected = lfilter([1 - kept], [1, -kept], x, zi=[3 * kept])[0]
+    np.testing.assert_allclose(eyes.low_passed(x, decay, 3), expected, atol=1e-9)
+
+
+def test_driving_glances_all_return():
+    moves = eyes.driving_glances(120, np.random.default_rng(0))
+    level = eyes.level_of(moves, np.arange(0, 120.1, 0.1))
+    assert (np.ptp(level, axis=1) > 0.8).all()
+    np.testing.assert_allclose(level[:, -1], 0, atol=1e-9)
