@@ -30,6 +30,9 @@ def bundle_summary(bundle: Bundle) -> str:
             f"for {alert.clear_after:g} s",
         ),
     ]
+    if eyelids := bundle.eyelids:
+        text = f"alert after {eyelids.closed_seconds:g} s closed, at {listed(eyelids.electrodes)}"
+        rows.append(("Eyelids", f"{text}. The other lines and scores are the alpha model's."))
     if bundle.baseline_seconds:
         rows.append(("Baseline", f"{bundle.baseline_seconds:g} s of calm at the start of a run"))
     try:

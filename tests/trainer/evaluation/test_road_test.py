@@ -27,12 +27,14 @@ from tests.support.drives import (
 from tests.support.studies import windows_of
 from wakeband import Manifest
 from wakeband._cli import main
+from wakeband_bridge.sources import SourceOptions, open_source, stream_events
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_trainer.data.disturbances import DISTURBANCES, ROAD_TEST, TRAINING, disturber
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.data.table import read_electrodes
-from wakeband_trainer.evaluation import evaluate
+from wakeband_trainer.evaluation import cautions, evaluate
 from wakeband_trainer.evaluation.road_test import CONDITIONS, road_test_conditions
+from wakeband_trainer.evaluation.streams import runs_of
 
 SPANS = [("baseline", 0, 20), ("calm", 20, 70), ("overloaded", 70, 110)]
 
@@ -229,3 +231,57 @@ def test_the_disturbances_are_as_large_and_as_frequent_as_the_road_test_says():
     assert tension[1].std() == pytest.approx(8, rel=0.05)
     assert np.mean(chewing[1] != 0) == pytest.approx(0.25, abs=0.01)
     assert np.isnan(lost).mean() == pytest.approx(0.002, rel=0.15)
+
+
+@pytest.mark.parametrize(("name", "per_minute"), [("mirrors", 10), ("slow_closures", 3)])
+def test_the_eyes_move_as_often_as_the_road_test_says_and_come_back(name, per_minute):
+    wave = added(name, 600, StreamInfo(100, ("Fp2",)))[0]
+    assert len(runs_of(np.abs(wave) > 3)) / 10 == pytest.approx(per_minute, rel=0.4)
+    assert np.abs(wave[1999::2000]).max() < 3
+
+
+def test_a_muses_high_pass_shapes_the_eye_movements_that_it_is_given():
+    silence = Chunk(np.zeros((1, 60 * 256)), 0)
+    cap, muse = (
+        disturber("blinks", StreamInfo(256, ("TP9",)), 0, reference)(silence).samples[0]
+        for reference in (None, "Fpz")
+    )
+    assert cap.min() >= 0
+    assert muse.max() > -0.3 * muse.min() > 0
+
+
+def test_a_disturbance_that_silences_the_alarm_under_an_ok_is_warned_of():
+    row = {"time_in_false_alert": 0, "episodes_caught": 20, "coverage": 1}
+    deaf, blind = row | {"episodes_caught": 2}, row | {"episodes_caught": 0, "coverage": 0}
+    (warning,) = cautions._road_test({"none": row, "tension": deaf, "electrode_off": blind})
+    assert warning.endswith("disturbances: tension.")
+
+
+def test_evaluate_hears_the_eyelids_in_each_trial_file():
+    bundle = wakeband.Bundle.load("builtin:eyes-muse")
+    source = open_source("sim:100", SourceOptions())
+    source.act_out(bundle.labels, bundle.training)
+    info, *chunks = stream_events(source, wanted=bundle.channels)
+    samples, given = (
+        np.hstack([each.samples for each in chunks]),
+        {"rate": info.rate, "channels": info.channels},
+    )
+    first = next(each for each in wakeband.run(bundle, samples, **given) if each.alert_level)
+    assert first.detector == "eyelids"
+    onset = first.t - 2.5
+    calm, trial = np.hsplit(
+        samples[:, : round((onset + 4) * info.rate)], [round((onset - 2) * info.rate)]
+    )
+    rows = [
+        {"recording": calm, "label": "baseline", "end": 20},
+        {"recording": calm, "label": "open", "start": 20},
+        *({"recording": trial + index, "label": "closed", "start": 2} for index in range(3)),
+    ]
+    manifest = Manifest.from_recordings([row | given for row in rows])
+    with only_as_recorded("gain", "electrode_off"):
+        both, alpha = (
+            wakeband.evaluate(each, manifest)["alerts"]
+            for each in (bundle, dataclasses.replace(bundle, eyelids=None))
+        )
+    assert (both["episodes"], both["episodes_caught"], both["false_alerts"]) == (3, 3, 0)
+    assert both["median_delay"] <= 3 < (alpha["median_delay"] or 9)

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import io
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -272,7 +273,7 @@ def test_the_disturbed_copies_teach_the_fallbacks_and_raise_the_thresholds(plain
         copy.values[:], copy.levels[:] = table.values, table.levels
     undisturbed = fitted_bundle(study, recipe)
     for copy in table.disturbed.values():
-        copy.values[calm] += 0.7 * step
+        copy.values[calm] += 0.8 * step
     misled = fitted_bundle(study, recipe)
     assert misled.models[0].onnx == undisturbed.models[0].onnx == plain.models[0].onnx
     assert misled.fallbacks
@@ -322,3 +323,8 @@ def test_the_threshold_search_replays_what_the_detector_decides():
     assert verdicts.alerting.any()
     np.testing.assert_allclose(score.values, verdicts.smoothed[:, 1], atol=1e-6)
     np.testing.assert_array_equal(stream.alerting(score, bundle.alert), verdicts.alerting)
+
+
+def test_a_fallback_that_knows_little_hardly_moves_the_score():
+    models = [SimpleNamespace(lead=lead) for lead in (0.4, 0.45, 0.2, 0.04)]
+    assert fallbacks.weights_of(models) == [1, 1, 1, 0.2]

@@ -7,23 +7,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.stats import permutation_test
 
 from wakeband_bridge.errors import InputError
 from wakeband_edge.features import electrodes_read
 from wakeband_trainer.analysis.methods import Method
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
 from wakeband_trainer.evaluation.folds import Fold, Split, make_split, natural_unit
 from wakeband_trainer.evaluation.schema import Json, as_json
-from wakeband_trainer.evaluation.scores import (
-    balanced_accuracy,
-    confusion_by,
-    window_scores,
-)
+from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_by, window_scores
 from wakeband_trainer.training.nested import cross_validate, leaky_score
 from wakeband_trainer.training.study import Study, prepare_study
 
@@ -62,7 +58,7 @@ class Comparison:
 @dataclass(frozen=True)
 class _Result:
     figures: Json
-    seconds: NDArray[np.float64]
+    seconds: Doubles
     """The confusion of each unit, in seconds so that methods with different hops weigh alike."""
 
 
@@ -223,7 +219,7 @@ def _nearest(source: Windows, target: Windows) -> Indices:
     return np.asarray(np.searchsorted(midpoints, target.time + stride * target.recording))
 
 
-def paired_p_value(first: NDArray[np.float64], second: NDArray[np.float64], seed: int) -> float:
+def paired_p_value(first: Doubles, second: Doubles, seed: int) -> float:
     """Test a difference in balanced accuracy, two-sided, by permuting whole units' results.
 
     Each array is a method's confusion, of shape (n_units, true label, predicted label).

@@ -12,19 +12,15 @@ from scipy.stats import rankdata
 from wakeband_bridge.errors import InputError
 from wakeband_edge.features import electrodes_read
 from wakeband_trainer.analysis.doubtful import find_doubtful_recordings
-from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.compute.cache import Arrays
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.cautions import window_cautions
 from wakeband_trainer.evaluation.folds import N_FOLDS, Fold, Split, inner_folds, make_split
 from wakeband_trainer.evaluation.schema import Json, as_json
-from wakeband_trainer.evaluation.scores import (
-    balanced_accuracy,
-    confusion_by,
-    window_scores,
-)
+from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_by, window_scores
 from wakeband_trainer.evaluation.streams import Streams, replay
 from wakeband_trainer.searches.problem import Progress
 from wakeband_trainer.searches.sample import Sample
@@ -77,7 +73,7 @@ def rank(study: Study, recipe: Recipe, executor: Executor, n_best: int | None = 
 
 
 def _channels(
-    study: Study, recipe: Recipe, split: Split, executor: Executor, f_statistics: Matrix
+    study: Study, recipe: Recipe, split: Split, executor: Executor, f_statistics: Doubles
 ) -> tuple[list[Json], list[str]]:
     """Rank the electrodes by their own scores, and return the best one's cautions too."""
     table, columns = study.table, own_columns(study.table)
@@ -141,7 +137,7 @@ def _common_channels(people: Json) -> list[Json]:
     return sorted(rows, key=lambda row: (-row["people"], -row["balanced_accuracy"]))
 
 
-def _features(table: FeatureTable, f_statistics: Matrix, areas: Matrix) -> list[Json]:
+def _features(table: FeatureTable, f_statistics: Doubles, areas: Doubles) -> list[Json]:
     rows = [
         {"feature": name, "auc": float(area), "anova_f": float(statistic)}
         for name, area, statistic in zip(table.names, areas, f_statistics, strict=True)
@@ -162,7 +158,7 @@ def _cautions(windows: Windows, people: Json, recordings: Json) -> Iterator[str]
             yield "The model that disputes these recordings is itself not clearly above chance."
 
 
-def _on_every_label(confusion: NDArray[np.float64]) -> float:
+def _on_every_label(confusion: Doubles) -> float:
     """Return the balanced accuracy, or NaN if the gate rejected every window of some label."""
     return balanced_accuracy(confusion) if confusion.any(axis=1).all() else math.nan
 
@@ -200,7 +196,7 @@ def _score_channels(study: Study, recipe: Recipe, fold: Fold, progress: Progress
     return {"probabilities": answers_without_search(study.table, recipe, fold, columns, progress)}
 
 
-def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[Matrix, Matrix]:
+def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[Doubles, Doubles]:
     """Compute each feature's ANOVA F and AUC on non-overlapping rows. NaN if a label lacks it."""
     problem = TrainingSet(
         dataclasses.replace(table, disturbed={}),
@@ -212,7 +208,7 @@ def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[M
     return f_statistics, areas_under_curve(problem.values, problem.labels)
 
 
-def areas_under_curve(values: NDArray[np.float32], labels: Indices) -> Matrix:
+def areas_under_curve(values: NDArray[np.float32], labels: Indices) -> Doubles:
     """Compute each column's ROC area, folded to lie from 0.5 to 1, averaged over label pairs."""
     areas = []
     for one, other in combinations(np.unique(labels), 2):

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from wakeband_bridge.errors import InputError
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.classifiers.classifier import Scaling
-from wakeband_trainer.classifiers.sampling import Matrix
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest, Span
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.cautions import THRESHOLD_LABELS
 from wakeband_trainer.evaluation.folds import make_split
 from wakeband_trainer.training.presets import make_recipe
@@ -99,7 +99,7 @@ def _stretches(table: FeatureTable) -> Iterator[tuple[int, str, float, float]]:
                     yield windows.recording[part[0]], label, max(0.0, start - windows.length), end
 
 
-def _level(table: FeatureTable, run: Indices, scaling: Scaling) -> Matrix:
+def _level(table: FeatureTable, run: Indices, scaling: Scaling) -> Doubles:
     """Compute the mean scaled power, with a median filter against blinks and flicker."""
     values = table.values[run]
     means = np.mean(scaling(values), axis=1, where=np.isfinite(values))

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import minimize
 from scipy.special import log_softmax, softmax
 
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.classifiers.machine import Machine
-from wakeband_trainer.classifiers.sampling import Indices, Matrix, balanced_weights
+from wakeband_trainer.classifiers.sampling import balanced_weights
 
 CLIP = 4.0
 """Standard deviations. Far outliers would otherwise all get one constant score from an RBF."""
@@ -52,7 +53,7 @@ class Classifier:
     """A fitted model that turns a window's features into a probability for each label."""
 
     scaling: Scaling
-    projection: Matrix | None
+    projection: Doubles | None
     """Shape (n_features, n_components)."""
     machine: Machine
     """Its scores are log probabilities, up to a constant."""
@@ -61,7 +62,7 @@ class Classifier:
     held_out: "Mapping[int, Classifier]" = field(default_factory=dict)
     """For each inner fold, the classifier that was fitted without it, calibrated alike."""
 
-    def predict_proba(self, values: ArrayLike) -> Matrix:
+    def predict_proba(self, values: ArrayLike) -> Doubles:
         """Return probabilities at equal priors, shape (n_windows, n_labels). NaN gives NaN."""
         table = np.asarray(values, dtype=np.float32)
         probabilities = np.full((len(table), len(self.machine.intercepts)), np.nan)
@@ -76,7 +77,7 @@ class Classifier:
 
 
 def fit_calibration(
-    held_out: Matrix, labels: Indices, n_groups: int
+    held_out: Doubles, labels: Indices, n_groups: int
 ) -> Callable[[Machine], Machine]:
     """Fit Platt's scaling, for any number of labels, to scores from held-out groups.
 
@@ -91,7 +92,7 @@ def fit_calibration(
     targets = np.eye(n_labels)[labels] * (1 - smoothing) + smoothing / n_labels
     prior = _SHIFT_PRIOR / n_groups
 
-    def loss(parameters: Matrix) -> tuple[float, Matrix]:
+    def loss(parameters: Doubles) -> tuple[float, Doubles]:
         slope, shifts = parameters[0], parameters[1:]
         shifted = held_out / spread + shifts
         logs = log_softmax(slope * shifted, axis=1)

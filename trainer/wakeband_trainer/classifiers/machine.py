@@ -10,14 +10,15 @@ from sklearn.base import BaseEstimator
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.svm import LinearSVC
 
-from wakeband_trainer.classifiers.sampling import Indices, Matrix, balanced_weights
+from wakeband_trainer.arrays import Doubles, Indices
+from wakeband_trainer.classifiers.sampling import balanced_weights
 
 MAX_ROWS = 2400
 """A machine is fitted to at most this many windows, so that time does not grow with the data."""
 MAX_VECTORS = 256
 """A machine stores at most this many vectors, so that a bundle does not grow either."""
 
-Operand = str | NDArray[np.float64] | NDArray[np.int64]
+Operand = str | Doubles | NDArray[np.int64]
 
 
 class Graph(Protocol):
@@ -28,7 +29,7 @@ class Graph(Protocol):
 class Expansion(Protocol):
     """A feature map such as a kernel, both in Python and as ONNX nodes."""
 
-    def __call__(self, values: Matrix) -> Matrix: ...
+    def __call__(self, values: Doubles) -> Doubles: ...
 
     def export(self, node: Graph, values: str) -> str: ...
 
@@ -37,12 +38,12 @@ class Expansion(Protocol):
 class Machine:
     """A decision function: an optional expansion of the features, then a linear layer."""
 
-    weights: Matrix
+    weights: Doubles
     """Shape (n_expanded, n_labels)."""
-    intercepts: Matrix
+    intercepts: Doubles
     expansion: Expansion | None = None
 
-    def scores(self, values: Matrix) -> Matrix:
+    def scores(self, values: Doubles) -> Doubles:
         """Return decision values, shape (n_windows, n_labels). The highest wins at equal priors."""
         expanded = self.expansion(values) if self.expansion else values
         return expanded @ self.weights + self.intercepts
@@ -52,7 +53,7 @@ class Machine:
 class Examples:
     """Standardised rows, in which every label from 0 up appears."""
 
-    values: Matrix
+    values: Doubles
     labels: Indices
     strength: float
     """What the weights sum to. A fold keeps that of the whole, so that C means the same in both."""
@@ -60,7 +61,7 @@ class Examples:
     """False for a fold's model, which need be neither small nor exact."""
 
     @property
-    def weights(self) -> Matrix:
+    def weights(self) -> Doubles:
         return self.strength * balanced_weights(self.labels)
 
     @property
@@ -71,7 +72,7 @@ class Examples:
 Learner = Callable[[Examples, Mapping[str, float], np.random.Generator], Machine]
 
 
-def per_label(columns: Matrix) -> Matrix:
+def per_label(columns: Doubles) -> Doubles:
     """Turn scikit-learn's single column for two labels into a column for each."""
     return np.concatenate([-columns, columns], axis=-1) / 2 if columns.shape[-1] == 1 else columns
 

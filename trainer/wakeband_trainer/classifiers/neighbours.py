@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import softmax
 from sklearn.metrics.pairwise import euclidean_distances
 
+from wakeband_trainer.arrays import Doubles
 from wakeband_trainer.classifiers.machine import MAX_VECTORS, Examples, Graph, Machine
-from wakeband_trainer.classifiers.sampling import Matrix, balanced_weights, prototypes
+from wakeband_trainer.classifiers.sampling import balanced_weights, prototypes
 
 DEFAULT_WIDTH = 0.3
 """The default sigma, over the square root of the number of features."""
@@ -22,10 +23,10 @@ class Nearest:
     Unlike equal votes, these do not jump when two neighbours tie, so rounding changes no verdict.
     """
 
-    vectors: Matrix
+    vectors: Doubles
     count: int
 
-    def __call__(self, values: Matrix) -> Matrix:
+    def __call__(self, values: Doubles) -> Doubles:
         distances = euclidean_distances(values, self.vectors, squared=True)
         edge = np.partition(distances, self.count, axis=1)[:, [self.count]]
         votes = np.maximum(edge - distances, 0)
@@ -43,11 +44,11 @@ class Nearest:
 class Parzen:
     """Weighs the stored patterns by their shares of a Gaussian (Parzen) density estimate."""
 
-    vectors: Matrix
-    masses: Matrix
+    vectors: Doubles
+    masses: Doubles
     sigma: float
 
-    def __call__(self, values: Matrix) -> Matrix:
+    def __call__(self, values: Doubles) -> Doubles:
         distances = euclidean_distances(values, self.vectors, squared=True)
         return np.asarray(softmax(np.log(self.masses) - distances / (2 * self.sigma**2), axis=1))
 

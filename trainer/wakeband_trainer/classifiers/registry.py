@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.decomposition import PCA
 
 from wakeband_bridge.errors import InputError
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.classifiers import neighbours, svm
 from wakeband_trainer.classifiers.classifier import Classifier, Scaling, fit_calibration
 from wakeband_trainer.classifiers.machine import (
@@ -21,13 +22,7 @@ from wakeband_trainer.classifiers.machine import (
     linear_svm,
     logistic,
 )
-from wakeband_trainer.classifiers.sampling import (
-    Indices,
-    Matrix,
-    balanced_rows,
-    balanced_weights,
-    grouped_folds,
-)
+from wakeband_trainer.classifiers.sampling import balanced_rows, balanced_weights, grouped_folds
 
 _Grid = Mapping[str, Sequence[float]]
 _FOLDS = 3
@@ -142,7 +137,7 @@ def fit_classifier(
     return replace(finished(machine), held_out=held_out)
 
 
-def _principal_axes(scaled: Matrix, amount: float) -> Matrix:
+def _principal_axes(scaled: Doubles, amount: float) -> Doubles:
     """Return PCA axes scaled to a mean variance of one, as the default settings assume."""
     if not scaled.any():
         return np.eye(scaled.shape[1], 1)
@@ -156,7 +151,7 @@ def _cross_validate(
     folds: Indices,
     settings: Mapping[str, float],
     rng: np.random.Generator,
-) -> tuple[Matrix, dict[int, Machine]]:
+) -> tuple[Doubles, dict[int, Machine]]:
     """Score each window by a machine fitted without its fold. Return scores and machines."""
     n_labels = int(examples.labels.max()) + 1
     scores, machines = np.zeros((len(folds), n_labels)), {}

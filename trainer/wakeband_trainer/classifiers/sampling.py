@@ -1,11 +1,9 @@
 """Choose, weight and split rows, for classifiers and searches alike."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-Indices = NDArray[np.intp]
-Matrix = NDArray[np.float64]
+from wakeband_trainer.arrays import Doubles, Indices
 
 
 def balanced_rows(labels: Indices, most: int, rng: np.random.Generator) -> Indices:
@@ -23,10 +21,10 @@ def balanced_rows(labels: Indices, most: int, rng: np.random.Generator) -> Indic
     return np.sort(np.concatenate(chosen))
 
 
-def balanced_weights(labels: Indices) -> Matrix:
+def balanced_weights(labels: Indices) -> Doubles:
     """Return weights that sum to one, and give each label the same share."""
     counts = np.bincount(labels)
-    weights: Matrix = 1 / (counts[labels] * np.count_nonzero(counts))
+    weights: Doubles = 1 / (counts[labels] * np.count_nonzero(counts))
     return weights
 
 
@@ -52,8 +50,8 @@ def grouped_folds(labels: Indices, groups: Indices, most: int, rng: np.random.Ge
 
 
 def prototypes(
-    values: Matrix, labels: Indices, weights: Matrix, most: int, rng: np.random.Generator
-) -> tuple[Matrix, Indices, Matrix]:
+    values: Doubles, labels: Indices, weights: Doubles, most: int, rng: np.random.Generator
+) -> tuple[Doubles, Indices, Doubles]:
     """Reduce the rows to at most `most` weighted means, with their labels and weights.
 
     A few steps of k-means within each label. scikit-learn's KMeans sums in an order that depends

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from sklearn.metrics.pairwise import polynomial_kernel
 from sklearn.svm import SVC
 
+from wakeband_trainer.arrays import Doubles
 from wakeband_trainer.classifiers.machine import MAX_VECTORS, Examples, Graph, Machine, per_label
-from wakeband_trainer.classifiers.sampling import Matrix, balanced_weights, prototypes
+from wakeband_trainer.classifiers.sampling import balanced_weights, prototypes
 
 DEFAULT_C = 0.3
 DEFAULT_SPREAD = 0.25
@@ -37,7 +38,7 @@ class Radial:
     vectors: NDArray[Any]
     gamma: float
 
-    def __call__(self, values: Matrix) -> Matrix:
+    def __call__(self, values: Doubles) -> Doubles:
         return radial_kernel(values.astype(self.vectors.dtype), self.vectors, self.gamma)
 
     def export(self, node: Graph, values: str) -> str:
@@ -53,7 +54,7 @@ class Polynomial:
     gamma: float
     degree: int
 
-    def __call__(self, values: Matrix) -> Matrix:
+    def __call__(self, values: Doubles) -> Doubles:
         return np.asarray(polynomial_kernel(values, self.vectors, self.degree, self.gamma, coef0=1))
 
     def export(self, node: Graph, values: str) -> str:
@@ -72,7 +73,7 @@ def polynomial_svm(
     return _fit(kernel, examples, settings, rng)
 
 
-def solve_duals(gram: Matrix, examples: Examples, penalty: float) -> tuple[Matrix, Matrix]:
+def solve_duals(gram: Doubles, examples: Examples, penalty: float) -> tuple[Doubles, Doubles]:
     """Fit each label against the rest. Return the dual coefficients and the intercepts."""
     n_labels = int(examples.labels.max()) + 1
     targets = [1] if n_labels == 2 else range(n_labels)

@@ -16,11 +16,12 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.scalp import position
+from wakeband_bridge.simulation import eyes
 from wakeband_bridge.stream import Chunk, Samples, StreamInfo
-
-Vector = NDArray[np.float64]
+from wakeband_trainer.arrays import Doubles
 
 _STRETCH_SECONDS = 20.0
+_BLINK_MICROVOLTS = 150.0
 _NOISE_SAMPLES = 2**16
 _FOREHEAD, _TEMPLE = (0.25, 0.76), (0.65, 0.47)  # Fp2 and F8, where eye movements are largest
 
@@ -30,12 +31,12 @@ class Stretch:
     """Twenty seconds of a recording, for which a disturbance is drawn at once."""
 
     info: StreamInfo
-    times: Vector
+    times: Doubles
     rng: np.random.Generator
     reference: str | None
     """The site that the electrodes are measured against, if it is on the scalp."""
 
-    def spread(self, weight: Callable[[float, float], float]) -> Vector:
+    def spread(self, weight: Callable[[float, float], float]) -> Doubles:
         """A source's strength in each channel, shape (n_channels, 1), given that at each place."""
 
         def at(site: str | None) -> float:
@@ -45,12 +46,22 @@ class Stretch:
         pairs = ((*name.split("_"), self.reference)[:2] for name in self.info.channels)
         return np.array([[at(first) - at(second)] for first, second in pairs])
 
-    def muscle_spread(self, floor: float) -> Vector:
+    def eye_movement(self, vertical: Doubles | float, horizontal: Doubles | float) -> Samples:
+        """Spread microvolts at forehead and temple, as the headset's high-pass leaves them."""
+        waves = [wave + 0 * self.times for wave in (vertical, horizontal)]
+        names = (name for name in eyes.COUPLINGS if HEADSETS[name].reference == self.reference)
+        if hertz := eyes.COUPLINGS[next(names, "cyton")]:
+            fade = np.minimum(_STRETCH_SECONDS - self.times, 1)  # no tail may outlast the stretch
+            decay = 2 * math.pi * hertz / self.info.rate
+            waves = [(wave - eyes.low_passed(wave, decay)) * fade for wave in waves]
+        return self.spread(_vertical(2.2)) * waves[0] + self.spread(_horizontal(1.8)) * waves[1]
+
+    def muscle_spread(self, floor: float) -> Doubles:
         """Strongest over the temples. Muscle is local, so a reference does not cancel it."""
         places = (position(name.split("_")[0]) or (0.5, 0.0) for name in self.info.channels)
         return np.array([[floor + (1 - floor) * min(abs(x) / 0.8, 1) ** 2] for x, _ in places])
 
-    def events(self, per_minute: float) -> Vector:
+    def events(self, per_minute: float) -> Doubles:
         """Random times, clear of the stretch's ends."""
         count = self.rng.poisson(per_minute * _STRETCH_SECONDS / 60)
         return np.sort(self.rng.uniform(0.2, _STRETCH_SECONDS - 0.8, count))
@@ -126,11 +137,11 @@ def reference_site(electrodes: Iterable[str], headset: str | None) -> str | None
 
 
 @functools.lru_cache(maxsize=32)
-def _noise_bank(rate: float, corner: float, order: int, extra: int) -> Vector:
+def _noise_bank(rate: float, corner: float, order: int, extra: int) -> Doubles:
     """Surface EMG reaches to about 100 Hz. What lies above half the rate is lost, not folded."""
     rng = np.random.default_rng([round(corner), order])
 
-    def gain(hertz: NDArray[np.floating]) -> Vector:
+    def gain(hertz: NDArray[np.floating]) -> Doubles:
         rising = (hertz / corner) ** order
         return np.asarray(rising / np.hypot(1, rising) / np.hypot(1, (hertz / 100) ** 4))
 
@@ -158,7 +169,7 @@ def _varied_eyes(stretch: Stretch) -> Samples:
         phase = np.interp(times, [at - closing, at, at + opening], [0, 1, 0])
         vertical += size * rng.uniform(0.7, 1.3) * np.sin(np.pi / 2 * phase) ** 2
 
-    def gaze(microvolts: float) -> Vector:
+    def gaze(microvolts: float) -> Doubles:
         moves = stretch.events(rng.uniform(0, 50))
         targets = np.r_[0, rng.uniform(-microvolts, microvolts, len(moves))]
         targets[-1] = 0
@@ -189,7 +200,7 @@ def _blinks(stretch: Stretch) -> Samples:
     for at in stretch.events(17):
         width = stretch.rng.uniform(0.045, 0.085)
         wave += stretch.rng.uniform(90, 220) * np.exp(-(((stretch.times - at) / width) ** 2) / 2)
-    return stretch.spread(_vertical(2.2)) * wave
+    return stretch.eye_movement(wave, 0)
 
 
 def _glances(stretch: Stretch) -> Samples:
@@ -200,7 +211,20 @@ def _glances(stretch: Stretch) -> Samples:
         back = min(at + rng.uniform(0.5, 2), _STRETCH_SECONDS - 0.1)
         size = rng.choice([-1, 1]) * rng.uniform(40, 100)
         wave += size / 2 * (np.tanh((times - at) / 0.015) - np.tanh((times - back) / 0.015))
-    return stretch.spread(_horizontal(1.8)) * wave
+    return stretch.eye_movement(0, wave)
+
+
+def _mirrors(stretch: Stretch) -> Samples:
+    """Looks at the mirrors and down at the instruments, with the lids following."""
+    moves = eyes.driving_glances(_STRETCH_SECONDS, stretch.rng)
+    return stretch.eye_movement(*_BLINK_MICROVOLTS * eyes.level_of(moves, stretch.times))
+
+
+def _slow_closures(stretch: Stretch) -> Samples:
+    """Lids that sink shut and open again, too briefly for an alarm, three times a minute."""
+    at, seconds = stretch.rng.uniform(1, _STRETCH_SECONDS - 5), stretch.rng.uniform(0.5, 1.5)
+    moves = [*eyes.closing(at, seconds), *eyes.opening(at + seconds + 0.2)]
+    return stretch.eye_movement(*_BLINK_MICROVOLTS * eyes.level_of(moves, stretch.times))
 
 
 def _tension(stretch: Stretch) -> Samples:
@@ -223,6 +247,8 @@ TRAINING: Mapping[str, Disturbance] = {"eyes": _varied_eyes, "muscle": _varied_m
 ROAD_TEST: Mapping[str, Disturbance] = {
     "blinks": _blinks,
     "glances": _glances,
+    "mirrors": _mirrors,
+    "slow_closures": _slow_closures,
     "tension": _tension,
     "chewing": _chewing,
     "lost_samples": _lost_samples,

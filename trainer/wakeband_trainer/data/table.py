@@ -17,13 +17,13 @@ from wakeband_edge.monitor.calibration import Rows, baseline_means
 from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
+from wakeband_trainer.arrays import Flags, Indices
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.disturbances import disturber
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Entry, Manifest
 from wakeband_trainer.data.windows import (
     LEAD_IN_SECONDS,
-    Indices,
     Windows,
     baseline_length,
     label_windows,
@@ -59,7 +59,7 @@ class FeatureTable:
     """The same windows with each of some disturbances added."""
 
     @cached_property
-    def reads(self) -> NDArray[np.bool_]:
+    def reads(self) -> Flags:
         """Shape (n_features, n_electrodes): the electrodes that each feature needs."""
         position = {name: index for index, name in enumerate(self.electrodes)}
         reads = np.zeros((len(self.names), len(self.electrodes)), dtype=np.bool_)

@@ -10,14 +10,13 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle.bundle import MAX_BASELINE_SECONDS
 from wakeband_edge.signal.settings import SignalSettings
+from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, Span
 
-Indices = NDArray[np.intp]
 Key = TypeVar("Key", bound=Hashable)
 
 UNLABELLED, BASELINE = -1, -2
@@ -31,9 +30,9 @@ _log = logging.getLogger(__name__)
 class Windows:
     """The time, label and origin of every window, ordered by recording and then by time."""
 
-    time: NDArray[np.float64]
+    time: Doubles
     """The stream time at the window's end."""
-    elapsed: NDArray[np.float64]
+    elapsed: Doubles
     """Seconds since the recording's previous window: one hop, unless the signal was lost."""
     label: Indices
     """An index into `labels`, or BASELINE, or UNLABELLED for those that only feed the smoothing."""
@@ -83,8 +82,8 @@ class Windows:
 
 
 def place_in_spans(
-    times: NDArray[np.float64], length: float, spans: Sequence[Span], lead_in: float = math.inf
-) -> tuple[Indices, NDArray[np.bool_]]:
+    times: Doubles, length: float, spans: Sequence[Span], lead_in: float = math.inf
+) -> tuple[Indices, Flags]:
     """Find the span that each window is in or leads up to (else -1), and if it is wholly in."""
     owner = np.full(len(times), -1, dtype=np.intp)
     inside = np.zeros(len(times), dtype=np.bool_)
@@ -102,8 +101,8 @@ def place_in_spans(
 
 def label_windows(
     manifest: Manifest,
-    times: Sequence[NDArray[np.float64]],
-    elapsed: NDArray[np.float64],
+    times: Sequence[Doubles],
+    elapsed: Doubles,
     signal: SignalSettings,
 ) -> Windows:
     """Describe the windows that end at `times`, which has an array for each recording."""

@@ -5,7 +5,8 @@ import statistics
 import numpy as np
 
 from wakeband_edge.alerts import AlertSettings
-from wakeband_trainer.data.windows import UNLABELLED, Indices, Windows
+from wakeband_trainer.arrays import Doubles, Flags, Indices
+from wakeband_trainer.data.windows import UNLABELLED, Windows
 from wakeband_trainer.evaluation.intervals import (
     Interval,
     jackknife_interval,
@@ -15,7 +16,7 @@ from wakeband_trainer.evaluation.intervals import (
 )
 from wakeband_trainer.evaluation.schema import AlertScores
 from wakeband_trainer.evaluation.scores import ratio
-from wakeband_trainer.evaluation.streams import Doubles, Flags, Playlist, Streams
+from wakeband_trainer.evaluation.streams import Playlist, Streams
 
 _EVENTS_TO_SUPPORT_A_RATE = 3
 """The rule of three: no event in a time shows, at 95%, only that fewer than 3 are expected."""

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.alerts import alert_scores
 from wakeband_trainer.evaluation.cautions import cautions
 from wakeband_trainer.evaluation.road_test import road_test_scores

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.data.manifest import name_key
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.schema import AlertScores, ConditionScores, Scores, WindowScores
 
 THRESHOLD_LABELS = ("threshold-low", "threshold-high")
@@ -15,6 +16,7 @@ THRESHOLD_LABELS = ("threshold-low", "threshold-high")
 _LONG_IN_FALSE_ALERT = 0.1
 """An alert that never ends counts once, so a budget alone can be met by always alerting."""
 LOW_COVERAGE = 0.9
+_FEW_CATCHES = 0.25
 _UNEVEN_DROPS = 0.1
 _UNEVEN_AMPLITUDE = 2.0
 
@@ -157,6 +159,16 @@ def _road_test(conditions: dict[str, ConditionScores]) -> Iterator[str]:
         yield (
             f"In the road test, a false alert stood for over {_LONG_IN_FALSE_ALERT:.0%} of the "
             f"time under these disturbances: {', '.join(failed)}. Expect the same in use."
+        )
+    usual = _FEW_CATCHES * conditions["none"]["episodes_caught"]
+    if deaf := [
+        name.replace("_", " ")
+        for name, own in conditions.items()
+        if own["episodes_caught"] < usual * own["coverage"] and usual >= 1
+    ]:
+        yield (
+            "In the road test, the monitor went on showing `ok` but missed most of the episodes "
+            f"that it otherwise catches, under these disturbances: {', '.join(deaf)}."
         )
 
 

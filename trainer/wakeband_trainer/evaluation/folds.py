@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from wakeband_bridge.errors import InputError
-from wakeband_trainer.data.windows import BASELINE, Indices, Windows
+from wakeband_trainer.arrays import Indices
+from wakeband_trainer.data.windows import BASELINE, Windows
 
 Unit = Literal["people", "sessions", "blocks"]
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
+
+from wakeband_trainer.arrays import Doubles
 
 Interval = tuple[float, float]
 
@@ -13,9 +14,7 @@ _TAIL = 0.025
 _STUDENT = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776}
 
 
-def jackknife_interval(
-    counts: NDArray[np.float64], share: Callable[[NDArray[np.float64]], float]
-) -> Interval | None:
+def jackknife_interval(counts: Doubles, share: Callable[[Doubles], float]) -> Interval | None:
     """For a share computed from counts summed over units, which lie along the first axis.
 
     Student's t keeps it honest with a handful of people, where a bootstrap is far too narrow.

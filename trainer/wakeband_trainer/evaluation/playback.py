@@ -9,18 +9,13 @@ import numpy as np
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.detector import Detector
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.compute.cache import Arrays
 from wakeband_trainer.data.manifest import Manifest
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.road_test import Condition, DisturbedRows
 from wakeband_trainer.evaluation.sample_playback import monitor_samples
-from wakeband_trainer.evaluation.streams import (
-    Doubles,
-    Playlist,
-    Streams,
-    playlist_of_folds,
-    split_by,
-)
+from wakeband_trainer.evaluation.streams import Playlist, Streams, playlist_of_folds, split_by
 from wakeband_trainer.searches.problem import Progress
 
 _VERDICTS = ("probabilities", "smoothed", "alerting", "watching")

@@ -8,18 +8,21 @@ import numpy as np
 
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.calibration import Rows
+from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.data.manifest import Entry
 from wakeband_trainer.data.table import Extraction, extract
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.alerts import alert_scores
 from wakeband_trainer.evaluation.schema import ConditionScores
 from wakeband_trainer.evaluation.scores import headline_scores
-from wakeband_trainer.evaluation.streams import Doubles, Flags, Streams
+from wakeband_trainer.evaluation.streams import Streams
 
 CONDITIONS = {
     "none": "As recorded",
     "blinks": "Blinks of 90-220 uV, 17 a minute",
     "glances": "Glances left and right",
+    "mirrors": "Looks at mirrors and instruments",
+    "slow_closures": "Lids sinking shut, for under 2 s",
     "tension": "8 uV of steady jaw tension",
     "chewing": "Chewing for a quarter of the time",
     "lost_samples": "0.2% of samples lost at random",

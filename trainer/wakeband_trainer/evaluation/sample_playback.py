@@ -10,11 +10,12 @@ from wakeband_bridge.stream import Chunk
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.monitor.monitor import Monitor
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.compute.cache import Arrays
 from wakeband_trainer.data.disturbances import disturber
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.data.table import entry_seed, read_electrodes
-from wakeband_trainer.data.windows import BASELINE, Indices, Windows
+from wakeband_trainer.data.windows import BASELINE, Windows
 from wakeband_trainer.evaluation.streams import split_by
 
 

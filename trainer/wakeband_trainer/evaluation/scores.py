@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_edge.signal.quality import Fault
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.arrays import Doubles, Indices
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.intervals import jackknife_interval
 from wakeband_trainer.evaluation.schema import Bounds, HeadlineScores, LabelScores, WindowScores
 from wakeband_trainer.evaluation.streams import Streams
@@ -15,7 +16,7 @@ from wakeband_trainer.evaluation.streams import Streams
 
 def confusion_by(
     windows: Windows, streams: Streams, groups: Indices, *, smoothed: bool = False
-) -> NDArray[np.float64]:
+) -> Doubles:
     """Counts of classified windows, shape (n_groups, true label, predicted label)."""
     n_labels = len(windows.labels)
     counts = np.zeros((groups.max() + 1, n_labels, n_labels))
@@ -26,7 +27,7 @@ def confusion_by(
     return counts
 
 
-def balanced_accuracy(confusion: NDArray[np.float64]) -> float:
+def balanced_accuracy(confusion: Doubles) -> float:
     """The mean share of each label's windows that were right, over the labels that occur."""
     totals = confusion.sum(axis=1)
     present = totals > 0
@@ -41,7 +42,7 @@ def headline_scores(windows: Windows, streams: Streams, units: Indices) -> Headl
     """Return the balanced accuracy per window and smoothed, with intervals over `units`."""
     raw, smoothed = (confusion_by(windows, streams, units, smoothed=each) for each in (False, True))
 
-    def interval(counts: NDArray[np.float64]) -> Bounds:
+    def interval(counts: Doubles) -> Bounds:
         return jackknife_interval(counts[counts.any(axis=(1, 2))], balanced_accuracy)
 
     return {
@@ -97,11 +98,11 @@ def gate_reasons(faults: NDArray[np.uint8], electrodes: Sequence[str]) -> dict[s
     return reasons
 
 
-def _dropped(windows: Windows, counts: NDArray[np.float64]) -> dict[str, int]:
+def _dropped(windows: Windows, counts: Doubles) -> dict[str, int]:
     return {label: int(count) for label, count in zip(windows.labels, counts, strict=True) if count}
 
 
-def _label_scores(confusion: NDArray[np.float64], index: int, offered: float) -> LabelScores:
+def _label_scores(confusion: Doubles, index: int, offered: float) -> LabelScores:
     hits, actual, called = (
         confusion[index, index],
         confusion[index].sum(),

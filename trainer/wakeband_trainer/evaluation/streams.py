@@ -5,14 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeband_edge.alerts import AlertSettings
 from wakeband_kernels._core import Smoother
-from wakeband_trainer.data.windows import BASELINE, LEAD_IN_SECONDS, UNLABELLED, Indices, Windows
-
-Doubles = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from wakeband_trainer.arrays import Doubles, Flags, Indices
+from wakeband_trainer.data.windows import BASELINE, LEAD_IN_SECONDS, UNLABELLED, Windows
 
 
 @dataclass(frozen=True)

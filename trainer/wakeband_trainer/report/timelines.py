@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.arrays import Doubles, Flags, Indices
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.streams import Streams, runs_of
 
 _MOST_TIMELINES = 48
@@ -56,7 +56,7 @@ def _timeline(windows: Windows, streams: Streams, recording: int) -> Timeline:
     columns = hops * n_columns // n_hops
     capacity = np.bincount(np.arange(n_hops) * n_columns // n_hops)
 
-    def shares(flags: NDArray[np.bool_]) -> NDArray[np.float64]:
+    def shares(flags: Flags) -> Doubles:
         return np.bincount(columns[flags], minlength=n_columns) / capacity
 
     def levels(by_fold: Sequence[float]) -> str:
@@ -89,7 +89,7 @@ def _timeline(windows: Windows, streams: Streams, recording: int) -> Timeline:
     )
 
 
-def _line(columns: Indices, scores: NDArray[np.float64], owners: Indices, n_columns: int) -> str:
+def _line(columns: Indices, scores: Doubles, owners: Indices, n_columns: int) -> str:
     """Trace each column's highest score, with breaks at gaps and between folds."""
     peaks, owner = np.zeros(n_columns), np.full(n_columns, -1)
     np.maximum.at(peaks, columns, scores)
@@ -103,10 +103,10 @@ def _line(columns: Indices, scores: NDArray[np.float64], owners: Indices, n_colu
     )
 
 
-def _heights(scores: NDArray[np.float64]) -> Indices:
+def _heights(scores: Doubles) -> Indices:
     heights: Indices = np.round(_HEIGHT * (1 - scores)).astype(np.intp)
     return heights
 
 
-def _spans(flags: NDArray[np.bool_]) -> str:
+def _spans(flags: Flags) -> str:
     return "".join(f"M{run.start} 0H{run.stop}V1H{run.start}z" for run in runs_of(flags))

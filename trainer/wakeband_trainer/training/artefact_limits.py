@@ -7,9 +7,8 @@ import numpy as np
 
 from wakeband_edge.features import parse_feature
 from wakeband_edge.monitor.calibration import Rows
+from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices
-from wakeband_trainer.evaluation.streams import Doubles, Flags
 
 EXTRA_HEADROOM = 0.6
 """Where no fallback could take over, a model's limits are raised by this much."""
@@ -18,6 +17,8 @@ _EYES_BELOW, _MUSCLE_ABOVE = 8.0, 13.0
 _CLEAN_QUANTILE = 0.98
 _LEAST_HEADROOM = np.array([[0.7], [0.3]])
 """How far a limit lies over a label's median level of eye and of muscle activity, as logarithms."""
+_EYE_HEADROOM_WITHOUT_BASELINE = 0.3
+"""A new wearer's slow activity may exceed the training wearers' with no eye movement at all."""
 _TENSION_QUANTILE, _TENSION_HEADROOM = 0.9, 0.2
 
 
@@ -45,6 +46,8 @@ class LimitRule:
         if relative:
             lower = np.maximum(highest(_TENSION_QUANTILE), highest(0.5) + _TENSION_HEADROOM)
             self._steady_tension = lower[1]
+        else:
+            self._tight[0] += _EYE_HEADROOM_WITHOUT_BASELINE
 
     def limits(self, read: Flags, moved: Sequence[bool]) -> Doubles:
         """Return shape (2, n_electrodes): tight for the artefacts that move a model, else wide.

@@ -10,8 +10,8 @@ from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import StoredModel
 from wakeband_edge.bundle.selftest import SelfTest, features_of
 from wakeband_edge.signal.settings import SignalSettings
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.classifiers.export import export_onnx
-from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.training.models import FittedModel
 from wakeband_trainer.training.pipeline import Fit
 

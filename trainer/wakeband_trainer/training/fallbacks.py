@@ -38,6 +38,16 @@ def with_fallbacks(training: TrainingSet, main: FittedModel) -> list[FittedModel
     ]
 
 
+def weights_of(models: Sequence[FittedModel]) -> list[float]:
+    """Weigh each model's answers in the score, so that near-guesses do not dilute the main one's.
+
+    A fallback counts in full if it has half of the main model's lead over chance.
+    """
+    main, *fallbacks = models
+    enough = max(main.lead / 2, _LEAST_LEAD)
+    return [1.0, *(round(min(each.lead / enough, 1.0), 2) for each in fallbacks)]
+
+
 def _covered_artefacts(fallbacks: Sequence[FittedModel]) -> set[str]:
     """Return the artefacts that have a fallback with all the electrodes."""
     whole = [each.without for each in fallbacks if set(each.without) <= set(ARTEFACTS)]

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakeband_bridge.errors import InputError
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.compute.cache import Arrays
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold, Split
 from wakeband_trainer.evaluation.schema import AllFeaturesScores
 from wakeband_trainer.evaluation.scores import headline_scores
-from wakeband_trainer.evaluation.streams import Doubles, replay
+from wakeband_trainer.evaluation.streams import replay
 from wakeband_trainer.searches.problem import Progress, Selection
 from wakeband_trainer.training.models import TrainingSet
 from wakeband_trainer.training.nested import on_one_thread, run_folds

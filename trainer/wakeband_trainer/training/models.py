@@ -8,14 +8,13 @@ import numpy as np
 from wakeband_edge.bundle.inputs import ArtefactLimits
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.signal.quality import ARTEFACTS
+from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.classifiers.classifier import Classifier
 from wakeband_trainer.classifiers.registry import fit_classifier
-from wakeband_trainer.classifiers.sampling import Matrix, balanced_rows
+from wakeband_trainer.classifiers.sampling import balanced_rows
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold, inner_folds, inner_groups
 from wakeband_trainer.evaluation.scores import balanced_accuracy
-from wakeband_trainer.evaluation.streams import Flags
 from wakeband_trainer.searches.problem import Costs, Limits, Problem, Progress, Selection
 from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.training.artefact_limits import LimitRule, moved_by_artefacts
@@ -149,7 +148,7 @@ class TrainingSet:
             relies_on=frozenset([*electrodes, *np.array(ARTEFACTS)[moved].tolist()]),
         )
 
-    def held_out(self, classifier: Classifier, rows: Indices, values: Rows) -> Matrix:
+    def held_out(self, classifier: Classifier, rows: Indices, values: Rows) -> Doubles:
         """Answer each row with the classifier that was fitted without its inner fold."""
         answers = np.full((len(rows), len(self.table.windows.labels)), np.nan)
         for index in range(len(self.folds) if len(self.folds) > 1 else 0):
@@ -162,7 +161,7 @@ class TrainingSet:
         clean = self._clean[:, columns]
         return np.where(refused, clean, self._mixed[:, columns]) if disturbed else clean
 
-    def _refused(self, read: Flags, moved: Sequence[bool]) -> tuple[Matrix, Flags]:
+    def _refused(self, read: Flags, moved: Sequence[bool]) -> tuple[Doubles, Flags]:
         """Return a model's limits, and mark each row's electrodes that are gated or over them."""
         limits = (
             self._limit_rule.limits(read, moved)

@@ -9,9 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.signal.quality import ARTEFACTS
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.compute.cache import Arrays, code_version, key_of, library_versions
 from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import Fold, Split, shuffled_split
 from wakeband_trainer.evaluation.playback import Playback
 from wakeband_trainer.evaluation.road_test import AS_RECORDED, road_test_conditions

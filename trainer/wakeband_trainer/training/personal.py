@@ -6,10 +6,10 @@ import dataclasses
 import numpy as np
 
 from wakeband_bridge.errors import InputError
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.classifiers.registry import fit_classifier
 from wakeband_trainer.classifiers.sampling import balanced_rows
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.evaluation.folds import inner_folds, natural_unit
 from wakeband_trainer.evaluation.scores import balanced_accuracy
 from wakeband_trainer.searches.registry import find_search

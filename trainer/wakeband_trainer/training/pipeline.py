@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import BaselineRange, Drift
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.data.windows import Indices
 from wakeband_trainer.searches.problem import Progress
 from wakeband_trainer.training.drift import learn_baseline_range, learn_drift
-from wakeband_trainer.training.fallbacks import with_fallbacks
+from wakeband_trainer.training.fallbacks import weights_of, with_fallbacks
 from wakeband_trainer.training.models import FittedModel, TrainingSet
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.residuals import (
@@ -73,10 +73,6 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
     streams = validation_streams(study, training, models, layout, drift, calm)
     budget = Budget(recipe.false_alerts_per_hour, recipe.time_in_false_alert)
     choose = choose_timing if recipe.shortest_delay else choose_thresholds
-    thresholds = choose(streams, study.alert, budget, _weights(models))
+    thresholds = choose(streams, study.alert, budget, weights_of(models))
     usual = learn_baseline_range(study.table, rows, layout, drift, study.target, more=calm)
     return Fit(study, models, layout, drift, usual, thresholds, search_seconds)
-
-
-def _weights(models: list[FittedModel]) -> list[float]:
-    return [1.0 for _ in models]

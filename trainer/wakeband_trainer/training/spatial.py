@@ -10,10 +10,9 @@ from sklearn.decomposition import FastICA
 from sklearn.exceptions import ConvergenceWarning
 
 from wakeband_edge.signal.settings import SpatialFilter
-from wakeband_trainer.classifiers.sampling import Matrix
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.data.manifest import Entry, Manifest
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import Indices
 
 _FRONT_TO_BACK = ("Fp", "AF", "F")
 _SECONDS_FITTED = 600.0
@@ -56,7 +55,7 @@ def remove_blinks(
     return _filter(spatial.electrodes, np.array(spatial.matrix) @ projection)
 
 
-def blink_projection(samples: Matrix, electrodes: tuple[str, ...], seed: int) -> Matrix:
+def blink_projection(samples: Doubles, electrodes: tuple[str, ...], seed: int) -> Doubles:
     """Removes the components that are slow, spiky and strongest at the front. There may be none."""
     size = len(electrodes)
     variances = np.linalg.eigvalsh(np.cov(samples))
@@ -86,13 +85,13 @@ def _frontmost(electrodes: tuple[str, ...]) -> list[int]:
 
 
 def _windows_of(
-    entry: Entry, electrodes: tuple[str, ...], ends: Matrix, length: float
-) -> Iterator[Matrix]:
+    entry: Entry, electrodes: tuple[str, ...], ends: Doubles, length: float
+) -> Iterator[Doubles]:
     """The band-passed samples of the windows that end at `ends`, at about the fitting rate."""
     recording = entry.recording
     rate = recording.info.rate
     rows = [recording.info.channels.index(name) for name in electrodes]
-    parts: list[list[Matrix]] = [[] for _ in ends]
+    parts: list[list[Doubles]] = [[] for _ in ends]
     for chunk in recording.chunks():
         times = chunk.time + np.arange(chunk.samples.shape[1]) / rate
         if chunk.time > ends[-1]:
@@ -106,5 +105,5 @@ def _windows_of(
             yield sosfiltfilt(band, samples)[:, :: max(1, round(rate / _FITTING_RATE))]
 
 
-def _filter(electrodes: tuple[str, ...], matrix: Matrix) -> SpatialFilter:
+def _filter(electrodes: tuple[str, ...], matrix: Doubles) -> SpatialFilter:
     return SpatialFilter(electrodes, tuple(map(tuple, matrix.tolist())))

@@ -15,12 +15,13 @@ from wakeband_edge.bundle.bundle import MAX_LABELS
 from wakeband_edge.bundle.parts import MAX_FEATURES
 from wakeband_edge.features import feature_names, usable_frequency
 from wakeband_edge.signal.settings import SignalSettings
+from wakeband_trainer.arrays import Indices
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.disturbances import TRAINING, reference_site
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, name_key
 from wakeband_trainer.data.montage import derive_montage
 from wakeband_trainer.data.table import Extraction, FeatureTable, build_table
-from wakeband_trainer.data.windows import BASELINE, Indices, Windows, split_by_use
+from wakeband_trainer.data.windows import BASELINE, Windows, split_by_use
 from wakeband_trainer.evaluation.scores import gate_reasons
 from wakeband_trainer.training.recipe import Recipe
 from wakeband_trainer.training.spatial import rereference

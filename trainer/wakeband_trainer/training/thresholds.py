@@ -11,16 +11,17 @@ import numpy as np
 
 from wakeband_edge.alerts import AlertSettings
 from wakeband_kernels._core import Smoother
-from wakeband_trainer.data.windows import Indices, Windows
+from wakeband_trainer.arrays import Doubles, Flags, Indices
+from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.alerts import Episodes
-from wakeband_trainer.evaluation.streams import Doubles, Flags, Playlist
+from wakeband_trainer.evaluation.streams import Playlist
 
 _STEP = 0.01
 _HIGHEST = 0.98
 _MARGIN_OVER_CHANCE = 0.05
-_DISTURBED_ALLOWANCE = 5
-"""The copies are disturbed without a pause, as no drive is, so they may raise this many times the
-budget's alerts. Their share of time in alert gets no such allowance."""
+_DISTURBED_ALLOWANCE = 5, 3
+"""The copies are disturbed without a pause, as no drive is. So they may have this many times the
+budget's alerts, and its time in alert."""
 _SMOOTHING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 _DURATION_SHARES = (1, 2 / 3, 1 / 3, 0)
 _LEAST_SHARE_OF_MAIN = 0.25
@@ -75,7 +76,7 @@ class ValidationStream:
         self.n_models, _, self.n_labels = self._answers.shape
         self.episodes = Episodes(windows, playlist, target)
         self._target, self._hop = target, windows.hop
-        self._allowance = _DISTURBED_ALLOWANCE if disturbed else 1
+        self._allowance = _DISTURBED_ALLOWANCE if disturbed else (1, 1)
         usable = np.isfinite(self._answers[:, :, 0])
         self._first_usable = usable.argmax(axis=0)
         self.is_empty = not usable.any()
@@ -98,9 +99,10 @@ class ValidationStream:
         episodes, alerting = self.episodes, self.alerting(score, alert)
         standing = len(episodes.in_false_alert(alerting, np.isfinite(score.values), alert))
         hours = episodes.n_calm * self._hop / 3600
+        more_alerts, more_time = self._allowance
         return (
-            standing <= budget.share_of_time * episodes.n_calm
-            and episodes.false_alerts(alerting) <= self._allowance * budget.alerts_per_hour * hours
+            standing <= more_time * budget.share_of_time * episodes.n_calm
+            and episodes.false_alerts(alerting) <= more_alerts * budget.alerts_per_hour * hours
         )
 
     def _smooth(

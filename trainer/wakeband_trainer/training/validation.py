@@ -8,9 +8,10 @@ from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import Drift
 from wakeband_edge.monitor.calibration import Rows, baseline_means
 from wakeband_edge.monitor.drift import SAMPLE_EVERY, Reference
+from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.data.table import FeatureTable
-from wakeband_trainer.data.windows import BASELINE, Indices
-from wakeband_trainer.evaluation.streams import Doubles, split_by
+from wakeband_trainer.data.windows import BASELINE
+from wakeband_trainer.evaluation.streams import split_by
 from wakeband_trainer.training.models import FittedModel, TrainingSet
 from wakeband_trainer.training.study import Study
 from wakeband_trainer.training.thresholds import ValidationStream
