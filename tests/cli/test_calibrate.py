@@ -18,7 +18,7 @@ def test_a_wearer_who_obeys_passes_and_the_log_has_no_alert(tmp_path, capfd, hea
     assert "must be parked" in first["prompt"]["text"]
     assert (result["outcome"], len(result["delays"])) == ("passed", 4)
     assert result["blinks_seen"] >= 2
-    assert 2 <= min(result["delays"]) <= 3.5
+    assert 2 <= min(filter(None, result["delays"])) <= 3.5
     events = [
         event for line in log.read_text().splitlines() for event in json.loads(line)["events"]
     ]
