@@ -154,7 +154,7 @@ class DampedRidge:
 
 def best_electrodes(problem: Problem, rng: np.random.Generator) -> Indices:
     """Return the first set of electrodes on the short list."""
-    ridge = DampedRidge(problem, Sample(problem, rng), Limiter(problem))
+    ridge = DampedRidge(problem, Sample(problem, rng, most=3000), Limiter(problem))
     return np.flatnonzero(problem.channels[ridge.short_list(BEAM_WIDTH)[0]].any(axis=0))
 
 
