@@ -26,6 +26,7 @@ def planted(features, *, n_channels=8, n_labels=2, n_windows=480, shift=1.5, see
 def shortened(name, crowd, steps):
     """The search with fewer candidates and steps."""
     sizes = {"population": crowd, "particles": crowd, "generations": steps, "steps": steps}
+    sizes["tuning_particles"] = 1
     search = SEARCHES[name]
     return replace(search, **{f.name: sizes[f.name] for f in fields(search) if f.name in sizes})
 

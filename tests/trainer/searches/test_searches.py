@@ -129,7 +129,7 @@ def test_mrmr_pso_sharpens_the_kernel_for_a_boundary_that_needs_it():
         names=problem.names[:1],
         channels=problem.channels[:1],
     )
-    tuned = run(shortened("mrmr-pso", 20, 20), problem).classifier_settings
+    tuned = run(SEARCHES["mrmr-pso"], problem).classifier_settings
     assert set(tuned) == {"C", "gamma"}
     assert tuned["gamma"] >= 1
 

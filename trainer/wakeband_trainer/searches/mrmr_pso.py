@@ -21,7 +21,7 @@ _OCTAVES = 4
 """C and gamma range this far on either side of their defaults, in steps of an octave."""
 _OCTAVE_CHARGE = 0.01
 """The F-measure that each octave away from the defaults must gain, since that score is noisy."""
-_TUNING_PARTICLES, _TUNING_STEPS = 6, 6
+_TUNING_STEPS = 6
 _SVM_ROWS = 400
 _MAX_SPEED = 0.5
 
@@ -31,6 +31,7 @@ class MrmrPso:
     """Fly one swarm over mRMR's short list, and a second over the SVM's C and gamma."""
 
     particles: int = 50
+    tuning_particles: int = 6
     steps: int = 200
     patience: int = 40
     """The first swarm stops after this many steps without a better subset."""
@@ -117,7 +118,7 @@ class MrmrPso:
         def decode(position: Doubles) -> list[int]:
             return [round(_OCTAVES * (2 * each - 1)) for each in position.tolist()]
 
-        positions = rng.random((_TUNING_PARTICLES, 2))
+        positions = rng.random((self.tuning_particles, 2))
         positions[0] = 0.5
         swarm = Swarm(positions, self.pull, _MAX_SPEED, rng)
         for _ in range(min(self.steps, _TUNING_STEPS)):
