@@ -87,7 +87,7 @@ def bundle_of(headset):
 
 
 def watch(headset, trial):
-    """Run the gate and the eyelid detector. Return the hops' times and statuses, and the detector."""
+    """Run the gate and the eyelid detector. Return the hops' statuses, and the detector."""
     bundle, chunk = bundle_of(headset), Chunk(trial.samples, 0.0)
     detector = EyelidDetector(bundle.eyelids)
     detector.connect(trial.info)
@@ -198,8 +198,8 @@ def road(data, aside):
             for trial, hops, learnt in runs:
                 spans = tuple((t, t + 6) for t in pauses(hops, seconds + 2.5))
                 moves = [m for a, b in spans for m in (*eyes.closing(a, seconds), *eyes.opening(b))]
-                trial = dataclasses.replace(trial, closures=spans)  # noqa: PLW2901
-                closing.append(with_moves(trial, model, learnt, moves))
+                moved = with_moves(trial, model, learnt, moves)
+                closing.append(dataclasses.replace(moved, closures=spans))
             print_catches(f"{headset}, lids that close in {seconds:g} s", headset, closing)
 
 

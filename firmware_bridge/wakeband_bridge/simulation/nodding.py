@@ -114,7 +114,7 @@ class NoddingWearer(SimulatedPerson):
         self._closure = closure[-1]
         gains = 1 + (self._closed_gain[:-1, None, None] - 1) * closure
         scalp = (gains * sources[:-1]).sum(axis=0) + self._eye_mixing @ self._eye_level(times)
-        return np.where(worn, scalp, sources[-1])
+        return np.asarray(np.where(worn, scalp, sources[-1]))
 
     def _next_action(self, until: float) -> tuple[float, str] | None:
         """Take the first action that is due, or else the wearer's own next blink."""

@@ -169,6 +169,12 @@ def test_a_missed_closing_does_not_hide_the_next():
     assert alerts(watch(signal(moves, 25))) == [(20, 22.5)]
 
 
+def test_a_closing_that_movement_follows_is_rejected_and_its_opening_is_no_look_down():
+    samples = signal(FIRST_BLINKS + look(12, 16, 1.1) + look(17.5, 22, 1.1), 25)
+    samples[0, round(12.7 * RATE) : 14 * RATE] += 600 * np.sin(np.linspace(0, 5 * np.pi, 325))
+    assert alerts(watch(samples)) == [(20, 22.5)]
+
+
 def test_twitches_neither_end_an_alert_nor_teach_a_size():
     twitches = [m._replace(vertical=m.vertical * 0.4) for m in blinks(*np.arange(15, 30, 1.5))]
     detector = EyelidDetector(model_of("cyton"))
