@@ -14,6 +14,7 @@ WAKEBAND = (sys.executable, "-P", __file__)
 _SHORT = {
     "sources.device._FIRST_DELAY": 0.02,
     "sources.device._LONGEST_DELAY": 0.1,
+    "sources.device.REPEAT_SILENCE": 0.05,
     "sources.device._BEHIND_AFTER": 30.0,  # so that a busy machine's stalls lose no samples
     "sources.cyton.port._COMMAND_GAP": 0.01,
     "sources.cyton.port._POLL_SECONDS": 0.005,

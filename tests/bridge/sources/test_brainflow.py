@@ -11,6 +11,7 @@ import pytest
 from tests.support.bluetooth import emulated, performance_of
 from tests.support.headsets import muse_table, playback
 from tests.support.outputs import wait_until
+from tests.support.pauses import short_pauses
 from tests.support.streams import emulated_cyton, reading
 from wakeband_bridge.emulators.cyton import ELECTRODE_OFFSETS
 from wakeband_bridge.errors import InputError
@@ -130,6 +131,7 @@ def test_a_cyton_is_not_taken_for_a_daisy(tmp_path):
         reader.until(Chunk)
 
 
+@short_pauses()
 def test_a_driver_that_crashes_or_hangs_is_replaced():
     source = open_source("brainflow:synthetic")
     source.reconnect_after = 1.2
