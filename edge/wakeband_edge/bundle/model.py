@@ -60,6 +60,8 @@ class Model:
         self._n_labels = n_labels
         try:
             self._session = _open_session(onnx)
+            # The Python wrapper's checks take a twentieth of the live process's time.
+            self._run = getattr(self._session, "_sess", self._session).run
             inputs = [(entry.name, entry.shape[1:]) for entry in self._session.get_inputs()]
             if inputs != [("features", [n_features])]:
                 raise InputError(
@@ -77,7 +79,7 @@ class Model:
 
     def run(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
         """Return probabilities, shape (n_windows, n_labels), for a few rows of finite features."""
-        result: NDArray[np.float32] = self._session.run(_OUTPUTS, {"features": features})[0]
+        result: NDArray[np.float32] = self._run(_OUTPUTS, {"features": features}, None)[0]
         return result
 
     def predict_proba(self, features: NDArray[np.float32]) -> NDArray[np.float64]:
@@ -93,6 +95,7 @@ def _open_session(onnx: bytes) -> onnxruntime.InferenceSession:
     _register_bounded_allocator()
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # a pool would spin
+    options.enable_mem_pattern = False  # it costs more than it saves on models this small
     options.log_severity_level = _FATAL_ONLY
     options.add_session_config_entry("session.use_env_allocators", "1")
     return onnxruntime.InferenceSession(

@@ -7,7 +7,7 @@ from typing import Any, Literal
 State = Literal["calibrating", "ok", "alert", "bad_signal", "no_signal"]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class DetectorStatus:
     """What one of the monitor's detectors concludes."""
 

@@ -45,6 +45,8 @@ class GainWatch:
         self._averages = averages = [old + weight * (new - old) for old, new in pairs]
         eye, muscle = averages[: self._count], averages[self._count :]
         ranked = sorted(muscle)
+        if -_MUSCLE_STEP <= ranked[0] <= ranked[-1] <= _MUSCLE_STEP:
+            return None
         for sign, extreme, nearest in ((1, ranked[-1], ranked[-2]), (-1, ranked[0], ranked[1])):
             if sign * (extreme - nearest) > _MUSCLE_STEP and sign * extreme > _MUSCLE_STEP:
                 index = muscle.index(extreme)

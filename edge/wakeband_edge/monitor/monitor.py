@@ -50,7 +50,7 @@ class Monitor:
         """Set while another monitor of the same wearer is in alert, so that nothing is learnt."""
         self._profile: Profile | None = None
         self._profile_rows: list[Rows | None] = [None] * len(bundles)
-        self._alerting: list[str] = []
+        self._causes: set[str] = set()
         self._rate = 1.0
         self._stream_end: float | None = None
         self._interruption: str | None = None
@@ -107,7 +107,7 @@ class Monitor:
         self.pipelines[index], self._profile_rows[index] = pipeline, None
         self.alerts.settings = self.pipelines[0].detector.settings
         self._name_detectors()
-        self._alerting += [pipeline.name] if self._alerting else []
+        self._causes.add(pipeline.label)  # the alert that it carries on is no new one
 
     def handle(self, event: StreamEvent) -> list[Decision]:
         """Return the decisions that an event completes, oldest first."""
@@ -184,10 +184,13 @@ class Monitor:
 
     def _sound(self, decision: Decision) -> Decision:
         """Bring the alarm up to date, and add its state to the decision."""
-        before, alarm = self._alerting, self.alerts
-        self._alerting = alerting = [each.name for each in decision.detectors if each.alerting]
-        joined = bool(alerting) and not set(alerting) <= set(before)
-        decision.alert_level = alarm.update(decision.t, standing=bool(alerting), joined=joined)
+        causes = {each.alert_label for each in decision.detectors if each.alerting}
+        if causes:  # the eyelids' word is news even beside alpha's, but not the other way round
+            causes |= {
+                each.eyes.name for each in self.pipelines if each.eyes and each.eyes.alerting
+            }
+        joined, self._causes, alarm = not causes <= self._causes, causes, self.alerts
+        decision.alert_level = alarm.update(decision.t, standing=bool(causes), joined=joined)
         decision.acknowledged, decision.muted = alarm.acknowledged, alarm.muted
         return decision
 

@@ -72,7 +72,8 @@ class HotSwap:
         decisions = self.monitor.handle(event)
         if self.successor:
             self._warm_up(self.successor, event)
-        if decisions and (profile := self.monitor.profile) and profile is not self._kept_profile:
+        saving = decisions and self._settings.save_profile
+        if saving and (profile := self.monitor.profile) and profile is not self._kept_profile:
             self._kept_profile = profile
             self._store.keep_profile(profile)
         return decisions

@@ -108,3 +108,22 @@ def test_a_moment_of_bad_signal_during_the_baseline_is_no_ok_but_a_lasting_one_l
     )
     assert states(decisions, 2, 16.5) == {"calibrating"}
     assert states(decisions, 18, 30) == {"ok"}
+
+
+@pytest.mark.parametrize(
+    ("closed", "stays"),
+    [((31, 90), True), ((60, 90), False)],
+    ids=["alpha joins", "the eyelids join"],
+)
+def test_only_the_eyelids_undo_the_acknowledgement_of_the_other_detector(monitor, closed, stays):
+    watching, samples, when = (
+        monitor(closed=closed),
+        tape((30, 0), (40, 1.5)),
+        closed[0] + (1 if stays else -1),
+    )
+    assert (
+        sum(each.alerting for each in decide(watching, samples[:, : when * 128])[-1].detectors) == 1
+    )
+    watching.acknowledge()
+    last = watching.handle(Chunk(samples[:, when * 128 :], when))[-1]
+    assert ([each.alerting for each in last.detectors], last.acknowledged) == ([True, True], stays)
