@@ -14,7 +14,8 @@ from wakeband_trainer.classifiers.sampling import balanced_weights
 
 CLIP = 4.0
 """Standard deviations. Far outliers would otherwise all get one constant score from an RBF."""
-_BATCH_ROWS = 2048
+_BATCH_ROWS = 512
+"""Few enough for a kernel's values to stay in the processor's cache."""
 _SLOPES = (0.1, 30.0)
 _SHIFT_PRIOR = 2.0
 

@@ -46,7 +46,7 @@ class Machine:
     def scores(self, values: Doubles) -> Doubles:
         """Return decision values, shape (n_windows, n_labels). The highest wins at equal priors."""
         expanded = self.expansion(values) if self.expansion else values
-        return expanded @ self.weights + self.intercepts
+        return expanded @ self.weights.astype(expanded.dtype) + self.intercepts
 
 
 @dataclass(frozen=True)

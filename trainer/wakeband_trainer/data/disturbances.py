@@ -166,8 +166,9 @@ def _varied_eyes(stretch: Stretch) -> Samples:
     vertical = np.zeros_like(times)
     for at in stretch.events(rng.uniform(5, 35)):
         closing, opening = rng.uniform(0.06, 0.15), rng.uniform(0.1, 0.35)
-        phase = np.interp(times, [at - closing, at, at + opening], [0, 1, 0])
-        vertical += size * rng.uniform(0.7, 1.3) * np.sin(np.pi / 2 * phase) ** 2
+        during = slice(*times.searchsorted([at - closing, at + opening]))
+        phase = np.interp(times[during], [at - closing, at, at + opening], [0, 1, 0])
+        vertical[during] += size * rng.uniform(0.7, 1.3) * np.sin(np.pi / 2 * phase) ** 2
 
     def gaze(microvolts: float) -> Doubles:
         moves = stretch.events(rng.uniform(0, 50))

@@ -82,9 +82,9 @@ class FeatureTable:
 
     def inputs(self, rows: Indices, columns: Indices | None = None) -> Rows:
         """What a model is trained on: features less the wearer's baseline, if there is one."""
-        columns = np.arange(len(self.names)) if columns is None else columns
-        baselines = self.baselines[np.ix_(self.windows.session[rows], columns)]
-        return np.asarray(self.values[np.ix_(rows, columns)] - baselines)
+        chosen = slice(len(self.names)) if columns is None else columns
+        values = self.values[rows] if columns is None else self.values[np.ix_(rows, columns)]
+        return np.asarray(values - self.baselines[:, chosen][self.windows.session[rows]])
 
     def relative_levels(self, rows: Indices) -> Rows:
         """Shape (n_rows, 2, n_electrodes), less the baseline like `inputs`."""
