@@ -1,119 +1,130 @@
 """Train the built-in models with the ordinary trainer. docs/models.md describes the data.
 
 usage: python -m tools.build_models DATA [NAME ...]
+
+The name `eyelids` trains the eyelid detector for all four eye models. An eye model's own name
+trains its alpha model, and keeps the eyelid detector that it has.
 """
 
-import csv
 import dataclasses
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import wakeband
+from tools.model_data import Row, people, sleep_manifest, with_baselines, write_rows
 from wakeband_edge.bundle.builtin import FOLDER
+from wakeband_trainer.eyelids import train_eyelids
 
-Row = dict[str, str]
-
-BASELINE_SECONDS = "20"
 _EYES_CREDIT = (
-    "EEG Motor Movement/Imagery Dataset 1.0.0 (Schalk et al., BCI2000), from PhysioNet, ODC-By 1.0."
+    "EEG Motor Movement/Imagery Dataset 1.0.0 (Schalk et al., BCI2000), from PhysioNet, ODC-By 1.0. "
+    "EEG from Guinea-Bissau (van Hees, Otte et al.), Zenodo record 1252141, CC BY 4.0. "
+    "Muse recordings of NeuroTechX's eeg-notebooks, BSD 3-Clause."
 )
-_MUSE_CREDIT = " Thresholds: Muse recordings of NeuroTechX's eeg-notebooks, BSD 3-Clause."
 _SLEEP_CREDIT = "Sleep-EDF Expanded 1.0.0 (Kemp et al. 2000), from PhysioNet, ODC-By 1.0."
-EYES: dict[str, Any] = {
+_ALPHA: dict[str, Any] = {
     "alert_on": "closed",
-    # Below 4 Hz a model would take a steady gaze for closed eyes, and above 30 Hz a loose jaw.
-    "passband": (4, 30),
-    # The difference of two electrodes cancels what they share, so that alpha stands out.
-    "features": ("bands", "relative", "bipolar"),
-    "smoothing": 4,
-    "shortest_delay": True,
-}
-# A Muse has no electrode near the visual cortex, so it also needs the forehead's signs. Real
-# waking recordings set its thresholds, with a margin so that other wearers stay within 6 an hour.
-MUSE: dict[str, Any] = {
-    "alert_on": "closed",
+    "search": "beam",
+    # People at work have alpha too, but they also blink, which shows below 4 Hz.
     "passband": (1, 30),
-    "shortest_delay": True,
-    "false_alerts_per_hour": 5,
+    "bands": {
+        "delta": (1, 4),
+        "theta": (4, 7),
+        "low_alpha": (7, 10),
+        "high_alpha": (10, 13),
+        "alpha": (8, 13),
+        "low_beta": (13, 20),
+        "beta": (20, 30),
+    },
+    "features": ("bands", "relative", "bipolar", "time"),
+    "max_features": 16,
+    # Alpha with open eyes comes in bursts. Waiting for it to last tells the two apart better than
+    # a higher threshold or more smoothing does.
+    "smoothing": 1,
+    "min_duration": 5,
+    # The eyelids take the rest of the 6 an hour, and other wearers differ from these.
+    "false_alerts_per_hour": 3,
 }
-# Sleep comes on slowly, so a longer window costs nothing that matters.
-SLEEP: dict[str, Any] = {"alert_on": "drowsy", "electrodes": ["Fpz_Cz"], "window": 4}
-NAMES = ("eyes-muse", "eyes-cyton", "eyes-epoc", "eyes-insight", "sleep-onset")
+EYES: dict[str, dict[str, Any]] = {
+    # Its electrodes are far from the visual cortex, and residuals cancel what they share.
+    "muse": _ALPHA
+    | {
+        "headset": "muse",
+        "features": (*_ALPHA["features"], "residual"),
+        "max_features": 20,
+        "min_duration": 7,
+    },
+    # A Ganglion has only four inputs.
+    "cyton": _ALPHA | {"headset": "cyton", "electrodes": ["Fp1", "Fp2", "O1", "O2"]},
+    # eyes-task has only these of its electrodes, and of its two references only the mastoid.
+    "epoc": _ALPHA
+    | {
+        "headset": "epoc-mastoid",
+        "electrodes": ["AF3", "AF4", "T7", "T8", "O1", "O2"],
+        "features": (*_ALPHA["features"], "ratios", "correlation"),
+        # Real wearers show less alpha than the cap, whose runs at work use nearly all of this.
+        "false_alerts_per_hour": 8,
+    },
+    "insight": _ALPHA | {"headset": "insight", "min_duration": 7, "false_alerts_per_hour": 4},
+}
+_REAL_WEARERS = {"muse": ["muse-awake"], "epoc": ["epoc-eyes"]}
+SLEEP: dict[str, Any] = {
+    "alert_on": "drowsy",
+    "electrodes": ["Fpz_Cz"],
+    # Sleep comes on slowly, so a longer window costs nothing that matters.
+    "window": 4,
+    # Above 20 Hz it would learn stillness, and miss a sleeper with a tense jaw.
+    "passband": (1, 20),
+}
+MODELS = (*(f"eyes-{headset}" for headset in EYES), "sleep-onset")
+NAMES = (*MODELS, "eyelids")
 
 
-def read_rows(manifest: Path) -> list[Row]:
-    if not manifest.is_file():
-        sys.exit(f"{manifest} is missing. docs/models.md says how to get the data.")
-    with manifest.open(newline="", encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    return [row | {"path": str((manifest.parent / row["path"]).resolve())} for row in rows]
+def alpha_rows(data: Path, headset: str) -> list[Row]:
+    """The cap at rest and at work, and real wearers of the headset where a set has any."""
+    sets = ["eyes", "eyes-task", *_REAL_WEARERS.get(headset, [])]
+    rows = [row for name in sets for row in people(data, name)]
+    return list(with_baselines(r | {"label": r["label"].replace("awake", "open")} for r in rows))
 
 
-def write_rows(manifest: Path, rows: Iterable[Row]) -> Path:
-    columns = "path", "subject", "session", "label", "start", "end", "thresholds_only"
-    with manifest.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, columns, extrasaction="ignore")
-        writer.writeheader()
-        writer.writerows(rows)
-    return manifest
-
-
-def eyes_rows(data: Path) -> Iterator[Row]:
-    """Each person's open and closed eyes, with the start of the open run as their baseline."""
-    for row in read_rows(data / "eyes/manifest.csv"):
-        if row["label"] == "open":
-            yield row | {"label": "baseline", "end": BASELINE_SECONDS}
-            yield row | {"start": BASELINE_SECONDS}
-        else:
-            yield row
-
-
-def muse_wearers(data: Path) -> tuple[list[Row], list[Row]]:
-    """Real waking recordings: those that set thresholds, and those that are kept for testing.
-
-    Subjects are named TASK-NUMBER, and one person may have done several tasks. So the numbers
-    alternate between the two groups.
-    """
-    rows = read_rows(data / "muse-awake/manifest.csv")
-    numbers = [row["subject"].rpartition("-")[2] for row in rows]
-    used = sorted(set(numbers), key=lambda number: (len(number), number))[::2]
-    return (
-        [row for row, number in zip(rows, numbers, strict=True) if number in used],
-        [row for row, number in zip(rows, numbers, strict=True) if number not in used],
-    )
-
-
-def sleep_manifest(data: Path) -> Path:
-    """Prefer the time around sleep onset, where `wakeband dataset` has also listed whole nights."""
-    onsets = data / "sleep-onset/manifest-onset.csv"
-    return onsets if onsets.exists() else onsets.with_name("manifest.csv")
-
-
-def build(name: str, data: Path, scratch: Path) -> wakeband.Bundle:
-    if name == "sleep-onset":
-        manifest, options = sleep_manifest(data), SLEEP
-        description, credit = "light sleep (stages N1 and N2)", _SLEEP_CREDIT
-    else:
-        headset, rows = name.removeprefix("eyes-"), list(eyes_rows(data))
-        description, credit = "eyes that stay closed", _EYES_CREDIT
-        if headset == "muse":
-            rows += [r | {"label": "open", "thresholds_only": "yes"} for r in muse_wearers(data)[0]]
-            credit += _MUSE_CREDIT
-        manifest = write_rows(scratch / f"{name}.csv", rows)
-        options = {"headset": headset, **(MUSE if headset == "muse" else EYES)}
-    bundle = wakeband.train(manifest, progress=True, **options)
+def _described(bundle: wakeband.Bundle, description: str, credit: str) -> wakeband.Bundle:
     facts = {**bundle.training, "description": description, "credit": credit}
     return dataclasses.replace(bundle, training=facts)
 
 
-def main(data: Path, names: list[str]) -> None:
-    FOLDER.mkdir(exist_ok=True)
+def build_alpha(data: Path, headset: str) -> None:
+    path = FOLDER / f"eyes-{headset}.wakeband"
+    eyelids = wakeband.Bundle.load(path).eyelids if path.exists() else None
     with tempfile.TemporaryDirectory() as scratch:
-        for name in names or NAMES:
-            build(name, data, Path(scratch)).save(FOLDER / f"{name}.wakeband")
+        manifest = write_rows(Path(scratch, f"eyes-{headset}.csv"), alpha_rows(data, headset))
+        bundle = wakeband.train(manifest, progress=True, **EYES[headset])
+    bundle = _described(bundle, "closed eyes, from the eyelids and from alpha", _EYES_CREDIT)
+    dataclasses.replace(bundle, eyelids=eyelids).save(path)
+
+
+def build_eyelids(data: Path) -> None:
+    sets = ("eyes", "eyes-task", "epoc-eyes", "muse-awake")
+    recordings = dict.fromkeys(Path(row["path"]) for name in sets for row in people(data, name))
+    for headset, eyelids in train_eyelids(list(recordings)).items():
+        path = FOLDER / f"eyes-{headset}.wakeband"
+        dataclasses.replace(wakeband.Bundle.load(path), eyelids=eyelids).save(path)
+
+
+def build_sleep(data: Path) -> None:
+    bundle = wakeband.train(sleep_manifest(data), progress=True, **SLEEP)
+    bundle = _described(bundle, "light sleep (stages N1 and N2)", _SLEEP_CREDIT)
+    bundle.save(FOLDER / "sleep-onset.wakeband")
+
+
+def main(data: Path, names: list[str]) -> None:
+    for name in sorted(names or NAMES, key=NAMES.index):
+        if name == "eyelids":
+            build_eyelids(data)
+        elif name == "sleep-onset":
+            build_sleep(data)
+        else:
+            build_alpha(data, name.removeprefix("eyes-"))
 
 
 if __name__ == "__main__":
