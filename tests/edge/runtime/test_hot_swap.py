@@ -187,7 +187,7 @@ def test_a_built_in_bundle_is_neither_a_relative_path_nor_watched(run, path, mon
     monkeypatch.setattr(builtin, "FOLDER", path.parent)
     monkeypatch.chdir(path.parent)
     path.with_name("run.toml").write_text('bundle = "builtin:model"\nsource = "sim"')
-    bundle = load_settings(path.with_name("run.toml")).bundle
+    (bundle,) = load_settings(path.with_name("run.toml")).bundles
     files = [path, path.with_name("builtin:model")]
     replace = {10: lambda: [small_bundle(channels=NEW).save(file) for file in files]}
     assert in_charge(run(replace, bundle=bundle)) == [OLD]
