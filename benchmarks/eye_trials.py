@@ -75,6 +75,12 @@ def awake(data, name, *, aside):
     return (Trial(row["subject"], *_read(row)) for row in rows if row["label"] != "closed")
 
 
+def whole_files(rows):
+    """Each recording that a manifest's rows name, taken to have open eyes throughout."""
+    owners = {row["path"]: row["subject"] for row in rows}
+    return (Trial(person, *_read({"path": path})) for path, person in owners.items())
+
+
 def at_work(data, *, aside, headset):
     """Each person's rest with open eyes, for a baseline, and then their runs of a task."""
     rests = people(data, "eyes", aside=aside)

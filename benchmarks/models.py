@@ -1,22 +1,33 @@
-"""The built-in models: their held-out scores, and their alerts on recordings from real headsets."""
+"""The built-in models as they ship, run by the monitor on people who had no part in making them.
 
+usage: python -m benchmarks.models [--chosen] [NAME ...]
+
+With --chosen it runs the other people, who trained the models or guided the choice of options.
+"""
+
+import argparse
 import itertools
 import logging
-import sys
-from pathlib import Path
-
-import numpy as np
+import math
+import statistics
+from collections import Counter, defaultdict
 
 import wakeband
+from benchmarks import eye_trials, eyelids
 from benchmarks.accuracy import data_folder
-from tools.build_models import NAMES, SLEEP, muse_wearers, read_rows, sleep_manifest
-from wakeband_trainer.compute.executor import open_executor
-from wakeband_trainer.data.manifest import load_manifest
-from wakeband_trainer.evaluation.folds import make_split
-from wakeband_trainer.evaluation.streams import runs_of
-from wakeband_trainer.training.nested import cross_validate
-from wakeband_trainer.training.presets import make_recipe
-from wakeband_trainer.training.study import prepare_study
+from tools.build_models import EYES, MODELS
+from tools.model_data import read_rows
+from wakeband_trainer.evaluation.intervals import poisson_interval
+
+
+def watch(bundle, trial):
+    info = trial.info
+    return list(wakeband.run(bundle, trial.samples, rate=info.rate, channels=info.channels))
+
+
+def onsets(decisions):
+    pairs = itertools.pairwise(decisions)
+    return [now for before, now in pairs if now.alert_level and not before.alert_level]
 
 
 def alert_spans(decisions):
@@ -25,30 +36,82 @@ def alert_spans(decisions):
     return [(own[0].t, own[-1].t) for alerting, run in runs if alerting and (own := list(run))]
 
 
-def print_waking(title, bundle, rows):
-    """Run the monitor over recordings of people who are awake. Each calibrates at its start."""
-    alerts = watched = in_alert = verdicts = 0
-    for row in rows:
-        decisions = list(wakeband.run(bundle, f"file:{row['path']}"))
-        decisions = [each for each in decisions if each.state != "calibrating"]
-        alerts += len(alert_spans(decisions))
-        watched += len(decisions)
-        verdicts += sum(each.score is not None for each in decisions)
-        in_alert += sum(each.alert_level > 0 for each in decisions)
-    hours = watched * bundle.signal.hop / 3600
+def print_catches(title, bundle, trials):
+    """An alert that already stood when the eyes closed is no catch."""
+    delays, others = [], 0
+    for trial in trials:
+        alerts = [first for first, _ in alert_spans(watch(bundle, trial))]
+        own = [[t - start for t in alerts if start < t <= end + 1] for start, end in trial.closures]
+        delays += [min(each, default=math.inf) for each in own]
+        others += len(alerts) - sum(map(len, own))
+    caught = [delay for delay in delays if delay < math.inf]
+    within = [sum(delay <= seconds for delay in caught) for seconds in (3, 10)]
     print(
-        f"  {title}: {alerts} alerts in {hours:.1f} h ({alerts / hours:.1f} an hour), in alert "
-        f"for {in_alert / watched:.1%} of the time, a verdict for {verdicts / watched:.0%}",
+        f"  {title}: of {len(delays)}, {within[0]} within 3 s, {within[1]} within 10 s and "
+        f"{len(caught)} in all (median {statistics.median(caught or [math.nan]):.1f} s); "
+        f"{others} other alerts",
         flush=True,
     )
 
 
-def print_held_out(bundle):
-    scores, alerts, alert = bundle.scores, bundle.scores["alerts"], bundle.alert
+def print_false_alerts(title, bundle, trials):
+    """Only time that was watched counts. The interval leaves out that alerts cluster in wearers."""
+    wearers = defaultdict(Counter)
+    for trial in trials:
+        decisions = watch(bundle, trial)
+        states = Counter(decision.state for decision in decisions)
+        wearers[trial.person].update(
+            states,
+            alerts=len(onsets(decisions)),
+            by_eyelids=sum("eyelids" in each.detector for each in onsets(decisions)),
+            hours=(states["ok"] + states["alert"]) * bundle.signal.hop / 3600,
+        )
+    total = sum(wearers.values(), Counter())
+    count, hours, watched = total["alerts"], total["hours"], total["ok"] + total["alert"]
+    low, high = (bound / hours for bound in poisson_interval(count))
+    worst = max(wearers.values(), key=lambda own: own["alerts"] / (own["hours"] or math.inf))
     print(
-        f"  {', '.join(bundle.channels)}; window {bundle.signal.window:g} s, smoothing "
-        f"{alert.smoothing:g} s, minimum duration {alert.min_duration:g} s\n"
-        f"  {scores['balanced_accuracy']:.3f} a window; of {alerts['episodes']} episodes, "
+        f"  {title}: {count} in {hours:.2f} h ({total['by_eyelids']} by the eyelids), "
+        f"{count / hours:.1f} an hour ({low:.1f} to {high:.1f}); worst of {len(wearers)} wearers "
+        f"{worst['alerts']} in {60 * worst['hours']:.0f} min; "
+        f"in alert {total['alert'] / watched:.1%}; "
+        f"bad signal {total['bad_signal'] / (watched + total['bad_signal']):.0%}",
+        flush=True,
+    )
+
+
+def print_waking(title, bundle, rows):
+    print_false_alerts(title, bundle, eye_trials.whole_files(rows))
+
+
+def print_eye_model(bundle, headset, data, aside):
+    def real(name):
+        print_catches(f"{name}, spliced", bundle, eye_trials.spliced(data, name, aside=aside))
+        print_false_alerts(f"{name}, open", bundle, eye_trials.awake(data, name, aside=aside))
+
+    if headset == "muse":
+        print_catches("long blinks, held", bundle, eyelids.held_blinks(data, aside=aside))
+        print_false_alerts("ordinary blinks", bundle, eyelids.ordinary_blinks(data, aside=aside))
+        real("muse-eyes")
+        for name in ("muse-awake", "athena"):
+            print_false_alerts(name, bundle, eye_trials.awake(data, name, aside=aside))
+    elif headset == "cyton":
+        print_catches("closures on a cue", bundle, eye_trials.cyton_closures(data, aside=aside))
+    elif headset == "epoc":
+        print_catches("one wearer's real closures", bundle, eyelids.epoc_closures(data))
+        real("epoc-eyes")
+        print_waking("nback, with its rests", bundle, read_rows(data / "nback/manifest.csv"))
+    derived = {"aside": aside, "headset": EYES[headset]["headset"]}
+    print_catches("the cap, spliced", bundle, eye_trials.spliced(data, "eyes", **derived))
+    print_false_alerts("the cap at work", bundle, eye_trials.at_work(data, **derived))
+
+
+def print_held_out(bundle):
+    """The scores from training, where each person was held out once. They leave the eyelids out."""
+    scores, alerts = bundle.scores, bundle.scores["alerts"]
+    print(
+        f"  reads {', '.join(bundle.channels)}\n"
+        f"  folds: {scores['balanced_accuracy']:.3f} a window; of {alerts['episodes']} episodes, "
         f"{alerts['caught_within_10_s']} caught within 10 s and {alerts['episodes_caught']} in "
         f"all, median delay {alerts['median_delay']} s; {alerts['false_alerts']} false alerts "
         f"in {alerts['calm_hours']:.2f} h"
@@ -59,57 +122,24 @@ def print_held_out(bundle):
 def print_road_test(conditions):
     for name, own in conditions.items():
         print(
-            f"  {name:<22}in false alert {own['time_in_false_alert'] or 0:4.0%}, caught "
+            f"    {name:<22}in false alert {own['time_in_false_alert'] or 0:4.0%}, caught "
             f"{own['episodes_caught'] / own['episodes']:4.0%}, a verdict {own['coverage']:4.0%}"
         )
 
 
-def print_eye_state(bundle, path):
-    """The file's last column is 1 while the eyes are closed."""
-    closed = np.loadtxt(path, delimiter=",", skiprows=1, usecols=-1)
-    edges = np.array([(run.start, run.stop) for run in runs_of(closed > 0)]) / 128
-    print(f"  {path.name}: closed for 2 s or more at", edges[np.diff(edges)[:, 0] >= 2].round(1))
-    print("  alerts at", alert_spans(wakeband.run(bundle, path, rate=128)))
-
-
-def print_stages(manifest):
-    """The share of each sleep stage's held-out windows that is classified rightly."""
-    recipe = make_recipe(**SLEEP)
-    with open_executor() as executor:
-        study = prepare_study(load_manifest(manifest), recipe, executor)
-        windows = study.table.windows
-        streams = cross_validate(
-            study, recipe, make_split(windows, "people", 0), executor
-        ).streams()
-    ends, names = windows.time[streams.rows], np.array(windows.recordings)
-    names, stages = names[windows.recording[streams.rows]], np.full(len(ends), "", object)
-    for row in read_rows(manifest):
-        inside = (float(row["start"]) + windows.length <= ends) & (ends <= float(row["end"]))
-        stages[inside & (names == Path(row["path"]).name)] = row["stage"]
-    right = streams.probabilities.argmax(axis=1) == windows.label[streams.rows]
-    classified = np.isfinite(streams.probabilities[:, 0])
-    shares = {stage: right[classified & (stages == stage)].mean() for stage in ("W", "N1", "N2")}
-    print("  right a window:", ", ".join(f"{stage} {share:.3f}" for stage, share in shares.items()))
-    print(f"  N1 alone against W: {(shares['W'] + shares['N1']) / 2:.3f}")
-
-
-def main(names):
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(MODELS))
+    parser.add_argument("--chosen", action="store_true")
+    arguments = parser.parse_args()
     logging.disable(logging.WARNING)
-    data = data_folder()
-    for name in names:
+    for name in arguments.names or MODELS:
         bundle = wakeband.Bundle.load(f"builtin:{name}")
         print(name)
         print_held_out(bundle)
-        if name == "eyes-muse":
-            print_waking("muse-awake, people who set no threshold", bundle, muse_wearers(data)[1])
-        elif name == "eyes-cyton":
-            path = data / "formats/openbci-blinks-jaw-alpha.txt"
-            print(f"  {path.name}: alerts at", alert_spans(wakeband.run(bundle, path)))
-        elif name == "eyes-epoc":
-            print_eye_state(bundle, data / "formats/emotiv-eye-state.csv")
-        elif name == "sleep-onset":
-            print_stages(sleep_manifest(data))
+        if name.startswith("eyes-"):
+            print_eye_model(bundle, name.removeprefix("eyes-"), data_folder(), not arguments.chosen)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or NAMES)
+    main()

@@ -18,8 +18,8 @@ from wakeband_edge.bundle.builtin import FOLDER
 from wakeband_trainer.eyelids import train_eyelids
 
 _EYES_CREDIT = (
-    "EEG Motor Movement/Imagery Dataset 1.0.0 (Schalk et al., BCI2000), from PhysioNet, ODC-By 1.0. "
-    "EEG from Guinea-Bissau (van Hees, Otte et al.), Zenodo record 1252141, CC BY 4.0. "
+    "EEG Motor Movement/Imagery Dataset 1.0.0 (Schalk et al., BCI2000), from PhysioNet, "
+    "ODC-By 1.0. EEG from Guinea-Bissau (van Hees, Otte et al.), Zenodo record 1252141, CC BY 4.0. "
     "Muse recordings of NeuroTechX's eeg-notebooks, BSD 3-Clause."
 )
 _SLEEP_CREDIT = "Sleep-EDF Expanded 1.0.0 (Kemp et al. 2000), from PhysioNet, ODC-By 1.0."

@@ -10,11 +10,15 @@ Row = dict[str, str]
 BASELINE_SECONDS = 20
 
 
+def read_table(path: Path) -> list[Row]:
+    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
+        return list(csv.DictReader(file))
+
+
 def read_rows(manifest: Path) -> list[Row]:
     if not manifest.is_file():
         sys.exit(f"{manifest} is missing. docs/models.md says how to get the data.")
-    with manifest.open(newline="", encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
+    rows = read_table(manifest)
     return [row | {"path": str((manifest.parent / row["path"]).resolve())} for row in rows]
 
 
