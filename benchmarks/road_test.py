@@ -16,7 +16,7 @@ from scipy.signal import butter, find_peaks, resample_poly, sosfiltfilt
 import wakeband
 from benchmarks.accuracy import data_folder
 from benchmarks.models import alert_spans, print_held_out, print_road_test, print_waking
-from tools.build_models import eyes_rows, read_rows, write_rows
+from tools.model_data import read_rows, with_baselines, write_rows
 from wakeband_bridge.files import open_recording
 from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
@@ -35,6 +35,7 @@ def synthetic(data, executor):
     """Training's own road test, added up over several splits of the people."""
     manifest = load_manifest(data / "eegmat/manifest-baseline.csv")
     study, totals = prepare_study(manifest, make_recipe(), executor), defaultdict(Counter)
+    delays = []
     for seed in SEEDS:
         split = make_split(study.table.windows, "people", seed)
         recipe = make_recipe(seed=seed)
@@ -42,6 +43,8 @@ def synthetic(data, executor):
         for name, own in road_test_scores(study.table.windows, streams, split.units).items():
             keys = "time_in_false_alert", "episodes", "episodes_caught", "coverage"
             totals[name].update({key: own[key] / len(SEEDS) for key in keys})
+            delays += [own["median_delay"]] if name == "none" else []
+    print(f"  median delay as recorded, for each split: {delays} s")
     print_road_test(totals)
 
 
@@ -128,7 +131,8 @@ def real(data, executor):
 def waking(data, executor):
     """Eyes-closed models with a baseline, whose thresholds saw nothing but the laboratory."""
     with tempfile.TemporaryDirectory() as folder:
-        manifest = write_rows(Path(folder, "eyes.csv"), eyes_rows(data))
+        rows = with_baselines(read_rows(data / "eyes/manifest.csv"))
+        manifest = write_rows(Path(folder, "eyes.csv"), rows)
         montages = {"daytime": {"electrodes": ["Pz_Oz"]}, "muse-awake": {"headset": "muse"}}
         for name, montage in montages.items():
             bundle = wakeband.train(manifest, passband=(1, 30), smoothing=2, **montage)

@@ -5,6 +5,7 @@ import shlex
 import pytest
 from matplotlib.image import imread
 
+from tests.support.studies import only_as_recorded
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
 
@@ -31,7 +32,7 @@ def test_compare_gives_a_table_a_csv_and_a_plot(manifest, tmp_path, capsys):
     assert "LEAKY" in lines["Method"]
     for key in ("balanced_accuracy", "leaky_shuffled_balanced_accuracy"):
         assert f"{float(mrmr[key]):.2f}" in lines["mrmr"]
-    assert "1/12" in lines["mrmr"]
+    assert "1/24" in lines["mrmr"]
     assert "exempt" in lines["pca"]
     assert (float(mrmr["channels"]), float(pca["channels"])) == (1, 4)
     assert "flatters" in output
@@ -48,7 +49,8 @@ def test_the_printed_command_trains_what_was_compared(
     output = printed(capsys, "compare", manifest, "--methods", method, *flags.split()).out
     (row,) = json.loads(output)["methods"]
     monkeypatch.chdir(tmp_path)
-    assert main([*shlex.split(row["command"])[1:], "--json", "--jobs", "1", "--no-cache"]) == 0
+    with only_as_recorded():
+        assert main([*shlex.split(row["command"])[1:], "--json", "--jobs", "1", "--no-cache"]) == 0
     trained = json.loads(capsys.readouterr().out)
     assert trained["training"]["classifier"] == row["classifier"]
     assert trained["signal"]["bands"] == {"slow": [4, 7.5], "fast": [13, 30]}

@@ -90,7 +90,9 @@ def test_every_option_is_a_flag_a_described_keyword_and_a_fact_of_the_bundle(bun
 def test_inspect_and_evaluate_keep_the_contract(bundle, manifest, capsys):
     facts = json.loads(printed(capsys, "inspect", bundle, "--json"))
     assert facts["labels"] == ["calm", "overloaded"]
-    assert {name.split(".")[0] for name in facts["features"]} == set(facts["channels"])
+    assert {site for name in facts["features"] for site in name.split(".")[0].split("-")} == set(
+        facts["channels"]
+    )
     scores = json.loads(printed(capsys, "evaluate", bundle, manifest, "--json"))
     for key in ("balanced_accuracy", "smoothed_balanced_accuracy", "coverage"):
         assert 0.6 < facts["scores"][key] <= scores[key] <= 1

@@ -4,11 +4,13 @@ import copyreg
 import fcntl
 import os
 import pickle
+from unittest import mock
 
 import numpy as np
 
 import wakeband
 from wakeband_trainer.data.windows import Windows
+from wakeband_trainer.evaluation.road_test import CONDITIONS
 
 ELECTRODES = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2")
 QUICK = {"classifier": "logistic", "jobs": 1, "cache": False}
@@ -27,6 +29,12 @@ def once(tmp_path_factory, name, make):
             folder.mkdir(exist_ok=True)
             result.write_bytes(pickle.dumps(make(folder)))
     return pickle.loads(result.read_bytes())
+
+
+def only_as_recorded(*others):
+    """Shorten the road test to its first row and these."""
+    rows = {name: CONDITIONS[name] for name in ("none", *others)}
+    return mock.patch.dict(CONDITIONS, rows, clear=True)
 
 
 def planted_signal(rng, seconds, *, tone, rate=128, electrodes=ELECTRODES):

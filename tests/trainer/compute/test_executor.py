@@ -14,6 +14,7 @@ from tests.support.studies import planted_manifest
 from wakeband_trainer.compute.cache import Cache
 from wakeband_trainer.training import nested
 
+pytestmark = pytest.mark.usefixtures("no_road_test")
 OPTIONS = {"search": "ga", "features": "bands", "max_features": 4}
 
 
@@ -50,7 +51,7 @@ def test_an_interrupted_run_resumes_from_its_finished_folds(
     with pytest.raises(KeyboardInterrupt):
         wakeband.train(manifest, path, jobs=1, **OPTIONS)
     wakeband.train(manifest, path, jobs=1, **OPTIONS)
-    assert len(fitted) == 3 + 1
+    assert len(fitted) == 4 + 1  # three folds, the final fit, and the one that was interrupted
     assert path.read_bytes() == expected
 
 
@@ -60,7 +61,9 @@ def test_the_cache_follows_content_and_survives_damage(tmp_path, monkeypatch):
     def score(tone):
         manifest = planted_manifest(people=2, tone=tone)
         quick = {"classifier": "logistic", "search": "mrmr", "features": "bands"}
-        return wakeband.train(manifest, jobs=1, **quick).scores["balanced_accuracy"]
+        return wakeband.train(manifest, jobs=1, max_features=2, robustness="off", **quick).scores[
+            "balanced_accuracy"
+        ]
 
     noise = score(0)
     assert score(8) > noise + 0.2

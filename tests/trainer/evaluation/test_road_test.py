@@ -3,7 +3,6 @@
 import dataclasses
 from itertools import pairwise
 from types import SimpleNamespace
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -24,7 +23,7 @@ from tests.support.drives import (
     with_blinks,
     with_muscle,
 )
-from tests.support.studies import windows_of
+from tests.support.studies import only_as_recorded, windows_of
 from wakeband import Manifest
 from wakeband._cli import main
 from wakeband_bridge.sources import SourceOptions, open_source, stream_events
@@ -43,11 +42,6 @@ def one_drive():
     own = {"recording": tape((70, 0), (40, 1.2)), "rate": RATE, "channels": ELECTRODES}
     rows = [{**own, "label": label, "start": start, "end": end} for label, start, end in SPANS]
     return Manifest.from_recordings(rows)
-
-
-def only_as_recorded(*others):
-    """Shorten the road test to its first row and these."""
-    return mock.patch.dict(CONDITIONS, {name: name for name in ("none", *others)}, clear=True)
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.browser import chromium
+from tests.support.studies import only_as_recorded
 from tests.trainer.report.names import CAP, LABELS, PEOPLE, file_name
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.manifest import Manifest
@@ -169,7 +170,8 @@ def test_a_large_study_keeps_every_score_on_a_small_page(page):
     ]
     recipe = make_recipe(search="none", classifier="logistic", features="bands", robustness="off")
     study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
-    html = render_report(train(study, recipe, Executor()), [])
+    with only_as_recorded():
+        html = render_report(train(study, recipe, Executor()), [])
     page.set_content(html)
     assert len(html) < 200_000
     assert page.evaluate("document.documentElement.scrollWidth") == 360

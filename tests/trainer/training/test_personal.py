@@ -12,6 +12,7 @@ from wakeband_trainer.training import nested
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
+pytestmark = pytest.mark.usefixtures("no_road_test")
 SMALL = {"features": "bands", "robustness": "off", "max_channels": 1, "max_features": 2}
 
 

@@ -18,6 +18,7 @@ from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.presets import PRESETS, make_recipe
 from wakeband_trainer.training.study import prepare_study
 
+pytestmark = pytest.mark.usefixtures("no_road_test")
 HOP = 1.0
 """Twice the default, which halves the work and hardly changes a score."""
 
@@ -42,7 +43,7 @@ def short_searches(monkeypatch):
 
 def test_the_default_tells_load_from_rest_in_unseen_people(eegmat):
     assert len(eegmat.channels) <= 4
-    assert len(eegmat.features) <= 12
+    assert len(eegmat.features) <= 24
     assert eegmat.scores["balanced_accuracy"] >= 0.68
     assert eegmat.scores["coverage"] >= 0.95
     assert len(eegmat.scores["people"]) == 24
@@ -55,7 +56,7 @@ def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat
     windows = study.table.windows
     rows = np.flatnonzero(windows.recording == 1)
     fitted = fit(study, recipe, windows.labelled, lambda share: None)
-    inputs = study.table.in_layout(rows, fitted.layout)
+    inputs = fitted.study.table.in_layout(rows, fitted.layout)
     answers = [
         model.classifier.predict_proba(inputs[:, columns])
         for model, columns in zip(fitted.models, fitted.layout.columns, strict=True)
@@ -79,7 +80,7 @@ def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat
 
 
 def test_muse_trains_with_three_labels_and_shows_its_artefacts(data):
-    bundle = wakeband.train(data / "muse/manifest.csv", hop=HOP, jobs=1)
+    bundle = wakeband.train(data / "muse/manifest.csv", hop=2 * HOP, jobs=1)
     assert len(bundle.labels) == 3
     assert bundle.scores["balanced_accuracy"] > 0.55
     assert any("Artefacts" in warning for warning in bundle.scores["warnings"])

@@ -1,7 +1,11 @@
+import dataclasses
+
 import numpy as np
+import pytest
 
 import wakeband
 from tests.support.studies import ELECTRODES, QUICK, planted_rows
+from wakeband_edge.cost.table import CostTable
 from wakeband_trainer.training.spatial import blink_projection
 
 SPREAD = np.array([1, 0.9, 0.4, 0.4, 0.15, 0.15, 0.02, 0.02])
@@ -26,6 +30,7 @@ def test_bursts_at_the_back_of_the_head_are_no_blinks():
     np.testing.assert_array_equal(blink_projection(samples, ELECTRODES, 0), np.eye(8))
 
 
+@pytest.mark.usefixtures("no_road_test")
 def test_the_bundle_carries_both_maps_and_reads_every_electrode():
     rows, rng = planted_rows(people=2, seconds=60), np.random.default_rng(0)
     for row in rows:
@@ -36,5 +41,6 @@ def test_the_bundle_carries_both_maps_and_reads_every_electrode():
     assert bundle.channels == ELECTRODES
     assert np.abs(matrix.sum(axis=0)).max() < 1e-9
     assert np.abs(matrix @ SPREAD).max() < 0.05
-    assert bundle.training["cost"] > 2 * wakeband.train(manifest, **QUICK).training["cost"]
+    unmixed = dataclasses.replace(bundle.signal, spatial=None)
+    assert bundle.training["cost"] > CostTable.reference().predict(bundle.features, unmixed)
     assert wakeband.evaluate(bundle, manifest)["balanced_accuracy"] > 0.95

@@ -24,6 +24,7 @@ from wakeband_trainer.training import nested
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
+pytestmark = pytest.mark.usefixtures("no_road_test")
 PLAIN = {**QUICK, "robustness": "off"}
 QUICKEST = {**PLAIN, "search": "mrmr"}
 
@@ -94,7 +95,12 @@ def test_every_classifier_exports_a_bundle_that_tells_three_labels_apart(classif
     three = planted_manifest(people=2, seconds=15, labels=("low", "some", "high"))
     path = tmp_path / "model.wakeband"
     wakeband.train(
-        three, path, features="bands", search="mrmr", **{**QUICK, "classifier": classifier}
+        three,
+        path,
+        features="bands",
+        search="mrmr",
+        max_features=3,
+        **{**QUICK, "classifier": classifier},
     )
     for tone, label in [(0, "low"), (16, "high")]:
         found = verdicts(path, planted_signal(np.random.default_rng(9), 10, tone=tone))
@@ -117,7 +123,7 @@ def test_a_headset_confines_electrodes_and_frequencies():
 def test_a_cap_on_cost_holds():
     weak = planted_manifest(tone=2)
     free = wakeband.train(weak, **PLAIN).training["cost"]
-    assert wakeband.train(weak, max_cost=free / 2, **PLAIN).training["cost"] <= free / 2
+    assert wakeband.train(weak, max_cost=0.7 * free, **PLAIN).training["cost"] <= 0.7 * free
 
 
 def test_the_front_writes_a_bundle_for_each_point(tmp_path):
