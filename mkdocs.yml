@@ -41,8 +41,10 @@ nav:
       - tutorial.md
   - How-to guides:
       - alerts.md
+      - calibration.md
+      - live-page.md
+      - review.md
       - raspberry-pi.md
-      - setups.md
       - emulators.md
       - recording.md
       - datasets.md
@@ -50,11 +52,9 @@ nav:
       - scores.md
       - analysis.md
       - Connecting a headset:
-          - headsets/muse.md
-          - headsets/openbci.md
-          - headsets/ganglion.md
-          - headsets/emotiv.md
           - headsets/bluetooth.md
+          - headsets/openbci.md
+          - headsets/emotiv.md
           - headsets/brainflow.md
           - headsets/lsl.md
   - Reference:
@@ -68,6 +68,8 @@ nav:
       - api.md
       - glossary.md
   - Background:
+      - eyelids.md
+      - signal-quality.md
       - robustness.md
       - methods.md
       - benchmarks.md
