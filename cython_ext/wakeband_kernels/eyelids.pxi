@@ -3,6 +3,7 @@
 cdef enum:
     EYELID_SECTIONS = 3
     NOISE_LAG = 4
+    LARGEST_JUMP = 8000  # microvolts between samples, which only a corrupt one exceeds
     MOST_BASELINE_SAMPLES = 128
 
 
@@ -30,8 +31,8 @@ cdef class EyelidFilter:
     ):
         """Each of the three `sections` is b0, b1, b2, a1, a2. Output j lies at input j * step.
 
-        A missing input repeats the last one. After more than `longest_held`, that side starts
-        afresh, so that a new offset is no step.
+        A missing or corrupt input repeats the last one. After more than `longest_held`, that side
+        starts afresh, so that a new offset is no step.
         """
         cdef int side
         self.sections = sections
@@ -69,8 +70,9 @@ cdef class EyelidFilter:
         cdef const double* c
         cdef double y
         cdef int k
-        if -1e9 < x < 1e9:  # false for NaN
-            if side.n_missing > self.longest_held:
+        cdef bint afresh = side.n_missing > self.longest_held
+        if abs(x - side.offset - side.held) < (1e9 if afresh else LARGEST_JUMP):  # false for NaN
+            if afresh:
                 memset(side.state, 0, sizeof(side.state))
                 side.offset = x
             side.held = x - side.offset

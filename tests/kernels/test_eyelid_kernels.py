@@ -25,6 +25,12 @@ def test_a_side_that_comes_back_at_another_offset_makes_no_pulse():
     assert np.abs(pulses.trace_of(samples, 250, 0)).max() < 1e-6
 
 
+def test_a_corrupt_sample_makes_no_pulse():
+    samples = np.full((2, 500), 30_000.0)
+    samples[0, 100] = samples[1, 200:210] = 0
+    assert np.abs(pulses.trace_of(samples, 250, 0)).max() < 1e-6
+
+
 def test_the_noise_is_each_sides_rms():
     samples = np.random.default_rng(0).normal(0, [[30], [120]], (2, 15000))
     own, trace = pulses.design_filter(250, 1.5), np.empty((2, 2401))

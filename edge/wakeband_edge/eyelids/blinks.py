@@ -44,6 +44,11 @@ class BlinkScale:
             for _ in range(_PRIOR_BLINKS):
                 self.add(sign * size)
 
+    @property
+    def full_size(self) -> float:
+        """The size of a complete blink. Some people's blinks close the eyes only partly."""
+        return max(self.size, self._usual_size)
+
     def add(self, height: float) -> None:
         self._heights.append(height)
         votes = sum(1 if each > 0 else -1 for each in self._heights)

@@ -92,7 +92,7 @@ class EyelidDetector:
         self._trace: Trace | None = None
         self._closings: list[_Closing] = []
         self._events: list[EyelidEvent] = []
-        self._gaze = Gaze(model.size)
+        self._gaze = Gaze(self._scale)
         self._rejected: _Closing | None = None
         self._blinked_at = self._moved_at = -math.inf
         self._seen_open: float | None = None
@@ -179,21 +179,23 @@ class EyelidDetector:
         if pulse.height * scale.sign < 0 and t - self._blinked_at <= _REBOUND_SECONDS:
             return
         _, blink, step = self._classify(pulse)
-        if self._closings and self._opens(pulse, blink + step):
+        # While the wiring is unknown, the closing may have been an opening, which a blink shows.
+        teaches = not scale.sign and blink > _LIKELY
+        if self._closings and not teaches and self._opens(pulse, blink + step):
             self._open(t, pulse.height)
             return
         # Until blinks have shown the wiring, a step either way may be the eyes closing.
         rise = pulse.height * scale.sign or abs(pulse.height)
         if not self._closings and pulse.asymmetry < 1:
-            self._gaze.lower(t, -rise, scale.size)
-        if step > _POSSIBLE and self._gaze.is_closing(t, rise, scale.size, self._blinked_at):
+            self._gaze.lower(t, -rise)
+        if step > _POSSIBLE and not teaches and self._gaze.is_closing(t, rise, self._blinked_at):
             self._close(_Closing(peak, t, pulse.height, step))
         elif blink > _LIKELY:
             self._take_blink(t, pulse, blink)
         elif step > _LIKELY:
             if not self._closings:
                 self._events.append(EyelidEvent(t, "glance", rise))
-                self._gaze.lift(t, rise, scale.size)
+                self._gaze.lift(t, rise)
         elif self._could_mislead(pulse) and t - self._moved_at > 2 * _REBOUND_SECONDS:
             self._count_artefacts(t, 1)
         if blink + step > _LIKELY:
@@ -258,7 +260,7 @@ class EyelidDetector:
         self._expired = False
         # A look down often comes with a blink, which then ends below its start.
         self._gaze.expect_opening(-math.inf)
-        self._gaze.lower(t, -float(pulse.shape[2, -1]) * abs(pulse.peak), scale.size)
+        self._gaze.lower(t, -float(pulse.shape[2, -1]) * abs(pulse.peak))
 
     def _believes(self, probability: float, t: float) -> bool:
         """Weigh a step's probability. Each recent artefact makes another one likelier."""

@@ -2,8 +2,11 @@
 
 import math
 
+from wakeband_edge.eyelids.blinks import BlinkScale
+
 # In the wearer's blinks.
 LEAST_CLOSING, _LARGEST_CLOSING = 0.7, 5.0
+_UNKNOWN_CLOSING = 0.55, 5.5  # the same in usual blinks, while the wearer's are unknown
 _LEAST_GLANCE = 0.3
 _RETURN_MARGIN = 0.35  # by which the return from a look down may exceed it
 _LARGEST_RETURN = 1.25  # beyond this, the step down was an opening whose closing was missed
@@ -12,15 +15,16 @@ _SHORT_MEMORY, _LONG_MEMORY = 4.0, 8.0
 
 
 class Gaze:
-    """Remembers the latest look down. Heights, and the `size` of a blink, are in microvolts."""
+    """Remembers the latest look down. Heights are in microvolts."""
 
-    def __init__(self, usual_size: float) -> None:
-        self._usual_size = usual_size
+    def __init__(self, scale: BlinkScale) -> None:
+        self._scale = scale
         self._drop, self._dropped_at = 0.0, -math.inf
         self._doubtful_at = -math.inf
 
-    def lower(self, t: float, drop: float, size: float) -> None:
+    def lower(self, t: float, drop: float) -> None:
         """Take note of a movement down."""
+        size = self._scale.size
         if drop < _LEAST_GLANCE * size:
             return
         if drop > LEAST_CLOSING * size and self.expects_opening(t):
@@ -29,11 +33,11 @@ class Gaze:
         earlier = self._drop if t - self._dropped_at <= _SHORT_MEMORY else 0.0
         self._drop, self._dropped_at = max(drop, earlier), t
 
-    def lift(self, t: float, rise: float, size: float) -> None:
+    def lift(self, t: float, rise: float) -> None:
         """Take note of a step up that was no closing."""
         if rise > self._drop / 2:
             self._drop = 0.0
-        if rise > self._full(size):
+        if rise > self._scale.full_size:
             self._doubtful_at = t
 
     def forget(self) -> None:
@@ -49,12 +53,10 @@ class Gaze:
     def expects_opening(self, t: float) -> bool:
         return t - self._doubtful_at < _LONG_MEMORY
 
-    def is_closing(self, t: float, rise: float, size: float, blinked_at: float) -> bool:
+    def is_closing(self, t: float, rise: float, blinked_at: float) -> bool:
         memory = _SHORT_MEMORY if blinked_at > self._dropped_at else _LONG_MEMORY
         drop = self._drop if t - self._dropped_at <= memory else 0.0
-        returning = min(drop + _RETURN_MARGIN * size, _LARGEST_RETURN * self._full(size))
-        return max(LEAST_CLOSING * size, returning) < rise < _LARGEST_CLOSING * self._full(size)
-
-    def _full(self, size: float) -> float:
-        """Return the size of a complete blink. Some people's blinks close the eyes only partly."""
-        return max(size, self._usual_size)
+        size, full = self._scale.size, self._scale.full_size
+        least, most = (LEAST_CLOSING, _LARGEST_CLOSING) if self._scale.known else _UNKNOWN_CLOSING
+        returning = min(drop + _RETURN_MARGIN * size, _LARGEST_RETURN * full)
+        return max(least * size, returning) < rise < most * full

@@ -124,9 +124,14 @@ def test_sign_and_size_come_from_the_blinks(size):
     assert detector.learnt["size"] == pytest.approx(abs(size), rel=0.25)
 
 
-@pytest.mark.parametrize("size", [-250, 250])
+@pytest.mark.parametrize("size", [-800, -130, 130, 800])
 def test_a_closure_before_the_first_blink_alerts_with_either_wiring(size):
     assert alerts(watch(signal(closure(3, 8), size=size))) == [(5.5, 8.5)]
+
+
+def test_a_blink_ends_the_alert_of_a_wearer_who_began_with_closed_eyes():
+    moves = [*eyes.opening(3), *blinks(7, 9), *closure(12, 18)]
+    assert alerts(watch(signal(moves))) == [(5.5, 7.5), (14.5, 18.5)]
 
 
 def test_what_was_learnt_can_be_handed_back():

@@ -42,8 +42,9 @@ def real_examples(recording: Traced, rng: np.random.Generator) -> Iterator[Examp
         if peak in blinks:
             kind, looks = BLINK, [AFTER, HOLD]
         elif resembles_blink(pulse):
-            # It may be a blink or not. With hindsight it is no closure, which is all that counts.
-            kind, looks = BLINK, [HOLD] * large
+            # It may be a blink or not. If it returns it is no closure, which is all that counts.
+            returns = pulse.shape[2, -1] * pulse.peak / pulse.height < 0.35
+            kind, looks = BLINK, [HOLD] * int(large and returns)
         elif resembles_step(pulse) and not is_rebound(pulse):
             kind, looks = OTHER, [HOLD] * large * _LARGE_REPEATS
         else:
@@ -77,7 +78,7 @@ def made_examples(
         level, kind = _movement(flanks[rng.integers(len(flanks))], after / RATE, rng)
         height = recording.size * _log_uniform(rng, *((0.5, 2.5) if kind == STEP else (0.6, 2)))
         wave = height * _coupled(level, rng)
-        gains = 1 + np.array([[1], [-1]]) * rng.normal(0, 0.08)
+        gains = 1 + np.array([[1], [-1]]) * rng.normal(0, 0.07 if rng.random() < 0.7 else 0.22)
         trace = background + gains * wave + _drift(height, rng)
         near = slice(_CENTRE - 8, _CENTRE + 9)
         top = wave[near].max()
@@ -125,10 +126,10 @@ def _movement(flank: Vector, seen: float, rng: np.random.Generator) -> tuple[Vec
     def move(at: float, slowing: float) -> Vector:
         return np.interp((_TIMES - at) * RATE / slowing, np.arange(-6, 7), flank)
 
-    slowing = _log_uniform(rng, 0.7, 3) if rng.random() < 0.85 else rng.uniform(3, 7)
+    slowing = _log_uniform(rng, 0.55, 3) if rng.random() < 0.85 else rng.uniform(3, 7)
     level = move(0, slowing)
     # The eyes go on rolling up behind closed lids, or settle back from an overshoot.
-    creep = rng.uniform(-0.4, 0.7) * (rng.random() < 0.7)
+    creep = rng.uniform(-0.45, 0.7) * (rng.random() < 0.7)
     level *= 1 - creep * np.expm1(-_TIMES.clip(0) / _log_uniform(rng, 0.06, 0.8))
     level /= level[: _CENTRE + AFTER].max()
     kind = STEP

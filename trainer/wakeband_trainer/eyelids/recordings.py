@@ -26,8 +26,8 @@ class View:
 
 # An Emotiv's blinks are small beside its electrodes' drift, so it needs more certainty.
 VIEWS = {
-    "muse": View(("TP9", "TP10"), COUPLINGS["muse"], -1, 200, 0.88),
-    "cyton": View(("Fp1", "Fp2"), COUPLINGS["cyton"], 0, 220, 0.65),
+    "muse": View(("TP9", "TP10"), COUPLINGS["muse"], -1, 170, 0.8),
+    "cyton": View(("Fp1", "Fp2"), COUPLINGS["cyton"], 0, 260, 0.65),
     "epoc": View(("AF3", "AF4"), COUPLINGS["epoc"], 1, 130, 0.95),
     "insight": View(("AF3", "AF4"), COUPLINGS["insight"], 1, 130, 0.95),
 }
