@@ -328,3 +328,15 @@ def test_the_threshold_search_replays_what_the_detector_decides():
 def test_a_fallback_that_knows_little_hardly_moves_the_score():
     models = [SimpleNamespace(lead=lead) for lead in (0.4, 0.45, 0.2, 0.04)]
     assert fallbacks.weights_of(models) == [1, 1, 1, 0.2]
+
+
+def test_eye_movement_gets_less_time_in_false_alert_than_muscle():
+    study, recipe = prepared(study_rows(), false_alerts_per_hour=1000, smoothing=1, min_duration=0)
+    table, windows, thresholds = study.table, study.table.windows, {}
+    calm, loaded = (np.flatnonzero(windows.label == label) for label in (0, 1))
+    for misleading in table.disturbed:
+        for copy in table.disturbed.values():
+            copy.values[:], copy.levels[:] = table.values, table.levels
+        table.disturbed[misleading].values[calm[10:20]] = table.values[loaded[10:20]]
+        thresholds[misleading] = fitted_bundle(study, recipe).alert.raise_above
+    assert thresholds["eyes"] > thresholds["muscle"]

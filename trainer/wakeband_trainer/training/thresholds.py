@@ -19,9 +19,6 @@ from wakeband_trainer.evaluation.streams import Playlist
 _STEP = 0.01
 _HIGHEST = 0.98
 _MARGIN_OVER_CHANCE = 0.05
-_DISTURBED_ALLOWANCE = 5, 3
-"""The copies are disturbed without a pause, as no drive is. So they may have this many times the
-budget's alerts, and its time in alert."""
 _SMOOTHING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 _DURATION_SHARES = (1, 2 / 3, 1 / 3, 0)
 _LEAST_SHARE_OF_MAIN = 0.25
@@ -68,15 +65,18 @@ class ValidationStream:
         target: int,
         answers: Callable[[Indices], Doubles],
         *,
-        disturbed: bool = False,
+        allowance: tuple[float, float] = (1, 1),
     ) -> None:
-        """`answers` gives shape (n_models, n_rows, n_labels), NaN where a model is unusable."""
+        """`answers` gives shape (n_models, n_rows, n_labels), NaN where a model is unusable.
+
+        The stream may have `allowance` times the budget's alerts, and times its time in alert.
+        """
         playlist = Playlist.of(windows, rows, target)
         self._times, self._answers = playlist.times, np.ascontiguousarray(answers(playlist.rows))
         self.n_models, _, self.n_labels = self._answers.shape
         self.episodes = Episodes(windows, playlist, target)
         self._target, self._hop = target, windows.hop
-        self._allowance = _DISTURBED_ALLOWANCE if disturbed else (1, 1)
+        self._allowance = allowance
         usable = np.isfinite(self._answers[:, :, 0])
         self._first_usable = usable.argmax(axis=0)
         self.is_empty = not usable.any()

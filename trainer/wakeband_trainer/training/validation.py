@@ -27,7 +27,13 @@ def validation_streams(
 ) -> list[ValidationStream]:
     """Return the inner folds as recorded and under each disturbance, and any calm recordings."""
 
-    def stream(table: FeatureTable, rows: Indices, *, trained_on: bool) -> ValidationStream:
+    def stream(
+        table: FeatureTable,
+        rows: Indices,
+        allowance: tuple[float, float] = (1, 1),
+        *,
+        trained_on: bool = True,
+    ) -> ValidationStream:
         def answers(rows: Indices) -> Doubles:
             relative = relative_rows(table, rows, layout, drift, study.target)
             found = np.full((len(models), len(rows), len(table.windows.labels)), np.nan)
@@ -42,14 +48,24 @@ def validation_streams(
                 )
             return found
 
-        disturbed = trained_on and table is not study.table
-        return ValidationStream(table.windows, rows, study.target, answers, disturbed=disturbed)
+        return ValidationStream(table.windows, rows, study.target, answers, allowance=allowance)
 
-    tables = [study.table, *study.table.disturbed.values()]
-    streams = [stream(table, training.validation_rows, trained_on=True) for table in tables]
+    rows = training.validation_rows
+    streams = [stream(study.table, rows)]
+    for name, copy in study.table.disturbed.items():
+        streams.append(stream(copy, rows, _allowance(name, bool(copy.baseline_seconds))))
     if calm:
         streams.append(stream(*calm, trained_on=False))
     return streams
+
+
+def _allowance(disturbance: str, has_baseline: bool) -> tuple[float, float]:
+    """Return how many times the budget's alerts, and its time in alert, a disturbed copy may have.
+
+    No drive is as disturbed as the copies, but the eyes do move throughout, so their copy gets no
+    more time. Without a baseline it does: there a few unusual wearers use up the time as recorded.
+    """
+    return 5, 1 if disturbance == "eyes" and has_baseline else 3
 
 
 def relative_rows(
