@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import butter, lfilter
 
 from tools.model_data import people, write_rows
 from wakeband_bridge.files import open_recording
@@ -81,7 +82,7 @@ def whole_files(rows):
     return (Trial(person, *_read({"path": path})) for path, person in owners.items())
 
 
-def at_work(data, *, aside, headset):
+def at_work(data, *, aside, headset, high_pass=0.0):
     """Each person's rest with open eyes, for a baseline, and then their runs of a task."""
     rests = people(data, "eyes", aside=aside)
     for person, own in _by_person(people(data, "eyes-task", aside=aside)):
@@ -91,6 +92,8 @@ def at_work(data, *, aside, headset):
         samples = rest[[cap.channels.index(name) for name in info.channels]]
         for _, run in runs:
             samples = _join(samples, run, info.rate)
+        if high_pass:
+            samples = lfilter(*butter(1, high_pass, "high", fs=info.rate), samples)
         yield Trial(person, *_derived(info, samples, headset))
 
 

@@ -104,6 +104,9 @@ def print_eye_model(bundle, headset, data, aside):
     derived = {"aside": aside, "headset": EYES[headset]["headset"]}
     print_catches("the cap, spliced", bundle, eye_trials.spliced(data, "eyes", **derived))
     print_false_alerts("the cap at work", bundle, eye_trials.at_work(data, **derived))
+    if headset == "muse":  # without its high-pass, a blink has the shape of a closure
+        trials = eye_trials.at_work(data, high_pass=bundle.eyelids.coupling, **derived)
+        print_false_alerts("the cap at work, through a Muse's high-pass", bundle, trials)
 
 
 def print_held_out(bundle):
