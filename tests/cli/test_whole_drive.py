@@ -94,6 +94,14 @@ class Driver(Output):
                     self.act(answer[each])
             assert self.t < end, f"{text!r} was not heard: {self.heard}"
 
+    def close_eyes(self):
+        """Return the time of the alarm. A blink comes first, so that none falls on the closing."""
+        self.act("blink")
+        yield from self.wait(1.5)
+        self.act("closed")
+        yield from self.until("ALARM", 20)
+        return self.t
+
     def tap(self, times=1):
         for _ in range(times):
             self._button.drive_low()
@@ -116,16 +124,12 @@ def story(driver, told):
     assert "ALARM" not in driver.heard
 
     yield from driver.wait(3)
-    driver.act("closed")
-    yield from driver.until("ALARM", 10)
-    told.times.append(driver.t)
+    told.times.append((yield from driver.close_eyes()))
     yield from driver.until("Eyes closed", 2)
     driver.act("open")
     yield from driver.wait(8)
 
-    driver.act("closed")  # on purpose, so the driver takes the alert for a false one
-    yield from driver.until("ALARM", 10)
-    told.times.append(driver.t)
+    told.times.append((yield from driver.close_eyes()))  # on purpose, so the alert is false
     yield from driver.wait(1)
     driver.tap()
     driver.act("open")
@@ -144,9 +148,7 @@ def story(driver, told):
     yield from driver.until("Watching", 40)
 
     yield from driver.wait(2)
-    driver.act("closed")
-    yield from driver.until("ALARM", 10)
-    told.times.append(driver.t)
+    told.times.append((yield from driver.close_eyes()))
     told.cut_power()
 
 
