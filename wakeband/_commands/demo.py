@@ -64,7 +64,7 @@ def _play(folder: Path, *, keep: bool) -> None:
         f"\n3. Monitoring a new simulated wearer, who becomes overloaded at {CALM_SECONDS:g} s, "
         f"as\n   `wakeband run demo.wakeband --source {spec}` does.\n"
     )
-    run_monitor(RunSettings(path, spec), open_source(spec, SourceOptions()), threading.Event())
+    run_monitor(RunSettings((path,), spec), open_source(spec, SourceOptions()), threading.Event())
     if keep:
         _say(f"\nOpen {report}, or watch it live: wakeband run {path} --source sim --web")
     else:

@@ -24,8 +24,8 @@ def assess(
     """Score the streams of each road test condition. Artefacts are looked for on `electrodes`."""
     windows, clean = table.windows, streams["none"][0]
     read = np.flatnonzero(np.isin(table.electrodes, electrodes))
-    scores: Scores = {  # type: ignore[typeddict-item]  # mypy wants optional keys after `**`
-        **window_scores(windows, clean, units),
+    scores: Scores = {
+        **window_scores(windows, clean, units),  # type: ignore[typeddict-item]  # optional keys
         "smoothing": float(np.median([alert.smoothing for alert in clean.alerts])),
         "faults": gate_reasons(
             table.faults[np.ix_(windows.labelled, read)], [table.electrodes[at] for at in read]

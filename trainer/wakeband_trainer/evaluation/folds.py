@@ -48,7 +48,7 @@ class Split:
 
 
 def make_split(windows: Windows, protocol: str, seed: int) -> Split:
-    """The outer folds. `auto` holds out the largest unit that the data allows."""
+    """Make the outer folds. `auto` holds out the largest unit that the data allows."""
     rows, rng = windows.labelled, np.random.default_rng(seed)
     if windows.subject is not None and protocol not in ("auto", "sessions", "blocks"):
         raise InputError(
@@ -102,20 +102,20 @@ def inner_folds(windows: Windows, rows: Indices, n_folds: int, seed: int) -> tup
 
 
 def inner_groups(windows: Windows, rows: Indices) -> Indices:
-    """For each of `rows`, the person, session or block that inner folds must keep whole."""
+    """Number each row's person, session or block, which inner folds must keep whole."""
     groups = _groups(windows, rows, natural_unit(windows, rows))
     return np.unique(groups, return_inverse=True)[1]
 
 
 def independent_units(windows: Windows) -> Indices:
-    """The same for every window, with -1 for those that have no label."""
+    """Number each window's person, session or block, with -1 for those that have no label."""
     units = np.full(len(windows), -1, dtype=np.intp)
     units[windows.labelled] = inner_groups(windows, windows.labelled)
     return units
 
 
 def natural_unit(windows: Windows, rows: Indices) -> Unit:
-    """The largest unit such that holding out any one of them leaves every label to train on."""
+    """Return the largest unit that can be held out and still leave every label to train on."""
     if not _labels_in_one_group(windows, rows, windows.person[rows]):
         return "people"
     return "blocks" if _labels_in_one_group(windows, rows, windows.session[rows]) else "sessions"

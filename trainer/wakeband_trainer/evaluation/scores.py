@@ -28,7 +28,7 @@ def confusion_by(
 
 
 def balanced_accuracy(confusion: Doubles) -> float:
-    """The mean share of each label's windows that were right, over the labels that occur."""
+    """Average the share of each label's windows that were right, over the labels that occur."""
     totals = confusion.sum(axis=1)
     present = totals > 0
     return (
@@ -55,7 +55,7 @@ def headline_scores(windows: Windows, streams: Streams, units: Indices) -> Headl
 
 
 def window_scores(windows: Windows, streams: Streams, units: Indices) -> WindowScores:
-    """The headline scores, those of each label and person, and the confusion matrix."""
+    """Return the headline scores, those of each label and person, and the confusion matrix."""
     by_person = confusion_by(windows, streams, windows.person)
     smoothed = confusion_by(windows, streams, windows.person, smoothed=True)
     offered = windows.counts()
@@ -88,7 +88,7 @@ def window_scores(windows: Windows, streams: Streams, units: Indices) -> WindowS
 
 
 def gate_reasons(faults: NDArray[np.uint8], electrodes: Sequence[str]) -> dict[str, dict[str, int]]:
-    """How many windows each electrode failed, by reason."""
+    """Count the windows that each electrode failed, by reason."""
     reasons = {}
     for name, column in zip(electrodes, faults.T, strict=True):
         codes, counts = np.unique(column[column > 0], return_counts=True)

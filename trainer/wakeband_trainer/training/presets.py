@@ -43,7 +43,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 
 def make_recipe(preset: str | None = None, **options: Any) -> Recipe:
-    """The defaults, or a paper's choices, changed by each option that is not None.
+    """Start from the defaults or a paper's choices, and apply each option that is not None.
 
     Options are the fields of `Recipe`. `costs` may be a path.
     """

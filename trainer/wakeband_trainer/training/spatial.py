@@ -34,7 +34,7 @@ def rereference(electrodes: tuple[str, ...], reference: str) -> SpatialFilter:
 def remove_blinks(
     manifest: Manifest, table: FeatureTable, rows: Indices, seed: int
 ) -> SpatialFilter:
-    """The table's spatial filter, after a projection that drops the blinks found in `rows`."""
+    """Add to the table's spatial filter a projection that drops the blinks found in `rows`."""
     spatial, windows = table.signal.spatial, table.windows
     assert spatial is not None
     good = windows.thinned(rows[~table.faults[rows].any(axis=1)], windows.length)
@@ -87,7 +87,7 @@ def _frontmost(electrodes: tuple[str, ...]) -> list[int]:
 def _windows_of(
     entry: Entry, electrodes: tuple[str, ...], ends: Doubles, length: float
 ) -> Iterator[Doubles]:
-    """The band-passed samples of the windows that end at `ends`, at about the fitting rate."""
+    """Yield the band-passed windows that end at `ends`, at about the fitting rate."""
     recording = entry.recording
     rate = recording.info.rate
     rows = [recording.info.channels.index(name) for name in electrodes]

@@ -77,7 +77,7 @@ class Study:
         return _mix_baselines(build_table(self.manifest, extraction, executor, like=self.table))
 
     def with_signal(self, signal: SignalSettings, executor: Executor) -> "Study":
-        """The same windows and features through another signal path."""
+        """Compute the same windows and features through another signal path."""
         table = self.extract(self.table.names, signal, executor)
         calm = self.calm and self.calm.with_signal(signal, executor)
         return dataclasses.replace(self, table=table, calm=calm, shorter=None)
@@ -132,7 +132,7 @@ def _names_in(windows: Windows, sessions: Indices) -> set[tuple[str, ...]]:
 
 
 def _mix_baselines(table: FeatureTable) -> FeatureTable:
-    """In every other session a disturbance begins only after the baseline."""
+    """Give every other session's disturbed copies the baseline as it was recorded."""
     windows = table.windows
     rows = np.flatnonzero((windows.label == BASELINE) & (windows.session % 2 == 0))
     if not len(rows):
@@ -206,7 +206,7 @@ def _check_mixing(recipe: Recipe, chosen: tuple[str, ...]) -> None:
 
 
 def _signal(manifest: Manifest, recipe: Recipe, electrodes: tuple[str, ...]) -> SignalSettings:
-    """The recipe's settings, with the passband clipped to what the slowest source carries."""
+    """Return the recipe's settings, with the passband clipped to what the slowest source carries."""
     slowest = min(manifest.entries, key=lambda entry: entry.rate)
     rate, name = slowest.rate, str(slowest.path)
     low, high = recipe.signal.passband
