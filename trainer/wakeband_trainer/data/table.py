@@ -81,7 +81,7 @@ class FeatureTable:
         return means
 
     def inputs(self, rows: Indices, columns: Indices | None = None) -> Rows:
-        """Return what a model is trained on: features less the wearer's baseline, if there is one."""
+        """Return what a model is trained on: features less the wearer's baseline, if any."""
         chosen = slice(len(self.names)) if columns is None else columns
         values = self.values[rows] if columns is None else self.values[np.ix_(rows, columns)]
         return np.asarray(values - self.baselines[:, chosen][self.windows.session[rows]])
@@ -100,7 +100,7 @@ class FeatureTable:
         return np.hstack([main, self.levels[rows[:, None], levels], extras])
 
     def with_rows_of(self, other: "FeatureTable", rows: Indices) -> "FeatureTable":
-        """Return a copy in which `rows` come from another table of the same windows and features."""
+        """Return a copy in which `rows` come from another table of the same shape."""
         values, levels = self.values.copy(), self.levels.copy()
         values[rows], levels[rows] = other.values[rows], other.levels[rows]
         return dataclasses.replace(self, values=values, levels=levels)

@@ -206,7 +206,7 @@ def _check_mixing(recipe: Recipe, chosen: tuple[str, ...]) -> None:
 
 
 def _signal(manifest: Manifest, recipe: Recipe, electrodes: tuple[str, ...]) -> SignalSettings:
-    """Return the recipe's settings, with the passband clipped to what the slowest source carries."""
+    """Return the recipe's settings, with no more passband than the slowest source carries."""
     slowest = min(manifest.entries, key=lambda entry: entry.rate)
     rate, name = slowest.rate, str(slowest.path)
     low, high = recipe.signal.passband
