@@ -4,6 +4,7 @@ One rule holds throughout: nothing is learnt from a wearer who may be in the ale
 """
 
 import math
+import re
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Protocol
@@ -27,6 +28,8 @@ _PROBATION = 180.0
 _PROOF_ON_PROBATION, _PROOF = (0.7, 0.4), (0.9, 0.9)
 """The probability and the distance, seen from the rival, that prove it. Over hours a waking wearer
 has many calmer spells, so the proof must be stronger after the probation's seconds."""
+_SLEEP = re.compile("closed|shut|sleep|drows|doz", re.IGNORECASE)
+_DECISIVE_ACCURACY = 0.9
 _GAIN_SHOWS_IN = 4.0
 """Seconds. A wearer who has not been calm for longer than this has changed, and not the gain."""
 
@@ -77,12 +80,13 @@ class BaselineTracker:
         self._n_windows = min(n_windows or whole, whole)
         self._toward = bundle.drift.toward(target) if bundle.drift else None
         self._has_own_target = bundle.labels[target] == bundle.alert.label
+        self._replaceable = _can_disprove_a_baseline(bundle, bundle.labels[target])
         self._gain = GainWatch(bundle)
         self.last_good = math.inf
         self._calm_at = self._due = -math.inf
         self._served = 0.0
         self._proven = False
-        """Whether it is known not to be in the alert's state."""
+        """Whether it is taken for certain that it is not in the alert's state."""
         self._rival: Calibration | None = None
         """The whole baseline that is being measured, in every phase but WATCHING."""
         self._late: Calibration | None = None
@@ -212,7 +216,7 @@ class BaselineTracker:
 
     def _adopt(self, means: Rows) -> None:
         if self.reference is None:
-            self._served, self._proven = 0.0, False
+            self._served, self._proven = 0.0, not self._replaceable
         elif self.advice:
             self._proven = True
         self.reference = Reference(self._layout, means, self._bundle.drift)
@@ -272,6 +276,17 @@ class BaselineTracker:
     def _windows_in(self, seconds: float) -> int:
         signal = self._bundle.signal
         return max(int((seconds - signal.window) / signal.hop + 1e-6), 0) + 1
+
+
+def _can_disprove_a_baseline(bundle: Bundle, label: str) -> bool:
+    """Return whether a calmer spell can show that the baseline was in the alert's state.
+
+    A resting wearer wanders as far as rest and mental load lie apart, so for such a model it
+    cannot. Closed eyes and sleep lie further off, and so do the labels of a very accurate model.
+    """
+    accuracy = bundle.scores.get("balanced_accuracy")
+    decisive = isinstance(accuracy, float) and accuracy >= _DECISIVE_ACCURACY
+    return decisive or _SLEEP.search(label) is not None
 
 
 def _whole_row(window: RowSource) -> Rows:
