@@ -24,6 +24,7 @@ _STRETCH_SECONDS = 20.0
 _BLINK_MICROVOLTS = 150.0
 _NOISE_SAMPLES = 2**16
 _FOREHEAD, _TEMPLE = (0.25, 0.76), (0.65, 0.47)  # Fp2 and F8, where eye movements are largest
+_position = functools.cache(position)
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Stretch:
 
         def at(site: str | None) -> float:
             # An input whose place is unknown is taken to be frontal, which is the worse case.
-            return weight(*(position(site) or (0.3, 0.4))) if site else 0.0
+            return weight(*(_position(site) or (0.3, 0.4))) if site else 0.0
 
         pairs = ((*name.split("_"), self.reference)[:2] for name in self.info.channels)
         return np.array([[at(first) - at(second)] for first, second in pairs])
@@ -58,7 +59,7 @@ class Stretch:
 
     def muscle_spread(self, floor: float) -> Doubles:
         """Strongest over the temples. Muscle is local, so a reference does not cancel it."""
-        places = (position(name.split("_")[0]) or (0.5, 0.0) for name in self.info.channels)
+        places = (_position(name.split("_")[0]) or (0.5, 0.0) for name in self.info.channels)
         return np.array([[floor + (1 - floor) * min(abs(x) / 0.8, 1) ** 2] for x, _ in places])
 
     def events(self, per_minute: float) -> Doubles:
@@ -200,7 +201,9 @@ def _blinks(stretch: Stretch) -> Samples:
     wave = np.zeros_like(stretch.times)
     for at in stretch.events(17):
         width = stretch.rng.uniform(0.045, 0.085)
-        wave += stretch.rng.uniform(90, 220) * np.exp(-(((stretch.times - at) / width) ** 2) / 2)
+        near = slice(*stretch.times.searchsorted([at - 8 * width, at + 8 * width]))
+        shape = np.exp(-(((stretch.times[near] - at) / width) ** 2) / 2)
+        wave[near] += stretch.rng.uniform(90, 220) * shape
     return stretch.eye_movement(wave, 0)
 
 
