@@ -146,6 +146,10 @@ def _movement(flank: Vector, seen: float, rng: np.random.Generator) -> tuple[Vec
         level += rng.uniform(0.2, 1) * move(rng.uniform(0.3, 1.5), slowing)
     if rng.random() < 0.2:  # an opposite step comes first
         level -= rng.uniform(0.5, 1.2) * move(-rng.uniform(0.55, 1.5), _log_uniform(rng, 1, 2.5))
+    elif rng.random() < 0.25:  # a blink comes first, and may not have ended
+        at, tail = -_log_uniform(rng, 0.2, 1), rng.uniform(0.2, 0.6)
+        opened = (1 - tail) * move(at + 0.12, 1.5) + tail * move(at + 0.2, 3)
+        level += rng.uniform(0.4, 1.2) * (move(at, 1) - opened)
     if kind == STEP and rng.random() < 0.2:  # closed lids twitch
         for at in rng.uniform(0.3, 2, rng.integers(1, 4)):
             level += rng.uniform(-0.15, 0.3) * (move(at, 1) - move(at + 0.15, 1.5))
