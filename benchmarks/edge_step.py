@@ -5,11 +5,11 @@ import numpy as np
 from wakeband_bridge.stream import StreamInfo
 from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_edge.bundle.model import Model
 from wakeband_edge.bundle.parts import StoredModel
 from wakeband_edge.bundle.selftest import SelfTest, features_of
 from wakeband_edge.cost.bench import model_trial, step_trial
 from wakeband_edge.cost.measure import extraction_trial, time_trials
+from wakeband_edge.inference import Model
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.export import export_onnx
 from wakeband_trainer.classifiers.registry import fit_classifier

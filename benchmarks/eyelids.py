@@ -23,7 +23,7 @@ from wakeband_bridge.files import open_recording
 from wakeband_bridge.simulation import eyes
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.eyelids.detector import EyelidDetector
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_trainer.evaluation.intervals import poisson_interval
 
 _TRIAL_SAMPLES = 510  # of each blink in the Muse files

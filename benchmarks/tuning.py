@@ -16,7 +16,7 @@ from benchmarks.accuracy import data_folder
 from benchmarks.eyelids import bundle_of, held_blinks, onsets, ordinary_blinks
 from wakeband_bridge.stream import Chunk
 from wakeband_edge.eyelids.detector import EyelidDetector
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 
 _TEST_SECONDS = 60
 

@@ -12,7 +12,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording, from_array, from_mne, open_recording
 from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.evaluation.scores import gate_reasons
 

@@ -108,7 +108,8 @@ def train(
 
 def _describe_options(docstring: str) -> str:
     """Add the recipe's options to a NumPy docstring's parameters, before `shuffled`."""
-    entries = (f"{name}\n    {option.metadata['help']}\n" for name, option in OPTIONS.items())
+    names = (name for name in inspect.signature(train).parameters if name in OPTIONS)
+    entries = (f"{name}\n    {OPTIONS[name].metadata['help']}\n" for name in names)
     return inspect.cleandoc(docstring).replace("\nshuffled\n", f"\n{''.join(entries)}shuffled\n")
 
 

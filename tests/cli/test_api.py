@@ -11,10 +11,12 @@ import wakeband
 from tests.support.bundles import small_bundle
 from wakeband._cli import build_parser
 from wakeband_bridge.sources import SourceOptions
+from wakeband_trainer.training.recipe import OPTIONS
 
 
 def test_train_has_a_keyword_for_every_flag():
-    flags = build_parser("train").parse_args(["train", "m.csv", "--out", "b"]).recipe_options
+    arguments = build_parser("train").parse_args(["train", "m.csv", "--out", "b"])
+    flags = [name for name in OPTIONS if hasattr(arguments, name)]
     assert len(flags) > 20
     assert {*flags} - inspect.signature(wakeband.train).parameters.keys() == set()
 
@@ -28,7 +30,8 @@ def test_run_has_a_keyword_for_every_option_of_a_source():
 def test_every_parameter_is_explained_in_order(name):
     function = getattr(wakeband, name)
     section = inspect.getdoc(function).split("Parameters")[1].split("Returns")[0]
-    assert re.findall(r"^\**(\w+)$", section, re.M) == [*inspect.signature(function).parameters]
+    names = ", ".join(re.findall(r"^\**(\w[\w, ]*)$", section, re.M)).split(", ")
+    assert names == [*inspect.signature(function).parameters]
 
 
 def test_a_sources_option_is_used_or_refused():

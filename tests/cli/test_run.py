@@ -146,7 +146,7 @@ def test_a_headsets_alert_reaches_the_broker_the_buzzer_and_the_page(bundle, tmp
                 wait_until(lambda: any(change.state for change in buzzer.states))
                 page = browser.new_page()
                 page.goto(f"http://127.0.0.1:{port}/")
-                expect(page.locator("#detail")).to_contain_text(f"{LABEL}, level", timeout=60_000)
+                expect(page.locator("#headline")).to_contain_text(LABEL, timeout=60_000)
                 page.click("#acknowledge")
                 wait_until(lambda: "acknowledged" in [event["event"] for event in events])
                 cyton.faults.begin("unplug")

@@ -6,7 +6,7 @@ from scipy import signal
 
 from tests.support.signal_path import CHANNELS, DEFAULTS, eeg, filtered_windows, times
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 
 

@@ -5,7 +5,7 @@ from scipy import signal
 from tests.support.signal_path import CHANNELS, DEFAULTS, eeg, thermal_noise, times
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 

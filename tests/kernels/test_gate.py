@@ -7,7 +7,7 @@ from scipy import signal
 from tests.support.signal_path import CHANNELS, DEFAULTS, eeg, extract, times
 from wakeband_bridge.files import open_recording
 from wakeband_edge.features import feature_names
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 

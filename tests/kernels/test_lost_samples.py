@@ -12,7 +12,7 @@ from tests.support.drives import arriving, without
 from tests.support.signal_path import CHANNELS, DEFAULTS, eeg, extract, times
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.features import feature_names
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 
 NAMES = feature_names(["bands", "time"], CHANNELS, DEFAULTS)

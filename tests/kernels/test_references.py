@@ -8,7 +8,7 @@ from scipy import signal, special, stats
 from tests.support.signal_path import CHANNELS, eeg, extract, filtered_windows, times
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.features import FEATURE_SETS, feature_names
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 
 SETTINGS = {

@@ -11,7 +11,7 @@ from tests.support.signal_path import CHANNELS, DEFAULTS, eeg, extract, times
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.features import FEATURE_SETS, feature_names
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 
 EVERYTHING = feature_names(FEATURE_SETS, CHANNELS, DEFAULTS)

@@ -5,7 +5,7 @@ from scipy import signal
 
 from wakeband_bridge.files.edf_writer import saving
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 
 CHANNELS = ("F3", "F4", "O1")

@@ -16,13 +16,13 @@ from wakeband_bridge.errors import InputError
 from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle import archive
 from wakeband_edge.bundle.builtin import bundle_path
-from wakeband_edge.bundle.fields import Fields, NewerFormatError
 from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_edge.bundle.model import Model
 from wakeband_edge.bundle.parts import MAX_FEATURES, BaselineRange, Drift, StoredModel
 from wakeband_edge.bundle.selftest import SelfTest
 from wakeband_edge.eyelids.model import EyelidModel
 from wakeband_edge.features import electrodes_read, parse_feature
+from wakeband_edge.fields import Fields, NewerFormatError
+from wakeband_edge.inference import Model
 from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 from wakeband_edge.validation import keys_of

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.bundle.fields import Fields
 from wakeband_edge.bundle.inputs import ArtefactLimits
+from wakeband_edge.fields import Fields
 from wakeband_edge.signal.quality import ARTEFACTS
 
 MAX_FEATURES = 20_000

@@ -16,8 +16,8 @@ from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle import archive
 from wakeband_edge.bundle.builtin import RETIRED
 from wakeband_edge.bundle.bundle import Bundle
-from wakeband_edge.bundle.fields import Fields, NewerFormatError
 from wakeband_edge.features import parse_feature
+from wakeband_edge.fields import Fields, NewerFormatError
 from wakeband_kernels._core import Scale
 
 FORMAT_VERSION = 1

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Samples, StreamInfo
-from wakeband_edge.bundle.fields import Fields
-from wakeband_edge.bundle.model import Model
 from wakeband_edge.features import electrodes_read
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
+from wakeband_edge.fields import Fields
+from wakeband_edge.inference import Model
 from wakeband_edge.signal.settings import SignalSettings
 
 _TOLERANCE = 1e-3

@@ -8,8 +8,8 @@ from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.cost.measure import Trial, extraction_trial, measure_costs, noise_chunks
 from wakeband_edge.cost.table import TYPICAL_RATE, CostTable
 from wakeband_edge.features import FEATURE_SETS, feature_names, usable_frequency
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.monitor.monitor import Monitor
-from wakeband_edge.signal.extractor import Extractor
 
 
 @dataclass(frozen=True)

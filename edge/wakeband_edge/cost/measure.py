@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.cost.table import KINDS, TYPICAL_RATE, CostTable, Workload
 from wakeband_edge.features import feature_names
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.features.measures import MOST_IN_RESIDUAL
-from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 from wakeband_kernels._core import INSTRUCTIONS
 

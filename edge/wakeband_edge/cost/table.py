@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.atomic import write_atomically
-from wakeband_bridge.errors import InputError
+from wakeband_bridge.errors import InputError, check_range
 from wakeband_edge.features import parse_feature
 from wakeband_edge.features.measures import series_length
+from wakeband_edge.features.program import Segments
 from wakeband_edge.features.recipe import Feature, Step, in_order
+from wakeband_edge.fields import Fields
 from wakeband_edge.signal.filters import design_cascade, design_resampler
-from wakeband_edge.signal.program import Segments
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_kernels._core import Kernel
 
@@ -118,36 +119,27 @@ class CostTable:
     def load(cls, path: str | os.PathLike[str]) -> Self:
         try:
             with Path(path).open("rb") as file:
-                return cls._from_json(json.loads(file.read(_MOST_BYTES)))
+                return cls._from_fields(Fields.parse(file.read(_MOST_BYTES), "the file"))
         except OSError as error:
             cause = error.strerror
         except InputError as error:
-            cause = str(error)
-        except (ValueError, RecursionError) as error:
-            cause = f"it is not JSON ({error})"
+            cause = str(error).rstrip(".")
         raise InputError(
             f"{path}: not a usable table of costs: {cause}. "
             "Make one on the device with `wakeband bench BUNDLE --save-costs PATH`."
         )
 
     @classmethod
-    def _from_json(cls, content: object) -> Self:
-        if not isinstance(content, dict) or content.get("format") != _FORMAT:
-            raise InputError(f"its format is not {_FORMAT}")
-        if (version := content.get("format_version")) != _FORMAT_VERSION:
-            raise InputError(
-                f"its format version is {version!r:.20}, and this wakeband reads only "
-                f"the number {_FORMAT_VERSION}"
-            )
-        device, prices = content.get("device"), content.get("prices")
-        if not isinstance(device, str) or not device.isprintable() or not isinstance(prices, dict):
-            raise InputError("it lacks its device or its prices")
-        kinds = [kind for kind in KINDS if kind in prices or kind not in _PRICED_LIKE]
-        for kind in kinds:
-            price = prices.get(kind)
-            if type(price) not in (int, float) or not 0 <= prices[kind] <= _HIGHEST_PRICE:
-                raise InputError(f"the price of {kind!r} must be from 0 to {_HIGHEST_PRICE:.0f}")
-        return cls(device, {kind: float(prices[kind]) for kind in kinds})
+    def _from_fields(cls, fields: Fields) -> Self:
+        fields.check_version(_FORMAT.removeprefix("wakeband-"), _FORMAT_VERSION)
+        device, section = fields.text("device"), fields.section("prices")
+        if not device.isprintable():
+            raise InputError("its device's name is not plain text")
+        kinds = [kind for kind in KINDS if section.has(kind) or kind not in _PRICED_LIKE]
+        prices = {kind: section.number(kind) for kind in kinds}
+        for kind, price in prices.items():
+            check_range(f"the price of {kind!r}", price, 0, _HIGHEST_PRICE)
+        return cls(device, prices)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         content = {

@@ -3,9 +3,10 @@
 import math
 from collections import deque
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.monitor.decision import Blinks
 
 LONG_BLINK = 0.5
 """Seconds beyond which a blink is long."""
@@ -18,6 +19,23 @@ _PRIOR_BLINKS = 5  # what a known sign, or a stored sign and size, count for
 _LEAST_BLINKS, _LEAST_MAJORITY = 3, 2  # to know the size, and the sign
 _PARTIAL = 0.5  # of the upper quartile: smaller blinks do not close the eyes
 _SMALLEST = 0.4  # of the usual size, so that twitches and noise cannot set the scale
+
+
+@dataclass(frozen=True, slots=True)
+class Blinks:
+    """The wearer's blinks over the last minute."""
+
+    per_minute: float
+    duration: float | None
+    """The median in seconds, or None without a blink."""
+    long_blinks: int
+    """How many of them lasted over half a second."""
+    long_blinks_so_far: int = 0
+    """The same count since the monitor started."""
+    blinks_so_far: int = 0
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
 
 
 def _median(values: list[float]) -> float:

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.eyelids.blinks import BlinkCounter, BlinkScale
+from wakeband_edge.eyelids.blinks import BlinkCounter, Blinks, BlinkScale
 from wakeband_edge.eyelids.gaze import LEAST_CLOSING, Gaze
 from wakeband_edge.eyelids.model import EyelidModel
 from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, EyePulse
 from wakeband_edge.eyelids.trace import Trace
-from wakeband_edge.monitor.decision import Blinks
 
 LONGEST_ALERT = 30.0
 """Seconds after which an alert ends even if no opening was seen."""

@@ -10,8 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.bundle.fields import Fields
-from wakeband_edge.bundle.model import Model
 from wakeband_edge.eyelids.pulses import (
     AFTER,
     BEFORE,
@@ -23,6 +21,8 @@ from wakeband_edge.eyelids.pulses import (
     EyePulse,
     trace_of,
 )
+from wakeband_edge.fields import Fields
+from wakeband_edge.inference import Model
 
 MEMBER = "eyelids.onnx"
 CLOSED_SECONDS = 1.0, 20.0

@@ -1,4 +1,4 @@
-"""Features: their names, their sets, and the recipe that each name stands for."""
+"""Features: their names, their sets, the recipe of each, and their extraction."""
 
 from wakeband_edge.features.catalogue import electrodes_read, parse_feature
 from wakeband_edge.features.recipe import Feature

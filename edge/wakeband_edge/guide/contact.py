@@ -11,8 +11,8 @@ from typing import Literal
 
 from wakeband_bridge.sources.source import LOW_BATTERY, Source
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.guide.panel import BOLD, GREEN, YELLOW, Line, Panel, clock
-from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.filters import usable_frequency
 from wakeband_edge.signal.quality import UNWORN, Fault
 from wakeband_edge.signal.settings import SignalSettings

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from wakeband_edge.eyelids.blinks import Blinks
+
 State = Literal["calibrating", "ok", "alert", "bad_signal", "no_signal"]
 
 
@@ -19,23 +21,6 @@ class DetectorStatus:
     reason: str | None = None
     alerting: bool = False
     """Whether its alert stands, which it also does through a loss of signal."""
-
-    def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__slots__}
-
-
-@dataclass(frozen=True, slots=True)
-class Blinks:
-    """The wearer's blinks over the last minute."""
-
-    per_minute: float
-    duration: float | None
-    """The median in seconds, or None without a blink."""
-    long_blinks: int
-    """How many of them lasted over half a second."""
-    long_blinks_so_far: int = 0
-    """The same count since the monitor started."""
-    blinks_so_far: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

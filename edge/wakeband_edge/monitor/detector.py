@@ -61,7 +61,7 @@ class _StoredWindow:
         self.row = whole[: layout.levels.stop]
 
     def compute(self, index: int) -> Rows:
-        return self._whole[self._columns[index]]
+        return self._whole.take(self._columns[index])
 
 
 class Detector:

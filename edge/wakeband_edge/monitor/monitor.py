@@ -11,10 +11,10 @@ from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 from wakeband_edge.alerts import Alarm
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
+from wakeband_edge.features.extractor import Window
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import Decision, State
 from wakeband_edge.monitor.pipeline import Pause, Pipeline
-from wakeband_edge.signal.extractor import Window
 
 _NO_SIGNAL_AFTER = 1.0
 """Seconds of a gap in a recording after which it counts as silence."""

@@ -11,12 +11,12 @@ from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.eyelids.detector import EyelidDetector
+from wakeband_edge.features.extractor import Extractor, Window
 from wakeband_edge.monitor.baseline import RowSource
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import Decision, DetectorStatus, State
 from wakeband_edge.monitor.detector import Detector, DetectorVerdict
 from wakeband_edge.monitor.eyes import Eyes
-from wakeband_edge.signal.extractor import Extractor, Window
 from wakeband_edge.signal.quality import UNWORN
 
 _FILLED = ("lost samples filled in",)

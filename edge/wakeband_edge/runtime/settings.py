@@ -105,7 +105,7 @@ def _parse(text: str, folder: Path) -> Table:
     import tomllib  # a run without a file is spared its memory
 
     try:
-        table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        table: Table = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"not valid TOML: {error}. {_likely_cure(text)}") from None
     if isinstance(table.get("source"), str):

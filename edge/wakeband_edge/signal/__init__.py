@@ -1,1 +1,1 @@
-"""The signal path: settings, filters, the quality gate and streaming extraction."""
+"""The signal path: its settings, its filters and the quality gate."""

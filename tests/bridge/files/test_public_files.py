@@ -10,7 +10,7 @@ from tests.support.recordings import MUSE, gaps_of, said, samples_of
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.headsets import HEADSETS
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 
 CYTON, EPOC = HEADSETS["cyton"].electrodes, HEADSETS["epoc"].electrodes

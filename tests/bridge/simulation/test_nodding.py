@@ -12,7 +12,7 @@ from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.simulation import NoddingWearer, eyes
 from wakeband_bridge.sources import open_source, stream_events
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 
 BANDS = [(1, 4), (4, 8), (8, 13), (13, 30)]

@@ -8,7 +8,7 @@ from wakeband_bridge.files import open_recording
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.simulation import NoddingWearer, Wearer, write_study
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 
 

@@ -200,8 +200,8 @@ def test_any_value_in_any_field_loads_or_is_refused(make, tmp_path_factory, data
 
 def test_a_failed_write_leaves_the_earlier_bundle(content, path, monkeypatch):
     path.write_bytes(content)
+    broken = dataclasses.replace(small_bundle().models[0], onnx=b"\xff")
     with pytest.raises(InputError, match="would not load"):
-        broken = dataclasses.replace(small_bundle().models[0], onnx=b"\xff")
         dataclasses.replace(small_bundle(), models=(broken,)).save(path)
 
     def full_disk(descriptor):

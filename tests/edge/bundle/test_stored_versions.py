@@ -11,11 +11,12 @@ from tests.support.bundles import FIXTURES, ROBUST, robust_bundle
 from tests.support.signal_path import thermal_noise
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.selftest import features_of
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 
 VERSION_1 = FIXTURES / "bundle-v1"
 VERSION_2 = FIXTURES / "bundle-v2"
+VERSION_3 = FIXTURES / "bundle-v3"
 
 
 @pytest.mark.parametrize(("name", "profile"), [("plain", None), ("calibrated", "profile.json")])
@@ -66,6 +67,26 @@ def test_version_2_opens_whole_and_decides_as_it_did():
     assert found == pytest.approx(expected, abs=1e-4)
     workarounds = {phrase for each in decisions for phrase in each.workarounds}
     assert workarounds >= {"eye movement at F3", "muscle activity at O1", "without O1"}
+
+
+def test_version_3_opens_whole_and_decides_as_it_did_beside_another_bundle():
+    path = VERSION_3 / "eyelids.wakeband"
+    with zipfile.ZipFile(path) as archive:
+        stored = json.loads(archive.read("bundle.json"))
+    assert wakeband.inspect(path) == stored
+    assert stored["format_version"] == 3
+
+    bundles = [path, VERSION_1 / "calibrated.wakeband"]
+    decisions = wakeband.run(bundles, VERSION_3 / "wearer.edf", profile=VERSION_3 / "profile.json")
+    found = [status.score for each in decisions for status in each.detectors]
+    assert found == pytest.approx(json.loads((VERSION_3 / "scores.json").read_text()), abs=1e-4)
+
+
+def test_a_profile_of_an_earlier_built_in_model_still_starts_and_alerts(caplog):
+    profile = VERSION_2 / "profile-of-eyes-muse.json"
+    decisions = wakeband.run("builtin:eyes-muse", "sim:50", profile=profile)
+    assert [*dict.fromkeys(each.state for each in decisions)] == ["calibrating", "ok", "alert"]
+    assert "earlier built-in model" in caplog.text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

@@ -84,7 +84,10 @@ def test_a_table_of_format_1_opens_however_an_editor_saved_it(tmp_path, encoding
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [(": 1,", ': "1",', "format version is '1'"), ('"prices"', "prices", "not JSON .* line 5")],
+    [
+        (": 1,", ': "1",', "'format_version' in the file must be a whole"),
+        ('"prices"', "prices", "not valid JSON .* line 5"),
+    ],
 )
 def test_a_slip_in_an_edited_table_is_pointed_out(tmp_path, old, new, cause):
     text = (FIXTURES / "costs-v1" / "costs.json").read_text()

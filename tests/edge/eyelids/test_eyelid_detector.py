@@ -14,9 +14,9 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.simulation import eyes
 from wakeband_bridge.simulation.eyes import Move
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.bundle.fields import Fields
 from wakeband_edge.eyelids.detector import LONGEST_ALERT, EyelidDetector
 from wakeband_edge.eyelids.model import EyelidModel
+from wakeband_edge.fields import Fields
 from wakeband_edge.signal.quality import Fault
 
 RATE = 250

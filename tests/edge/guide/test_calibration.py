@@ -7,8 +7,8 @@ from contextlib import closing
 import pytest
 
 from tests.support.outputs import decision, detectors
+from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.guide.calibration import GuidedCalibration
-from wakeband_edge.monitor.decision import Blinks
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.cues import prompt_cue
 from wakeband_edge.outputs.speech import RATE, Speech, speaking_time

@@ -9,8 +9,8 @@ from tests.support.bundles import robust_bundle
 from tests.support.drives import between, decide, replaced, states, tape
 from wakeband import Bundle
 from wakeband_bridge.stream import Chunk, Silence
+from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.eyelids.detector import EyelidDetector, EyelidEvent, EyelidStatus
-from wakeband_edge.monitor.decision import Blinks
 from wakeband_edge.monitor.monitor import Monitor
 
 CALM = tape((200, 0))

@@ -23,8 +23,8 @@ from tests.support.drives import (
 )
 from wakeband import Bundle, Profile
 from wakeband_edge.bundle.selftest import features_of
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.monitor.monitor import Monitor
-from wakeband_edge.signal.extractor import Extractor
 
 CALM = tape((50, 0))
 CALM_THEN_LOADED = tape((70, 0), (40, 1.5))

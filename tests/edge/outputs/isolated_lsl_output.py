@@ -7,7 +7,7 @@ import pylsl
 
 from tests.support.outlets import assert_isolated
 from tests.support.outputs import HOSTILE, dispatching, watching
-from wakeband_edge.monitor.decision import Blinks
+from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.outputs.lsl import LslOutlets
 from wakeband_edge.outputs.settings import LslSettings
 

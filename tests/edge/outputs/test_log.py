@@ -8,7 +8,8 @@ from tests.support.logs import MORNING, STREAM, write_run
 from tests.support.outputs import dispatching, notice
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.stream import Chunk
-from wakeband_edge.monitor.decision import Blinks, DetectorStatus
+from wakeband_edge.eyelids.blinks import Blinks
+from wakeband_edge.monitor.decision import DetectorStatus
 from wakeband_edge.outputs.clips import clip_folder, kept_clips
 from wakeband_edge.outputs.log import open_log
 from wakeband_edge.outputs.settings import LogSettings

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from tests.support.logs import MORNING, write_run
 from wakeband_bridge.errors import InputError
-from wakeband_edge.monitor.decision import Blinks, DetectorStatus
+from wakeband_edge.eyelids.blinks import Blinks
+from wakeband_edge.monitor.decision import DetectorStatus
 from wakeband_edge.review.drives import review_log
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"

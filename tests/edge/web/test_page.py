@@ -8,8 +8,9 @@ from playwright.sync_api import expect
 from tests.support.browser import PLAIN_HOST, chromium
 from tests.support.logs import write_run
 from tests.support.outputs import HOSTILE, Presses, decision, dispatching, wait_until, watching
+from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.guide.contact import advice_for
-from wakeband_edge.monitor.decision import Blinks, DetectorStatus, Prompt
+from wakeband_edge.monitor.decision import DetectorStatus, Prompt
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.outputs.settings import WebSettings

@@ -10,7 +10,7 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.svm import SVC
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.bundle.model import Model
+from wakeband_edge.inference import Model
 from wakeband_trainer.classifiers.classifier import fit_calibration
 from wakeband_trainer.classifiers.export import ParityError, check_parity, export_onnx
 from wakeband_trainer.classifiers.machine import MAX_VECTORS, Examples, Machine

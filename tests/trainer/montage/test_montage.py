@@ -5,7 +5,7 @@ import pytest
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.data.montage import derive_montage

@@ -14,7 +14,7 @@ from tests.support.studies import (
 )
 from wakeband import InputError, Manifest
 from wakeband_bridge.stream import Chunk
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.registry import CLASSIFIERS
 from wakeband_trainer.compute.executor import Executor

@@ -14,7 +14,7 @@ from onnx import TensorProto, helper
 from skl2onnx import convert_sklearn, update_registered_converter
 from skl2onnx.common.data_types import FloatTensorType
 
-from wakeband_edge.bundle.model import Model
+from wakeband_edge.inference import Model
 from wakeband_trainer.classifiers.classifier import CLIP, Classifier
 from wakeband_trainer.classifiers.machine import Operand
 

@@ -15,7 +15,7 @@ from wakeband_bridge.files import Recording
 from wakeband_bridge.headsets import Headset, find_headset
 from wakeband_bridge.scalp import direction
 from wakeband_bridge.stream import Samples
-from wakeband_edge.signal.extractor import Extractor
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.data.manifest import Entry, Manifest
 

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.inputs import InputLayout, level_names
 from wakeband_edge.features import electrodes_read
+from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.monitor.calibration import Rows, baseline_means
-from wakeband_edge.signal.extractor import Extractor
 from wakeband_edge.signal.quality import Fault
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.arrays import Flags, Indices

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Samples, StreamInfo
 from wakeband_edge.features import Feature, electrodes_read, parse_feature
+from wakeband_edge.features.program import compile_program
 from wakeband_edge.signal.filters import design_cascade, design_resampler, usable_frequency
-from wakeband_edge.signal.program import compile_program
 from wakeband_edge.signal.quality import ARTEFACTS, LONGEST_FILLED, Fault, build_gate
 from wakeband_edge.signal.settings import MOST_ELECTRODES, SignalSettings
 from wakeband_kernels._core import Cascade, Engine, Resampler

@@ -8,9 +8,8 @@ import onnxruntime
 from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.bundle.archive import MEGABYTE
 
-_MAX_WORKING_BYTES = 256 * MEGABYTE
+_MAX_WORKING_BYTES = 256 * 2**20
 _BATCH_ROWS = 256
 _FATAL_ONLY = 4
 _OUTPUTS = ["probabilities"]
