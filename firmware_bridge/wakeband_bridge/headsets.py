@@ -56,7 +56,7 @@ def find_headset(name: str) -> Headset:
         raise InputError(f"Unknown headset {name!r}. Choose from {', '.join(HEADSETS)}.") from None
 
 
-def reference_of(electrodes: Iterable[str | None]) -> str | None:
+def reference_by_electrodes(electrodes: Iterable[str | None]) -> str | None:
     """Return the reference of the headset that has exactly these electrodes, if there is one."""
     names = set(electrodes)
     return next((each.reference for each in HEADSETS.values() if names == {*each.electrodes}), None)

@@ -9,7 +9,7 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording
-from wakeband_bridge.headsets import reference_of
+from wakeband_bridge.headsets import reference_by_electrodes
 from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
 from wakeband_bridge.stream import Samples
 
@@ -40,7 +40,7 @@ class EmulatedSignal:
         if recordings:
             self._blocks = self._recorded(recordings)
         elif nodding:
-            reference = reference_of(electrodes)
+            reference = reference_by_electrodes(electrodes)
             self.wearer = NoddingWearer(
                 wearer, rate=rate, channels=self._wired, reference=reference
             )

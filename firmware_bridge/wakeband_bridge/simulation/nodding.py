@@ -12,7 +12,6 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.scalp import direction
 from wakeband_bridge.simulation import eyes
-from wakeband_bridge.simulation.eyes import COUPLINGS
 from wakeband_bridge.simulation.wearer import SimulatedPerson, peak_density
 from wakeband_bridge.stream import Samples
 
@@ -59,8 +58,7 @@ class NoddingWearer(SimulatedPerson):
     ) -> None:
         super().__init__(seed, rate, channels)
         random = self._random
-        names = (name for name in COUPLINGS if HEADSETS[name].reference == reference)
-        coupling = COUPLINGS[next(names, "cyton")]
+        coupling = eyes.coupling_of(reference)
         passed = self._hertz**2 / (self._hertz**2 + coupling**2 + 1e-9)
         self._spectra = self._amplitude_spectra(passed * _densities(random, self._hertz))
         self._closed_gain = _CLOSED_GAIN ** np.array([1, random.uniform(0.85, 1.15), 1, 1, 1])

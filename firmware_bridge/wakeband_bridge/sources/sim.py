@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import HEADSETS, reference_of
+from wakeband_bridge.headsets import HEADSETS, reference_by_electrodes
 from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
 from wakeband_bridge.simulation.nodding import ACTIONS
 from wakeband_bridge.sources.device import Block, Device, now
@@ -82,7 +82,7 @@ class SimulatedHeadset(Device):
         electrodes = tuple(choose_inputs(montage, wanted, _NAME).values())
         if not self._nods:
             return Wearer(self._seed, rate=_RATE, channels=electrodes, reference=self._reference)
-        reference = self._reference or reference_of(self._montage or ())
+        reference = self._reference or reference_by_electrodes(self._montage or ())
         self._nodding = NoddingWearer(
             self._seed, rate=_RATE, channels=electrodes, reference=reference
         )

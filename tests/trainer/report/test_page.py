@@ -131,13 +131,13 @@ def test_the_front_marks_its_points(page, points, training):
 
 
 def test_a_training_without_any_score_still_has_a_report(page, training):
-    played = training.outcome.streams()
+    played = training.validation.streams()
     nothing, never = played.probabilities * np.nan, np.zeros_like(played.alerting)
     blind = dataclasses.replace(
         played, probabilities=nothing, smoothed=nothing, alerting=never, watching=never
     )
     streams = {name: [blind] for name in CONDITIONS}
-    outcome = dataclasses.replace(training.outcome, conditions=streams)
+    validation = dataclasses.replace(training.validation, conditions=streams)
     table, units = training.study.table, training.split.units
     scores = assess(table, training.bundle.channels, streams, units, 6)
     blank = {"balanced_accuracy": None, "balanced_accuracy_interval": None}
@@ -145,7 +145,7 @@ def test_a_training_without_any_score_still_has_a_report(page, training):
         with_scores(
             training, **scores, all_features=training.bundle.scores["all_features"] | blank
         ),
-        outcome=outcome,
+        validation=validation,
         history=[],
     )
     page.set_content(render_report(empty, []))

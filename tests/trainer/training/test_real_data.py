@@ -13,7 +13,7 @@ from wakeband_edge.monitor.monitor import Monitor
 from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.searches.registry import find_search
-from wakeband_trainer.training import models
+from wakeband_trainer.training import pipeline
 from wakeband_trainer.training.pipeline import fit
 from wakeband_trainer.training.presets import PRESETS, make_recipe
 from wakeband_trainer.training.study import prepare_study
@@ -38,7 +38,7 @@ def short_searches(monkeypatch):
         counts = {name: 4 for name in ("generations", "steps") if hasattr(search, name)}
         return dataclasses.replace(search, **counts)
 
-    monkeypatch.setattr(models, "find_search", shortened)
+    monkeypatch.setattr(pipeline, "find_search", shortened)
 
 
 def test_the_default_tells_load_from_rest_in_unseen_people(eegmat):

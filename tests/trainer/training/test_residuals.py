@@ -43,7 +43,8 @@ def test_the_residuals_of_other_folds_change_nothing(manifest):
     assert alone.names == together.names
     for name, copy in alone.disturbed.items():
         np.testing.assert_array_equal(copy.values, together.disturbed[name].values)
-    (result,) = nested.fit_folds("Folds", study, recipe, [fold], Executor())
+    prepared = nested.with_fold_residuals(study, recipe, [fold], Executor())
+    result = nested.fit_fold(prepared, recipe, fold, lambda share: None)
     expected = nested.fit_fold(study, recipe, fold, lambda share: None)
     np.testing.assert_array_equal(result["bundle"], expected["bundle"])
 

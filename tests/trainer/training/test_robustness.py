@@ -326,7 +326,7 @@ def test_the_threshold_search_replays_what_the_detector_decides():
 
 
 def test_a_fallback_that_knows_little_hardly_moves_the_score():
-    models = [SimpleNamespace(lead=lead) for lead in (0.4, 0.45, 0.2, 0.04)]
+    models = [SimpleNamespace(above_chance=each) for each in (0.4, 0.45, 0.2, 0.04)]
     assert fallbacks.weights_of(models) == [1, 1, 1, 0.2]
 
 

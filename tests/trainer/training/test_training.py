@@ -84,7 +84,7 @@ def test_nothing_of_a_held_out_person_shapes_their_fold(options):
     _, after = first_fold(rows)
     for key in ("history", "bundle"):
         np.testing.assert_array_equal(before[key], after[key])
-    before, after = before["alone"][0], after["alone"][0]
+    before, after = before["probabilities"][0], after["probabilities"][0]
     half = len(before) // 2
     np.testing.assert_array_equal(before[:half], after[:half])
     assert not np.allclose(before[half:], after[half:])

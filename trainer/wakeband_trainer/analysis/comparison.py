@@ -98,15 +98,15 @@ def _score(
     study: Study, method: Method, split: Split, shared: Split, executor: Executor, shuffled: bool
 ) -> _Result:
     table, windows, recipe = study.table, study.table.windows, method.recipe
-    outcome = cross_validate(study, recipe, split, executor, method.name)
-    streams = outcome.streams()
+    validation = cross_validate(study, recipe, split, executor, method.name)
+    streams = validation.streams()
     scores = as_json(window_scores(windows, streams, split.units))
     if scores["balanced_accuracy"] is None:
         raise InputError(
             f"{study.manifest.path}: no held-out window passed the quality gate at the chosen "
             "electrodes. Leave out the poor ones with --electrodes."
         )
-    names = outcome.selections
+    names = validation.selections
     reads = np.array(
         [np.isin(table.electrodes, electrodes_read(own, table.signal)) for own in names]
     )
@@ -115,7 +115,7 @@ def _score(
         "features": np.mean([len(own) for own in names]),
         "channels": reads.sum(axis=1).mean(),
         "cost": np.mean([recipe.costs.predict(own, table.signal) for own in names]),
-        "search_seconds": np.mean(outcome.search_seconds),
+        "search_seconds": np.mean(validation.search_seconds),
         "warnings": window_cautions(table, np.flatnonzero(reads.any(axis=0)), scores),
     }
     if shuffled:

@@ -44,29 +44,30 @@ class Executor:
         function: Callable[..., Arrays],
         shared: object,
         jobs: Mapping[str, object],
-    ) -> Iterator[tuple[str, Arrays]]:
-        """Yield each job's cache key and result, in any order. Each is stored as it finishes.
+    ) -> dict[str, Arrays]:
+        """Return each job's result under its cache key, in order. Each is cached as it finishes.
 
         `function` gets `shared`, or each item if that is a tuple, and then a job and a `Progress`.
         """
         leading = shared if isinstance(shared, tuple) else (shared,)
-        missing = []
-        for key in jobs:
-            if (stored := self.cache.get(key)) is None:
-                missing.append(key)
+        results = {key: stored for key in jobs if (stored := self.cache.get(key)) is not None}
+        if not (missing := [key for key in jobs if key not in results]):
+            return results
+        if results:
+            title += f" ({len(results)} of {len(jobs)} cached)"
+        tasks = [functools.partial(function, *leading, jobs[key]) for key in missing]
+        with self._reporting(title, len(tasks)) as report:
+            finished: Iterator[tuple[int, Arrays]]
+            if self.client is None and (self.workers == 1 or len(tasks) == 1):
+                finished = ((i, task(functools.partial(report, i))) for i, task in enumerate(tasks))
             else:
-                yield key, stored
-        if not missing:
-            return
-        if len(missing) < len(jobs):
-            title += f" ({len(jobs) - len(missing)} of {len(jobs)} cached)"
-        with self._reporting(title, len(missing)) as report:
-            tasks = [functools.partial(function, *leading, jobs[key]) for key in missing]
-            for index, result in run_tasks(tasks, report, self.workers, self.client):
+                finished = _run_in_parallel(tasks, report, self.workers, self.client)
+            for index, result in finished:
+                results[missing[index]] = result
                 self.cache.put(missing[index], result)
                 report(index, 1.0)
-                yield missing[index], result
         self.cache.trim()
+        return {key: results[key] for key in jobs}
 
     @contextlib.contextmanager
     def _reporting(self, title: str, n_jobs: int) -> Iterator[Callable[[int, float], None]]:
@@ -105,17 +106,13 @@ def open_executor(
         yield Executor(jobs or -1, store, progress, client)
 
 
-def run_tasks(
-    tasks: Sequence[Task], report: Callable[[int, float], None], workers: int, client: Any = None
+def _run_in_parallel(
+    tasks: Sequence[Task], report: Callable[[int, float], None], workers: int, client: Any
 ) -> Iterator[tuple[int, Arrays]]:
     """Yield each task's index and result as it finishes. `report` takes an index and a share.
 
     `workers` is a number of processes, or -1 for one a core. A Dask `client` takes their place.
     """
-    if client is None and (workers == 1 or len(tasks) <= 1):
-        for index, task in enumerate(tasks):
-            yield index, task(functools.partial(report, index))
-        return
     import joblib  # only here, because `evaluate` runs on the base install
 
     with contextlib.ExitStack() as stack:

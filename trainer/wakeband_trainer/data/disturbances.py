@@ -50,8 +50,7 @@ class Stretch:
     def eye_movement(self, vertical: Doubles | float, horizontal: Doubles | float) -> Samples:
         """Spread microvolts at forehead and temple, as the headset's high-pass leaves them."""
         waves = [wave + 0 * self.times for wave in (vertical, horizontal)]
-        names = (name for name in eyes.COUPLINGS if HEADSETS[name].reference == self.reference)
-        if hertz := eyes.COUPLINGS[next(names, "cyton")]:
+        if hertz := eyes.coupling_of(self.reference):
             fade = np.minimum(_STRETCH_SECONDS - self.times, 1)  # no tail may outlast the stretch
             decay = 2 * math.pi * hertz / self.info.rate
             waves = [(wave - eyes.low_passed(wave, decay)) * fade for wave in waves]

@@ -141,7 +141,7 @@ def build_table(
     plan = key_of(code, extraction)
     keys = {index: key_of(plan, entry.digest, _extents(entry)) for index, entry in entries.items()}
     jobs = {keys[index]: entry for index, entry in entries.items()}
-    parts = dict(executor.compute("Features", extract, extraction, jobs))
+    parts = executor.compute("Features", extract, extraction, jobs)
     if like:
         windows, baseline_seconds = like.windows, like.baseline_seconds
     else:

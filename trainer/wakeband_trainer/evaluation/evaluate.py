@@ -33,9 +33,7 @@ def evaluate_bundle(bundle: Bundle, manifest: Manifest) -> Scores:
     windows, target = table.windows, bundle.labels.index(bundle.alert.label)
     conditions = road_test_conditions(windows, [bundle])
     reference = reference_site(bundle.channels, headset)
-    playback = Playback.of(
-        manifest, windows, [np.arange(len(windows))], target, conditions, reference
-    )
+    playback = Playback(manifest, windows, [np.arange(len(windows))], target, conditions, reference)
     played = [(places, playback.play({0: bundle}, places)) for places in playback.parts()]
     streams, units = playback.streams([bundle], played), independent_units(windows)
     scores = assess(table, bundle.channels, streams, units, _budget_of(bundle))

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,36 +14,27 @@ from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.road_test import Condition, DisturbedRows
 from wakeband_trainer.evaluation.sample_playback import monitor_samples
-from wakeband_trainer.evaluation.streams import Playlist, Streams, playlist_of_folds, split_by
+from wakeband_trainer.evaluation.streams import Streams, playlist_of_folds, split_by
 from wakeband_trainer.searches.problem import Progress
 
 _VERDICTS = ("probabilities", "smoothed", "alerting", "watching")
 
 
-@dataclass(frozen=True)
 class Playback:
     """Which windows are played to which fold's bundle, and under which conditions."""
 
-    manifest: Manifest
-    windows: Windows
-    playlist: Playlist
-    fold: Indices
-    """For each place in the playlist; -1 for a baseline, which every fold of its stream gets."""
-    conditions: Sequence[Condition]
-    reference: str | None
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         manifest: Manifest,
         windows: Windows,
         tests: Sequence[Indices],
         target: int,
         conditions: Sequence[Condition],
         reference: str | None,
-    ) -> "Playback":
-        playlist, fold = playlist_of_folds(windows, tests, target)
-        return cls(manifest, windows, playlist, fold, conditions, reference)
+    ) -> None:
+        self.manifest, self.windows = manifest, windows
+        self.conditions, self.reference = conditions, reference
+        self.playlist, self.fold = playlist_of_folds(windows, tests, target)
 
     def parts(self) -> list[Indices]:
         """Divide the playlist's places, by whole people, into parts that can be played apart."""

@@ -14,6 +14,14 @@ from wakeband_trainer.evaluation.schema import Bounds, HeadlineScores, LabelScor
 from wakeband_trainer.evaluation.streams import Streams
 
 
+def confusion_matrix(labels: Indices, probabilities: Doubles) -> Doubles:
+    """Count the windows that are labelled and classified, by true and predicted label."""
+    counts = np.zeros((probabilities.shape[1],) * 2)
+    scored = (labels >= 0) & np.isfinite(probabilities[:, 0])
+    np.add.at(counts, (labels[scored], probabilities[scored].argmax(axis=1)), 1)
+    return counts
+
+
 def confusion_by(
     windows: Windows, streams: Streams, groups: Indices, *, smoothed: bool = False
 ) -> Doubles:

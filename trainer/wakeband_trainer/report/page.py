@@ -25,7 +25,7 @@ _UNSHOWABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\u
 
 def render_report(training: Training, points: Sequence[Point]) -> str:
     """Render the whole page. `points` is the Pareto front of `training`, or empty."""
-    bundle, table, outcome = training.bundle, training.study.table, training.outcome
+    bundle, table, validation = training.bundle, training.study.table, training.validation
     scores, windows = cast(Scores, bundle.scores), table.windows
     people, models = tables.people_by_score(training), tables.compared_models(bundle, points)
     template = _environment().get_template("page.html")
@@ -47,7 +47,7 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
         electrode_choices=tables.electrode_choices(training),
         people=people,
         faults=tables.electrode_faults(training),
-        timelines=timelines(windows, outcome.streams(), [person.name for person in people]),
+        timelines=timelines(windows, validation.streams(), [person.name for person in people]),
         colours=_colours(bundle.labels, bundle.alert.label),
         models=models,
         has_front=bool(points),

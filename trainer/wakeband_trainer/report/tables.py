@@ -107,13 +107,13 @@ class Choice:
 
 
 def feature_choices(training: Training) -> list[Choice]:
-    picks = [name for names in training.outcome.selections for name in names]
+    picks = [name for names in training.validation.selections for name in names]
     exported = training.bundle.features
     return _ranked(picks, [*dict.fromkeys([*exported, *picks])], set(exported))
 
 
 def electrode_choices(training: Training) -> list[Choice]:
-    table, selections = training.study.table, training.outcome.selections
+    table, selections = training.study.table, training.validation.selections
     picks = (name for names in selections for name in electrodes_read(names, table.signal))
     return _ranked(picks, table.electrodes, training.bundle.channels)
 

@@ -37,7 +37,7 @@ class LimitRule:
         by_label = [recorded[labels == label] for label in np.unique(labels)]
 
         def highest(share: float) -> Doubles:
-            """Take the largest over the labels, so that no state's signs count as an artefact."""
+            """Return the largest quantile of any label, so that no label is taken for artefact."""
             return np.asarray(np.max([_quantile(own, share) for own in by_label], axis=0))
 
         self._tight = np.maximum(highest(_CLEAN_QUANTILE), highest(0.5) + _LEAST_HEADROOM)

@@ -15,17 +15,17 @@ _SHRINKAGE = 0.5
 _RANGE_MARGIN = 3.0
 """Standard deviations by which a baseline may lie beyond those of all the training sessions."""
 _STATE_MARGIN = 1.0
-"""The same toward the alert's label, where it matters more."""
+"""The same margin in the direction of the alert's label, where it must be tighter."""
 _LEVEL_SPREAD = 0.5
 _FEW_SESSIONS = 8
-"""So few say too little about other days and heads, so with fewer the margins grow."""
+"""With this many training sessions the margins grow by a quarter, and with fewer by more."""
 
 
 def learn_drift(table: FeatureTable, rows: Indices, layout: InputLayout) -> Drift | None:
-    """A linear discriminant of the labels that ignores what changes over hours.
+    """Fit a linear discriminant of the labels that ignores what changes over hours.
 
-    No short study shows such changes, so two things stand in for them: how windows and baselines
-    differ from session to session, and a change of gain on each electrode.
+    No short study shows such changes, so they are estimated from two things: how windows and
+    baselines differ from session to session, and a change of gain on each electrode.
     """
     if not table.baseline_seconds:
         return None
@@ -55,32 +55,39 @@ def learn_baseline_range(
     layout: InputLayout,
     drift: Drift | None,
     target: int,
-    more: tuple[FeatureTable, Indices] | None = None,
+    calm: tuple[FeatureTable, Indices] | None = None,
 ) -> BaselineRange | None:
     """Widen the range of the training baselines by how sessions, windows and gains vary.
 
-    The baselines of `more`, the recordings that only set thresholds, count too.
+    The baselines of `calm`, the recordings that only set thresholds, count too.
     """
     if drift is None:
         return None
-    calm = [
+    baselines = [
         source.in_layout(source.windows.baseline_of(session), layout)
-        for source, own in ([(table, rows), more] if more else [(table, rows)])
+        for source, own in ([(table, rows), calm] if calm else [(table, rows)])
         for session in np.unique(source.windows.session[own])
     ]
     means = np.array(
-        [baseline_means(own, own[:, layout.levels], layout.reads, robust=True) for own in calm],
+        [
+            baseline_means(own, own[:, layout.levels], layout.reads, robust=True)
+            for own in baselines
+        ],
         np.float64,
     )
-    within = _covariance(np.vstack([own - mean for own, mean in zip(calm, means, strict=True)]))
+    within = _covariance(
+        np.vstack([own - mean for own, mean in zip(baselines, means, strict=True)])
+    )
     means = np.where(np.isnan(means), _mean(means), means)
     gains = _GAIN_SPREAD * effects_of_gain(layout, table.signal)[:-1]
     spread = within + _covariance(means - means.mean(axis=0)) + gains.T @ gains
     deviations = np.sqrt(spread.diagonal())
     deviations[layout.levels] = np.maximum(deviations[layout.levels], _LEVEL_SPREAD)
-    doubt = 1 + _FEW_SESSIONS / len(calm) / 4
-    margins, toward = _RANGE_MARGIN * doubt * deviations, drift.toward(target)
-    furthest = (means @ toward).max() + _STATE_MARGIN * doubt**2 * (toward @ spread @ toward) ** 0.5
+    widening = 1 + _FEW_SESSIONS / len(baselines) / 4
+    margins, toward = _RANGE_MARGIN * widening * deviations, drift.toward(target)
+    furthest = (means @ toward).max() + _STATE_MARGIN * widening**2 * (
+        toward @ spread @ toward
+    ) ** 0.5
     return BaselineRange(
         (means.min(axis=0) - margins).round(3),
         (means.max(axis=0) + margins).round(3),

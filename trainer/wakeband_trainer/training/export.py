@@ -1,4 +1,4 @@
-"""A fitted pipeline as a bundle with its self-test."""
+"""Export a fitted pipeline as a bundle with its self-test."""
 
 from collections.abc import Sequence
 
@@ -59,8 +59,7 @@ def _self_test(
     seconds = signal.window + (_TEST_WINDOWS - 0.5) * signal.hop
     samples = _pink_noise(len(layout.electrodes), round(seconds * rate), rng)
     features = features_of(samples, rate, names, signal).astype(np.float64)
-    place = {name: index for index, name in enumerate(names)}
-    columns = [[place[name] for name in model.features] for model in models]
+    columns = [[names.index(name) for name in model.features] for model in models]
     probes = np.empty((_PROBES, len(names)), np.float32)
     for model, own in zip(models, columns, strict=True):
         scaling = model.classifier.scaling

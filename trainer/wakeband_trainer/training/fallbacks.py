@@ -13,11 +13,11 @@ from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.training.artefact_limits import EXTRA_HEADROOM
 from wakeband_trainer.training.models import FittedModel, TrainingSet
 
-_LEAST_LEAD = 0.03
+_LEAST_ABOVE_CHANCE = 0.03
 _STANDARD_ERRORS = 2.5
 """A fallback must beat chance by this many, since its features were chosen on the same folds."""
 _MOST_ELECTRODE_FALLBACKS = 4
-"""More electrodes than this are dealt into as many groups, and a fallback does without a group."""
+"""Further electrodes are split into this many groups, with a fallback for each lost group."""
 
 
 def with_fallbacks(training: TrainingSet, main: FittedModel) -> list[FittedModel]:
@@ -39,13 +39,13 @@ def with_fallbacks(training: TrainingSet, main: FittedModel) -> list[FittedModel
 
 
 def weights_of(models: Sequence[FittedModel]) -> list[float]:
-    """Weigh each model's answers in the score, so that near-guesses do not dilute the main one's.
+    """Return each model's weight in the smoothed score, which is lower for a weak fallback.
 
-    A fallback counts in full if it has half of the main model's lead over chance.
+    A fallback counts in full if it is half as far above chance as the main model.
     """
     main, *fallbacks = models
-    enough = max(main.lead / 2, _LEAST_LEAD)
-    return [1.0, *(round(min(each.lead / enough, 1.0), 2) for each in fallbacks)]
+    enough = max(main.above_chance / 2, _LEAST_ABOVE_CHANCE)
+    return [1.0, *(round(min(each.above_chance / enough, 1.0), 2) for each in fallbacks)]
 
 
 def _covered_artefacts(fallbacks: Sequence[FittedModel]) -> set[str]:
@@ -59,16 +59,16 @@ def _fallbacks(training: TrainingSet, main: FittedModel) -> Iterator[FittedModel
     electrodes = [name for name in table.electrodes if name in main.relies_on]
     others = {*table.electrodes} - {*electrodes}
     kinds = tuple(kind for kind in ARTEFACTS if kind in main.relies_on)
-    blink_proof = eyes not in kinds
+    can_ignore_eyes = eyes not in kinds
     for without in dict.fromkeys([*((kind,) for kind in kinds), kinds] if kinds else []):
         # If blinks do not move the main model, they must not move its fallbacks either.
         ignored = {*without} | {eyes} - {*kinds}
         if model := _fallback(training, without, {*ignored, *others}):
             yield model
             if without == (eyes,):
-                blink_proof = model.lead > main.lead / 2
+                can_ignore_eyes = model.above_chance > main.above_chance / 2
     # A wearer goes on blinking while an electrode is off.
-    ignored = {eyes} if blink_proof else set()
+    ignored = {eyes} if can_ignore_eyes else set()
     for group in range(min(len(electrodes), _MOST_ELECTRODE_FALLBACKS)):
         lost = tuple(electrodes[group::_MOST_ELECTRODE_FALLBACKS])
         if model := _fallback(training, lost, {*lost, *ignored, *others}):
@@ -85,9 +85,9 @@ def _fallback(
 ) -> FittedModel | None:
     """Return the best model that relies on none of `avoided`, if it clearly beats chance."""
     table = training.table
-    spoilt = table.reads[:, [name in avoided for name in table.electrodes]].any(axis=1)
-    spoilt |= training.moved_by[:, [kind in avoided for kind in ARTEFACTS]].any(axis=1)
-    if not len(pool := np.flatnonzero(~spoilt)):
+    excluded = table.reads[:, [name in avoided for name in table.electrodes]].any(axis=1)
+    excluded |= training.moved_by[:, [kind in avoided for kind in ARTEFACTS]].any(axis=1)
+    if not len(pool := np.flatnonzero(~excluded)):
         return None
     rng = np.random.default_rng(training.recipe.seed)
     try:
@@ -98,4 +98,6 @@ def _fallback(
         return None
     chance = 1 / len(table.windows.labels)
     error = math.sqrt(chance * (1 - chance) / training.n_independent)
-    return model if model.lead > max(_LEAST_LEAD, _STANDARD_ERRORS * error) else None
+    return (
+        model if model.above_chance > max(_LEAST_ABOVE_CHANCE, _STANDARD_ERRORS * error) else None
+    )

@@ -47,7 +47,7 @@ def score_all_features(
 def answers_without_search(
     table: FeatureTable, recipe: Recipe, fold: Fold, columns: Sequence[Indices], progress: Progress
 ) -> Doubles:
-    """Answer a fold's test rows with a classifier of each set of `columns`, without disturbances.
+    """Classify a fold's test rows with a classifier of each set of `columns`, without disturbances.
 
     Shape (n_sets, n_test_rows, n_labels). All NaN for a set with too little good signal.
     """

@@ -1,4 +1,4 @@
-"""The trade between accuracy, electrodes and cost: the same recipe under tighter limits."""
+"""Trace the Pareto front of accuracy, electrodes and cost by training under tighter limits."""
 
 import dataclasses
 import math
@@ -26,7 +26,7 @@ class Point:
 
 
 def trace_front(training: Training, executor: Executor) -> list[Point]:
-    """Points from the smallest to `training` itself, each scored on its folds."""
+    """Return the points from the smallest model to `training` itself, each scored on its folds."""
     bundle, recipe, study = training.bundle, training.recipe, training.study
     most, features = len(bundle.channels), recipe.max_features or len(bundle.features)
     fewest = int(study.table.reads.sum(axis=1).min())
@@ -50,11 +50,11 @@ def _size(bundle: Bundle) -> tuple[int, int]:
 
 
 def _dominated(bundle: Bundle, others: Sequence[Bundle]) -> bool:
-    def burdens(each: Bundle) -> tuple[float, ...]:
+    def objectives(each: Bundle) -> tuple[float, ...]:
         return -(each.scores["balanced_accuracy"] or 0), len(each.channels), each.training["cost"]
 
-    own = burdens(bundle)
+    own = objectives(bundle)
     return any(
         theirs != own and all(a <= b for a, b in zip(theirs, own, strict=True))
-        for theirs in map(burdens, others)
+        for theirs in map(objectives, others)
     )

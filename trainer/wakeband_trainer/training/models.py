@@ -1,4 +1,4 @@
-"""Search for one model's features and fit it, for the artefacts that it must tolerate."""
+"""Prepare the training windows for a search, and fit one model to the features that it chose."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -14,14 +14,13 @@ from wakeband_trainer.classifiers.registry import fit_classifier
 from wakeband_trainer.classifiers.sampling import balanced_rows
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.evaluation.folds import Fold, inner_folds, inner_groups
-from wakeband_trainer.evaluation.scores import balanced_accuracy
-from wakeband_trainer.searches.problem import Costs, Limits, Problem, Progress, Selection
-from wakeband_trainer.searches.registry import find_search
+from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_matrix
+from wakeband_trainer.searches.problem import Costs, Limits, Problem, Selection
 from wakeband_trainer.training.artefact_limits import LimitRule, moved_by_artefacts
 from wakeband_trainer.training.recipe import Recipe
 
 _MOST_ROWS = 8000
-"""Bounds what each fold copies. No search or classifier takes as many."""
+"""The most rows that a fold copies, which is more than any search or classifier uses."""
 _MOST_FALLBACK_ROWS = 1200
 _INNER_FOLDS = 3
 
@@ -36,8 +35,8 @@ class FittedModel:
     selection: Selection
     """Its `features` are columns of the table."""
     classifier: Classifier
-    lead: float
-    """Balanced accuracy over chance on the inner folds. The search saw those, so it flatters."""
+    above_chance: float
+    """Balanced accuracy less chance on the inner folds. It is optimistic: the search saw them."""
     relies_on: frozenset[str]
     """The electrodes that it reads, and the artefacts that move its features."""
 
@@ -80,14 +79,14 @@ class TrainingSet:
         )
 
     def problem(self, columns: Indices | None = None, avoided: Collection[str] = ()) -> Problem:
-        """Pose the choice among `columns`, for the main model or a fallback."""
+        """Return the search problem on `columns`. A fallback's has `avoided` artefacts mixed in."""
         table, recipe, costs = self.table, self.recipe, None
         columns = np.arange(len(table.names)) if columns is None else columns
         names, reads = tuple(table.names[column] for column in columns), table.reads[columns]
         if recipe.max_cost is not None or recipe.cost_weight:
             costs = Costs(*recipe.costs.matrix(names, table.signal))
         moved = [kind not in avoided for kind in ARTEFACTS]
-        _, refused = self._refused(np.asarray(reads.any(axis=0)), moved)
+        _, refused = self._limits(np.asarray(reads.any(axis=0)), moved)
         refused = refused.astype(np.float32) @ reads.T > 0
         return Problem(
             values=self._values(columns, refused, disturbed=bool(avoided)),
@@ -100,17 +99,12 @@ class TrainingSet:
             cost_weight=recipe.cost_weight,
         )
 
-    def search(self, progress: Progress) -> Selection:
-        """Run the recipe's search over all features."""
-        rng = np.random.default_rng(self.recipe.seed)
-        return find_search(self.recipe.search, self.recipe.preset)(self.problem(), rng, progress)
-
     def fit(self, selection: Selection, without: tuple[str, ...] = ()) -> FittedModel:
         """Fit the classifier to the chosen features, and set the model's artefact limits."""
         table, recipe, columns = self.table, self.recipe, selection.features
         read = np.asarray(table.reads[columns].any(axis=0))
         moved = np.asarray(self.moved_by[columns].any(axis=0))
-        limits, refused = self._refused(read, moved.tolist())
+        limits, refused = self._limits(read, moved.tolist())
         refused = np.asarray(refused[:, read].any(axis=1, keepdims=True))
         values = self._values(columns, refused, disturbed=bool(without))
         kept = np.arange(len(values))
@@ -131,8 +125,7 @@ class TrainingSet:
             folds=self._fold_of[self._rows[kept]] if len(self.folds) > 1 else None,
         )
         answers = self.held_out(classifier, self._rows[kept], values[kept])
-        scored, confusion = np.isfinite(answers[:, 0]), np.zeros((answers.shape[1],) * 2)
-        np.add.at(confusion, (self._labels[kept][scored], answers[scored].argmax(axis=1)), 1)
+        confusion = confusion_matrix(self._labels[kept], answers)
         electrodes = {table.electrodes[index]: index for index in np.flatnonzero(read)}
         return FittedModel(
             without=without,
@@ -144,12 +137,12 @@ class TrainingSet:
             },
             selection=selection,
             classifier=classifier,
-            lead=balanced_accuracy(confusion) - 1 / len(confusion),
+            above_chance=balanced_accuracy(confusion) - 1 / len(confusion),
             relies_on=frozenset([*electrodes, *np.array(ARTEFACTS)[moved].tolist()]),
         )
 
     def held_out(self, classifier: Classifier, rows: Indices, values: Rows) -> Doubles:
-        """Answer each row with the classifier that was fitted without its inner fold."""
+        """Classify each row with the classifier that was fitted without its inner fold."""
         answers = np.full((len(rows), len(self.table.windows.labels)), np.nan)
         for index in range(len(self.folds) if len(self.folds) > 1 else 0):
             if index in classifier.held_out:
@@ -161,7 +154,7 @@ class TrainingSet:
         clean = self._clean[:, columns]
         return np.where(refused, clean, self._mixed[:, columns]) if disturbed else clean
 
-    def _refused(self, read: Flags, moved: Sequence[bool]) -> tuple[Doubles, Flags]:
+    def _limits(self, read: Flags, moved: Sequence[bool]) -> tuple[Doubles, Flags]:
         """Return a model's limits, and mark each row's electrodes that are gated or over them."""
         limits = (
             self._limit_rule.limits(read, moved)

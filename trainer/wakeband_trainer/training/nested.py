@@ -33,17 +33,17 @@ from wakeband_trainer.training.study import Study
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "skl2onnx", "onnx", "onnxruntime")
 _Work = TypeVar("_Work")
 on_one_thread: Callable[[_Work], _Work] = threadpool_limits.wrap(limits=1)
-"""For a fold's work. Sums would otherwise round by the number of threads."""
+"""Decorates a fold's work, since the rounding of sums depends on the number of threads."""
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """What the folds chose, and what their bundles made of the windows that they held out."""
+    """Each fold's fit, and its bundle's verdicts on the windows that the fold held out."""
 
     study: Study
     split: Split
     results: Sequence[Arrays]
-    """Of `fit_fold`, for each fold."""
+    """The result of `fit_fold` for each fold."""
     conditions: dict[str, list[Streams]]
     """The streams of each condition that was played, for each of its turns."""
 
@@ -57,8 +57,8 @@ class CrossValidation:
         relevant = np.isin([*table.electrodes, *ARTEFACTS], avoided)
         for own in self.results:
             suitable = np.flatnonzero(~own["relies_on"][:, relevant].any(axis=1))
-            alone = own["alone"]
-            answers.append(alone[suitable[0]] if len(suitable) else np.nan * alone[0])
+            by_model = own["probabilities"]
+            answers.append(by_model[suitable[0]] if len(suitable) else np.nan * by_model[0])
         tests = [fold.test for fold in self.split.folds]
         streams = replay(table.windows, tests, answers, self.streams().alerts)
         return headline_scores(table.windows, streams, self.split.units)
@@ -87,7 +87,8 @@ def cross_validate(
     road_test: bool = False,
 ) -> CrossValidation:
     """Score the recipe on the recordings as they are, or also under the road test's conditions."""
-    results = fit_folds(title, study, recipe, split.folds, executor)
+    extended = with_fold_residuals(study, recipe, split.folds, executor)
+    results = run_folds(title, fit_fold, extended, recipe, split.folds, executor)
     return play_folds(study, split, results, executor, road_test=road_test)
 
 
@@ -99,14 +100,12 @@ def play_folds(
     files = [own["bundle"] for own in results]
     bundles = [Bundle.from_bytes(file.tobytes()) for file in files]
     conditions = road_test_conditions(windows, bundles) if road_test else AS_RECORDED
-    playback = Playback.of(
-        study.manifest, windows, tests, study.target, conditions, study.reference
-    )
+    playback = Playback(study.manifest, windows, tests, study.target, conditions, study.reference)
     common = key_of(_code(), study.table.key, conditions, study.reference, playback.fold, *files)
     parts = {key_of(common, places): places for places in playback.parts()}
     title = "Road test" if road_test else "Monitoring"
     played = executor.compute(title, _play_part, (playback, files), parts)
-    streams = playback.streams(bundles, [(parts[key], verdicts) for key, verdicts in played])
+    streams = playback.streams(bundles, [(parts[key], played[key]) for key in parts])
     return CrossValidation(study, split, results, streams)
 
 
@@ -118,14 +117,20 @@ def leaky_score(study: Study, recipe: Recipe, executor: Executor, title: str) ->
     return headline_scores(windows, streams, split.units)["balanced_accuracy"]
 
 
+def with_fold_residuals(
+    study: Study, recipe: Recipe, folds: Sequence[Fold], executor: Executor
+) -> Study:
+    """Extract the residuals that any fold will need, so that none reads the recordings again."""
+    if not chooses_electrodes_first(study, recipe):
+        return study
+    chosen = run_folds("Electrodes", _choose_in_fold, study, recipe, folds, executor)
+    return extract_residuals(study, [own["electrodes"].tolist() for own in chosen], executor)
+
+
 def fit_folds(
     title: str, study: Study, recipe: Recipe, folds: Sequence[Fold], executor: Executor
 ) -> list[Arrays]:
-    """Return the result of `fit_fold` for each fold."""
-    if chooses_electrodes_first(study, recipe):
-        # Each fold would otherwise read the recordings again for itself.
-        chosen = run_folds("Electrodes", _choose_in_fold, study, recipe, folds, executor)
-        study = extract_residuals(study, [own["electrodes"].tolist() for own in chosen], executor)
+    study = with_fold_residuals(study, recipe, folds, executor)
     return run_folds(title, fit_fold, study, recipe, folds, executor)
 
 
@@ -140,11 +145,8 @@ def run_folds(
     """Return each fold's result, in order. They are cached, so an interrupted run resumes."""
     calm = study.calm and study.calm.table.key
     common = key_of(_code(), work.__name__, study.table.key, calm, study.alert, recipe)
-    keys = [key_of(common, fold.train, fold.test) for fold in folds]
-    found = dict(
-        executor.compute(title, work, (study, recipe), dict(zip(keys, folds, strict=True)))
-    )
-    return [found[key] for key in keys]
+    jobs = {key_of(common, fold.train, fold.test): fold for fold in folds}
+    return list(executor.compute(title, work, (study, recipe), jobs).values())
 
 
 @on_one_thread
@@ -155,7 +157,7 @@ def _choose_in_fold(study: Study, recipe: Recipe, fold: Fold, progress: Progress
 
 @on_one_thread
 def fit_fold(study: Study, recipe: Recipe, fold: Fold, progress: Progress) -> Arrays:
-    """Fit and export a bundle, and have each of its models answer the test windows alone."""
+    """Fit and export a bundle, and classify the test windows with each of its models."""
     rows = training_rows(study.table, recipe, fold.train)
     fitted = fit(study, recipe, rows, progress)
     table, models = fitted.study.table, fitted.models
@@ -166,7 +168,7 @@ def fit_fold(study: Study, recipe: Recipe, fold: Fold, progress: Progress) -> Ar
         "history": np.array(models[0].selection.history, dtype=np.float64),
         "used_others": np.array(len(rows) > len(fold.train)),
         "search_seconds": np.array(fitted.search_seconds),
-        "alone": np.array(
+        "probabilities": np.array(
             [model.classifier.predict_proba(own) for model, own in zip(models, inputs, strict=True)]
         ),
         "relies_on": np.array(

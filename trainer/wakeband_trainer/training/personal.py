@@ -1,4 +1,4 @@
-"""Choosing whether a personal model also learns from the other people of a manifest."""
+"""Choose whether a personal model also learns from the other people of a manifest."""
 
 import contextlib
 import dataclasses
@@ -11,14 +11,14 @@ from wakeband_trainer.classifiers.registry import fit_classifier
 from wakeband_trainer.classifiers.sampling import balanced_rows
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.evaluation.folds import inner_folds, natural_unit
-from wakeband_trainer.evaluation.scores import balanced_accuracy
+from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_matrix
 from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.training.models import TrainingSet
 from wakeband_trainer.training.recipe import Recipe
 
 _INNER_FOLDS = 3
 _BLOCK_MARGIN = 0.02
-"""Blocks of one session flatter a model of that session alone, so it must win by this much."""
+"""Folds within one session favour a model of the subject alone, so it must win by this much."""
 
 
 def training_rows(table: FeatureTable, recipe: Recipe, rows: Indices) -> Indices:
@@ -52,6 +52,5 @@ def _inner_accuracy(table: FeatureTable, recipe: Recipe, rows: Indices, extra: I
             values = problem.values[:, columns]
             model = fit_classifier("linear", values, problem.labels, problem.groups)
             answers = model.predict_proba(table.inputs(fold.test, columns))
-            scored = (windows.label[fold.test] >= 0) & np.isfinite(answers[:, 0])
-            np.add.at(confusion, (windows.label[fold.test][scored], answers[scored].argmax(1)), 1)
+            confusion += confusion_matrix(windows.label[fold.test], answers)
     return balanced_accuracy(confusion)

@@ -1,14 +1,17 @@
-"""All that is learnt from one set of training windows. It never sees any others."""
+"""Fit the features, classifiers, baseline range and thresholds to one set of training windows."""
 
 import dataclasses
 import time
 from dataclasses import dataclass
+
+import numpy as np
 
 from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import BaselineRange, Drift
 from wakeband_trainer.arrays import Indices
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.searches.problem import Progress
+from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.training.drift import learn_baseline_range, learn_drift
 from wakeband_trainer.training.fallbacks import weights_of, with_fallbacks
 from wakeband_trainer.training.models import FittedModel, TrainingSet
@@ -33,7 +36,7 @@ _SHARE_OF_SEARCH = 0.4
 
 @dataclass(frozen=True)
 class Fit:
-    """What a bundle is made from."""
+    """The fitted parts of a bundle, before export."""
 
     study: Study
     """With the window, the spatial filter and the residuals that were chosen."""
@@ -46,10 +49,10 @@ class Fit:
 
 
 def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
-    """Run the pipeline on the training `rows`. Of two windows, keep the one that alerts sooner."""
+    """Fit on the training `rows` alone. Of two window lengths, keep the one that alerts sooner."""
     if study.shorter:
-        alone = dataclasses.replace(study, shorter=None)
-        longer = fit(alone, recipe, rows, lambda share: progress(share / 2))
+        full = dataclasses.replace(study, shorter=None)
+        longer = fit(full, recipe, rows, lambda share: progress(share / 2))
         shorter = fit(study.shorter, recipe, rows, lambda share: progress((1 + share) / 2))
         return min(longer, shorter, key=lambda each: each.thresholds.delay)
     if recipe.blinks == "remove":
@@ -60,7 +63,8 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
     if chooses_electrodes_first(study, recipe):
         study = with_residuals(study, recipe, choose_electrodes(study.table, recipe, rows))
     training = TrainingSet(study.table, recipe, rows)
-    selection = training.search(lambda share: progress(_SHARE_OF_SEARCH * share))
+    search, rng = find_search(recipe.search, recipe.preset), np.random.default_rng(recipe.seed)
+    selection = search(training.problem(), rng, lambda share: progress(_SHARE_OF_SEARCH * share))
     search_seconds = time.process_time() - started
 
     main = training.fit(selection)
@@ -74,5 +78,5 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
     budget = Budget(recipe.false_alerts_per_hour, recipe.time_in_false_alert)
     choose = choose_timing if recipe.shortest_delay else choose_thresholds
     thresholds = choose(streams, study.alert, budget, weights_of(models))
-    usual = learn_baseline_range(study.table, rows, layout, drift, study.target, more=calm)
-    return Fit(study, models, layout, drift, usual, thresholds, search_seconds)
+    baseline_range = learn_baseline_range(study.table, rows, layout, drift, study.target, calm)
+    return Fit(study, models, layout, drift, baseline_range, thresholds, search_seconds)

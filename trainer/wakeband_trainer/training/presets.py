@@ -1,4 +1,4 @@
-"""Each paper's parts under one name, and how a user's choices combine with them."""
+"""Define each paper's method as a preset, and merge it with the user's options."""
 
 import logging
 from typing import Any

@@ -56,7 +56,7 @@ def remove_blinks(
 
 
 def blink_projection(samples: Doubles, electrodes: tuple[str, ...], seed: int) -> Doubles:
-    """Removes the components that are slow, spiky and strongest at the front. There may be none."""
+    """Return a map that removes any components that are slow, spiky and strongest at the front."""
     size = len(electrodes)
     variances = np.linalg.eigvalsh(np.cov(samples))
     rank = int(np.count_nonzero(variances > 1e-6 * variances[-1]))

@@ -1,4 +1,4 @@
-"""What a recipe may choose from in a manifest's recordings."""
+"""Compute the feature tables of a manifest's recordings, in the recipe's montage and passband."""
 
 import dataclasses
 import logging
@@ -48,7 +48,7 @@ class Study:
     calm: "Study | None" = None
     """Recordings that only set thresholds."""
     shorter: "Study | None" = None
-    """The same with half the window, where training may choose that."""
+    """The same study with half the window length, if training may choose between the two."""
     residuals: FeatureTable | None = None
     """The set `residual` for the electrodes that some folds chose. Each may use only its own."""
 
@@ -58,7 +58,7 @@ class Study:
         return self.table.windows.labels.index(self.alert.label)
 
     def calm_for(self, training: Indices) -> tuple[FeatureTable, Indices] | None:
-        """Return the rows for thresholds only, but of no person or session that is held out."""
+        """Return the thresholds-only rows, without any person or session that `training` lacks."""
         if self.calm is None:
             return None
         windows, calm = self.table.windows, self.calm.table
@@ -126,13 +126,13 @@ def prepare_study(manifest: Manifest, recipe: Recipe, executor: Executor) -> Stu
 
 
 def _names_in(windows: Windows, sessions: Indices) -> set[tuple[str, ...]]:
-    """Name these sessions, and their people, as they are known across a manifest."""
+    """Return the normalised names of these sessions and of their people."""
     names = [tuple(map(name_key, windows.sessions[each])) for each in np.unique(sessions)]
     return {*names, *(name[:1] for name in names)}
 
 
 def _mix_baselines(table: FeatureTable) -> FeatureTable:
-    """Give every other session's disturbed copies the baseline as it was recorded."""
+    """Undisturb the baseline in every second session's copies, so that training sees both cases."""
     windows = table.windows
     rows = np.flatnonzero((windows.label == BASELINE) & (windows.session % 2 == 0))
     if not len(rows):

@@ -1,4 +1,4 @@
-"""Choosing each model's threshold, and the alert's timing, within a budget of false alerts."""
+"""Choose each model's threshold, and the alert's timing, within a budget of false alerts."""
 
 import bisect
 import dataclasses
@@ -22,9 +22,9 @@ _MARGIN_OVER_CHANCE = 0.05
 _SMOOTHING_SHARES = (1, 1 / 2, 1 / 4, 1 / 8, 1 / 16)
 _DURATION_SHARES = (1, 2 / 3, 1 / 3, 0)
 _LEAST_SHARE_OF_MAIN = 0.25
-"""A fallback can alert if, in episodes, it does so at least this often beside the main model."""
-_MISSED = 30.0
-"""The delay in seconds that a missed episode counts as, and that no later catch exceeds."""
+"""A fallback `can_alert` if its time in true alert is at least this share of the main model's."""
+_MISSED_DELAY = 30.0
+"""The delay in seconds that is charged for a missed episode, and the cap on any other delay."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Thresholds:
     weights: Sequence[float]
     can_alert: Sequence[bool]
     delay: float
-    """The mean over the episodes of the first validation stream."""
+    """The mean seconds to an alert in the first validation stream, or infinity if over budget."""
 
 
 class Score(NamedTuple):
@@ -146,7 +146,9 @@ def choose_thresholds(
     clean, chance = streams[0], 1 / streams[0].n_labels
     weights = weights or [1.0] * clean.n_models
     if clean.is_empty:  # too little signal to hold any out
-        return Thresholds(alert, [0.0] * len(weights), weights, [True] * len(weights), _MISSED)
+        return Thresholds(
+            alert, [0.0] * len(weights), weights, [True] * len(weights), _MISSED_DELAY
+        )
 
     def at(threshold: float) -> AlertSettings:
         # Halfway down to chance, so that no alert outlasts a calm smoothed label for long.
@@ -172,7 +174,7 @@ def choose_thresholds(
     offsets = np.minimum(own - own[0], 0.99 - threshold).round(2).tolist()
 
     delays = clean.episodes.delays(clean.alerting(together[0], at(threshold)))
-    delay = float(np.minimum(delays, _MISSED).mean()) if len(delays) else _MISSED
+    delay = float(np.minimum(delays, _MISSED_DELAY).mean()) if len(delays) else _MISSED_DELAY
     in_alert = [
         clean.episodes.shares_in_alert(clean.alerting(scores[0], at(threshold + offset)))[0]
         for scores, offset in zip(alone, offsets, strict=True)

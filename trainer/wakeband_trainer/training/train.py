@@ -1,4 +1,4 @@
-"""From a manifest and a recipe to a bundle and its honest scores."""
+"""Train a bundle on a study, and score the recipe by nested cross-validation."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -22,13 +22,13 @@ from wakeband_trainer.training.study import Study
 
 @dataclass(frozen=True)
 class Training:
-    """A bundle, with what a report shows of how it came about."""
+    """A trained bundle, with the folds and the search history that the report shows."""
 
     bundle: Bundle
     recipe: Recipe
     study: Study
     split: Split
-    outcome: nested.CrossValidation
+    validation: nested.CrossValidation
     history: list[float]
     """The final search's loss after each step."""
 
@@ -45,24 +45,25 @@ def train(
     """Fit the pipeline to all windows, and score it by fitting it again in each fold.
 
     With `shuffled`, the scores also show what leaky folds of shuffled windows would claim.
-    `all_features` are those scores, if an earlier training on the same folds has them.
+    `all_features` reuses the scores without a search from an earlier training on the same folds.
     """
     windows = study.table.windows
     split = make_split(windows, recipe.protocol, recipe.seed)
     folds = [Fold(windows.labelled, np.empty(0, np.intp)), *split.folds]
-    final, *results = nested.fit_folds(title, study, recipe, folds, executor)
-    outcome = nested.play_folds(study, split, results, executor, road_test=True)
+    extended = nested.with_fold_residuals(study, recipe, folds, executor)
+    final, *results = nested.run_folds(title, nested.fit_fold, extended, recipe, folds, executor)
+    validation = nested.play_folds(study, split, results, executor, road_test=True)
     bundle = Bundle.from_bytes(final["bundle"].tobytes())
 
     budget = recipe.false_alerts_per_hour
-    scores = assess(study.table, bundle.channels, outcome.conditions, split.units, budget)
+    scores = assess(study.table, bundle.channels, validation.conditions, split.units, budget)
     scores["protocol"], scores["protocol_description"] = split.protocol, split.description
     scores["all_features"] = all_features or score_all_features(study, recipe, split, executor)
     if shuffled:
         leaky = nested.leaky_score(study, recipe, executor, "Shuffled windows")
         scores["leaky_shuffled"] = {"balanced_accuracy": leaky}
     scores["verdict"] = conclude(scores, has_baseline=bool(bundle.baseline_seconds)).advice
-    facts = _facts(study, recipe, bundle, outcome.selections)
+    facts = _facts(study, recipe, bundle, validation.selections)
     if windows.subject is not None:
         facts["personal"] = {
             "subject": windows.people[windows.subject],
@@ -70,7 +71,7 @@ def train(
             "folds_that_used_others": sum(bool(each["used_others"]) for each in results),
         }
     fallbacks = (
-        dataclasses.replace(each, scores=as_json(outcome.scores_without(each.without)))
+        dataclasses.replace(each, scores=as_json(validation.scores_without(each.without)))
         for each in bundle.fallbacks
     )
     bundle = dataclasses.replace(
@@ -79,7 +80,7 @@ def train(
         scores=as_json(scores),
         training=as_json(facts),
     )
-    return Training(bundle, recipe, study, split, outcome, final["history"].tolist())
+    return Training(bundle, recipe, study, split, validation, final["history"].tolist())
 
 
 def _facts(

@@ -63,7 +63,7 @@ def _allowance(disturbance: str, has_baseline: bool) -> tuple[float, float]:
     """Return how many times the budget's alerts, and its time in alert, a disturbed copy may have.
 
     No drive is as disturbed as the copies, but the eyes do move throughout, so their copy gets no
-    more time. Without a baseline it does: there a few unusual wearers use up the time as recorded.
+    more time. Without a baseline it does, as a few unusual wearers already use up the budget.
     """
     return 5, 1 if disturbance == "eyes" and has_baseline else 3
 
