@@ -67,7 +67,7 @@ def cases(bundle, trial):
 def print_unworn(data):
     """Each file's floating `Right AUX` input, at four different times, as a Muse's electrodes."""
     states = []
-    for path in sorted(data.glob("muse/*.csv")):
+    for path in sorted(data.glob("muse/subject*.csv")):
         floating = np.loadtxt(path, delimiter=",", skiprows=1, usecols=-1)
         samples = np.array([np.roll(floating, 1000 * index) for index in range(4)])
         options = {"rate": 256, "channels": HEADSETS["muse"].electrodes, "unit": "uV"}
