@@ -4,6 +4,8 @@ VENV ?= .venv
 ARM := build/arm
 ARM_WHEELS ?= $(ARM)/wheel
 EXTRAS ?= bluetooth,gpio,mqtt
+# Many tests wait for an emulator, so there are more workers than cores.
+WORKERS ?= $(shell expr $$(getconf _NPROCESSORS_ONLN) + 3)
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet
@@ -21,7 +23,7 @@ demo: $(VENV)/.train ## Record, train, run and alert on a simulated wearer
 	$(BIN)/wakeband demo $(ARGS)
 
 test: $(VENV)/.develop ## Run the tests on all cores
-	$(BIN)/pytest -n auto --dist worksteal $(ARGS)
+	$(BIN)/pytest -n $(WORKERS) --dist worksteal $(ARGS)
 
 sanitize: $(VENV)/.develop ## Test the kernels with bounds checks and sanitisers (Linux, gcc)
 	sh tools/sanitize.sh $(BIN)/python build/sanitize $(ARGS)

@@ -22,7 +22,12 @@ from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.evaluation.folds import make_split
 from wakeband_trainer.evaluation.road_test import road_test_scores
-from wakeband_trainer.training.nested import cross_validate, fit_folds
+from wakeband_trainer.training.nested import (
+    cross_validate,
+    fit_fold,
+    run_folds,
+    with_fold_residuals,
+)
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
@@ -97,7 +102,8 @@ def real(data, executor):
     blinks, clenches = list(real_blinks(data, channels)), real_clenches(data)
     rows, totals = read_rows(data / "eegmat/manifest.csv"), defaultdict(Counter)
     folds = make_split(windows, "people", 0).folds
-    results = fit_folds("Folds", study, recipe, folds, executor)
+    study = with_fold_residuals(study, recipe, folds, executor)
+    results = run_folds("Folds", fit_fold, study, recipe, folds, executor)
     for fold, result in zip(folds, results, strict=True):
         bundle = wakeband.Bundle.from_bytes(result["bundle"].tobytes())
         for person in np.unique(windows.person[fold.test]):

@@ -32,7 +32,9 @@ def repository(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def wheel(repository, tmp_path_factory):
-    """Built once, by whichever of pytest's workers asks first."""
+    """Built once, by whichever of pytest's workers asks first, unless WAKEBAND_WHEEL names it."""
+    if built := os.environ.get("WAKEBAND_WHEEL"):
+        return Path(built)
     fcntl, base = pytest.importorskip("fcntl"), tmp_path_factory.getbasetemp()
     out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "dist"
     with out.with_suffix(".lock").open("w") as lock:
