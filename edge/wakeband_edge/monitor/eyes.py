@@ -8,7 +8,11 @@ from wakeband_edge.monitor.decision import Decision, DetectorStatus, State
 from wakeband_edge.monitor.detector import Detector
 
 _DOUBT_SECONDS = 120.0
-"""For this long there is no `ok` after a closure whose end was not seen."""
+"""After a closure whose end was not seen, the alpha model must watch this long before an `ok`."""
+_SETTLING_SECONDS = 10.0
+"""The alpha model must have watched this long before its word ends the eyelids' alert."""
+_UNBACKED_SECONDS = 60.0
+"""For this long the state stays `alert` after the eyelids give up, if alpha has no baseline."""
 _UNWATCHED_SECONDS = 5.0
 """Once the alpha model has been blind for this long, a blink ends its alert."""
 _INTERRUPTION_SECONDS = 5.0
@@ -23,7 +27,7 @@ class Eyes:
         self.name = "eyelids"
         self._closed = alpha.bundle.alert.label
         self._open = next(label for label in alpha.bundle.labels if label != self._closed)
-        self._calibrating_at = -math.inf
+        self._calibrating_at = self._alpha_blind_at = -math.inf
         self.alerting = False
         self.closed_at: float | None = None
         """When the eyelids last alerted, unless the eyes have been seen open since."""
@@ -31,21 +35,30 @@ class Eyes:
     def follow(self, t: float, faults: Mapping[str, str], *, has_signal: bool) -> EyelidStatus:
         """Judge the eyelids. This comes before the alpha model's turn."""
         status = self.eyelids.status(t, faults)
+        if alpha_blind := t - self._alpha.scored_at > _UNWATCHED_SECONDS:
+            self._alpha_blind_at = t
         if status.alerting:
             self.alerting, self.closed_at = True, t
         elif has_signal and not status.blind:
             blinked = any(event.kind == "blink" for event in status.events)
-            unwatched = self._alpha.alerting and t - self._alpha.scored_at > _UNWATCHED_SECONDS
-            if self.closed_at is not None or (blinked and unwatched):
+            if self.closed_at is not None or (blinked and alpha_blind and self._alpha.alerting):
                 self._alpha.restart_score()
-            self.alerting, self.closed_at = False, None
+            self.forget_closure()
         return status
+
+    def forget_closure(self) -> None:
+        """Take the eyes for open. Eyelids that still see them closed alert again at once."""
+        self.alerting, self.closed_at = False, None
 
     def join(self, decision: Decision, status: EyelidStatus, *, has_signal: bool) -> None:
         """Make the alpha model's decision into that of both detectors."""
         (alpha,), t = decision.detectors, decision.t
-        if not status.alerting and alpha.state == "ok":
-            self.alerting = False  # the eyelids have given up, and the backstop sees no closure
+        if self.closed_at is not None and not status.alerting and alpha.state == "ok":
+            watched = t - self._alpha_blind_at
+            if watched >= _SETTLING_SECONDS:
+                self.alerting = False  # the eyelids have given up, and the backstop sees no closure
+            if min(watched, t - self.closed_at) >= _DOUBT_SECONDS:
+                self.closed_at = None
         if alpha.state == "calibrating":
             self._calibrating_at = t
         blind = status.blind if has_signal else decision.reason
@@ -58,7 +71,7 @@ class Eyes:
         if status.take_a_break:
             decision.advice += ("take_a_break",)
         if blind:
-            self._without_eyelids(decision, blind, t - (self.closed_at or -math.inf))
+            self._without_eyelids(decision, own, alpha)
         elif self.alerting:
             self._lead(decision, own, alpha)
         elif alpha.state == "bad_signal" and t - self._calibrating_at < _INTERRUPTION_SECONDS:
@@ -69,21 +82,26 @@ class Eyes:
         if decision.score is not None:
             decision.workarounds += status.workarounds
 
-    def _without_eyelids(self, decision: Decision, why: str, since_closed: float) -> None:
-        if decision.score is None:
+    def _without_eyelids(
+        self, decision: Decision, own: DetectorStatus, alpha: DetectorStatus
+    ) -> None:
+        if self.closed_at is not None and alpha.state == "calibrating":
+            # Closed eyes hold up the baseline, so there is no backstop to wait for.
+            if decision.t - self.closed_at <= _UNBACKED_SECONDS:
+                self._lead(decision, own, alpha)
+            else:
+                _refuse(decision, own)
             return
-        if self.alerting:
+        if self.alerting and decision.score is not None:
             decision.state = "alert"
-        elif decision.state == "ok" and since_closed < _DOUBT_SECONDS:
-            decision.state, decision.reason, decision.detector = "bad_signal", why, self.name
-            decision.label = decision.smoothed_label = decision.probabilities = None
-            decision.score, decision.workarounds = None, ()
-            return
-        decision.workarounds += ("without the eyelids",)
+        elif self.closed_at is not None and decision.state == "ok":
+            _refuse(decision, own)
+        if decision.score is not None:
+            decision.workarounds += ("without the eyelids",)
 
     def _lead(self, decision: Decision, own: DetectorStatus, alpha: DetectorStatus) -> None:
         """Let the eyelids speak for both."""
-        score = own.score or 0.0
+        score = float(own.alerting) if own.score is None else own.score
         decision.state = "alert" if own.alerting or alpha.alerting else "ok"
         decision.detector, decision.alert_label = own.name, own.alert_label
         decision.label = decision.smoothed_label = self._closed if score > 0.5 else self._open
@@ -92,3 +110,11 @@ class Eyes:
         decision.score, decision.reason = score, None
         if alpha.state == "bad_signal":
             decision.workarounds = ("without alpha",)
+
+
+def _refuse(decision: Decision, own: DetectorStatus) -> None:
+    """Make it `bad_signal`, for the reason that blinds the eyelids."""
+    decision.state, decision.reason = "bad_signal", own.reason
+    decision.detector, decision.alert_label = own.name, own.alert_label
+    decision.label = decision.smoothed_label = decision.probabilities = None
+    decision.score, decision.workarounds = None, ()

@@ -62,8 +62,13 @@ class Monitor:
 
     @property
     def bundle(self) -> Bundle:
-        """The first bundle."""
-        return self.pipelines[0].bundle
+        """The bundle that a simulated wearer acts for: the one with eyelids, or the first."""
+        return min(self.bundles, key=lambda each: each.eyelids is None)
+
+    @property
+    def eyes_closed(self) -> bool:
+        """Whether some eyelids have alerted, and have not been seen to open since."""
+        return any(each.eyes_closed for each in self.pipelines)
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -146,8 +151,7 @@ class Monitor:
         streams = [_moments(each, index, chunk) for index, each in enumerate(self.pipelines)]
         for t, group in itertools.groupby(heapq.merge(*streams), key=lambda item: item[0]):
             for _, index, moment in group:
-                hold = self.hold or any(each.eyes_closed for each in self.pipelines)
-                self.pipelines[index].decide(moment, hold=hold)
+                self.pipelines[index].decide(moment, hold=self.hold or self.eyes_closed)
             decisions.append(self._sound(self._most_urgent(t)))
         return decisions
 
@@ -180,6 +184,8 @@ class Monitor:
         )
         for each in latest:
             each.advice = ()
+            if joined.state == "bad_signal":  # the wearer must mend every bundle's electrodes
+                joined.faults = {**each.faults, **joined.faults}
         return joined
 
     def _sound(self, decision: Decision) -> Decision:

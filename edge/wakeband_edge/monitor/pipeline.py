@@ -125,6 +125,11 @@ class Pipeline:
         """Decide on a moment. With `hold`, nothing is learnt from it."""
         eyes, status = self.eyes if self._extractor else None, None
         has_signal = isinstance(moment, Window) and not moment.unworn
+        if self._recalibrating and isinstance(moment, Window) and self.detector.baseline:
+            self._recalibrating = False
+            self.detector.baseline.restart()
+            if eyes:
+                eyes.forget_closure()  # whoever asks for it is awake
         if eyes:
             faults = moment.faults if isinstance(moment, Window) else {}
             status = eyes.follow(moment.t, faults, has_signal=has_signal)
@@ -141,12 +146,6 @@ class Pipeline:
         return decision
 
     def _decide_window(self, window: Window, hold: bool) -> Decision:
-        baseline = self.detector.baseline
-        if self._recalibrating and baseline:
-            self._recalibrating = False
-            baseline.restart()
-            if self.eyes and not self.eyes.alerting:
-                self.eyes.closed_at = None  # whoever asks for it is awake
         verdict = self.detector.step(window.t, self._values, hold=hold or self.eyes_closed)
         if window.unworn:
             verdict.reason = UNWORN
@@ -159,7 +158,7 @@ class Pipeline:
             verdict.reason = "; ".join(f"{name}: {fault}" for name, fault in faults)
         decision = self._decision(window.t, verdict)
         decision.worn = not window.unworn
-        if baseline:
+        if baseline := self.detector.baseline:
             decision.advice = baseline.advice
         return decision
 

@@ -147,7 +147,8 @@ class EventTracker:
         self._count = 0
         self._last: Decision | None = None
         self._loss = SignalLoss()
-        self._end_unseen = False
+        self._uncleared: set[str] = set()
+        """The labels of the alerts since the last `cleared`."""
         self._failed: Mapping[str, str] = {}
         self._battery: float | None = None
         self._battery_warnings = 0
@@ -164,11 +165,10 @@ class EventTracker:
     ) -> Notice:
         last, self._last = self._last, decision
         events = _changes(last, decision)
-        if "cleared" in events and last and _went_blind(last, decision):
-            events[events.index("cleared")], self._end_unseen = "alert_unwatched", True
-        elif self._end_unseen and decision.state in ("ok", "alert"):
-            self._end_unseen = False
-            events.insert(0, "cleared")
+        if decision.alert_level:
+            self._uncleared |= alert_labels(decision)
+        elif self._uncleared:
+            self._follow_ending(decision, events)
         events += self._follow_loss(decision, decision.t - last.t if last else 0.0, bundle_info)
         events += self._follow_workarounds(decision)
         if failed_outputs or self._failed:
@@ -198,10 +198,20 @@ class EventTracker:
         decision = Decision(0.0, "no_signal", reason="this is a test of the outputs")
         return self._notice(decision, ("test",), bundle_info, SignalLoss())
 
+    def _follow_ending(self, decision: Decision, events: list[str]) -> None:
+        """Put off `cleared` for as long as the alert's cause is not watched."""
+        if decision.state in BLIND_STATES and decision.alert_label in self._uncleared:
+            if "cleared" in events:
+                events[events.index("cleared")] = "alert_unwatched"
+            return
+        self._uncleared = set()
+        if "cleared" not in events:
+            events.insert(0, "cleared")
+
     def _follow_loss(self, decision: Decision, elapsed: float, info: BundleInfo) -> list[str]:
         loss, events = self._loss, []
         was_unwatched, was_standby = loss.unwatched, loss.standby
-        loss.update(decision, elapsed, info.electrodes)
+        loss.update(decision, elapsed, info.electrodes, uncleared=bool(self._uncleared))
         if loss.unwatched and not was_unwatched:
             events.append("alert_unwatched")
         if loss.standby != was_standby:
@@ -277,14 +287,6 @@ def _changes(last: Decision | None, now: Decision) -> list[str]:
     if now.muted != last.muted:
         events.append("muted" if now.muted else "unmuted")
     return events
-
-
-def _went_blind(last: Decision, now: Decision) -> bool:
-    """Say whether an alert ended because its detector lost sight, which is no all-clear."""
-    blind = {each.name for each in now.detectors if each.state in BLIND_STATES}
-    return now.state != "ok" and any(
-        each.alerting and each.name in blind for each in last.detectors
-    )
 
 
 def alert_labels(decision: Decision) -> set[str]:

@@ -29,7 +29,10 @@ class SignalLoss:
         self._on_seconds = 0.0
         self._answered = False
 
-    def update(self, decision: Decision, elapsed: float, electrodes: Sequence[str]) -> None:
+    def update(
+        self, decision: Decision, elapsed: float, electrodes: Sequence[str], *, uncleared: bool
+    ) -> None:
+        """Take a decision. `uncleared` says that an alert has not been seen to end."""
         blind = decision.state in BLIND_STATES
         seconds = self._blind_seconds + (elapsed if blind else -elapsed)
         if decision.state == "no_signal":
@@ -40,7 +43,9 @@ class SignalLoss:
             self._unwatched_seconds += elapsed
             self._answered |= decision.acknowledged
         else:
-            self._unwatched_seconds, self._answered = 0.0, False
+            self._unwatched_seconds = 0.0
+            if decision.alert_level or not uncleared:
+                self._answered = decision.acknowledged
         self.unwatched = self._unwatched_seconds >= UNWATCHED_AFTER
 
         if blind and _headset_is_off(decision, electrodes):
@@ -50,11 +55,10 @@ class SignalLoss:
             self._on_seconds += elapsed
             if not blind or self._on_seconds >= _RESUME_AFTER:
                 self._off_seconds = 0.0
-        if not decision.alert_level:
-            self.standby = self._off_seconds >= STANDBY_AFTER
-        else:
-            patience = STANDBY_AFTER if self._answered else STANDBY_AFTER_UNANSWERED
-            self.standby = self.unwatched and self._off_seconds >= patience
+        unanswered = (decision.alert_level or uncleared) and not self._answered
+        patience = STANDBY_AFTER_UNANSWERED if unanswered else STANDBY_AFTER
+        sounding = decision.alert_level and not self.unwatched
+        self.standby = self._off_seconds >= patience and not sounding
         self.warning = not self.standby and (self.unwatched or (blind and seconds >= WARN_AFTER))
 
 

@@ -64,7 +64,7 @@ class PastAlert:
     acknowledged_after: float | None = None
     marked_false: bool = False
     ended: str = "unfinished"
-    """`cleared`, `stopped` if the monitor was stopped first, or `unfinished` if the log ends."""
+    """`cleared`, `unwatched` if its detector gave up, `stopped`, or `unfinished` with the log."""
     unwatched_seconds: float = 0.0
 
     def to_dict(self, clock: RunClock) -> dict[str, Any]:
@@ -262,7 +262,8 @@ class _RunSplitter:
             alert.seconds = entry.t - alert.t
             alert.unwatched_seconds += entry.summary.length - entry.summary.seconds.get(WATCHED, 0)
             if stopped or label not in entry.alerts:
-                alert.ended = "stopped" if stopped else "cleared"
+                unwatched = "alert_unwatched" in entry.events
+                alert.ended = "stopped" if stopped else "unwatched" if unwatched else "cleared"
                 del self._standing[label]
         for label, detector in () if stopped else entry.alerts.items():
             if label not in self._standing and self._current:

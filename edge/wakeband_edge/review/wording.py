@@ -17,6 +17,7 @@ _DRIVE_ENDS = {
     "unfinished": "The log ends without a stop: the power was cut, or the drive goes on.",
 }
 _ALERT_ENDS = {
+    "unwatched": "its end was not seen",
     "stopped": "still standing when the monitor stopped",
     "unfinished": "still standing when the log ends",
 }

@@ -115,10 +115,13 @@ class HotSwap:
         self.successor, self.wanted = None, self._proven_wanted
 
     def _warm_up(self, successor: Monitor, event: Chunk | Silence) -> None:
-        successor.hold = self.monitor.alerts.level > 0
-        scored = sum(decision.score is not None for decision in successor.handle(event))
+        eyes_closed = self.monitor.eyes_closed
+        successor.hold = eyes_closed or self.monitor.alerts.level > 0
+        # The model of the rows must settle. The eyelids have a score even while it calibrates.
+        scored = sum(each.detectors[-1].score is not None for each in successor.handle(event))
         self._warm_up_left -= scored * successor.hop
-        if scored and self._warm_up_left <= 0:
+        # New eyelids may not have seen the eyes close, and would take them for open.
+        if scored and self._warm_up_left <= 0 and not eyes_closed:
             self.monitor.replace(self._replaces, successor.pipelines[0])
             self.successor = None
             self._describe()

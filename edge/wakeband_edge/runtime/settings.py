@@ -68,6 +68,9 @@ class RunSettings:
             )
         files = [*self.bundles, *self.fallback_bundles, self.save_profile, self.save_stream]
         paths = [os.path.realpath(path) for path in [*files, self.log and self.log.path] if path]
+        for bundle, path in zip(self.bundles, paths, strict=False):
+            if paths[: len(self.bundles)].count(path) > 1:
+                raise InputError(f"The bundle {bundle} is named twice. Name each bundle once.")
         for path in paths:
             if paths.count(path) > 1:
                 raise InputError(f"{path} is named for two purposes. Give each a file of its own.")

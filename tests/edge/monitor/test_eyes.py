@@ -5,13 +5,16 @@ import dataclasses
 import numpy as np
 import pytest
 
+import wakeband
 from tests.support.bundles import robust_bundle
 from tests.support.drives import between, decide, replaced, states, tape
+from tests.support.outputs import watching
 from wakeband import Bundle
 from wakeband_bridge.stream import Chunk, Silence
 from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.eyelids.detector import EyelidDetector, EyelidEvent, EyelidStatus
 from wakeband_edge.monitor.monitor import Monitor
+from wakeband_edge.outputs.notice import EventTracker
 
 CALM = tape((200, 0))
 
@@ -116,14 +119,83 @@ def test_a_moment_of_bad_signal_during_the_baseline_is_no_ok_but_a_lasting_one_l
     ids=["alpha joins", "the eyelids join"],
 )
 def test_only_the_eyelids_undo_the_acknowledgement_of_the_other_detector(monitor, closed, stays):
-    watching, samples, when = (
+    running, samples, when = (
         monitor(closed=closed),
         tape((30, 0), (40, 1.5)),
         closed[0] + (1 if stays else -1),
     )
     assert (
-        sum(each.alerting for each in decide(watching, samples[:, : when * 128])[-1].detectors) == 1
+        sum(each.alerting for each in decide(running, samples[:, : when * 128])[-1].detectors) == 1
     )
-    watching.acknowledge()
-    last = watching.handle(Chunk(samples[:, when * 128 :], when))[-1]
+    running.acknowledge()
+    last = running.handle(Chunk(samples[:, when * 128 :], when))[-1]
     assert ([each.alerting for each in last.detectors], last.acknowledged) == ([True, True], stays)
+
+
+def alert_events(decisions):
+    tracker = EventTracker()
+    told = [tracker.notice_for(each, watching()) for each in decisions]
+    wanted = ("alert", "alert_unwatched", "cleared")
+    return [(each.decision.t, event) for each in told for event in each.events if event in wanted]
+
+
+@pytest.mark.parametrize("load", [0, 1.5], ids=["alpha misses it", "alpha sees it"])
+def test_a_sleeper_whose_headset_slips_for_minutes_gets_no_ok_when_the_signal_returns(
+    monitor, load
+):
+    events = CALM[:, : 33 * 128], Silence(34, "gone"), Chunk(tape((60, load)), 300.0, "gone")
+    decisions = decide(monitor(closed=(30, 60), blind=(34, np.inf)), *events)
+    assert "ok" not in states(decisions, 30)
+    assert all(each.alert_level for each in between(decisions, 30, 311))
+    assert bool(decisions[-1].alert_level) == bool(load)
+    assert "cleared" not in dict(alert_events(decisions)).values()
+
+
+def test_alpha_alerting_after_the_eyelids_gave_up_is_no_all_clear_and_nor_is_its_end(monitor):
+    samples = tape((70, 0), (20, 1.5), (110, 0))
+    told = alert_events(decide(monitor(closed=(30, 60), blind=(60, np.inf)), samples))
+    assert [event for _, event in told] == ["alert", "alert_unwatched"] * 2 + ["cleared"]
+    assert told[-1][0] == 179.5
+
+
+@pytest.mark.parametrize(("closed_until", "learns"), [(40, True), (np.inf, False)])
+def test_recalibrating_frees_a_baseline_that_blind_eyelids_hold_up(monitor, closed_until, learns):
+    running = monitor(closed=(10, closed_until), blind=(closed_until, np.inf))
+    assert decide(running, CALM[:, : 100 * 128])[-1].detectors[1].state == "calibrating"
+    running.recalibrate()
+    last = running.handle(Chunk(CALM[:, 100 * 128 :], 100.0))[-1]
+    assert (last.detectors[1].state == "ok", last.alert_level == 0) == (learns, learns)
+
+
+def test_the_eyelids_advice_is_passed_on_once(monitor, monkeypatch):
+    running, status = monitor(others=[robust_bundle()]), EyelidDetector.status
+
+    def advising(self, t, faults):
+        return dataclasses.replace(status(self, t, faults), take_a_break=t == 25)
+
+    monkeypatch.setattr(EyelidDetector, "status", advising)
+    decisions = decide(running, CALM[:, : 30 * 128])
+    assert [(each.t, each.advice) for each in decisions if each.advice] == [(25, ("take_a_break",))]
+
+
+def test_once_the_doubt_is_over_a_loss_of_signal_does_not_bring_it_back(monitor):
+    samples = replaced(tape((230, 0)), 0, 190, 200)
+    assert states(decide(monitor(closed=(30, 60), blind=(60, np.inf)), samples), 205) == {"ok"}
+
+
+def test_an_alert_that_outlasts_the_eyelids_before_any_baseline_stands_but_is_bounded(monitor):
+    decisions = decide(monitor(closed=(10, 40), blind=(40, 150)), CALM)
+    assert {(each.state, each.score) for each in between(decisions, 10, 99.5)} == {("alert", 1)}
+    assert {(each.state, each.reason) for each in between(decisions, 100, 149.5)} == {
+        ("bad_signal", "cannot see")
+    }
+    assert alert_events(decisions) == [(10, "alert"), (99.5, "alert_unwatched"), (150, "cleared")]
+
+
+def test_a_real_closure_of_a_minute_before_any_baseline_is_one_alert(data):
+    """This Cyton wearer's eyes are closed from 18 to 76 s, and next blink at 80 s."""
+    recording = data / "formats/openbci-blinks-jaw-alpha.txt"
+    decisions = list(wakeband.run("builtin:eyes-cyton", recording))
+    assert all(each.alert_level for each in between(decisions, 20.5, 76))
+    assert states(decisions, 20.5, 76) == {"alert"}
+    assert not any(each.alert_level for each in between(decisions, 81))

@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 
 import wakeband
 from tests.support.bundles import RATE, small_bundle
+from tests.support.outputs import watching
 from wakeband import InputError, Profile
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.bundle import builtin
 from wakeband_edge.monitor.monitor import Monitor
+from wakeband_edge.outputs.notice import EventTracker
 from wakeband_edge.signal.settings import SignalSettings
 
 ELECTRODES = ("TP9", "AF7", "AF8", "TP10")
@@ -143,3 +145,15 @@ def test_no_bundle_and_a_wait_without_eyelids_are_refused():
         wakeband.run([], "sim:3")
     with pytest.raises(InputError, match="watches the eyelids"):
         wakeband.run(small_bundle(), "sim:3", closed_seconds=3)
+
+
+def test_bad_signal_names_the_electrodes_of_every_bundle_so_that_standby_can_begin():
+    tracker, flat = EventTracker(), Chunk(np.zeros((4, 30 * RATE)), 0)
+    told = [tracker.notice_for(each, watching()) for each in decide(Monitor(both()), flat)]
+    assert told[-1].decision.faults == dict.fromkeys(ELECTRODES, "flat")
+    assert told[-1].standby
+
+
+def test_the_simulated_wearer_closes_their_eyes_when_the_eye_model_comes_second():
+    decisions = wakeband.run([small_bundle(**LEFT), "builtin:eyes-muse"], "sim:55")
+    assert "eyelids" in {each.detector for each in decisions if each.state == "alert"}

@@ -80,10 +80,24 @@ def test_a_blind_detectors_alert_does_not_sound_for_ever_nor_hide_anothers():
     assert rhythms.sound_rhythm(told[199]) == rhythms.SIGNAL_TONE
 
 
+SEEN_CLOSED = {"detectors": detectors(eyelids="alert", alpha="ok"), "alert_label": "closed"}
+GIVEN_UP = {"detectors": detectors(eyelids="bad_signal", alpha="ok"), "alert_label": "closed"}
+
+
+@pytest.mark.parametrize(("acknowledged", "wait"), [(False, 360), (True, 20)])
+def test_standby_waits_after_an_unanswered_alert_whose_detector_gave_up(acknowledged, wait):
+    told = notices(
+        (1, "alert", SEEN_CLOSED | {"acknowledged": acknowledged}),
+        (9, "bad_signal", GIVEN_UP),
+        (400, "no_signal", GIVEN_UP),
+    )
+    assert (9.5 + wait, "standby") in events(told)
+
+
 def test_an_alert_whose_detector_gives_up_is_cleared_only_once_all_is_seen_to_be_well():
     told = notices(
-        (1, "alert", {"detectors": detectors(eyelids="alert", alpha="ok")}),
-        (9, "bad_signal", {"detectors": detectors(eyelids="bad_signal", alpha="ok")}),
+        (1, "alert", SEEN_CLOSED),
+        (9, "bad_signal", GIVEN_UP),
         (1, "ok", {"detectors": detectors(eyelids="ok", alpha="ok")}),
     )
     assert events(told)[2:] == [

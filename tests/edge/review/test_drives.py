@@ -7,10 +7,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.logs import MORNING, write_run
+from tests.support.outputs import detectors
 from wakeband_bridge.errors import InputError
 from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.monitor.decision import DetectorStatus
 from wakeband_edge.review.drives import review_log
+from wakeband_edge.review.wording import alert_details
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 both_forms = pytest.mark.parametrize("compact", [False, True], ids=["full", "compact"])
@@ -205,3 +207,15 @@ def test_the_compact_log_gives_the_same_review_as_the_full_one(tmp_path_factory,
         write_run(folder / str(compact), script, compact=compact)
     assert drives(folder / "True") == drives(folder / "False")
     assert drives(folder / "True")[0]["seconds"] == sum(step[0] for step in script)
+
+
+@both_forms
+def test_an_alert_whose_detector_gave_up_is_not_told_as_cleared(log, compact):
+    def spell(state, eyelids):
+        return 5, state, {"detectors": detectors(eyelids=eyelids), "alert_label": "closed"}
+
+    seen, unseen = spell("alert", "alert"), spell("bad_signal", "bad_signal")
+    write_run(log, [seen, unseen, (5, "ok"), seen, (5, "ok")], compact=compact)
+    alerts = drives(log)[0]["alerts"]
+    assert [each["ended"] for each in alerts] == ["unwatched", "cleared"]
+    assert "its end was not seen" in alert_details(alerts[0])

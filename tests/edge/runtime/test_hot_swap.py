@@ -16,6 +16,8 @@ from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle import builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
+from wakeband_edge.eyelids.blinks import Blinks
+from wakeband_edge.eyelids.detector import EyelidDetector, EyelidStatus
 from wakeband_edge.runtime import loop, store
 from wakeband_edge.runtime.settings import RunSettings, load_settings
 
@@ -207,3 +209,32 @@ def test_of_two_bundles_only_the_one_that_changed_is_replaced(run, path, tmp_pat
     small_bundle(channels=OLD, labels=("calm", "newer")).save(other)
     detectors = run({}, first=[other], fallback_bundle=copy)[0].decision.detectors
     assert [each.name for each in detectors] == ["newer", "overloaded"]
+
+
+def with_eyelids(monkeypatch, bundle, closed):
+    """Its eyelids alert within that span of time, if they were running when it began."""
+    began = {}
+
+    def status(self, t, faults):
+        shut = began.setdefault(self, t) < closed[0] <= t < closed[1]
+        return EyelidStatus(shut, shut, float(shut), None, (), Blinks(15, 0.2, 0), False)
+
+    monkeypatch.setattr(EyelidDetector, "status", status)
+    eyelids = Bundle.load("builtin:eyes-muse").eyelids
+    eyelids = dataclasses.replace(eyelids, electrodes=bundle.channels)
+    return dataclasses.replace(bundle, eyelids=eyelids, format_version=3)
+
+
+def test_a_new_bundle_waits_for_closed_eyes_to_open(run, path, monkeypatch):
+    old, new = (with_eyelids(monkeypatch, small_bundle(channels=c), (10, 80)) for c in (OLD, NEW))
+    old.save(path)
+    notices = run({15: lambda: new.save(path)}, alert={"min_duration": 1000.0})
+    assert [each.decision.t for each in notices if "cleared" in each.events] == [80]
+    assert in_charge(notices) == [OLD, NEW]
+
+
+def test_its_eyelids_do_not_put_a_new_bundle_in_charge_before_it_has_a_baseline(
+    run, path, monkeypatch
+):
+    new = with_eyelids(monkeypatch, small_bundle(channels=NEW, baseline_seconds=20), (15, 40))
+    assert_no_gap(run({5: lambda: new.save(path)}, alert={"min_duration": 1000.0}))

@@ -78,3 +78,8 @@ def test_the_file_lists_several_bundles_and_the_command_line_replaces_them_all(t
     path.write_text(f'{key} = ["builtin:eyes-muse", "m.wakeband"]\nsource = "sim"')
     assert load_settings(path).bundles == (Path("builtin:eyes-muse"), tmp_path / "m.wakeband")
     assert load_settings(path, {"bundles": (Path("a"),)}).bundles == (Path("a"),)
+
+
+def test_a_bundle_that_is_named_twice_is_called_as_it_was_given():
+    with pytest.raises(InputError, match=r"^The bundle builtin:eyes-muse is named twice"):
+        load_settings(None, {"bundles": (Path("builtin:eyes-muse"),) * 2, "source.name": "sim"})
