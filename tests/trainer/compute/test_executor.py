@@ -72,6 +72,14 @@ def test_the_cache_follows_content_and_survives_damage(tmp_path, monkeypatch):
     assert score(0) == noise
 
 
+def test_a_renamed_label_is_not_taken_from_the_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("WAKEBAND_CACHE", str(tmp_path))
+    quick = {"classifier": "logistic", "search": "mrmr", "features": "bands", "robustness": "off"}
+    for labels in (("rest", "load"), ("calm", "load")):
+        manifest = planted_manifest(people=2, labels=labels)
+        assert wakeband.train(manifest, jobs=1, **quick).labels == labels
+
+
 def test_the_cache_drops_what_was_used_longest_ago(tmp_path):
     cache = Cache(tmp_path)
     (tmp_path / "notes.txt").write_text("not ours")

@@ -328,6 +328,8 @@ def test_the_threshold_search_replays_what_the_detector_decides():
 def test_a_fallback_that_knows_little_hardly_moves_the_score():
     models = [SimpleNamespace(above_chance=each) for each in (0.4, 0.45, 0.2, 0.04)]
     assert fallbacks.weights_of(models) == [1, 1, 1, 0.2]
+    models[0].above_chance = np.nan  # too little good signal to score the main model
+    assert fallbacks.weights_of(models) == [1, 1, 1, 1]
 
 
 def test_eye_movement_gets_less_time_in_false_alert_than_muscle():

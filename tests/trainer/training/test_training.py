@@ -186,6 +186,34 @@ def test_a_long_recording_gives_the_trainer_the_windows_that_the_edge_sees(hop):
     np.testing.assert_array_equal(table.values, values)
 
 
+def test_evaluate_knows_its_training_data_in_a_derived_montage():
+    manifest = planted_manifest(people=2)
+    bundle = wakeband.train(manifest, **QUICKEST, electrodes=["C4_C3", "O1_O2"], max_channels=1)
+    assert "trained on 4 of these" in wakeband.evaluate(bundle, manifest)["warnings"][0]
+
+
+def test_evaluate_derives_the_headsets_montage_however_its_name_was_spelt():
+    rows = [row | {"channels": ("P3", *ELECTRODES[1:])} for row in planted_rows(people=2)]
+    manifest = Manifest.from_recordings(rows)
+    bundle = wakeband.train(manifest, **QUICKEST, headset="EPOC")
+    assert any(
+        "P3 was subtracted" in note for note in wakeband.evaluate(bundle, manifest)["montage"]
+    )
+
+
+def test_the_folds_of_an_accurate_model_replace_a_bad_baseline_as_its_monitor_does():
+    rng, rows = np.random.default_rng(1), planted_rows(people=8, seconds=60, tone=7)
+    baselines = [
+        row | {"label": "baseline", "recording": planted_signal(rng, 12, tone=tone)}
+        for row, tone in zip(rows[::2], [3.5, *[0] * 7], strict=True)
+    ]
+    options = {"electrodes": ["C4"], "features": "bands", "max_features": 2}
+    scores = wakeband.train(
+        Manifest.from_recordings(baselines + rows), **QUICKEST, **options
+    ).scores
+    assert scores["people"]["p0"]["balanced_accuracy"] > 0.9  # and 0.74 if it is kept
+
+
 def test_evaluate_knows_its_own_training_data_and_labels(bundle, manifest):
     assert "trained on 8 of these" in wakeband.evaluate(bundle, manifest)["warnings"][0]
     with pytest.raises(InputError, match="does not know the label 'sleep'"):

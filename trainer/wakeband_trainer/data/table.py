@@ -163,7 +163,8 @@ def build_table(
         ends = windows.time[own].round(6), part["times"].round(6)
         _, ours, theirs = np.intersect1d(*ends, return_indices=True)
         rows[:, own[ours]], faults[:, own[ours]] = (part[k][:, theirs] for k in ("rows", "faults"))
-    key = key_of([*keys.values()], windows.label, windows.person, windows.session, baseline_seconds)
+    groups = windows.label, windows.person, windows.session, windows.labels, windows.sessions
+    key = key_of([*keys.values()], *groups, baseline_seconds)
 
     def table(copy: int) -> FeatureTable:
         values, amplitudes, levels = np.hsplit(rows[copy], [n_names, n_names + len(electrodes)])

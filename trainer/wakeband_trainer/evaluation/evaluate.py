@@ -1,5 +1,6 @@
 """Score a finished bundle on a manifest's recordings."""
 
+import contextlib
 import dataclasses
 import math
 
@@ -23,8 +24,9 @@ from wakeband_trainer.evaluation.schema import Scores
 
 def evaluate_bundle(bundle: Bundle, manifest: Manifest) -> Scores:
     """Score a bundle with the edge's own filters, gate and detectors."""
-    manifest, headset = split_by_use(manifest)[0], bundle.training.get("headset")
-    headset = headset if isinstance(headset, str) and headset in HEADSETS else None
+    manifest = recorded = split_by_use(manifest)[0]
+    device = HEADSETS.get(str(bundle.training.get("headset")).strip().lower())
+    headset = device.name if device else None
     notes: list[str] = []
     # Bundles of format 1 were trained on their recordings' own reference, whatever the headset.
     if bundle.format_version > 1 and (headset or any("_" in name for name in bundle.channels)):
@@ -38,12 +40,23 @@ def evaluate_bundle(bundle: Bundle, manifest: Manifest) -> Scores:
     streams, units = playback.streams([bundle], played), independent_units(windows)
     scores = assess(table, bundle.channels, streams, units, _budget_of(bundle))
     scores["montage"] = notes
-    seen = bundle.training.get("recordings")
-    if isinstance(seen, list) and (count := sum(e.digest in seen for e in manifest.entries)):
+    if count := _count_trained_on(bundle, recorded, headset):
         scores["warnings"].insert(
             0, f"The bundle was trained on {count} of these recordings, which flatters the scores."
         )
     return scores
+
+
+def _count_trained_on(bundle: Bundle, manifest: Manifest, headset: str | None) -> int:
+    """Count the recordings that the bundle knows. It holds their digests in training's montage."""
+    seen, named = bundle.training.get("recordings"), bundle.training.get("electrodes")
+    if not isinstance(seen, list):
+        return 0
+    if bundle.format_version > 1:
+        electrodes = list(map(str, named)) if isinstance(named, list) else None
+        with contextlib.suppress(InputError):  # then training could not have used them
+            manifest = derive_montage(manifest, headset=headset, electrodes=electrodes)[0]
+    return sum(entry.digest in seen for entry in manifest.entries)
 
 
 def _table(bundle: Bundle, manifest: Manifest) -> FeatureTable:

@@ -44,7 +44,7 @@ def weights_of(models: Sequence[FittedModel]) -> list[float]:
     A fallback counts in full if it is half as far above chance as the main model.
     """
     main, *fallbacks = models
-    enough = max(main.above_chance / 2, _LEAST_ABOVE_CHANCE)
+    enough = float(np.fmax(main.above_chance / 2, _LEAST_ABOVE_CHANCE))  # which skips a NaN
     return [1.0, *(round(min(each.above_chance / enough, 1.0), 2) for each in fallbacks)]
 
 

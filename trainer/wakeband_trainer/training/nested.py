@@ -1,7 +1,7 @@
 """Nested evaluation: each fold fits and exports a bundle, which then monitors what it held out."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -15,8 +15,8 @@ from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.evaluation.folds import Fold, Split, shuffled_split
 from wakeband_trainer.evaluation.playback import Playback
 from wakeband_trainer.evaluation.road_test import AS_RECORDED, road_test_conditions
-from wakeband_trainer.evaluation.schema import HeadlineScores
-from wakeband_trainer.evaluation.scores import headline_scores
+from wakeband_trainer.evaluation.schema import HeadlineScores, Json, as_json
+from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_matrix, headline_scores
 from wakeband_trainer.evaluation.streams import Streams, replay
 from wakeband_trainer.searches.problem import Progress
 from wakeband_trainer.training.export import export
@@ -97,6 +97,12 @@ def play_folds(
 ) -> CrossValidation:
     """Have each fold's bundle monitor the windows that the fold held out."""
     windows, tests = study.table.windows, [fold.test for fold in split.folds]
+    # A monitor may replace a baseline only if its bundle is accurate, so the folds' need a score.
+    confusions = (
+        confusion_matrix(windows.label[test], own["probabilities"][0])
+        for test, own in zip(tests, results, strict=True)
+    )
+    scores = as_json({"balanced_accuracy": balanced_accuracy(np.sum([*confusions], axis=0))})
     files = [own["bundle"] for own in results]
     bundles = [Bundle.from_bytes(file.tobytes()) for file in files]
     conditions = road_test_conditions(windows, bundles) if road_test else AS_RECORDED
@@ -104,7 +110,7 @@ def play_folds(
     common = key_of(_code(), study.table.key, conditions, study.reference, playback.fold, *files)
     parts = {key_of(common, places): places for places in playback.parts()}
     title = "Road test" if road_test else "Monitoring"
-    played = executor.compute(title, _play_part, (playback, files), parts)
+    played = executor.compute(title, _play_part, (playback, files, scores), parts)
     streams = playback.streams(bundles, [(parts[key], played[key]) for key in parts])
     return CrossValidation(study, split, results, streams)
 
@@ -178,10 +184,16 @@ def fit_fold(study: Study, recipe: Recipe, fold: Fold, progress: Progress) -> Ar
 
 
 def _play_part(
-    playback: Playback, files: Sequence[np.ndarray], places: Indices, progress: Progress
+    playback: Playback,
+    files: Sequence[np.ndarray],
+    scores: Json,
+    places: Indices,
+    progress: Progress,
 ) -> Arrays:
     folds = set(playback.fold[places].tolist()) - {-1}
-    bundles = {fold: Bundle.from_bytes(files[fold].tobytes()) for fold in folds}
+    bundles = {
+        fold: replace(Bundle.from_bytes(files[fold].tobytes()), scores=scores) for fold in folds
+    }
     return playback.play(bundles, places, progress)
 
 
