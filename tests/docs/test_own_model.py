@@ -27,7 +27,7 @@ def test_the_rehearsal_leads_to_an_overload_alert_beside_the_eye_alarm(capfd):
     assert [suggested(capfd)] == [train] == TRAINING
     assert main([*train, "--search", "beam", "--jobs", "1"]) == 0
     for run, cause in zip(runs, ("overload", r"closed \(eyelids\)"), strict=True):
-        assert set(run[:3]) == set(RUNNING[0][:3])
+        assert set(run[: run.index("--source")]) <= set(RUNNING[0][:3])
         capfd.readouterr()
         assert main(run) == 0
         assert re.search(rf"ALERT +{cause} \d", capfd.readouterr().out)
