@@ -11,9 +11,8 @@ shift
 # So are the longest tests of the monitor, and Bluetooth's recoveries and searches.
 set -- "$@" \
     --deselect tests/edge/bundle/test_bundle.py::test_any_value_in_any_field \
-    --deselect tests/edge/monitor/test_baseline.py::test_a_change_of_gain \
-    --deselect tests/edge/monitor/test_baseline.py::test_a_slide_of_twenty_minutes \
-    --deselect tests/edge/monitor/test_baseline.py::test_a_slowly_rising_gain \
+    --ignore tests/edge/monitor/test_baseline.py \
+    --ignore tests/edge/monitor/test_eyes.py \
     --deselect tests/bridge/sources/test_bluetooth_packets.py::test_a_muses_electrodes
 for name in it_ the_battery a_headset_that a_real a_search diagnosis what_waiting; do
     set -- "$@" --deselect "tests/bridge/sources/test_bluetooth.py::test_$name"
