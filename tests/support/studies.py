@@ -37,6 +37,11 @@ def only_as_recorded(*others):
     return mock.patch.dict(CONDITIONS, rows, clear=True)
 
 
+def without_all_features():
+    """Skip the score of a classifier with every feature, for tests that do not read it."""
+    return mock.patch("wakeband_trainer.training.train.score_all_features", return_value=None)
+
+
 def planted_signal(rng, seconds, *, tone, rate=128, electrodes=ELECTRODES):
     """White noise with each electrode at a gain of its own, and 10 Hz on C4 of `tone` uV."""
     samples = rng.normal(0, 10, (len(electrodes), round(seconds * rate)))

@@ -111,7 +111,7 @@ def counter_pattern(counts: Samples) -> CounterPattern | None:
     return CounterPattern(step, repeat, modulus)
 
 
-def _ends_a_word(counts: Samples) -> NDArray[np.bool_]:
+def _ends_a_word(counts: Samples) -> Flags:
     return np.isin(counts, (2**8 - 1, 2**16 - 1, 2**24 - 1, 2**32 - 1))
 
 
@@ -381,7 +381,7 @@ def _least_lateness(lateness: Samples, period: float) -> Samples:
     return np.minimum(to_end[: len(lateness)], from_start[width - 1 :][: len(lateness)])
 
 
-def _fit_sums(steps: Samples, broken: NDArray[np.bool_], lost: Samples) -> tuple[int, float, float]:
+def _fit_sums(steps: Samples, broken: Flags, lost: Samples) -> tuple[int, float, float]:
     """Sum the count, variance and covariance for the slope of time on samples, between gaps."""
     # Short losses that a counter measured need not end a stretch.
     cuts = broken & ((lost == 0) | (np.abs(steps) > 0.5))
@@ -393,20 +393,20 @@ def _fit_sums(steps: Samples, broken: NDArray[np.bool_], lost: Samples) -> tuple
     return len(steps), float((positions * positions).sum()), float((positions * times).sum())
 
 
-def _beyond_bursts(steps: Samples) -> NDArray[np.bool_]:
+def _beyond_bursts(steps: Samples) -> Flags:
     """Mark the few steps that are far longer than the longest of an ordinary stretch."""
     stretches = np.array_split(steps, max(len(steps) // _STRETCH, 1))
     long = steps > 2 * float(np.median([stretch.max() for stretch in stretches]))
     return long if steps[long].sum() < steps.sum() / 2 else np.zeros(len(steps), np.bool_)
 
 
-def _caught_up(steps: Samples, period: float) -> NDArray[np.bool_]:
+def _caught_up(steps: Samples, period: float) -> Flags:
     """Mark the stalls, which are long steps whose samples all arrive soon afterwards."""
     backlog = np.clip(steps / period, 0, len(steps)).astype(np.intp)
     ends = np.arange(len(steps)) + backlog
     times = np.cumsum(steps)
     taken = times[np.minimum(ends, len(steps) - 1)] - times
-    soon: NDArray[np.bool_] = (ends < len(steps)) & (taken >= 0) & (taken < steps / 2)
+    soon: Flags = (ends < len(steps)) & (taken >= 0) & (taken < steps / 2)
     return soon & (steps < _CATCH_UP)
 
 

@@ -11,7 +11,7 @@ Montage = tuple[str | None, ...]
 
 
 def parse_montage(labels: Sequence[str]) -> Montage:
-    """Read --channels."""
+    """Read --channels, in which `none` marks an unused input."""
     montage: list[str | None] = []
     for label in labels:
         name = None

@@ -5,8 +5,7 @@ import logging
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.sources.options import SourceOptions as SourceOptions
-from wakeband_bridge.sources.options import flag_of
+from wakeband_bridge.sources.options import SourceOptions, flag_of
 from wakeband_bridge.sources.source import Source
 
 # Each kind is a module of this package, imported on demand, with `create(address, options)`.

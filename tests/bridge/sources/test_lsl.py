@@ -4,6 +4,7 @@ import importlib.util
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -41,8 +42,15 @@ def run_isolated(tmp_path, selection, file=None, **variables):
 
 
 def test_outlets_and_their_faults(tmp_path):
-    done = run_isolated(tmp_path, "not real_recording")
-    assert done.returncode == 0, done.stdout + done.stderr
+    """They mostly wait, so three groups run at once, each in a namespace of its own."""
+    groups = ["muse_lsl or emotiv_pro", "units or unlabelled"]
+    groups.append(f"not ({' or '.join(groups)} or real_recording)")
+    folders = [tmp_path / str(index) for index in range(len(groups))]
+    for folder in folders:
+        folder.mkdir()
+    with ThreadPoolExecutor(len(groups)) as pool:
+        for done in pool.map(run_isolated, folders, groups):
+            assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_a_real_recording_raises_an_alert(tmp_path, data):

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from tests.support.studies import once
+from tests.support.studies import once, only_as_recorded
 from tests.trainer.report.names import LABELS, PEOPLE, file_name
 from wakeband_bridge.simulation import write_study
 from wakeband_trainer.compute.executor import Executor
@@ -24,10 +24,11 @@ def train_with_front(folder):
         for index, row in enumerate(rows):
             (manifest.parent / row["path"]).rename(manifest.parent / file_name(index))
             writer.writerow([file_name(index), PEOPLE[index // 2], LABELS[index % 2]])
-    recipe = make_recipe(search="mrmr", classifier="logistic", max_channels=2, max_features=4)
+    recipe = make_recipe(search="mrmr", classifier="linear", max_channels=2, max_features=4)
     study = prepare_study(load_manifest(manifest), recipe, Executor())
     training = train(study, recipe, Executor(), shuffled=True)
-    return training, trace_front(training, Executor())
+    with only_as_recorded():
+        return training, trace_front(training, Executor())
 
 
 @pytest.fixture(scope="package")

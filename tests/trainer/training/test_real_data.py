@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import wakeband
-from tests.support.studies import once
+from tests.support.studies import once, without_all_features
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.stream import Chunk
 from wakeband_edge.monitor.monitor import Monitor
@@ -26,7 +26,8 @@ HOP = 1.0
 @pytest.fixture(scope="module")
 def eegmat(data, tmp_path_factory):
     manifest = data / "eegmat/manifest.csv"
-    return once(tmp_path_factory, "eegmat", lambda _: wakeband.train(manifest, hop=HOP, jobs=1))
+    with without_all_features():
+        return once(tmp_path_factory, "eegmat", lambda _: wakeband.train(manifest, hop=HOP, jobs=1))
 
 
 @pytest.fixture
@@ -79,6 +80,7 @@ def test_the_edge_gives_the_trainers_probabilities_for_any_chunking(data, eegmat
         np.testing.assert_allclose(found, expected, atol=1e-4)
 
 
+@pytest.mark.usefixtures("short_searches")
 def test_muse_trains_with_three_labels_and_shows_its_artefacts(data):
     bundle = wakeband.train(data / "muse/manifest.csv", hop=2 * HOP, jobs=1)
     assert len(bundle.labels) == 3
@@ -96,7 +98,7 @@ def test_each_preset_trains_exports_and_runs(data, tmp_path, preset):
         for part, label in ((1, "rest"), (2, "load"))
     ]
     path = tmp_path / "model.wakeband"
-    wakeband.train(wakeband.Manifest.from_recordings(rows), path, preset=preset, jobs=1)
+    wakeband.train(wakeband.Manifest.from_recordings(rows), path, preset=preset, hop=HOP, jobs=1)
     assert wakeband.inspect(path)["training"]["search"] == PRESETS[preset]["search"]
     labels = [each.label for each in wakeband.run(path, rows[1]["recording"]) if each.t <= 20]
     assert labels.count("load") > 0.6 * len(labels)
@@ -104,7 +106,7 @@ def test_each_preset_trains_exports_and_runs(data, tmp_path, preset):
 
 @pytest.mark.usefixtures("short_searches")
 def test_the_640_feature_problem_runs_on_64_channels(data):
-    bundle = wakeband.train(data / "eegmmidb/manifest.csv", preset="sheikhian", jobs=1)
+    bundle = wakeband.train(data / "eegmmidb/manifest.csv", preset="sheikhian", hop=2 * HOP, jobs=1)
     assert bundle.scores["all_features"]["features"] == 640
     assert bundle.scores["protocol"] == "blocks"
     assert bundle.scores["balanced_accuracy"] > 0.8

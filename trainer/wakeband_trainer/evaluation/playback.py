@@ -37,7 +37,7 @@ class Playback:
         self.playlist, self.fold = playlist_of_folds(windows, tests, target)
 
     def parts(self) -> list[Indices]:
-        """Divide the playlist's places, by whole people, into parts that can be played apart."""
+        """Split the playlist's places, by whole people, into parts to play in parallel."""
         people = self.windows.person[self.playlist.rows]
         last_fold = np.zeros(len(self.windows.people), np.intp)
         np.maximum.at(last_fold, people, self.fold)

@@ -33,9 +33,9 @@ def bounds(scores: Mapping[str, Any], key: str, style: str = ".2f") -> tuple[str
     return tuple(format(each, style) for each in scores.get(f"{key}_interval") or ())
 
 
-def figure(scores: Mapping[str, Any], key: str, style: str = ".2f") -> str:
+def figure(scores: Mapping[str, Any], key: str) -> str:
     """Format a score with its interval."""
-    return _figure("", scores, key, style).text
+    return _figure("", scores, key).text
 
 
 def share(part: float, whole: float) -> str:

@@ -115,7 +115,7 @@ class MutualInformation:
 
 @dataclass(frozen=True)
 class KeepAll:
-    """No selection."""
+    """The search `none`, which refuses limits that all features together would break."""
 
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
         everything = np.arange(problem.values.shape[1])

@@ -133,13 +133,6 @@ def with_fold_residuals(
     return extract_residuals(study, [own["electrodes"].tolist() for own in chosen], executor)
 
 
-def fit_folds(
-    title: str, study: Study, recipe: Recipe, folds: Sequence[Fold], executor: Executor
-) -> list[Arrays]:
-    study = with_fold_residuals(study, recipe, folds, executor)
-    return run_folds(title, fit_fold, study, recipe, folds, executor)
-
-
 def run_folds(
     title: str,
     work: Callable[[Study, Recipe, Fold, Progress], Arrays],

@@ -30,8 +30,6 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Row:
-    """One row of a manifest, parsed."""
-
     number: int
     source: object
     """A Path, or a recording in memory. None if the row names nothing that can be opened."""
