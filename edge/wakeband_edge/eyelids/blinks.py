@@ -35,7 +35,13 @@ class Blinks:
     blinks_so_far: int = 0
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__slots__}
+        return {
+            "per_minute": self.per_minute,
+            "duration": self.duration,
+            "long_blinks": self.long_blinks,
+            "long_blinks_so_far": self.long_blinks_so_far,
+            "blinks_so_far": self.blinks_so_far,
+        }
 
 
 def _median(values: list[float]) -> float:
@@ -101,21 +107,24 @@ class BlinkCounter:
         while self._blinks and self._blinks[0][0] <= t - _MINUTE:
             self._blinks.popleft()
             self._summary = None
-        if self._summary is None or t - self._start <= _MINUTE:
-            durations = [duration for _, duration in self._blinks]
-            seconds = min(max(t - self._start, _SHORTEST_COUNT), _MINUTE)
-            self._summary = Blinks(
-                round(len(durations) * _MINUTE / seconds, 1),
-                round(_median(durations), 3) if durations else None,
-                sum(duration > LONG_BLINK for duration in durations),
-                self._long_so_far,
-                self._so_far,
-            )
+        if (known := self._summary) and t - self._start > _MINUTE:
+            return known
+        if known:  # in the first minute the rate changes by itself
+            duration, long_blinks = known.duration, known.long_blinks
+        else:
+            durations = [each for _, each in self._blinks]
+            duration = round(_median(durations), 3) if durations else None
+            long_blinks = sum(each > LONG_BLINK for each in durations)
+        seconds = min(max(t - self._start, _SHORTEST_COUNT), _MINUTE)
+        rate = round(len(self._blinks) * _MINUTE / seconds, 1)
+        self._summary = Blinks(rate, duration, long_blinks, self._long_so_far, self._so_far)
         return self._summary
 
     def advise_break(self, t: float) -> bool:
         """Return True once when long blinks cluster, and then not for ten minutes."""
-        if self.summary(t).long_blinks < _CLUSTER or t - self._advised < _BREAK_INTERVAL:
+        if self._long_so_far < _CLUSTER or t - self._advised < _BREAK_INTERVAL:
+            return False
+        if self.summary(t).long_blinks < _CLUSTER:
             return False
         self._advised = t
         return True

@@ -136,12 +136,13 @@ class EyelidDetector:
         blind = self._why_blind(trace, t)
         score = 1.0 if alerting else None if blind else min(closed_for / wait, 0.99)
         events, self._events = tuple(self._events), []
+        left_out = () if blind else trace.unusable
         return EyelidStatus(
             alerting,
             bool(self._closings),
             score,
             blind,
-            () if blind else tuple(f"eyelids without {name}" for name in trace.unusable),
+            tuple(f"eyelids without {name}" for name in left_out) if left_out else (),
             self._counter.summary(t),
             not self._closings and self._counter.advise_break(t),
             events,

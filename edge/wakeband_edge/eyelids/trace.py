@@ -94,6 +94,10 @@ class Trace:
         """Leave out the electrodes on which a blink of this size could not be read."""
         names, noise = self._model.electrodes, noise_of(self._filter)
         self.unusable = unusable = {}
+        if not faults and max(noise) <= _NOISY * size:  # the usual case, which must be cheap
+            self._faulty_since.clear()
+            self._sides, self.noise = [0, 1], min(noise)
+            return
         for name, own in zip(names, noise, strict=True):
             if (fault := faults.get(name)) is None:
                 self._faulty_since.pop(name, None)

@@ -23,7 +23,14 @@ class DetectorStatus:
     """Whether its alert stands, which it also does through a loss of signal."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__slots__}
+        return {
+            "name": self.name,
+            "alert_label": self.alert_label,
+            "state": self.state,
+            "score": self.score,
+            "reason": self.reason,
+            "alerting": self.alerting,
+        }
 
 
 @dataclass(frozen=True, slots=True)
