@@ -63,10 +63,6 @@ class Calibration:
         """Until the first model can decide."""
         return int((self._layout.needs * self._left).max(axis=1).min())
 
-    @property
-    def complete(self) -> bool:
-        return not self._left.any()
-
     def waits_for(self, good: NDArray[np.bool_]) -> bool:
         """Whether any of these electrodes still lacks windows."""
         return bool(self._left[good].any())

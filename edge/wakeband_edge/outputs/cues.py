@@ -134,7 +134,8 @@ class Announcer:
             pause = min(2 * self._pause, LONGEST_PAUSE) if before == "standby" else FIRST_REMINDER
             self._announced, self._pause, self._reminder_at = "standby", pause, decision.t + pause
             return Cue(rhythms.STANDBY, f"Nothing is being monitored. {_why_blind(notice)}")
-        if notice.blind or decision.alert_level:
+        recalibrating = decision.state == "calibrating" and not (notice.alarm or notice.unwatched)
+        if notice.blind or (decision.alert_level and not recalibrating):
             if notice.signal_warning:
                 self._announced = "blind"
             if self._announced in ("blind", "standby"):

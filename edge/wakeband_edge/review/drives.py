@@ -262,7 +262,7 @@ class _RunSplitter:
             alert.seconds = entry.t - alert.t
             alert.unwatched_seconds += entry.summary.length - entry.summary.seconds.get(WATCHED, 0)
             if stopped or label not in entry.alerts:
-                unwatched = "alert_unwatched" in entry.events
+                unwatched = _gave_up(alert, entry)
                 alert.ended = "stopped" if stopped else "unwatched" if unwatched else "cleared"
                 del self._standing[label]
         for label, detector in () if stopped else entry.alerts.items():
@@ -277,3 +277,10 @@ class _RunSplitter:
             alert.level = max(alert.level, entry.level)
             if line.get("acknowledged") and alert.acknowledged_after is None:
                 alert.acknowledged_after = round(entry.t - alert.t, 2)
+
+
+def _gave_up(alert: PastAlert, entry: LogEntry) -> bool:
+    """Whether the alert ends in this entry because its detector is blind."""
+    if "alert_changed" not in entry.events:
+        return "alert_unwatched" in entry.events
+    return alert.detector in entry.blind

@@ -11,6 +11,7 @@ from pathlib import Path
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import detect_encoding, unreadable
 from wakeband_edge.outputs.log import LINE_START, log_parts
+from wakeband_edge.outputs.signal_loss import BLIND_STATES
 from wakeband_edge.outputs.summary import Line, Summary, standing_alerts
 
 _LONGEST_LINE = 2**18
@@ -32,6 +33,8 @@ class LogEntry:
     events: tuple[str, ...]
     summary: Summary
     alerts: dict[str, str | None]
+    blind: set[str]
+    """The names of the blind detectors, where the line lists them."""
     level: int
     long_blinks: int | None
     """How many there were in the stretch. None if no detector counted them."""
@@ -117,7 +120,11 @@ class LogReader:
         if blinks := line.get("blinks"):
             before, self._blinks_so_far = self._blinks_so_far, int(blinks["long_blinks_so_far"])
             long_blinks = 0 if before is None else max(self._blinks_so_far - before, 0)
-        return LogEntry(t, clock, state, events, summary, alerts, level, long_blinks, begins, line)
+        detectors = line.get("detectors") or ()
+        blind = {each["name"] for each in detectors if each["state"] in BLIND_STATES}
+        return LogEntry(
+            t, clock, state, events, summary, alerts, blind, level, long_blinks, begins, line
+        )
 
 
 def _begins_run(start: float, last: LogEntry | None) -> bool:

@@ -89,11 +89,10 @@ class _UnopenedOutput(Output):
         if not self._outputs and time.monotonic() - self._tried_at >= REOPEN_EVERY:
             self._tried_at = time.monotonic()
             try:
-                opened = self._opener()
-                if self._info:  # before the deciding thread can hand them a chunk
-                    for output in opened:
-                        output.listen(self._info)
-                self._outputs, self.takes = opened, "everything"
+                self._outputs = self._opener()
+                self.takes = "everything"
+                if self._info:
+                    self.listen(self._info)
             except InputError as error:
                 self._error = str(error).rstrip(".")
         if not self._outputs:

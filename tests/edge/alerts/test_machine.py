@@ -139,3 +139,8 @@ def test_only_a_low_score_lowers_the_level_and_only_a_high_one_raises_an_alert(s
 def test_settings_that_cannot_work_are_refused_by_name(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
         AlertSettings("load", **wrong)
+
+
+def test_an_alert_needs_a_label():
+    with pytest.raises(InputError, match="label is empty"):
+        AlertSettings("")

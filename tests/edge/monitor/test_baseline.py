@@ -23,7 +23,7 @@ from wakeband import InputError, Profile
 from wakeband_bridge.stream import Chunk, Silence
 from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import BaselineRange
-from wakeband_edge.monitor.calibration import Calibration
+from wakeband_edge.monitor.calibration import Calibration, baseline_means
 from wakeband_edge.monitor.drift import Reference
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.signal.settings import SignalSettings
@@ -125,7 +125,7 @@ def test_a_feature_of_two_electrodes_waits_until_both_are_good_at_once():
     assert calibration.windows_left == 3
     for _ in range(3):
         calibration.add(np.array([7, 1, 1, 1, 1], np.float32))
-    assert calibration.complete
+    assert calibration.windows_left == 0
     assert calibration.means.tolist() == [7, 1, 1, 1, 1]
 
 
@@ -320,3 +320,10 @@ def test_a_profile_must_serve_the_fallbacks_and_the_limits_too(lacking):
     means = {name: mean for name, mean in profile.means.items() if name != lacking}
     with pytest.raises(InputError, match="was made for another bundle"):
         Monitor(robust_bundle(), profile=Profile(profile.bundle_fingerprint, means))
+
+
+@pytest.mark.parametrize(("robust", "means"), [(True, [3, 1]), (False, [1, 1])])
+def test_only_format_1_leaves_out_a_window_for_another_electrodes_fault(robust, means):
+    rows = np.array([[1, 1], [5, np.nan]], np.float32)
+    levels = np.array([[0, 0, 0, 0], [0, np.nan, 0, np.nan]], np.float32)
+    assert baseline_means(rows, levels, np.eye(2, dtype=bool), robust=robust).tolist() == means

@@ -6,15 +6,17 @@ import numpy as np
 import pytest
 
 import wakeband
-from tests.support.bundles import robust_bundle
-from tests.support.drives import between, decide, replaced, states, tape
+from tests.support.bundles import robust_bundle, small_bundle
+from tests.support.drives import INFO, between, decide, replaced, states, tape
 from tests.support.outputs import watching
+from tests.support.signal_path import thermal_noise
 from wakeband import Bundle
 from wakeband_bridge.stream import Chunk, Silence
 from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.eyelids.detector import EyelidDetector, EyelidEvent, EyelidStatus
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.outputs.notice import EventTracker
+from wakeband_edge.signal.quality import UNWORN
 
 CALM = tape((200, 0))
 
@@ -199,3 +201,30 @@ def test_a_real_closure_of_a_minute_before_any_baseline_is_one_alert(data):
     assert all(each.alert_level for each in between(decisions, 20.5, 76))
     assert states(decisions, 20.5, 76) == {"alert"}
     assert not any(each.alert_level for each in between(decisions, 81))
+
+
+def test_an_unworn_headset_gives_no_ok_whatever_the_eyelids_say_and_ends_no_alert(monitor):
+    events = CALM[:, : 35 * 128], Chunk(thermal_noise(128, 0, 3), 35.0, "taken off")
+    last = decide(monitor(closed=(30, 36)), *events)[-1]
+    assert (last.state, last.worn, last.alert_level > 0) == ("bad_signal", False, True)
+    assert {each.reason for each in last.detectors} == {UNWORN}
+
+
+def test_no_window_reaches_across_a_reconnection_and_the_alert_outlives_it(monitor):
+    events = CALM[:, : 35 * 128], INFO, Chunk(CALM[:, : 5 * 128], 35.0)
+    waiting = between(decide(monitor(closed=(30, 60)), *events), 35.5, 36.5)
+    assert {(each.state, each.reason, each.alert_level) for each in waiting} == {
+        ("bad_signal", "the source reconnected", 1)
+    }
+
+
+def test_an_electrode_that_only_the_eyelids_read_changes_nothing_for_alpha():
+    alone = small_bundle(channels=("F3", "O1"), baseline_seconds=10)
+    eyelids = dataclasses.replace(Bundle.load("builtin:eyes-muse").eyelids, electrodes=("F3", "C4"))
+    both = dataclasses.replace(alone, eyelids=eyelids, format_version=3)
+    samples = replaced(CALM[:, : 20 * 128], 0, 15, electrodes="C4")
+    scores = [
+        [each.detectors[-1].score for each in decide(Monitor(b), samples)] for b in (alone, both)
+    ]
+    assert scores[0] == scores[1]
+    assert scores[0][-1] is not None

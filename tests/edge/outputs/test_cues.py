@@ -221,3 +221,13 @@ def test_the_bell_is_bounded_like_the_speaker(monkeypatch, capsys):
         output.send(each)
         rung += [each.decision.t] * capsys.readouterr().out.count("\a")
     assert rung == [0, 1, 60.5, 120.5, 240.5, 241]
+
+
+def test_recalibrating_to_end_an_alert_is_announced_like_any_baseline():
+    standing = {"alert_level": 1, "acknowledged": True}
+    spells = (5, "ok"), (5, "alert"), (20, "calibrating", standing), (9, "alert", standing)
+    assert said(*spells, (5, "ok")) == [
+        (0, "Watching."),
+        (10, "Learning your baseline. Keep your eyes open."),
+        (39, "Watching."),
+    ]

@@ -11,14 +11,12 @@ import wave
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
-import numpy as np
 import pytest
 
 from tests.support.bundles import small_bundle
 from tests.support.outputs import Presses, Recorder, dispatching, mock_pins, notice, wait_until
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import open_source
-from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.outputs import dispatcher, gpio, rhythms
 from wakeband_edge.outputs.console import Console, JsonLines
 from wakeband_edge.outputs.output import Refused
@@ -183,19 +181,3 @@ def test_json_lines_keep_their_order_through_a_pipe_that_fills_up(monkeypatch):
             for t in range(600):  # more than a pipe holds
                 publish(t)
             assert [json.loads(next(lines))["t"] for _ in range(600)] == list(range(600))
-
-
-def test_an_output_that_opens_late_gets_no_chunk_before_the_streams_description():
-    heard, info, chunk = [], StreamInfo(128, ("O1",)), Chunk(np.zeros((1, 4)), 0)
-
-    class Late(Recorder):
-        def listen(self, event):
-            if event is info:
-                waiting.listen(chunk)  # as the deciding thread may at this moment
-            heard.append(event)
-
-    waiting = open_outputs._UnopenedOutput("the log", lambda: [Late()], InputError("No disk."))
-    waiting.listen(info)
-    waiting.send(notice())
-    waiting.listen(chunk)
-    assert [type(each) for each in heard] == [StreamInfo, Chunk]

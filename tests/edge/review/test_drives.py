@@ -219,3 +219,11 @@ def test_an_alert_whose_detector_gave_up_is_not_told_as_cleared(log, compact):
     alerts = drives(log)[0]["alerts"]
     assert [each["ended"] for each in alerts] == ["unwatched", "cleared"]
     assert "its end was not seen" in alert_details(alerts[0])
+
+
+@both_forms
+@pytest.mark.parametrize(("eyelids", "ended"), [("bad_signal", "unwatched"), ("ok", "cleared")])
+def test_nor_is_it_while_another_alert_stands(log, compact, eyelids, ended):
+    steps = [detectors(eyelids=each, load="alert") for each in ("ok", "alert", eyelids)]
+    write_run(log, [(5, "alert", {"detectors": each}) for each in steps], compact=compact)
+    assert [each["ended"] for each in drives(log)[0]["alerts"]] == ["stopped", ended]
