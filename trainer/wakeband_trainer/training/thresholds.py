@@ -117,7 +117,7 @@ def choose_timing(
     streams: Sequence[ValidationStream],
     longest: AlertSettings,
     budget: Budget,
-    weights: Sequence[float],
+    weights: Sequence[float] | None = None,
 ) -> Thresholds:
     """Choose the smoothing and minimum duration, up to those given, that alert soonest."""
     timings = [
