@@ -123,7 +123,7 @@ def _parse(text: str, folder: Path) -> Table:
     if "bundle" in table and "bundles" in table:
         raise InputError("bundle and bundles are both given. List all under bundles.")
     names = table.get("bundles", [table.get("bundle")])
-    table = checked(table, keys, "", folder)
+    table = dict(checked(table, keys, "", folder))
     if paths := table.pop("bundles", None) or ([table.pop("bundle")] if "bundle" in table else ()):
         pairs = zip(names, paths, strict=True)
         table["bundles"] = tuple(Path(name) if is_builtin(name) else path for name, path in pairs)
