@@ -24,7 +24,7 @@ def train_with_front(folder):
         for index, row in enumerate(rows):
             (manifest.parent / row["path"]).rename(manifest.parent / file_name(index))
             writer.writerow([file_name(index), PEOPLE[index // 2], LABELS[index % 2]])
-    recipe = make_recipe(search="mrmr", classifier="linear", max_channels=2, max_features=4)
+    recipe = make_recipe(search="mrmr", classifier="logistic", max_channels=2, max_features=4)
     study = prepare_study(load_manifest(manifest), recipe, Executor())
     training = train(study, recipe, Executor(), shuffled=True)
     with only_as_recorded():

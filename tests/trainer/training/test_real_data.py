@@ -32,11 +32,12 @@ def eegmat(data, tmp_path_factory):
 
 @pytest.fixture
 def short_searches(monkeypatch):
-    """Stop after a few generations. Whether the optimisers converge is tested elsewhere."""
+    """Stop after a few small generations. Whether the optimisers converge is tested elsewhere."""
 
     def shortened(*names):
         search = find_search(*names)
-        counts = {name: 4 for name in ("generations", "steps") if hasattr(search, name)}
+        sizes = {"generations": 4, "steps": 4, "population": 12}
+        counts = {name: size for name, size in sizes.items() if hasattr(search, name)}
         return dataclasses.replace(search, **counts)
 
     monkeypatch.setattr(pipeline, "find_search", shortened)
