@@ -271,7 +271,9 @@ class BaselineTracker:
 
     def _distance(self, change: Rows, unknown: float) -> float:
         """Measure a change toward the alert's label. Bundles of format 1 give `unknown`."""
-        return unknown if self._toward is None else float(self._toward @ np.nan_to_num(change))
+        if self._toward is None:
+            return unknown
+        return float(self._toward @ np.where(np.isnan(change), 0, change))
 
     def _windows_in(self, seconds: float) -> int:
         signal = self._bundle.signal
