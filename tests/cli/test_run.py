@@ -135,7 +135,7 @@ def test_a_headsets_alert_reaches_the_broker_the_buzzer_and_the_page(bundle, tmp
         chromium() as browser,
     ):
         events, buzzer = broker.subscribe("wakeband/events"), pins.pin(18)
-        flags = {"bundle": bundle, "source.name": f"cyton:{cyton.port}", "alert": ALERT_AT_ONCE}
+        flags = {"bundles": (bundle,), "source.name": f"cyton:{cyton.port}", "alert": ALERT_AT_ONCE}
         flags |= {"mqtt.url": broker.url, "gpio.buzzer": 18, "web.address": str(port)}
         settings = load_settings(None, flags)
         source = open_source(settings.source, settings.source_options)

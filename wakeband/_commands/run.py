@@ -119,7 +119,7 @@ def settings_from(arguments: argparse.Namespace) -> "RunSettings":
 def given_settings(arguments: argparse.Namespace) -> dict[str, object]:
     """Return the flags that were given, by their keys in a settings file."""
     given = vars(arguments)
-    keys = ["bundle", "json", "sound", "web.address", "lsl.name", "log.keep_eeg"]
+    keys = ["json", "sound", "web.address", "lsl.name", "log.keep_eeg"]
     flags = {key: given.get(key) for key in keys + [row[1] for row in _FILES + _ALERTS + _OUTPUTS]}
     flags["bundles"] = tuple(given.get("bundles") or ()) or None
     flags["source.name"] = arguments.source

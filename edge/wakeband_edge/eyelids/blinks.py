@@ -44,7 +44,7 @@ class Blinks:
         }
 
 
-def _median(values: list[float]) -> float:
+def median(values: list[float]) -> float:
     ordered = sorted(values)  # importing `statistics` would cost the live process a megabyte
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
@@ -81,7 +81,7 @@ class BlinkScale:
         own = sorted(abs(each) for each in self._heights if each * self.sign > 0)
         own = [each for each in own if each > _PARTIAL * own[3 * (len(own) - 1) // 4]]
         self.known = len(own) >= _LEAST_BLINKS
-        size = _median(own if self.known else [*own, self._usual_size])
+        size = median(own if self.known else [*own, self._usual_size])
         self.size = max(size, _SMALLEST * self._usual_size)
 
 
@@ -113,7 +113,7 @@ class BlinkCounter:
             duration, long_blinks = known.duration, known.long_blinks
         else:
             durations = [each for _, each in self._blinks]
-            duration = round(_median(durations), 3) if durations else None
+            duration = round(median(durations), 3) if durations else None
             long_blinks = sum(each > LONG_BLINK for each in durations)
         seconds = min(max(t - self._start, _SHORTEST_COUNT), _MINUTE)
         rate = round(len(self._blinks) * _MINUTE / seconds, 1)

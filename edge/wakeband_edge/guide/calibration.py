@@ -1,11 +1,11 @@
 """The guided test of the eye alarm: ask for blinks, glances and closures, and judge the answers."""
 
 import dataclasses
-import statistics
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TypeVar
 
+from wakeband_edge.eyelids.blinks import median
 from wakeband_edge.monitor.decision import Decision, Prompt
 from wakeband_edge.outputs.cues import describe_faults
 from wakeband_edge.outputs.notice import EYES_CLOSED
@@ -281,12 +281,12 @@ def _verdict(delays: list[float | None], blinks: int | None, last: Decision) -> 
     caught = [delay for delay in delays if delay is not None]
     counts = f"It caught {len(caught)} of {len(delays)} closures"
     if caught:
-        counts += f", in about {statistics.median(caught):.1f} seconds"
+        counts += f", in about {median(caught):.1f} seconds"
     if blinks is not None:
         counts += f", and saw {blinks} of {N_BLINKS} blinks"
     if len(caught) < CLOSURES_TO_PASS:
         cure = f"{describe_faults(last.faults)} {_REFIT}".strip()
         return "failed", f"The alarm does not work on you. {counts}. Do not rely on it. {cure}"
-    if statistics.median(caught) > _PROMISED_DELAY + _REACTION:
+    if median(caught) > _PROMISED_DELAY + _REACTION:
         return "passed", f"The alarm works on you, but slowly. {counts}. {_REFIT}"
     return "passed", f"The alarm works on you. {counts}."

@@ -269,8 +269,8 @@ class EventTracker:
 
 def _changes(last: Decision | None, now: Decision) -> list[str]:
     events = []
-    if last is None or _activity(last) != _activity(now):
-        events.append(_activity(now))
+    if last is None or activity(last.state) != activity(now.state):
+        events.append(activity(now.state))
     last = last or Decision(0.0, now.state)
     if now.alert_level and last.alert_level:
         causes, earlier = alert_labels(now), alert_labels(last)
@@ -294,5 +294,6 @@ def alert_labels(decision: Decision) -> set[str]:
     return {each.alert_label for each in decision.detectors if each.alerting}
 
 
-def _activity(decision: Decision) -> str:
-    return "monitoring" if decision.state in ("ok", "alert") else decision.state
+def activity(state: str) -> str:
+    """Name the event with which the monitor enters a state."""
+    return "monitoring" if state in ("ok", "alert") else state

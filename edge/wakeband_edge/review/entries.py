@@ -11,6 +11,7 @@ from pathlib import Path
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import detect_encoding, unreadable
 from wakeband_edge.outputs.log import LINE_START, log_parts
+from wakeband_edge.outputs.notice import activity
 from wakeband_edge.outputs.signal_loss import BLIND_STATES
 from wakeband_edge.outputs.summary import Line, Summary, standing_alerts
 
@@ -102,8 +103,7 @@ class LogReader:
             begins = _begins_run(t - summary.length, last)
         else:
             # A run's first line names its state even if a very short run ended in the same one.
-            named = "monitoring" if state in ("ok", "alert") else state
-            repeats = last is not None and state == last.state and named in events
+            repeats = last is not None and state == last.state and activity(state) in events
             begins = _begins_run(t, last) or (repeats and t < _FIRST_DECISION_BY)
             start = last.t if last and not begins else t * (t > _FIRST_DECISION_BY)
             summary = Summary()

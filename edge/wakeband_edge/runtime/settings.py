@@ -152,8 +152,6 @@ def _anchor_paths_in_text(table: Table, folder: Path) -> None:
 
 def _assemble(table: Table) -> RunSettings:
     options = table.pop("source", {})
-    if "bundle" in table:
-        table["bundles"] = (table.pop("bundle"),)
     if not table.get("bundles"):
         raise InputError("No bundle is named. Give BUNDLE, or `bundle` in a --config file.")
     if "name" not in options:

@@ -40,7 +40,7 @@ def monitoring(folder, source="sim", **flags):
     """A live run. Gives the notices so far, and the run's future."""
     small_bundle().save(folder / "model.wakeband")
     flags = {key.replace("__", "."): value for key, value in flags.items()}
-    flags |= {"bundle": folder / "model.wakeband", "source.name": source}
+    flags |= {"bundles": (folder / "model.wakeband",), "source.name": source}
     recorder, stop = Recorder(), threading.Event()
     with ThreadPoolExecutor() as pool:
         arguments = load_settings(None, flags), open_source(source), stop, [recorder]
