@@ -82,7 +82,8 @@ def why_unusable(source: EventSource, timeline: SampleTimes) -> str | None:
         return source.problem
     if len(events) > MAX_ANNOTATIONS:
         return f"there are more than {MAX_ANNOTATIONS:,}"
-    outside, unit = _outside(source, timeline), _likely_unit(source, timeline)
+    outside = _outside(source, timeline)
+    unit = _likely_unit(source, outside, timeline)
     if unit and 2 * len(outside) >= len(events) and (outside[1:] or outside[0].start > duration):
         return (
             f"its events reach far outside the recording's {duration:.1f} s ({_named(outside)}). "
@@ -101,7 +102,7 @@ def why_unusable(source: EventSource, timeline: SampleTimes) -> str | None:
 def outside_warnings(source: EventSource, timeline: SampleTimes) -> list[str]:
     if not (outside := _outside(source, timeline)):
         return []
-    unit = _likely_unit(source, timeline)
+    unit = _likely_unit(source, outside, timeline)
     return [
         f"Some events in {source.name} reach outside the recording's {timeline.duration:.1f} s, "
         f"and are cut to fit or left out: {_named(outside)}."
@@ -115,9 +116,9 @@ def _outside(source: EventSource, timeline: SampleTimes) -> list[Annotation]:
     return [event for event in events if event.start < -_ROUNDING or event.end > end]
 
 
-def _likely_unit(source: EventSource, timeline: SampleTimes) -> str:
+def _likely_unit(source: EventSource, outside: Sequence[Annotation], timeline: SampleTimes) -> str:
     """Name the units in which a table's events would fit a recording that they overrun by far."""
-    events = _outside(source, timeline) if source.is_table else []
+    events = outside if source.is_table else []
     overrun = max((event.end for event in events), default=0) / timeline.duration
     if overrun < 5 or 1e9 < events[0].start < 4e9:
         return ""

@@ -7,13 +7,12 @@ clock being set, and no gap.
 """
 
 import math
-from collections import Counter
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeband_bridge.files.counters import CounterPattern, counter_pattern
 from wakeband_bridge.files.options import MAX_GAP_SECONDS, ReadOptions
 from wakeband_bridge.files.sample_times import (
     ExpectedRate,
@@ -27,10 +26,6 @@ from wakeband_bridge.files.sample_times import (
 from wakeband_bridge.stream import Samples
 from wakeband_bridge.text import listed
 
-_REGULAR_SHARE = 0.7
-_LONGEST_JUMP = 2**31
-_USUAL_LOSS = 8
-"""Counts. A longer jump that ends just at 0 is more likely a restart than a loss."""
 Flags = NDArray[np.bool_]
 
 _STALL = 0.25
@@ -59,60 +54,6 @@ _STEPS = {
     1e-6: (200, 2e5),
     1e-9: (2e5, 2e8),
 }
-
-
-@dataclass(frozen=True)
-class CounterPattern:
-    """How a counter runs when nothing is lost."""
-
-    step: float
-    repeat: int
-    """Samples that share one count."""
-    modulus: float | None
-
-    @property
-    def cycle(self) -> float:
-        """The number of lost samples that would leave no trace; 0 if it was not seen to wrap."""
-        return (self.modulus or 0) / self.step * self.repeat
-
-    def lost(self, counts: Samples) -> Samples:
-        """Count the samples lost before each count but the first, or give NaN at a restart."""
-        steps = np.diff(counts)
-        steps[~np.isfinite(steps)] = 0
-        to_zero = (steps < 0) & (counts[1:] == 0)
-        if self.modulus:
-            steps[steps < 0] += self.modulus
-        else:
-            steps[(steps < 0) & (counts[1:] <= self.step) & _ends_a_word(counts[:-1])] = self.step
-        lost = np.maximum(np.round(steps / self.step) - 1, 0)
-        restarted = (steps < 0) | (lost > _LONGEST_JUMP) | (to_zero & (lost > _USUAL_LOSS))
-        return np.where(restarted, np.nan, lost * self.repeat)
-
-
-def counter_pattern(counts: Samples) -> CounterPattern | None:
-    """Return the pattern of a recording's first counts; None if they do not count."""
-    counts = counts[np.isfinite(counts)]
-    steps = np.diff(counts)
-    changes = np.flatnonzero(steps)
-    if len(changes) < 2:
-        return None
-    ((step, regular),) = Counter(steps[changes].tolist()).most_common(1)
-    ((repeat, _),) = Counter(np.diff(changes).tolist()).most_common(1)
-    if step < 1 or regular < _REGULAR_SHARE * len(changes):
-        return None
-    wraps = Counter((step - steps[steps < 0]).tolist())
-    if not wraps:
-        return CounterPattern(step, repeat, None)
-    modulus = max(wraps, key=lambda size: (wraps[size], size))
-    if wraps[modulus] == 1:  # samples may have been lost across it, or the stream restarted
-        highest = counts.max()
-        word = next((size for size in (128, 256, 65_536) if 0.9 * size <= highest < size), None)
-        return CounterPattern(step, repeat, word or (modulus if modulus < 256 else None))
-    return CounterPattern(step, repeat, modulus)
-
-
-def _ends_a_word(counts: Samples) -> Flags:
-    return np.isin(counts, (2**8 - 1, 2**16 - 1, 2**24 - 1, 2**32 - 1))
 
 
 class ClockFaults(NamedTuple):

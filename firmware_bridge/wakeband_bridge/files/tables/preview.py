@@ -10,6 +10,7 @@ from statistics import median
 import numpy as np
 
 from wakeband_bridge.electrodes import electrode_name
+from wakeband_bridge.files.counters import counter_pattern
 from wakeband_bridge.files.options import MAX_COLUMNS, ReadOptions
 from wakeband_bridge.files.tables.cells import (
     NumberStyle,
@@ -20,7 +21,6 @@ from wakeband_bridge.files.tables.cells import (
     number_style,
     time_of_day,
 )
-from wakeband_bridge.files.timestamps import counter_pattern
 from wakeband_bridge.files.units import microvolts_per
 from wakeband_bridge.text import detect_delimiter, split_cells
 
