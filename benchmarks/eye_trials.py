@@ -1,6 +1,7 @@
 """Streams with known closures of the eyes, as each headset would deliver them."""
 
 import itertools
+import math
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,11 @@ class Trial:
     closures: tuple[tuple[float, float], ...] = ()
     """The eyes are open at all other times."""
 
+    def catches(self, alerts):
+        """From the times at which alerts began: each closure's delay, and how many others came."""
+        own = [[t - start for t in alerts if start < t <= end + 1] for start, end in self.closures]
+        return [min(each, default=math.inf) for each in own], len(alerts) - sum(map(len, own))
+
 
 def _read(row):
     recording = open_recording(Path(row["path"]))
@@ -47,7 +53,7 @@ def _derived(info, samples, headset):
     return entry.recording.info, derived[:, : samples.shape[1]]
 
 
-def _join(before, after, rate):
+def join(before, after, rate):
     """Join two stretches without a step, which would look like a movement of the eyelids."""
     tenth = round(rate / 10)
     step = after[:, :tenth].mean(axis=1) - before[:, -tenth:].mean(axis=1)
@@ -65,7 +71,7 @@ def spliced(data, name, *, aside, headset=None):
         (info, opened), (_, closed) = (
             _read(next(row for row in own if row["label"] == label)) for label in ("open", "closed")
         )
-        samples = _join(opened, closed[:, : round(_JOINED_SECONDS * info.rate)], info.rate)
+        samples = join(opened, closed[:, : round(_JOINED_SECONDS * info.rate)], info.rate)
         closure = opened.shape[1] / info.rate, samples.shape[1] / info.rate
         yield Trial(person, *_derived(info, samples, headset), (closure,))
 
@@ -91,7 +97,7 @@ def at_work(data, *, aside, headset, high_pass=0.0):
         info = runs[0][0]
         samples = rest[[cap.channels.index(name) for name in info.channels]]
         for _, run in runs:
-            samples = _join(samples, run, info.rate)
+            samples = join(samples, run, info.rate)
         if high_pass:
             samples = lfilter(*butter(1, high_pass, "high", fs=info.rate), samples)
         yield Trial(person, *_derived(info, samples, headset))

@@ -86,13 +86,14 @@ def bundle_of(headset):
     return wakeband.Bundle.load(f"builtin:eyes-{headset}")
 
 
-def watch(headset, trial):
+def watch(headset, trial, model=None, learnt=None):
     """Run the gate and the eyelid detector. Return the hops' statuses, and the detector."""
     bundle, chunk = bundle_of(headset), Chunk(trial.samples, 0.0)
-    detector = EyelidDetector(bundle.eyelids)
+    model = model or bundle.eyelids
+    detector = EyelidDetector(model, learnt=learnt)
     detector.connect(trial.info)
     detector.push(chunk)
-    gate = Extractor([], bundle.signal, trial.info, electrodes=bundle.eyelids.electrodes)
+    gate = Extractor([], bundle.signal, trial.info, electrodes=model.electrodes)
     return [(each.t, detector.status(each.t, each.faults)) for each in gate.push(chunk)], detector
 
 
@@ -104,10 +105,9 @@ def onsets(hops):
 def print_catches(title, headset, trials):
     delays, others = [], 0
     for trial in trials:
-        alerts = onsets(watch(headset, trial)[0])
-        own = [[t - a for t in alerts if a < t <= b + 1] for a, b in trial.closures]
-        delays += [min(each, default=math.inf) for each in own]
-        others += len(alerts) - sum(map(len, own))
+        own, further = trial.catches(onsets(watch(headset, trial)[0]))
+        delays += own
+        others += further
     within = [sum(delay <= seconds for delay in delays) for seconds in (3, 10)]
     print(
         f"  {title}: of {len(delays)}, {within[0]} within 3 s and {within[1]} within 10 s; "

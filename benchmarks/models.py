@@ -40,10 +40,9 @@ def print_catches(title, bundle, trials):
     """An alert that already stood when the eyes closed is no catch."""
     delays, others = [], 0
     for trial in trials:
-        alerts = [first for first, _ in alert_spans(watch(bundle, trial))]
-        own = [[t - start for t in alerts if start < t <= end + 1] for start, end in trial.closures]
-        delays += [min(each, default=math.inf) for each in own]
-        others += len(alerts) - sum(map(len, own))
+        own, further = trial.catches([first for first, _ in alert_spans(watch(bundle, trial))])
+        delays += own
+        others += further
     caught = [delay for delay in delays if delay < math.inf]
     within = [sum(delay <= seconds for delay in caught) for seconds in (3, 10)]
     print(

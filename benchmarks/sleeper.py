@@ -8,6 +8,7 @@ figures are those of the alpha models and of the baseline's rules.
 """
 
 import argparse
+import functools
 import logging
 from collections import defaultdict
 
@@ -30,12 +31,7 @@ _CLEARLY = 0.8
 
 def share(bundle, info, parts, state, seconds):
     """The share of the last `seconds` that the monitor spends in a state."""
-    joined = [parts[0]]
-    tenth = round(info.rate / 10)
-    for part in parts[1:]:  # without a step, which would look like a movement of the eyelids
-        step = part[:, :tenth].mean(axis=1) - joined[-1][:, -tenth:].mean(axis=1)
-        joined.append(part - np.nan_to_num(step)[:, None])
-    samples = np.hstack(joined)
+    samples = functools.reduce(functools.partial(eye_trials.join, rate=info.rate), parts)
     decisions = wakeband.run(bundle, samples, rate=info.rate, channels=info.channels, unit="uV")
     start = samples.shape[1] / info.rate - seconds
     return np.mean([each.state == state for each in decisions if each.t > start])

@@ -13,29 +13,17 @@ from collections import Counter, defaultdict
 
 from benchmarks import eye_trials
 from benchmarks.accuracy import data_folder
-from benchmarks.eyelids import bundle_of, held_blinks, onsets, ordinary_blinks
-from wakeband_bridge.stream import Chunk
-from wakeband_edge.eyelids.detector import EyelidDetector
-from wakeband_edge.features.extractor import Extractor
+from benchmarks.eyelids import bundle_of, held_blinks, onsets, ordinary_blinks, watch
 
 _TEST_SECONDS = 60
 
 
-def watch(headset, trial, model, learnt=None):
-    detector, chunk = EyelidDetector(model, learnt=learnt), Chunk(trial.samples, 0.0)
-    detector.connect(trial.info)
-    detector.push(chunk)
-    gate = Extractor([], bundle_of(headset).signal, trial.info, electrodes=model.electrodes)
-    return [(each.t, detector.status(each.t, each.faults)) for each in gate.push(chunk)], detector
-
-
 def score(trial, hops):
-    alerts = onsets(hops)
-    own = [[t - a for t in alerts if a < t <= b + 1] for a, b in trial.closures]
+    delays, others = trial.catches(onsets(hops))
     return Counter(
-        closures=len(own),
-        caught=sum(min(each, default=99) <= 3 for each in own),
-        others=len(alerts) - sum(map(len, own)),
+        closures=len(delays),
+        caught=sum(delay <= 3 for delay in delays),
+        others=others,
         minutes=trial.samples.shape[1] / trial.info.rate / 60,
     )
 

@@ -105,8 +105,8 @@ def build_alpha(data: Path, headset: str) -> None:
 
 def build_eyelids(data: Path) -> None:
     sets = ("eyes", "eyes-task", "epoc-eyes", "muse-awake")
-    recordings = dict.fromkeys(Path(row["path"]) for name in sets for row in people(data, name))
-    for headset, eyelids in train_eyelids(list(recordings)).items():
+    recordings = [Path(row["path"]) for name in sets for row in people(data, name)]
+    for headset, eyelids in train_eyelids(recordings).items():
         path = FOLDER / f"eyes-{headset}.wakeband"
         dataclasses.replace(wakeband.Bundle.load(path), eyelids=eyelids).save(path)
 
