@@ -68,10 +68,10 @@ arm: offline $(ARM)/root $(VENV)/.develop ## Install that on an emulated Pi, and
 clean: ## Remove the environment and all that was built
 	rm -rf $(VENV) build dist wakeband.egg-info cython_ext/*/*.so
 
-$(ARM)/root: tools/make-arm-root.sh
+$(ARM)/root: tools/make-arm-root.sh tools/unpack-debian.sh
 	sh tools/make-arm-root.sh $@
 
-build/trixie: tools/make-trixie-root.sh
+build/trixie: tools/make-trixie-root.sh tools/unpack-debian.sh
 	sh tools/make-trixie-root.sh $@
 
 .PHONY: $(ARM)/wheel

@@ -15,11 +15,8 @@ done
 
 root=$(realpath -m "$1")
 draft=$root.draft
-rm -rf "$root" "$draft"
-mkdir -p "$draft"
-if [ "$(id -u)" = 0 ]; then mode=root; else mode=chrootless; fi
-mmdebstrap --quiet --mode=$mode --variant=extract --architectures=arm64 \
-    --include=python3.11,libpython3.11-dev,libstdc++6 bookworm "$draft"
+rm -rf "$root"
+sh tools/unpack-debian.sh bookworm arm64 python3.11,libpython3.11-dev,libstdc++6 "$draft"
 
 # qemu prefers whatever exists below ROOT to the host's file, and these must be the host's.
 rm -rf "${draft:?}/dev" "${draft:?}/etc" "${draft:?}/tmp" "${draft:?}/var" "${draft:?}/run"

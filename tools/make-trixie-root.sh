@@ -7,11 +7,8 @@ set -eu
 
 root=$(realpath -m "$1")
 draft=$root.draft
-rm -rf "$root" "$draft"
-mkdir -p "$draft"
-if [ "$(id -u)" = 0 ]; then mode=root; else mode=chrootless; fi
-mmdebstrap --quiet --mode=$mode --variant=extract --architectures=amd64 \
-    --include=python3.13,libstdc++6 trixie "$draft"
+rm -rf "$root"
+sh tools/unpack-debian.sh trixie amd64 python3.13,libstdc++6 "$draft"
 
 # Python takes this script for its own program (--argv0), so its subprocesses start through it too.
 libraries=$root/usr/lib/x86_64-linux-gnu
