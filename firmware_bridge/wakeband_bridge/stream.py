@@ -19,6 +19,8 @@ class StreamInfo:
     """Per channel, the microvolts at or beyond which the device clips, where that is known."""
     name: str = "the source"
     """What messages call this stream: a file's path, or a device and its port."""
+    coupling: float | None = None
+    """The corner in hertz of the source's first-order high-pass: 0 for DC, None if unknown."""
 
 
 @dataclass(frozen=True, slots=True)
