@@ -46,7 +46,7 @@ class EyelidEvent:
 @dataclass(slots=True)
 class EyelidStatus:
     alerting: bool
-    closed: bool
+    looks_closed: bool
     score: float | None
     """From 0 with open eyes to 1 when the alert is due. None while blind without an alert."""
     blind: str | None
@@ -56,6 +56,23 @@ class EyelidStatus:
     take_a_break: bool
     events: tuple[EyelidEvent, ...] = ()
     """What was recognised since the last status."""
+    blind_electrodes: bool = False
+    """Whether it is blind because both of its electrodes are reported as bad."""
+
+    @property
+    def closed(self) -> bool:
+        """Whether the eyes have been closed for the wait. False is no evidence of anything."""
+        return self.alerting
+
+    @property
+    def blinked(self) -> int:
+        return sum(each.kind == "blink" for each in self.events)
+
+    @property
+    def opened(self) -> bool:
+        """Whether an opening or a blink was seen since the last status, and no closing after it."""
+        seen = any(each.kind in ("blink", "opening") for each in self.events)
+        return seen and not self.looks_closed
 
 
 @dataclass(slots=True)
@@ -146,7 +163,14 @@ class EyelidDetector:
             self._counter.summary(t),
             not self._closings and self._counter.advise_break(t),
             events,
+            all(name in faults for name in self.model.electrodes) and blind is not None,
         )
+
+    def forget(self) -> None:
+        """Forget the wearer."""
+        self._scale = BlinkScale(self.model.sign, self.model.size)
+        self._gaze, self._counter = Gaze(self._scale), BlinkCounter()
+        self._closings, self._seen_open, self._expired = [], None, False
 
     def _connected(self) -> Trace:
         if self._trace is None:
