@@ -38,6 +38,7 @@ def train(
     cost_weight: float | None = None,
     costs: PathLike | None = None,
     alert_on: str | None = None,
+    alert_kind: str | None = None,
     false_alerts_per_hour: float | None = None,
     time_in_false_alert: float | None = None,
     smoothing: float | None = None,

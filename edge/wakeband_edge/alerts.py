@@ -1,6 +1,7 @@
 """The settings that turn a score into an alert, and the alarm that an alert sounds."""
 
 import math
+import re
 import threading
 from dataclasses import dataclass
 
@@ -21,6 +22,16 @@ _RANGES = {
 TOP_LEVEL = 3
 LONGEST_MUTE = 3600.0
 _ROUNDING = 1e-6
+
+EYES_CLOSED, SLEEP, OTHER = KINDS = "eyes_closed", "sleep", "other"
+"""The kinds of state that a label can stand for."""
+
+
+def guess_kind(label: str) -> str:
+    """Guess from a label's words, for a bundle that is being made or that is too old to say."""
+    if re.fullmatch(r"(eyes?[\W_]*)?(closed?|shut)([\W_]*eyes?)?", label, re.IGNORECASE):
+        return EYES_CLOSED
+    return SLEEP if re.search("closed|shut|sleep|drows|doz", label, re.IGNORECASE) else OTHER
 
 
 @dataclass(frozen=True)

@@ -65,7 +65,7 @@ def test_train_prints_scores_and_names_the_label_that_alerts(trained):
 
 def test_flags_reach_the_bundle(manifest, tmp_path, capsys):
     flags = "--bands slow=4-8,fast=13-30 --features bands --electrodes af7,TP9 --window 4 --hop 1"
-    flags += " --alert-on CALM --smoothing 5 --search none --json"
+    flags += " --alert-on CALM --alert-kind sleep --smoothing 5 --search none --json"
     facts = json.loads(
         printed(capsys, "train", manifest, "--out", tmp_path / "m", *QUICK, *flags.split())
     )
@@ -73,6 +73,7 @@ def test_flags_reach_the_bundle(manifest, tmp_path, capsys):
     assert facts["features"] == ["TP9.slow", "TP9.fast", "AF7.slow", "AF7.fast"]
     assert (facts["signal"]["window"], facts["signal"]["hop"]) == (4, 1)
     assert (facts["alert"]["label"], facts["alert"]["smoothing"]) == ("calm", 5)
+    assert (facts["kinds"].pop("calm"), set(facts["kinds"].values())) == ("sleep", {"other"})
 
 
 def test_every_option_is_a_flag_a_described_keyword_and_a_fact_of_the_bundle(bundle):

@@ -13,7 +13,7 @@ import numpy as np
 
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
-from wakeband_edge.alerts import AlertSettings
+from wakeband_edge.alerts import EYES_CLOSED, KINDS, OTHER, AlertSettings, guess_kind
 from wakeband_edge.bundle import archive
 from wakeband_edge.bundle.builtin import bundle_path
 from wakeband_edge.bundle.inputs import InputLayout
@@ -27,7 +27,7 @@ from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_edge.signal.settings import SignalSettings, SpatialFilter
 from wakeband_edge.validation import keys_of
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_FALLBACKS = 16
 MAX_LABELS = 32
 MAX_BASELINE_SECONDS = 3600.0
@@ -67,6 +67,8 @@ class Bundle:
     drift: Drift | None = field(default=None, repr=False)
     baseline_range: BaselineRange | None = field(default=None, repr=False)
     eyelids: EyelidModel | None = field(default=None, repr=False)
+    kinds: Mapping[str, str] = field(default_factory=dict, repr=False)
+    """The kind of state that each label stands for. Read it with `kind_of`."""
     robust_baseline: bool = field(default=True, repr=False)
     """Whether each electrode's baseline is learnt by itself, without its blinks and clenches."""
     format_version: int = FORMAT_VERSION
@@ -79,6 +81,8 @@ class Bundle:
             raise InputError("an eyelid detector needs format_version 3")
         if self.alert.label not in self.labels:
             raise InputError(f"the alert's label {self.alert.label!r} is not among {self.labels}")
+        if unknown := set(self.kinds.values()).difference(KINDS):
+            raise InputError(f"a label's kind is one of {KINDS}, not {min(unknown)!r:.40}")
         if self.baseline_seconds and not (
             self.signal.window <= self.baseline_seconds <= MAX_BASELINE_SECONDS
         ):
@@ -142,6 +146,12 @@ class Bundle:
             self.eyelids.self_test()
         return [model for model, _ in opened]
 
+    def kind_of(self, label: str) -> str:
+        """Return the kind of state that a label stands for. Eyelids alert on closed eyes."""
+        if self.eyelids and label == self.alert.label:
+            return EYES_CLOSED
+        return self.kinds.get(label, OTHER)
+
     def alert_in_force(self, given: AlertSettings | None = None) -> AlertSettings:
         """Return the alert settings to run with, raising the bundle's own `clear_below` to chance.
 
@@ -163,6 +173,7 @@ class Bundle:
                 "band_mask": self.band_mask,
                 "features": self.features,
                 "labels": self.labels,
+                "kinds": {label: self.kind_of(label) for label in self.labels},
                 "signal": self.signal,
                 "baseline_seconds": float(self.baseline_seconds),
                 "alert": self.alert,
@@ -173,6 +184,8 @@ class Bundle:
                 "eyelids": self.eyelids and self.eyelids.to_dict(),
             }
         )
+        if self.format_version < 4:
+            del content["kinds"]
         if self.format_version < 3:
             del content["alert"]["clear_after"], content["baseline_range"], content["eyelids"]
         return content | {"scores": dict(self.scores), "training": dict(self.training)}
@@ -276,6 +289,7 @@ class Bundle:
             drift=drift,
             baseline_range=baseline_range,
             eyelids=eyelids,
+            kinds=_kinds_from(fields, version),
             robust_baseline=version > 1,
             format_version=version,
         )
@@ -320,6 +334,13 @@ def _models_from(
             scores=section.section("scores").content,
         )
     return tuple(models)
+
+
+def _kinds_from(fields: Fields, version: int) -> dict[str, str]:
+    labels = fields.texts("labels")
+    if version < 4:
+        return {label: guess_kind(label) for label in labels}
+    return {label: fields.section("kinds").text(label) for label in labels}
 
 
 def _knows_enough(fallback: Fields, bundle: Fields) -> bool:

@@ -22,10 +22,10 @@ _REFILLING = "samples are arriving; waiting for a whole window"
 
 _ADVICE = {
     Fault.NOT_FINITE.reason: "check the link to the headset",
-    Fault.RAILED.reason: "seat it on the skin; check its lead",
-    Fault.FLAT.reason: "check its lead",
+    Fault.RAILED.reason: "seat it on the skin; wet it",
+    Fault.FLAT.reason: "seat it on the skin; check its connection",
     Fault.MAINS.reason: "part the hair; check the reference",
-    Fault.SPIKE.reason: "tighten the band; fix loose leads",
+    Fault.SPIKE.reason: "tighten the band; check its connection",
     Fault.MOVEMENT.reason: "hold still, or tighten the band",
     Fault.FLOATING.reason: "seat it on the skin; move hair aside",
 }

@@ -4,13 +4,13 @@ One rule holds throughout: nothing is learnt from a wearer who may be in the ale
 """
 
 import math
-import re
 from collections.abc import Callable
 from enum import Enum, auto
 from typing import Protocol
 
 import numpy as np
 
+from wakeband_edge.alerts import OTHER
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.calibration import Calibration, Rows
 from wakeband_edge.monitor.drift import SAMPLE_EVERY, Reference
@@ -28,7 +28,6 @@ _PROBATION = 180.0
 _PROOF_ON_PROBATION, _PROOF = (0.7, 0.4), (0.9, 0.9)
 """The probability and the distance, seen from the rival, that prove it. Over hours a waking wearer
 has many calmer spells, so the proof must be stronger after the probation's seconds."""
-_SLEEP = re.compile("closed|shut|sleep|drows|doz", re.IGNORECASE)
 _DECISIVE_ACCURACY = 0.9
 _GAIN_SHOWS_IN = 4.0
 """Seconds. A wearer who has not been calm for longer than this has changed, and not the gain."""
@@ -288,7 +287,7 @@ def _can_disprove_a_baseline(bundle: Bundle, label: str) -> bool:
     """
     accuracy = bundle.scores.get("balanced_accuracy")
     decisive = isinstance(accuracy, float) and accuracy >= _DECISIVE_ACCURACY
-    return decisive or _SLEEP.search(label) is not None
+    return decisive or bundle.kind_of(label) != OTHER
 
 
 def _whole_row(window: RowSource) -> Rows:

@@ -19,7 +19,7 @@ from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.monitor.baseline import BaselineTracker, Phase, RowSource
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import State
-from wakeband_edge.signal.quality import ARTEFACTS
+from wakeband_edge.signal.quality import ARTEFACTS, TOO_MUCH
 from wakeband_kernels._core import Smoother
 
 _SUSPICION_SECONDS = 5.0
@@ -250,7 +250,7 @@ class Detector:
         """Say what keeps the main model from the latest window. The gate's reasons come first."""
         verdict = self.skip(t, "bad_signal", None)
         unknown = dict.fromkeys(self._unusable_electrodes(), "no baseline yet")
-        verdict.faults = unknown | {name: f"too much {kind}" for kind, name in self._over_limits()}
+        verdict.faults = unknown | {name: TOO_MUCH[kind] for kind, name in self._over_limits()}
         return verdict
 
 

@@ -9,6 +9,7 @@ from wakeband_edge.monitor.decision import Prompt
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.notice import Notice, cause
 from wakeband_edge.outputs.rhythms import Rhythm
+from wakeband_edge.signal.quality import fault_kind
 
 
 class Cue(NamedTuple):
@@ -45,7 +46,6 @@ _PROMPT_TONES = {
     "cancelled": rhythms.WARNING,
 }
 _TIMED_PROMPTS = ("blink", "close")
-_NOT_CONTACT = "movement|muscle|lost|missing|baseline|reconnected"
 _PLACES = (
     (r"TP9|TP7|T7|T9|A1|M1", "left ear"),
     (r"TP10|TP8|T8|T10|A2|M2", "right ear"),
@@ -166,14 +166,14 @@ def _why_blind(notice: Notice) -> str:
 
 def describe_faults(faults: Mapping[str, str]) -> str:
     """Say in one sentence what is wrong at the electrodes, by their places on the head."""
-    loose = [name for name, fault in faults.items() if not re.search(_NOT_CONTACT, fault)]
+    loose = [name for name, fault in faults.items() if fault_kind(fault) == "contact"]
     places = list(dict.fromkeys(map(place, loose)))
     if len(places) > 2:
         return "The headset has no contact."
     if places:
         text = f"{' and '.join(places)} {'has' if len(places) == 1 else 'have'} no contact."
         return text[0].upper() + text[1:]
-    if any(re.search("movement|muscle", fault) for fault in faults.values()):
+    if "movement" in map(fault_kind, faults.values()):
         return "Too much movement."
     return "The signal is too poor." if faults else ""
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -45,6 +45,20 @@ UNWORN = "the headset is not being worn, or no electrode touches the skin"
 
 ARTEFACTS = ("eye movement", "muscle activity")
 """What the gate measures on each electrode, beside its verdict. Models set their own limits."""
+TOO_MUCH = {artefact: f"too much {artefact}" for artefact in ARTEFACTS}
+"""The fault of an electrode on which an artefact is beyond every model's limit."""
+
+FaultKind = Literal["contact", "movement", "data"]
+_KINDS: dict[str, FaultKind] = {
+    **{fault.reason: "contact" for fault in Fault if fault not in (Fault.GOOD, Fault.NOT_FINITE)},
+    **dict.fromkeys([Fault.MOVEMENT.reason, *TOO_MUCH.values()], "movement"),
+}
+
+
+def fault_kind(fault: str) -> FaultKind:
+    """Say what would mend a fault. One of `data`, such as a gap, is not the electrode's own."""
+    return _KINDS.get(fault, "data")
+
 
 LONGEST_FILLED = 0.11
 """Seconds of lost samples in a row that are filled in. Two packets of a Muse last 0.094 s."""

@@ -58,7 +58,9 @@ def test_a_bundle_reads_back_and_saves_the_same_bytes(content, path):
 @pytest.mark.parametrize(
     ("member", "change", "cause"),
     [
-        ("bundle.json", lambda f: f.update(format_version=4), "Upgrade wakeband"),
+        ("bundle.json", lambda f: f.update(format_version=5), "Upgrade wakeband"),
+        ("bundle.json", lambda f: f["kinds"].update(calm="bored"), "kind is one of"),
+        ("bundle.json", lambda f: f["kinds"].pop("calm"), "'calm' in 'kinds'"),
         ("bundle.json", lambda f: f.update(channels=["TP9", "AF7"]), "channels disagree"),
         ("bundle.json", lambda f: f["band_mask"]["AF7"].pop(), "band mask disagrees"),
         ("bundle.json", lambda f: f["features"].append("AF7.nonsense"), "Unknown feature"),
@@ -212,3 +214,18 @@ def test_a_failed_write_leaves_the_earlier_bundle(content, path, monkeypatch):
         small_bundle(labels=("a", "b")).save(path)
     assert path.read_bytes() == content
     assert list(path.parent.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("label", "guessed"),
+    [
+        *((label, "eyes_closed") for label in ("closed", "eyes_closed", "Eyes shut")),
+        *((label, "sleep") for label in ("drowsy", "asleep", "closed-loop task")),
+        *((label, "other") for label in ("overloaded", "zu")),
+    ],
+)
+def test_an_older_bundle_gets_its_kinds_from_its_labels_and_a_new_one_states_them(label, guessed):
+    bundle = dataclasses.replace(small_bundle(labels=("calm", label)), kinds={label: "sleep"})
+    for version, kind in [(3, guessed), (4, "sleep")]:
+        stored = dataclasses.replace(bundle, format_version=version).to_bytes()
+        assert list(map(Bundle.from_bytes(stored).kind_of, bundle.labels)) == ["other", kind]

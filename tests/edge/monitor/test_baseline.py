@@ -213,12 +213,11 @@ def test_a_baseline_that_has_raised_an_alert_is_not_replaced_by_a_calmer_spell()
     assert advice((200, 0.8), (50, 2.2), (60, -0.7)) == []
 
 
-@pytest.mark.parametrize(("label", "replaced"), [("overloaded", False), ("Eyes closed", True)])
+@pytest.mark.parametrize(("kind", "replaced"), [("other", False), ("sleep", True)])
 def test_a_model_of_ordinary_accuracy_replaces_a_baseline_only_if_it_watches_for_sleep(
-    label, replaced
+    kind, replaced
 ):
-    alert = dataclasses.replace(robust_bundle().alert, label=label)
-    changes = {"labels": ("calm", label), "alert": alert, "scores": {"balanced_accuracy": 0.8}}
+    changes = {"kinds": {"overloaded": kind}, "scores": {"balanced_accuracy": 0.8}}
     decisions = decide(
         Monitor(dataclasses.replace(robust_bundle(), **changes)), tape((25, 1.5), (60, 0))
     )

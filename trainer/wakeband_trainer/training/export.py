@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wakeband_bridge.stream import Samples
+from wakeband_edge.alerts import guess_kind
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.bundle.parts import StoredModel
@@ -24,6 +25,9 @@ _MICROVOLTS = 20.0
 def export(fitted: Fit, rows: Indices) -> Bundle:
     """Make a bundle without scores. Each ONNX model is checked against its classifier on `rows`."""
     table, thresholds = fitted.study.table, fitted.thresholds
+    kinds = {label: guess_kind(label) for label in table.windows.labels}
+    if kind := fitted.study.recipe.alert_kind:
+        kinds[thresholds.alert.label] = kind
 
     def stored(index: int, model: FittedModel) -> StoredModel:
         inputs = table.inputs(rows, model.selection.features)
@@ -47,6 +51,7 @@ def export(fitted: Fit, rows: Indices) -> Bundle:
         baseline_seconds=table.baseline_seconds,
         drift=fitted.drift,
         baseline_range=fitted.baseline_range,
+        kinds=kinds,
     )
 
 

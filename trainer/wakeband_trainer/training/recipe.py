@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS, find_headset
-from wakeband_edge.alerts import AlertSettings
+from wakeband_edge.alerts import KINDS, OTHER, AlertSettings
 from wakeband_edge.cost.table import CostTable
 from wakeband_edge.features import FEATURE_SETS
 from wakeband_edge.signal.settings import STANDARD_BANDS, Bands, SignalSettings
@@ -118,6 +118,12 @@ class Recipe:
     alert_on: str | None = _option(
         None, "alerts", "LABEL", "the label that raises alerts (default: the manifest's last)"
     )
+    alert_kind: str | None = _option(
+        None,
+        "alerts",
+        "KIND",
+        "what that label stands for: eyes_closed, sleep or other (default: guessed from its name)",
+    )
     false_alerts_per_hour: float = _option(
         6.0, "alerts", "N", "the budget of false alerts, which sets the thresholds (default {})"
     )
@@ -156,6 +162,7 @@ class Recipe:
         check_choice("reference", self.reference, REFERENCES)
         check_choice("treatment of blinks", self.blinks, BLINKS)
         check_choice("robustness", self.robustness, ("on", "off"))
+        check_choice("kind of alert", OTHER if self.alert_kind is None else self.alert_kind, KINDS)
         for name in self.features or ("",):
             check_choice("feature set", name, FEATURE_SETS)
         check_classifier(self.classifier, self.classifier_settings)
