@@ -22,12 +22,12 @@ _TEST_WINDOWS = 2
 _MICROVOLTS = 20.0
 
 
-def export(fitted: Fit, rows: Indices) -> Bundle:
+def export(fitted: Fit, rows: Indices, alert_kind: str | None = None) -> Bundle:
     """Make a bundle without scores. Each ONNX model is checked against its classifier on `rows`."""
     table, thresholds = fitted.study.table, fitted.thresholds
     kinds = {label: guess_kind(label) for label in table.windows.labels}
-    if kind := fitted.study.recipe.alert_kind:
-        kinds[thresholds.alert.label] = kind
+    if alert_kind:
+        kinds[thresholds.alert.label] = alert_kind
 
     def stored(index: int, model: FittedModel) -> StoredModel:
         inputs = table.inputs(rows, model.selection.features)

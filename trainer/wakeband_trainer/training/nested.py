@@ -162,7 +162,7 @@ def fit_fold(study: Study, recipe: Recipe, fold: Fold, progress: Progress) -> Ar
     table, models = fitted.study.table, fitted.models
     inputs = (table.inputs(fold.test, model.selection.features) for model in models)
     return {
-        "bundle": np.frombuffer(export(fitted, rows).to_bytes(), dtype=np.uint8),
+        "bundle": np.frombuffer(export(fitted, rows, recipe.alert_kind).to_bytes(), dtype=np.uint8),
         "features": np.array(models[0].features),
         "history": np.array(models[0].selection.history, dtype=np.float64),
         "used_others": np.array(len(rows) > len(fold.train)),
