@@ -54,7 +54,7 @@ class Driver(Output):
         self._streamed += seconds
         return self._stream(seconds, *faults)
 
-    def hear(self, command, audio, interrupt):
+    def hear(self, audio, interrupt, linger):
         tones, *words = audio.tobytes().split(WORDS)
         names = [
             name
@@ -65,6 +65,7 @@ class Driver(Output):
         self.heard += names + [text.decode("utf-16-le") for text in words[:1]]
         if names in (["ALARM"], ["LOW"]):  # which repeat
             interrupt.wait(0.02)
+        return len(audio)
 
     def send(self, notice):
         self.t = notice.decision.t
@@ -176,7 +177,8 @@ def test_a_drive_by_sound_and_button_is_told_by_the_review(tmp_path, monkeypatch
         for target, name, value in [
             (os, "fsync", note_sync),
             (gpio, "time", SimpleNamespace(monotonic=lambda: driver.t)),
-            (sound, "_run_player", driver.hear),
+            (sound.Speaker, "play", driver.hear),
+            (sound, "_ALARM_FILE", 0.1),
             (sound.Sound, "start", lambda own: start(own) or setattr(driver, "speaker", own)),
             (speech.Speech, "available", True),
             (speech.Speech, "_synthesise", lambda _, text: as_samples(text)),

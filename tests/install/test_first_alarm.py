@@ -12,7 +12,6 @@ import signal
 import socket
 import subprocess
 import time
-import wave
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
@@ -25,7 +24,7 @@ from tests.support import pauses
 from tests.support.bluetooth import need_bluetooth
 from tests.support.environments import Environment, dependencies
 from tests.support.manual import PROJECT, blocks, commands
-from wakeband_edge.outputs import rhythms
+from wakeband_edge.outputs import rhythms, sound
 
 FIRST_ALARM, README = (
     (PROJECT / name).read_text() for name in ("docs/first-alarm.md", "README.md")
@@ -33,11 +32,7 @@ FIRST_ALARM, README = (
 [LISTING], *ROUTES, [ANSWERING] = filter(None, map(commands, blocks(FIRST_ALARM, "sh")))
 PATIENCE = 120
 """Seconds after which a command counts as hung."""
-# It keeps each sound that it is given, under a name that appears only once the copy is whole.
-SPEAKER = """#!/bin/sh
-for sound; do :; done
-cp "$sound" "$0.$$" && mv "$0.$$" "$0.$$.wav"
-"""
+SPEAKER = '#!/bin/sh\ncat > "$0.$$.wav"\n'
 
 
 @pytest.fixture(scope="module")
@@ -105,13 +100,9 @@ class Pi:
         return result.stdout
 
     def heard(self, rhythm):
-        """Whether the speaker has played it. No two rhythms are equally long."""
-        for path in self.speaker.parent.glob("*.wav"):
-            with wave.open(str(path)) as sound:
-                seconds = sound.getnframes() / sound.getframerate()
-            if seconds == pytest.approx(rhythms.duration(rhythm), abs=0.005):
-                return True
-        return False
+        """Whether the speaker has played its first tone, in which all rhythms differ."""
+        tone = sound._tones(rhythm[:1]).tobytes().rstrip(b"\0")
+        return any(tone in path.read_bytes() for path in self.speaker.parent.glob("*.wav"))
 
     @contextmanager
     def plugged_in(self, headset, words, speed):

@@ -11,7 +11,7 @@ _log = logging.getLogger(__name__)
 
 def wants_sound(choice: bool | None, source: "Source") -> bool:
     from wakeband_edge.outputs.output import OutputUnavailable
-    from wakeband_edge.outputs.sound import system_player
+    from wakeband_edge.outputs.speaker import system_player
 
     if choice is not None or not source.live:
         return bool(choice)

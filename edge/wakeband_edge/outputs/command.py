@@ -41,7 +41,7 @@ class Command(Output):
 
     def close(self) -> None:
         if self._running:
-            _kill(self._running)
+            kill(self._running)
 
     def _run(self, event: str, message: str) -> None:
         with subprocess.Popen(
@@ -55,13 +55,14 @@ class Command(Output):
             try:
                 process.communicate(message.encode() + b"\n", TIMEOUT)
             except subprocess.TimeoutExpired:
-                _kill(process)
+                kill(process)
                 raise OSError(f"it took more than {TIMEOUT:g} s") from None
         if process.returncode:
             raise OSError(f"it ended with status {process.returncode}")
 
 
-def _kill(process: subprocess.Popen[bytes]) -> None:
+def kill(process: subprocess.Popen[bytes]) -> None:
+    """End a process that was started in a session of its own, and its children."""
     if process.poll() is not None:
         return
     if sys.platform == "win32":

@@ -64,11 +64,14 @@ class Gpio(Output):
         for player in self._players:
             player.cue(Cue(rhythms.STARTED, topic="start"))
 
+    def announce(self, cue: Cue) -> None:
+        for switch in self._switches.values():
+            _pulse(switch, cue, threading.Event())
+
     def test(self, notice: Notice) -> str:
         if self._button and self._button.is_active:
             raise OSError("the button reads as pressed. Wire it between its pin and ground")
-        for switch in self._switches.values():
-            _pulse(switch, Cue(rhythms.TEST), threading.Event())
+        self.announce(Cue(rhythms.TEST))
         if not self._switches:
             return "the button's pin is free"
         return f"{' and '.join(self._switches)} went on twice. If not, check the wiring"

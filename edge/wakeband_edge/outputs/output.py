@@ -5,6 +5,7 @@ from typing import Literal, Protocol
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_edge.outputs.cues import Cue
 from wakeband_edge.outputs.notice import Notice
 
 
@@ -40,6 +41,9 @@ class Output(ABC):
 
     def start(self) -> None:  # noqa: B027 (most outputs have no way to)
         """Show the wearer that the monitor has started."""
+
+    def announce(self, cue: Cue) -> None:  # noqa: B027 (most outputs have no way to)
+        """Play one cue to its end, or raise OSError. The output follows no notices after this."""
 
     def test(self, notice: Notice) -> str:
         """Deliver a test and say what was done, or raise."""

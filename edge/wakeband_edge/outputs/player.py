@@ -9,9 +9,8 @@ from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.cues import Announcer, Cue, light_cue, state_cue
 from wakeband_edge.outputs.notice import Notice
 
-RETRY_EVERY = 30.0
+_LONGEST_REST = 30.0
 _NOTHING = Cue(rhythms.QUIET)
-_SILENCE = Cue((rhythms.Tone(0.0, 0.05),))
 _log = logging.getLogger(__name__)
 
 
@@ -20,12 +19,19 @@ class CuePlayer:
 
     Cues that are heard once come before that, unless it is an alarm. An alarm cuts them off, and
     they wait for its end. `play` performs one cue, and returns early once the event that it is
-    given is set. If it raises, `trouble` says why until a later one succeeds.
+    given is set. If it raises, `trouble` says why until a later one succeeds. While there is
+    nothing to play, `rest` waits for that event, for at most so many seconds.
     """
 
-    def __init__(self, play: Callable[[Cue, threading.Event], None], *, light: bool = False):
+    def __init__(
+        self,
+        play: Callable[[Cue, threading.Event], None],
+        rest: Callable[[threading.Event, float], object] = threading.Event.wait,
+        *,
+        light: bool = False,
+    ) -> None:
         self.trouble: str | None = None
-        self._play = play
+        self._play, self._rest = play, rest
         self._choose = light_cue if light else state_cue
         tone = rhythms.SIGNAL_LIGHT if light else rhythms.SIGNAL_TONE
         self._overdue = Cue(tone, "The monitor does not respond.", "signal")
@@ -35,7 +41,6 @@ class CuePlayer:
         self._waiting: dict[str, Cue] = {}
         self._once: Cue | None = None
         """The cue that is being played, unless that is the repeated one."""
-        self._tried_at = 0.0
         self._closed = False
         self._lock = threading.Condition()
         self._interrupt = threading.Event()
@@ -87,7 +92,7 @@ class CuePlayer:
             if cue.rhythm or cue.words:
                 self._attempt(cue)
             else:
-                self._interrupt.wait(pause)
+                self._rest(self._interrupt, pause)
 
     def _next(self) -> tuple[Cue, float]:
         """Choose what to play, and how long to wait if that is nothing."""
@@ -96,26 +101,23 @@ class CuePlayer:
             self._waiting.setdefault(last.topic, last)
         self._interrupt.clear()
         self._lock.notify_all()
-        now = time.monotonic()
-        left = RETRY_EVERY if self._due is None else self._due - now
+        left = _LONGEST_REST if self._due is None else self._due - time.monotonic()
         cue = self._repeated if left > 0 else self._overdue
         if cue.topic == "alarm":
             return cue, 0.0
         if self._waiting:
             cue = self._once = self._waiting.pop(next(iter(self._waiting)))
-        elif not cue.rhythm and self.trouble and now - self._tried_at >= RETRY_EVERY:
-            cue = _SILENCE
-        return cue, min(left, RETRY_EVERY)
+        return cue, min(left, _LONGEST_REST)
 
     def _attempt(self, cue: Cue) -> None:
-        self._tried_at = time.monotonic()
+        end = time.monotonic() + rhythms.duration(cue.rhythm)
         try:
             self._play(cue, self._interrupt)
         except Exception as error:  # whatever it is, the next round must still be tried
             if str(error) != self.trouble:
                 _log.warning("%s.", error)
             self.trouble = str(error)
-            self._interrupt.wait(self._tried_at + rhythms.duration(cue.rhythm) - time.monotonic())
+            self._interrupt.wait(end - time.monotonic())
         else:
             if cue.rhythm and not self._interrupt.is_set():
                 self.trouble = None

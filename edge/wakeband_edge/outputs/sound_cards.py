@@ -1,36 +1,84 @@
-"""List ALSA's playback devices, those most likely to have a speaker first."""
+"""Rank ALSA's playback cards by how likely they are to have a speaker, and notice when one goes."""
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 ALSA_CARDS = Path("/proc/asound")
 ALSA_SETTINGS = Path("/etc/asound.conf")
+_USB, _HAT, _JACK, _SCREEN, _IDLE_HDMI = range(5)
 
 
-def devices() -> list[str]:
-    """Rank the cards: USB, a HAT, the jack, HDMI with a screen that takes sound, other HDMI."""
-    if ALSA_SETTINGS.exists():  # whoever wrote that has chosen the default
-        return []
-    choices = []
-    for card in ALSA_CARDS.glob("card[0-9]*"):
-        with suppress(OSError):  # it was unplugged just now
-            if any(card.glob("pcm*p")):
-                choices.append(_ranked(card))
-    return [device for _, device in sorted(choices)]
+class Card(NamedTuple):
+    rank: int
+    name: str
+    number: str
 
-
-def is_hdmi(name: str) -> bool:
-    return "hdmi" in name.lower()
-
-
-def _ranked(card: Path) -> tuple[int, str]:
-    name = (card / "id").read_text().strip()
-    if is_hdmi(name):
-        # The ELD lists the audio formats of the connected screen.
-        screens = (path.read_text(errors="replace") for path in card.glob("eld*"))
-        connected = any(re.search(r"^sad_count\s+[1-9]", text, re.MULTILINE) for text in screens)
+    @property
+    def device(self) -> str:
         # A Pi's HDMI takes no plain samples, which only its `sysdefault` converts.
-        return (3 if connected else 4), f"sysdefault:CARD={name}"
-    rank = 2 if name == "Headphones" else 0 if (card / "usbid").exists() else 1
-    return rank, f"plughw:CARD={name}"
+        return f"{'sysdefault' if self.rank >= _SCREEN else 'plughw'}:CARD={self.name}"
+
+    @property
+    def may_have_speaker(self) -> bool:
+        return self.rank < _IDLE_HDMI
+
+
+class Cards:
+    """Remembers the best card, or the one that a player names, as a jack plays without a plug."""
+
+    def __init__(self, player: tuple[str, ...]) -> None:
+        named = re.search(r"(?:CARD=|hw:(?!CARD=))([\w-]+)", " ".join(player))
+        self._named = named and named[1]
+        self._expected: Card | None = None
+        self.present: list[Card] = []
+        """The best comes first."""
+        self.gone: str | None = None
+        """The name of the card that should play, while it is missing."""
+
+    def look(self) -> bool:
+        """Read the cards again, and say whether they have changed."""
+        before, cards = self.present, _read_cards()
+        if cards == before:
+            return False
+        self.present, expected = cards, self._expected
+        if self._named:
+            cards = [card for card in cards if self._named in (card.name, card.number)]
+        # A card that was there all along is no substitute, but another that is plugged in is.
+        if expected and not any(
+            card == expected or (card not in before and card.rank <= expected.rank)
+            for card in cards
+        ):
+            self.gone = expected.name
+        else:
+            self._expected, self.gone = cards[0] if cards else None, None
+        return True
+
+
+def sound_server_players() -> list[str]:
+    """Name the players of the sound servers that run. A login has the folder even without one."""
+    folder = os.environ.get("XDG_RUNTIME_DIR")
+    sockets = {"paplay": "pulse/native", "pw-play": "pipewire-0"}
+    found = [each for each in sockets if folder and os.access(f"{folder}/{sockets[each]}", os.W_OK)]
+    return ["paplay", *found] if "PULSE_SERVER" in os.environ else found
+
+
+def _read_cards() -> list[Card]:
+    cards = []
+    for folder in ALSA_CARDS.glob("card[0-9]*"):
+        with suppress(OSError):  # it was unplugged just now
+            entries = [each.name for each in folder.iterdir()]
+            if any(each.startswith("pcm") and each.endswith("p") for each in entries):
+                name = (folder / "id").read_text(errors="replace").strip()
+                cards.append(Card(_rank(folder, name, entries), name, folder.name[4:]))
+    return sorted(cards)
+
+
+def _rank(folder: Path, name: str, entries: list[str]) -> int:
+    if "hdmi" not in name.lower():
+        return _JACK if name == "Headphones" else _USB if "usbid" in entries else _HAT
+    # The ELD lists the audio formats of the connected screen.
+    screens = b"".join((folder / each).read_bytes() for each in entries if each.startswith("eld"))
+    return _SCREEN if re.search(rb"^sad_count\s+[1-9]", screens, re.MULTILINE) else _IDLE_HDMI

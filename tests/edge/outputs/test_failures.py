@@ -92,7 +92,7 @@ def test_an_output_that_refuses_or_hangs_counts_as_failed(monkeypatch):
 
 
 def test_the_start_chirp_finds_a_dead_speaker_and_its_return_is_noticed(tmp_path, monkeypatch):
-    monkeypatch.setattr("wakeband_edge.outputs.player.RETRY_EVERY", 0.1)
+    monkeypatch.setattr("wakeband_edge.outputs.speaker.RETRY_EVERY", 0.1)
     first, plugged = tmp_path / "first.wav", tmp_path / "plugged"
     player = ("sh", "-c", f"[ -e {first} ] || cp $0 {first}; [ -e {plugged} ]")
     with monitoring(tmp_path, sound__player=player) as (notices, _):

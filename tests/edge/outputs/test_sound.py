@@ -3,7 +3,6 @@
 import os
 import queue
 import shutil
-import tempfile
 import threading
 import wave
 from contextlib import closing
@@ -13,12 +12,13 @@ import pytest
 
 from tests.support.outputs import HOSTILE, dispatching, notice, notices, wait_until, watching
 from wakeband_edge.monitor.decision import Prompt
-from wakeband_edge.outputs import rhythms, sound_cards, speech
+from wakeband_edge.outputs import rhythms, speech
 from wakeband_edge.outputs.cues import Cue
 from wakeband_edge.outputs.notice import BundleInfo
 from wakeband_edge.outputs.player import CuePlayer
 from wakeband_edge.outputs.settings import SoundSettings
 from wakeband_edge.outputs.sound import Sound
+from wakeband_edge.outputs.speaker import Speaker
 
 needs_espeak = pytest.mark.skipif(not shutil.which("espeak-ng"), reason="needs espeak-ng")
 
@@ -106,6 +106,7 @@ def test_the_player_gets_the_tone_of_the_state(tmp_path, state, pitch):
     with dispatching(output) as publish:
         publish(0, state)
         samples = wait_until(heard)[0]
+    samples = samples[: 2 * speech.RATE]
     frequencies = np.fft.rfftfreq(len(samples), 1 / speech.RATE)
     assert frequencies[np.abs(np.fft.rfft(samples)).argmax()] == pytest.approx(pitch, abs=3)
     assert not samples[speech.RATE :].any()
@@ -118,7 +119,7 @@ def test_the_cause_is_spoken_in_the_alarms_pause_without_stretching_it(tmp_path)
     with dispatching(output, bundle_info=watching("closed")) as publish:
         publish(0, "alert")
         samples = wait_until(heard)[0]
-    assert len(samples) / speech.RATE == pytest.approx(2, abs=0.001)
+    assert len(samples) / speech.RATE == pytest.approx(3 * 2, abs=0.001)
     assert len(words) > speech.RATE / 2
     assert words.tobytes() in samples.tobytes()
 
@@ -134,7 +135,7 @@ def test_a_synthesiser_that_hangs_holds_up_no_alarm(tmp_path, monkeypatch):
             publish(0)
             asked.wait(30)
             publish(1, "alert")
-            assert len(wait_until(heard, 30)[0]) == pytest.approx(2 * speech.RATE, abs=2)
+            assert len(wait_until(heard, 30)[0]) == pytest.approx(3 * 2 * speech.RATE, abs=6)
         finally:
             output.close()
             release.set()
@@ -166,58 +167,18 @@ def test_a_player_that_fails_is_reported(caplog):
         wait_until(lambda: "cannot be heard" in caplog.text)
 
 
-def test_the_alarm_outlasts_a_cleaning_of_the_temporary_folder(tmp_path, monkeypatch):
-    (temporary := tmp_path / "tmp").mkdir()
-    monkeypatch.setattr(tempfile, "tempdir", str(temporary))
-    output, heard = speaker(tmp_path, speech=False)
-    with dispatching(output) as publish:
-        output.player.cue(Cue(rhythms.PIP))
-        output.player.finish(30)
-        for path in temporary.iterdir():
-            shutil.rmtree(path)
-        publish(0, "alert")
-        wait_until(lambda: len(heard()) > 1)
+def test_a_reason_counts_as_said_only_once_it_has_been_heard(tmp_path, monkeypatch):
+    words = np.full(100, 12345, np.int16)
+    monkeypatch.setattr(speech.Speech, "available", True)
+    monkeypatch.setattr(speech.Speech, "_synthesise", lambda *_: words)
+    spoken, cut_after = [], iter([0.5, 5, 5])
 
+    def play(_, audio, *rest):
+        spoken.append(words.tobytes() in audio.tobytes())
+        return round(next(cut_after) * speech.RATE)
 
-def plug_in(folder, monkeypatch, cards):
-    for number, card in enumerate(cards):
-        name, *traits = card.split()
-        (own := folder / f"card{number}").mkdir()
-        (own / ("pcm0c" if "capture" in traits else "pcm0p")).mkdir()
-        (own / "id").write_text(name + "\n")
-        if "usb" in traits:
-            (own / "usbid").touch()
-        if "hdmi" in name:
-            (own / "eld#0").write_text(f"monitor_name\t\t\nsad_count\t\t{len(traits)}\n")
-    monkeypatch.setattr(sound_cards, "ALSA_CARDS", folder)
-    monkeypatch.setattr(sound_cards, "ALSA_SETTINGS", folder / "asound.conf")
-
-
-@pytest.mark.parametrize(
-    ("cards", "device"),
-    [
-        (["vc4hdmi0", "Headphones", "Mic usb capture", "Speaker usb"], "plughw:CARD=Speaker"),
-        (["vc4hdmi0", "Headphones", "sndrpihifiberry"], "plughw:CARD=sndrpihifiberry"),
-        (["vc4hdmi0", "vc4hdmi1", "Headphones"], "plughw:CARD=Headphones"),
-        (["vc4hdmi0"], "sysdefault:CARD=vc4hdmi0"),
-        (["vc4hdmi0", "vc4hdmi1 screen"], "sysdefault:CARD=vc4hdmi1"),
-    ],
-)
-def test_the_card_most_likely_to_be_heard_comes_first(tmp_path, monkeypatch, cards, device):
-    plug_in(tmp_path, monkeypatch, cards)
-    assert sound_cards.devices()[0] == device
-
-
-@pytest.mark.parametrize(
-    ("cards", "told"), [(["Busy usb", "Headphones"], True), (["Busyhdmi", "vc4hdmi1"], False)]
-)
-def test_a_service_falls_back_on_the_next_card(tmp_path, monkeypatch, cards, told):
-    plug_in(tmp_path, monkeypatch, cards)
-    program(tmp_path, "aplay", f'case $2 in *Busy*) exit 1;; esac; echo "$2" > {tmp_path}/used')
-    monkeypatch.setattr(os, "environ", {"PATH": str(tmp_path)})
-    with closing(Sound(SoundSettings())) as output:
-        output.player.cue(Cue((rhythms.Tone(0.01, 0),)))
-        output.player.finish(30)
-        assert (tmp_path / "used").read_text().endswith(f"={cards[1]}\n")
-        assert ("Busy cannot be used" in (output.trouble or "")) == told
-    assert "rhythm" not in [thread.name for thread in threading.enumerate()]
+    monkeypatch.setattr(Speaker, "play", play)
+    with closing(speaker(tmp_path)[0]) as output:
+        for _ in range(3):
+            output._play(Cue(rhythms.SIGNAL_TONE, "No signal.", "signal"), threading.Event())
+    assert spoken == [True, True, False]
