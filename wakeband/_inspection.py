@@ -78,7 +78,7 @@ def as_recording(
 
 def recording_facts(recording: Recording) -> dict[str, Any]:
     """Describe a recording, with the quality gate's verdict on back-to-back windows."""
-    info, warnings = recording.info, list(recording.warnings)
+    info, warnings = recording.info, [*recording.warnings, *recording.eyelid_warnings]
     signal = SignalSettings(hop=SignalSettings.window)
     try:
         gate = Extractor([], signal, info, electrodes=info.channels)
@@ -93,6 +93,7 @@ def recording_facts(recording: Recording) -> dict[str, Any]:
         "format": recording.format,
         "rate": info.rate,
         "channels": list(info.channels),
+        "coupling": info.coupling,
         "samples": recording.n_samples,
         "duration": recording.duration,
         "gaps": len(recording.timeline.gaps),

@@ -1,9 +1,10 @@
-"""What each headset measures: its electrodes, reference, rate and bandwidth."""
+"""What each headset measures: its electrodes, reference, rate, bandwidth and coupling."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from wakeband_bridge.electrodes import numbered_names
 from wakeband_bridge.errors import InputError
 
 
@@ -20,6 +21,8 @@ class Headset:
     """The site that the electrodes are measured against. None is an earlobe, as in most labs."""
     bandwidth: tuple[float, float] = (0.0, math.inf)
     """The hertz that it passes. Without a known upper limit, only the rate sets one."""
+    coupling: float = 0.0
+    """The corner in hertz of its first-order high-pass, or 0 for a DC amplifier."""
 
 
 MUSE_RAIL = 999.5
@@ -36,17 +39,19 @@ HEADSETS = {
     headset.name: headset
     for headset in (
         # The 2014 Muse has a high-pass near 1 Hz. No figure is published for later ones, but in
-        # them too a step of the eyelids dies away within a second.
-        Headset("muse", 256, ("TP9", "AF7", "AF8", "TP10"), "Fpz", (1.0, math.inf)),
+        # their recordings a step of the eyelids dies away as if it were at 1.4 to 1.9 Hz.
+        Headset("muse", 256, ("TP9", "AF7", "AF8", "TP10"), "Fpz", (1.0, math.inf), 1.5),
         Headset("cyton", 250, _CYTON),
         Headset("daisy", 125, (*_CYTON, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")),
         # From the specifications in Emotiv's manuals. The Insight's reference is the left mastoid.
-        Headset("epoc", 128, _EPOC, "P3", (0.2, 45.0)),
+        Headset("epoc", 128, _EPOC, "P3", (0.2, 45.0), 0.16),
         # An EPOC's reference pads can be moved to the mastoids, and no stream says where they are.
-        Headset("epoc-mastoid", 128, _EPOC, "TP9", (0.2, 45.0)),
-        Headset("insight", 128, ("AF3", "T7", "Pz", "T8", "AF4"), "TP9", (0.5, 43.0)),
+        Headset("epoc-mastoid", 128, _EPOC, "TP9", (0.2, 45.0), 0.16),
+        Headset("insight", 128, ("AF3", "T7", "Pz", "T8", "AF4"), "TP9", (0.5, 43.0), 0.5),
     )
 }
+# It has no standard wiring. By its schematic, 1 megohm and 22 microfarads around a gain of 51.
+GANGLION = Headset("ganglion", 200.0, numbered_names(4), coupling=0.38)
 
 
 def find_headset(name: str) -> Headset:
@@ -56,7 +61,19 @@ def find_headset(name: str) -> Headset:
         raise InputError(f"Unknown headset {name!r}. Choose from {', '.join(HEADSETS)}.") from None
 
 
-def reference_by_electrodes(electrodes: Iterable[str | None]) -> str | None:
-    """Return the reference of the headset that has exactly these electrodes, if there is one."""
-    names = set(electrodes)
-    return next((each.reference for each in HEADSETS.values() if names == {*each.electrodes}), None)
+def headset_with(electrodes: Iterable[str | None]) -> Headset | None:
+    """Return the first headset that has exactly these electrodes, if there is one."""
+    names = set(electrodes) - {None}
+    return next((each for each in HEADSETS.values() if names == {*each.electrodes}), None)
+
+
+def vendors_coupling(name: str, electrodes: Iterable[str | None]) -> float | None:
+    """Return the coupling of an unfiltered stream or file, if `name` says Muse or Emotiv.
+
+    The electrodes tell the model. They alone prove nothing, as any amplifier can be wired so.
+    """
+    headset = headset_with(electrodes)
+    if headset is None or not headset.coupling:
+        return None
+    vendor = "muse" if headset.name == "muse" else "emotiv"
+    return headset.coupling if vendor in name.lower() else None

@@ -75,6 +75,8 @@ def recording_summary(facts: Mapping[str, Any]) -> str:
         ("Electrodes", _listed(facts["channels"])),
         ("Length", f"{facts['samples']:,} samples over {facts['duration']:.1f} s"),
     ]
+    if (hertz := facts["coupling"]) is not None:
+        rows.append(("Coupling", f"a high-pass at {hertz:g} Hz" if hertz else "DC"))
     if facts["gaps"]:
         rows.append(("Gaps", str(facts["gaps"])))
     if facts["labels"]:

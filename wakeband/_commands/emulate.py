@@ -49,7 +49,7 @@ from typing import TYPE_CHECKING
 
 from wakeband._commands._source_flags import add_options
 from wakeband_bridge.errors import InputError, check_range
-from wakeband_bridge.headsets import HEADSETS, Headset
+from wakeband_bridge.headsets import GANGLION, HEADSETS
 from wakeband_bridge.sources import SourceOptions
 from wakeband_bridge.sources.montage import Montage, check_inputs, parse_montage
 from wakeband_bridge.stopping import stop_on_signals
@@ -60,8 +60,6 @@ if TYPE_CHECKING:
     from wakeband_bridge.emulators.signal import EmulatedSignal
     from wakeband_bridge.files import Recording
 
-# A Ganglion has no standard wiring. With a Muse's, a Muse's bundles can rehearse on it.
-_HEADSETS = {**HEADSETS, "ganglion": Headset("ganglion", 200, HEADSETS["muse"].electrodes)}
 _log = logging.getLogger(__name__)
 
 
@@ -161,10 +159,14 @@ def _signal(arguments: argparse.Namespace) -> EmulatedSignal:
     from wakeband_bridge.emulators.signal import EmulatedSignal
 
     recordings = [_recording(path, arguments) for path in arguments.recordings]
-    rate = _HEADSETS[arguments.headset].rate
-    nodding = not arguments.overloaded
+    headset = HEADSETS.get(arguments.headset, GANGLION)
     return EmulatedSignal(
-        _montage(arguments), rate, recordings, wearer=arguments.wearer or 0, nodding=nodding
+        _montage(arguments),
+        headset.rate,
+        recordings,
+        wearer=arguments.wearer or 0,
+        nodding=not arguments.overloaded,
+        headset=headset,
     )
 
 
@@ -180,7 +182,8 @@ def _recording(path: Path, arguments: argparse.Namespace) -> Recording:
 
 
 def _montage(arguments: argparse.Namespace) -> Montage:
-    standard = _HEADSETS[arguments.headset].electrodes
+    # A Ganglion has no standard wiring. With a Muse's, a Muse's bundles can rehearse on it.
+    standard = HEADSETS.get(arguments.headset, HEADSETS["muse"]).electrodes
     if arguments.channels is None:
         return standard
     montage = parse_montage(arguments.channels)

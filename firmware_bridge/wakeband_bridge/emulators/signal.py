@@ -9,8 +9,9 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording
-from wakeband_bridge.headsets import reference_by_electrodes
+from wakeband_bridge.headsets import GANGLION, HEADSETS, Headset, headset_with
 from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
+from wakeband_bridge.simulation.eyes import low_passed
 from wakeband_bridge.stream import Samples
 
 _BLOCK_SAMPLES = 128
@@ -20,7 +21,10 @@ _log = logging.getLogger(__name__)
 
 
 class EmulatedSignal:
-    """Endless microvolts at a headset's rate. An input that has no signal reads NaN."""
+    """Endless microvolts at a headset's rate. An input that has no signal reads NaN.
+
+    They have the coupling of `headset`, which by default is the one with these electrodes.
+    """
 
     def __init__(
         self,
@@ -30,7 +34,10 @@ class EmulatedSignal:
         *,
         wearer: int = 0,
         nodding: bool = False,
+        headset: Headset | None = None,
     ) -> None:
+        wired_as = headset_with(electrodes) or HEADSETS["cyton"]
+        self._headset = headset or wired_as
         self.electrodes, self.rate = tuple(electrodes), rate
         self._wired = [name for name in electrodes if name]
         for recording in recordings:
@@ -40,9 +47,12 @@ class EmulatedSignal:
         if recordings:
             self._blocks = self._recorded(recordings)
         elif nodding:
-            reference = reference_by_electrodes(electrodes)
             self.wearer = NoddingWearer(
-                wearer, rate=rate, channels=self._wired, reference=reference
+                wearer,
+                rate=rate,
+                channels=self._wired,
+                reference=wired_as.reference,
+                coupling=self._headset.coupling,
             )
             self._blocks = self._simulated(self.wearer)
         else:
@@ -77,7 +87,13 @@ class EmulatedSignal:
     def _recorded(self, recordings: Sequence[Recording]) -> Iterator[Samples]:
         for recording in itertools.cycle(recordings):
             info = recording.info
-            blocks = (self._on_inputs(chunk.samples, info.channels) for chunk in recording.chunks())
+            blocks: Iterable[Samples] = (
+                self._on_inputs(c.samples, info.channels) for c in recording.chunks()
+            )
+            # A recording that states no coupling is taken to come from the emulated headset,
+            # but hardly any come from a Ganglion.
+            if info.coupling == 0 or (info.coupling is None and self._headset is GANGLION):
+                blocks = _high_passed(blocks, 2 * math.pi * self._headset.coupling / info.rate)
             yield from blocks if info.rate == self.rate else resample(blocks, info.rate / self.rate)
 
     def _on_inputs(self, samples: Samples, channels: Sequence[str]) -> Samples:
@@ -86,6 +102,18 @@ class EmulatedSignal:
             if name in channels:
                 inputs[index] = samples[channels.index(name)]
         return inputs
+
+
+def _high_passed(blocks: Iterable[Samples], decay: float) -> Iterator[Samples]:
+    """Filter each row, as if it had always been at its first value. NaN stays NaN."""
+    levels: dict[int, float] = {}
+    for block in blocks:
+        for index, row in enumerate(block if decay else ()):
+            if (known := np.isfinite(row)).any():
+                slow = low_passed(row[known], decay, levels.get(index, row[known][0]))
+                row[known] -= slow
+                levels[index] = slow[-1]
+        yield block
 
 
 def resample(blocks: Iterable[Samples], step: float) -> Iterator[Samples]:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from wakeband_bridge.files.annotations import Annotation, EventSource, as_marker_if_instant
 from wakeband_bridge.files.channels import ChannelSelection, quoted, select_channels
 from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.high_pass import edf_coupling, stated_filters
 from wakeband_bridge.files.label_columns import choose_events, event_signals
 from wakeband_bridge.files.options import (
     MAX_ANNOTATIONS,
@@ -56,6 +57,7 @@ class EdfSignal:
 
     label: str
     unit: str
+    prefiltering: str
     physical: tuple[float, float]
     digital: tuple[float, float]
     per_record: int
@@ -164,12 +166,11 @@ def _decode(field: bytes) -> str:
 def _signals(content: bytes, count: int, width: int, options: ReadOptions) -> tuple[EdfSignal, ...]:
     file, offset, signals = io.BytesIO(content), 0, []
     fields = [[file.read(length) for _ in range(count)] for length in _SIGNAL_FIELDS]
-    for label, _, unit, *ranges, _, samples in zip(*fields, strict=True):
+    for label, _, unit, *ranges, filters, samples in zip(*fields, strict=True):
         low, high, least, most = map(_number, ranges)
         n = _whole(samples, "number of samples in a record", options)
-        signals.append(
-            EdfSignal(_decode(label), _decode(unit), (low, high), (least, most), n, offset, width)
-        )
+        texts = _decode(label), _decode(unit), _decode(filters)
+        signals.append(EdfSignal(*texts, (low, high), (least, most), n, offset, width))
         offset += n * width
     return tuple(signals)
 
@@ -280,6 +281,8 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
         _rails(eeg),
         events,
         warnings,
+        edf_coupling([signal.label for signal in signals], eeg[0].physical),
+        [each for signal in eeg for each in stated_filters(signal.prefiltering)],
     )
 
 

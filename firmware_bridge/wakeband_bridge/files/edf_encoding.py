@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wakeband_bridge.files.annotations import FILLING
+from wakeband_bridge.files.high_pass import prefiltering
 from wakeband_bridge.stream import Chunk, Samples, StreamInfo
 
 COUNT_OFFSET = 236
@@ -86,7 +87,7 @@ class EdfEncoder:
             signals(8, map(decimal, self.high), 1),
             alike(8, -half, -half),
             alike(8, half - 1, half - 1),
-            alike(80, "", ""),
+            alike(80, prefiltering(self.info.coupling), ""),
             alike(8, self.record_samples, self.annotation_bytes // self.sample_bytes),
             alike(32, "", ""),
         ]

@@ -12,7 +12,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -106,7 +106,7 @@ class FileSeries:
         if self._open:
             records = self._open[0]
             before = records.encoder.info
-            alike = (before.rate, before.channels) == (info.rate, info.channels)
+            alike = replace(before, rails=info.rails, name=info.name) == info
             if not alike or (chunk.gap and chunk.time - records.end > _LONGEST_FILLED_GAP):
                 self.finish()
         records, file = self._open = self._open or self._begin(info, chunk)

@@ -16,6 +16,7 @@ from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.files.annotations import Annotation, EventSource, as_marker_if_instant
 from wakeband_bridge.files.channels import is_never_eeg, select_channels
 from wakeband_bridge.files.container import RecordingFile
+from wakeband_bridge.files.high_pass import HighPass
 from wakeband_bridge.files.label_columns import choose_events, event_signals
 from wakeband_bridge.files.options import MAX_LOADED_BYTES, ReadOptions
 from wakeband_bridge.files.recording import BLOCK_VALUES, FileContents, Recording, build_recording
@@ -149,6 +150,7 @@ def _contents(raw: Any, kind: str, options: ReadOptions) -> FileContents:
         ["V"] * len(selection.names),
         events=[*(EventSource(*source) for source in sources.items()), *events],
         warnings=notes,
+        filters=[HighPass(float(hertz))] if (hertz := raw.info["highpass"] or 0) > 0 else [],
     )
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files.annotations import FILLING, Annotation, EventSource, spans_within
 from wakeband_bridge.files.channels import ChannelSelection
+from wakeband_bridge.files.high_pass import HighPass, coupling_after
 from wakeband_bridge.files.options import ReadOptions
 from wakeband_bridge.files.sample_times import SampleTimes, build_timeline
 from wakeband_bridge.files.units import choose_scale, railed_warnings
@@ -34,6 +35,8 @@ class Recording:
     annotations: tuple[Annotation, ...] = field(repr=False)
     timeline: SampleTimes = field(repr=False)
     _blocks: Blocks = field(repr=False)
+    eyelid_warnings: tuple[str, ...] = ()
+    """Further warnings, which matter to monitoring but not to training."""
 
     @property
     def n_samples(self) -> int:
@@ -79,6 +82,10 @@ class FileContents:
     """For each selected channel, where the device clips, in the file's own units."""
     events: Sequence[EventSource] = ()
     warnings: Sequence[str] = ()
+    coupling: float | None = None
+    """That of the amplifier, where the format tells which it was."""
+    filters: Sequence[HighPass] = ()
+    """Those that the header names for any selected channel."""
 
 
 def build_recording(contents: FileContents, options: ReadOptions) -> Recording:
@@ -98,13 +105,15 @@ def build_recording(contents: FileContents, options: ReadOptions) -> Recording:
             rails = tuple(map(tuple, ends.tolist()))
             warnings += railed_warnings((probe <= low) | (probe >= high), names, timeline.rate)
     annotations, event_warnings = spans_within(contents.events, timeline)
+    coupling, eyelid_warnings = coupling_after(contents.filters, contents.coupling, names)
     return Recording(
-        StreamInfo(timeline.rate, names, rails, options.name),
+        StreamInfo(timeline.rate, names, rails, options.name, coupling),
         contents.format,
         (*warnings, *event_warnings),
         annotations,
         timeline,
         partial(_scaled, contents.blocks, factors),
+        eyelid_warnings,
     )
 
 

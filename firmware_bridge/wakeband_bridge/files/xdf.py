@@ -25,6 +25,7 @@ from wakeband_bridge.files.options import MAX_COLUMNS, MAX_RECORD_BYTES, ReadOpt
 from wakeband_bridge.files.recording import FileContents, array_blocks
 from wakeband_bridge.files.sample_times import ExpectedRate, SampleTimes
 from wakeband_bridge.files.timestamps import TimingScan, repaired
+from wakeband_bridge.headsets import vendors_coupling
 from wakeband_bridge.stream import Samples
 from wakeband_bridge.text import parse_number
 
@@ -70,6 +71,7 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
         [units[index] for index in selection.indices],
         events=[*_markers(streams, times, timeline), *events],
         warnings=notes + remarks,
+        coupling=vendors_coupling(_field(stream["info"], "name"), map(electrode_name, labels)),
     )
 
 

@@ -11,12 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.headsets import HEADSETS
-
 Vector = NDArray[np.float64]
-
-COUPLINGS = {"muse": 1.5, "cyton": 0.0, "epoc": 0.16, "insight": 0.5}
-"""Hertz of each headset's first-order high-pass. The Muse's is estimated from its recordings."""
 
 _DEGREES_A_BLINK = 35.0  # of vertical gaze, for the same voltage at the forehead
 _CLOSED_LEVEL = 1.5  # the eyes roll up behind closed lids, which adds half a blink
@@ -37,12 +32,6 @@ class Move(NamedTuple):
     seconds: float
     vertical: float
     horizontal: float = 0.0
-
-
-def coupling_of(reference: str | None) -> float:
-    """Return the high-pass, in hertz, of the headset that has this reference."""
-    names = (name for name in COUPLINGS if HEADSETS[name].reference == reference)
-    return COUPLINGS[next(names, "cyton")]
 
 
 def level_of(moves: Iterable[Move], times: Vector) -> Vector:

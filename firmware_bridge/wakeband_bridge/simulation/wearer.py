@@ -43,6 +43,8 @@ class SimulatedPerson(ABC):
     The seed picks the person. How the time is cut into calls never changes the signal.
     """
 
+    coupling = 0.0
+    """The corner in hertz of the high-pass that the signal has passed."""
     _wander: NDArray[np.float64]
     _block: NDArray[np.float64]
 

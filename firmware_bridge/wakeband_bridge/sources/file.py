@@ -25,7 +25,7 @@ def open_with_warnings(path: Path, options: SourceOptions) -> Recording:
     recording = open_recording(
         path, rate=options.rate, channels=options.channels, unit=options.unit
     )
-    for warning in recording.warnings:
+    for warning in (*recording.warnings, *recording.eyelid_warnings):
         _log.warning("%s: %s", path, warning)
     return recording
 

@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wakeband_bridge.electrodes import numbered_names
-from wakeband_bridge.headsets import GANGLION_FULL_SCALE, GANGLION_RAIL
+from wakeband_bridge.headsets import GANGLION, GANGLION_FULL_SCALE, GANGLION_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
@@ -25,8 +24,6 @@ from wakeband_bridge.stream import StreamInfo
 if TYPE_CHECKING:
     from bleak import BleakClient
 
-RATE = 200.0
-INPUTS = 4
 _MICROVOLTS = GANGLION_FULL_SCALE / (2**23 - 1)
 
 _DATA = "2d30c082-f39f-4ce6-923f-3484ea480596"
@@ -38,8 +35,8 @@ _COMMAND_SECONDS = 0.1
 
 def create(address: str, options: SourceOptions) -> "Ganglion":
     given = options.channels
-    montage = numbered_names(INPUTS) if given is None else parse_montage(given)
-    check_inputs(montage, INPUTS, "A Ganglion")
+    montage = GANGLION.electrodes if given is None else parse_montage(given)
+    check_inputs(montage, len(GANGLION.electrodes), "A Ganglion")
     return Ganglion(address, options.bluetooth_bus, montage)
 
 
@@ -59,7 +56,7 @@ class Ganglion(BluetoothDevice):
     def layout(self, wanted: Wanted) -> StreamInfo:
         channels = tuple(choose_inputs(self._montage, wanted, self.name).values())
         rails = ((-GANGLION_RAIL, GANGLION_RAIL),) * len(channels)
-        return StreamInfo(RATE, channels, rails, self.name)
+        return StreamInfo(GANGLION.rate, channels, rails, self.name, GANGLION.coupling)
 
     async def start(
         self, client: "BleakClient", name: str, info: StreamInfo
@@ -85,7 +82,7 @@ class _GanglionDecoder:
 
     def __init__(self, inputs: list[int], counting: PacketCounter) -> None:
         self._inputs = inputs
-        self._losses = CounterLosses(counting, RATE)
+        self._losses = CounterLosses(counting, GANGLION.rate)
         self._counts: list[list[float]] = []
         self._numbers: list[int] = []
         """One for each sample, as `counting` describes them."""

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.electrodes import LEAVE_OUT, numbered_name
+from wakeband_bridge.electrodes import LEAVE_OUT, electrode_name, numbered_name
 from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.files.channels import select_channels
 from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.units import choose_scale, microvolts_per
-from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL
+from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL, vendors_coupling
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
 from wakeband_bridge.sources.losses import EmotivLosses, Shortfall, TimestampLosses
 from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
@@ -141,7 +141,8 @@ class Lsl(Device):
         # muse-lsl gives an Athena, whose range is another, no auxiliary channel.
         rail = MUSE_RAIL if "Right AUX" in description.labels else ATHENA_RAIL
         rails = ((-rail, rail),) * len(scales) if outlet.name() == "Muse" else None
-        info = StreamInfo(description.rate, description.electrodes, rails, name)
+        coupling = vendors_coupling(outlet.name(), map(electrode_name, description.labels))
+        info = StreamInfo(description.rate, description.electrodes, rails, name, coupling)
         return _LslConnection(inlet, info, description, scales)
 
     def _find(self) -> Any:

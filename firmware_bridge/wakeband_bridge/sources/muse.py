@@ -84,7 +84,7 @@ class Muse(BluetoothDevice):
                 f"{', '.join(_MUSE.electrodes)}. Train for it with --headset muse."
             )
         channels = tuple(name for name in _MUSE.electrodes if not wanted or name in wanted)
-        return StreamInfo(_MUSE.rate, channels, name=self.name)
+        return StreamInfo(_MUSE.rate, channels, name=self.name, coupling=_MUSE.coupling)
 
     async def start(
         self, client: "BleakClient", name: str, info: StreamInfo

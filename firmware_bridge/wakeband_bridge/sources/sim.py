@@ -6,7 +6,7 @@ import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import HEADSETS, reference_by_electrodes
+from wakeband_bridge.headsets import HEADSETS, Headset, headset_with
 from wakeband_bridge.simulation import NoddingWearer, SimulatedPerson, Wearer
 from wakeband_bridge.simulation.nodding import ACTIONS
 from wakeband_bridge.sources.device import Block, Device, now
@@ -50,7 +50,7 @@ class SimulatedHeadset(Device):
         """From 0 (calm, eyes open) to 1, once a prompt has set it. None follows the script."""
         self._nodding: NoddingWearer | None = None
         self._labels: Sequence[str] = ()
-        self._reference: str | None = None
+        self._headset: Headset | None = None
         self._seed = options.wearer or 0
         self._montage = None if options.channels is None else parse_montage(options.channels)
         if self._seed < 0:
@@ -61,7 +61,7 @@ class SimulatedHeadset(Device):
         headset = HEADSETS.get(str(training.get("headset")).strip().lower())
         # A model of load was trained on this source's own signal, unless training derived another.
         derived = self._nods or training.get("montage")
-        self._reference = headset.reference if headset and derived else None
+        self._headset = headset if derived else None
 
     def prompt(self, label: str) -> None:
         """Act out a label. One who nods off also knows each of ACTIONS, such as "blink"."""
@@ -81,10 +81,15 @@ class SimulatedHeadset(Device):
         montage = self._montage or wanted or _EVERY_ELECTRODE
         electrodes = tuple(choose_inputs(montage, wanted, _NAME).values())
         if not self._nods:
-            return Wearer(self._seed, rate=_RATE, channels=electrodes, reference=self._reference)
-        reference = self._reference or reference_by_electrodes(self._montage or ())
+            reference = self._headset.reference if self._headset else None
+            return Wearer(self._seed, rate=_RATE, channels=electrodes, reference=reference)
+        headset = self._headset or headset_with(self._montage or ()) or HEADSETS["cyton"]
         self._nodding = NoddingWearer(
-            self._seed, rate=_RATE, channels=electrodes, reference=reference
+            self._seed,
+            rate=_RATE,
+            channels=electrodes,
+            reference=headset.reference,
+            coupling=headset.coupling,
         )
         return self._nodding
 
@@ -92,9 +97,13 @@ class SimulatedHeadset(Device):
         return _SimulatedConnection(self, self.wearer(wanted))
 
 
+def _info(wearer: SimulatedPerson) -> StreamInfo:
+    return StreamInfo(wearer.rate, wearer.channels, name=_NAME, coupling=wearer.coupling)
+
+
 class _SimulatedConnection:
     def __init__(self, headset: SimulatedHeadset, wearer: SimulatedPerson) -> None:
-        self.info = StreamInfo(wearer.rate, wearer.channels, name=_NAME)
+        self.info = _info(wearer)
         self._headset, self._wearer = headset, wearer
         self._read_at = now()
 
@@ -124,7 +133,7 @@ class SimulatedRecording(Replay):
 
     def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]:
         wearer = self._headset.wearer(wanted)
-        return StreamInfo(wearer.rate, wearer.channels, name=_NAME), self._chunks(wearer)
+        return _info(wearer), self._chunks(wearer)
 
     def _chunks(self, wearer: SimulatedPerson) -> Iterator[Chunk]:
         for step in range(math.ceil(self._seconds / _STEP_SECONDS)):

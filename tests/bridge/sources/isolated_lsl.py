@@ -46,6 +46,7 @@ def test_muse_lsl_from_absence_through_every_fault_and_back():
             info = reader.until(StreamInfo)
             assert (info.rate, info.channels) == (256, HEADSETS["muse"].electrodes)
             assert info.rails == ((-999.5, 999.5),) * 4
+            assert info.coupling == 1.5
             reader.unbroken(512)
             faults.begin("drop")
             reader.until(Chunk, lambda chunk: chunk.gap == "12 samples lost")

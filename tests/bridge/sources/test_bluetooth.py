@@ -157,6 +157,7 @@ def test_each_model_is_detected_read_and_stopped(model, name, rail, commands):
         assert not peripheral.streaming
     assert (link.info.name, link.info.channels) == (name, ("AF7", "TP10"))
     assert link.info.rate == peripheral.signal.rate
+    assert link.info.coupling == (0.38 if "Ganglion" in name else 1.5)
     np.testing.assert_allclose(link.info.rails, [(-rail, rail)] * 2, atol=0.01)
     played = performance_of(model).take(241)[[1, 3], model == "ganglion-3" :][:, :240]
     np.testing.assert_allclose(samples, played, atol=0.25)

@@ -70,7 +70,7 @@ def test_only_the_wanted_inputs_are_powered_and_read(port, model, wanted, inputs
             reader.unbroken(150)
         board = emulator.board
         wait_until(lambda: not board.streaming)
-    assert info.rate == headset.rate
+    assert (info.rate, info.coupling) == (headset.rate, 0)
     assert info.channels == tuple(headset.electrodes[index] for index in inputs)
     assert np.flatnonzero(board.powered[: len(headset.electrodes)]).tolist() == inputs
     assert set(board.gains[inputs]) == {gain or 24}

@@ -33,6 +33,7 @@ def test_samples_arrive_as_the_headset_measured_them(headset, rate):
         info = reader.until(StreamInfo)
         samples = reader.unbroken(rate + 10) - OFFSET
     assert (info.rate, info.channels) == (rate, electrodes)
+    assert info.coupling == (0.16 if len(electrodes) == 14 else 0.5)
     played = EmulatedSignal(electrodes, rate).take(60 * rate)
     start = np.abs(played - samples[:, :1]).sum(axis=0).argmin()
     np.testing.assert_allclose(samples, played[:, start : start + rate + 10], atol=1e-3)

@@ -26,6 +26,7 @@ from tests.support.drives import (
 from tests.support.studies import only_as_recorded, windows_of
 from wakeband import Manifest
 from wakeband._cli import main
+from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources import SourceOptions, open_source, stream_events
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_trainer.data.disturbances import DISTURBANCES, ROAD_TEST, TRAINING, disturber
@@ -237,8 +238,8 @@ def test_the_eyes_move_as_often_as_the_road_test_says_and_come_back(name, per_mi
 def test_a_muses_high_pass_shapes_the_eye_movements_that_it_is_given():
     silence = Chunk(np.zeros((1, 60 * 256)), 0)
     cap, muse = (
-        disturber("blinks", StreamInfo(256, ("TP9",)), 0, reference)(silence).samples[0]
-        for reference in (None, "Fpz")
+        disturber("blinks", StreamInfo(256, ("TP9",)), 0, headset)(silence).samples[0]
+        for headset in (None, HEADSETS["muse"])
     )
     assert cap.min() >= 0
     assert muse.max() > -0.3 * muse.min() > 0

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.headsets import HEADSETS, Headset
 from wakeband_bridge.scalp import position
 from wakeband_bridge.simulation import eyes
 from wakeband_bridge.stream import Chunk, Samples, StreamInfo
@@ -34,8 +34,8 @@ class Stretch:
     info: StreamInfo
     times: Doubles
     rng: np.random.Generator
-    reference: str | None
-    """The site that the electrodes are measured against, if it is on the scalp."""
+    headset: Headset | None
+    """Its reference and coupling shape the disturbance."""
 
     def spread(self, weight: Callable[[float, float], float]) -> Doubles:
         """A source's strength in each channel, shape (n_channels, 1), given that at each place."""
@@ -44,13 +44,14 @@ class Stretch:
             # An input whose place is unknown is taken to be frontal, which is the worse case.
             return weight(*(_position(site) or (0.3, 0.4))) if site else 0.0
 
-        pairs = ((*name.split("_"), self.reference)[:2] for name in self.info.channels)
+        reference = self.headset.reference if self.headset else None
+        pairs = ((*name.split("_"), reference)[:2] for name in self.info.channels)
         return np.array([[at(first) - at(second)] for first, second in pairs])
 
     def eye_movement(self, vertical: Doubles | float, horizontal: Doubles | float) -> Samples:
         """Spread microvolts at forehead and temple, as the headset's high-pass leaves them."""
         waves = [wave + 0 * self.times for wave in (vertical, horizontal)]
-        if hertz := eyes.coupling_of(self.reference):
+        if hertz := (self.headset or self.info).coupling:
             fade = np.minimum(_STRETCH_SECONDS - self.times, 1)  # no tail may outlast the stretch
             decay = 2 * math.pi * hertz / self.info.rate
             waves = [(wave - eyes.low_passed(wave, decay)) * fade for wave in waves]
@@ -84,7 +85,7 @@ Disturbance = Callable[[Stretch], Samples]
 
 
 def disturber(
-    name: str, info: StreamInfo, seed: int, reference: str | None
+    name: str, info: StreamInfo, seed: int, headset: Headset | None
 ) -> Callable[[Chunk], Chunk]:
     """Return a function that disturbs a stream's chunks, the same however they are cut.
 
@@ -101,7 +102,7 @@ def disturber(
     @functools.lru_cache(maxsize=1)
     def added(index: int) -> Samples:
         rng = np.random.default_rng([seed, index])
-        return DISTURBANCES[name](Stretch(info, times, rng, reference))
+        return DISTURBANCES[name](Stretch(info, times, rng, headset))
 
     def disturb(chunk: Chunk) -> Chunk:
         samples, first = np.array(chunk.samples, np.float64), round(chunk.time * info.rate)
@@ -129,11 +130,11 @@ def _scaler(row: int, factor: float) -> Callable[[Chunk], Chunk]:
     return scale
 
 
-def reference_site(electrodes: Iterable[str], headset: str | None) -> str | None:
-    """Return the headset's reference. Recordings with only a Muse's electrodes are a Muse's."""
+def worn_headset(electrodes: Iterable[str], headset: str | None) -> Headset | None:
+    """Return the named headset. Recordings with only a Muse's electrodes are a Muse's."""
     if headset is None and set(electrodes) <= set(HEADSETS["muse"].electrodes):
         headset = "muse"
-    return HEADSETS[headset].reference if headset else None
+    return HEADSETS[headset] if headset else None
 
 
 @functools.lru_cache(maxsize=32)

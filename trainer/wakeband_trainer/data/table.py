@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeband_bridge.headsets import Headset
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.inputs import InputLayout, level_names
 from wakeband_edge.features import electrodes_read
@@ -113,8 +114,8 @@ class Extraction:
     names: tuple[str, ...]
     signal: SignalSettings
     disturbances: tuple[str, ...] = ()
-    reference: str | None = None
-    """The site that the electrodes are measured against, which shapes the disturbances."""
+    headset: Headset | None = None
+    """Its reference and coupling shape the disturbances."""
     lead_in: float = LEAD_IN_SECONDS
 
 
@@ -191,7 +192,7 @@ def extract(
     Extractor(names, signal, recording.info)  # which refuses a recording that cannot serve them
     info, chunks = read_electrodes(entry, electrodes)
     copies = [
-        disturber(name, info, entry_seed(entry), extraction.reference)
+        disturber(name, info, entry_seed(entry), extraction.headset)
         for name in ("none", *extraction.disturbances)
     ]
     extractors = [Extractor(names, signal, info, electrodes=electrodes) for _ in copies]

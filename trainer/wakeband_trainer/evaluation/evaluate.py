@@ -10,7 +10,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.data.disturbances import reference_site
+from wakeband_trainer.data.disturbances import worn_headset
 from wakeband_trainer.data.manifest import Manifest, name_key
 from wakeband_trainer.data.montage import derive_montage
 from wakeband_trainer.data.table import Extraction, FeatureTable, build_table
@@ -34,8 +34,8 @@ def evaluate_bundle(bundle: Bundle, manifest: Manifest) -> Scores:
     table = _table(bundle, manifest)
     windows, target = table.windows, bundle.labels.index(bundle.alert.label)
     conditions = road_test_conditions(windows, [bundle])
-    reference = reference_site(bundle.channels, headset)
-    playback = Playback(manifest, windows, [np.arange(len(windows))], target, conditions, reference)
+    worn = worn_headset(bundle.channels, headset)
+    playback = Playback(manifest, windows, [np.arange(len(windows))], target, conditions, worn)
     played = [(places, playback.play({0: bundle}, places)) for places in playback.parts()]
     streams, units = playback.streams([bundle], played), independent_units(windows)
     scores = assess(table, bundle.channels, streams, units, _budget_of(bundle))

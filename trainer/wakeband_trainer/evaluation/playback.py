@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from wakeband_bridge.headsets import Headset
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.detector import Detector
@@ -30,10 +31,10 @@ class Playback:
         tests: Sequence[Indices],
         target: int,
         conditions: Sequence[Condition],
-        reference: str | None,
+        headset: Headset | None,
     ) -> None:
         self.manifest, self.windows = manifest, windows
-        self.conditions, self.reference = conditions, reference
+        self.conditions, self.headset = conditions, headset
         self.playlist, self.fold = playlist_of_folds(windows, tests, target)
 
     def parts(self) -> list[Indices]:
@@ -84,13 +85,13 @@ class Playback:
         @functools.cache
         def read(fold: int, recording: int) -> DisturbedRows:
             entry, bundle = self.manifest.entries[recording], bundles[fold]
-            return DisturbedRows(entry, bundle, disturbances(bundle), self.reference)
+            return DisturbedRows(entry, bundle, disturbances(bundle), self.headset)
 
         for places in streams:
             bundle = bundles[self.fold[places[-1]]]
             if bundle.eyelids:  # which no fold's bundle has
                 played = self.manifest, self.windows, self.playlist.rows[places]
-                yield monitor_samples(bundle, *played, disturbances(bundle), self.reference)
+                yield monitor_samples(bundle, *played, disturbances(bundle), self.headset)
             else:
                 yield self._play_rows(bundles, read, places)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wakeband_bridge.headsets import Headset
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_trainer.arrays import Doubles, Flags, Indices
@@ -70,16 +71,14 @@ class DisturbedRows:
     """The rows that a bundle reads of one recording, under each of some disturbances."""
 
     def __init__(
-        self, entry: Entry, bundle: Bundle, disturbances: Sequence[str], reference: str | None
+        self, entry: Entry, bundle: Bundle, disturbances: Sequence[str], headset: Headset | None
     ) -> None:
         layout = bundle.layout
         # An electrode that is off needs no extraction of its own.
         copies = ["none" if name.startswith("electrode_off") else name for name in disturbances]
         extracted = list(dict.fromkeys(["none", *copies]))
         added = tuple(extracted[1:])
-        found = extract(
-            Extraction(layout.features, bundle.signal, added, reference, math.inf), entry
-        )
+        found = extract(Extraction(layout.features, bundle.signal, added, headset, math.inf), entry)
         edges = [layout.levels.start, len(layout.features), -2 * len(layout.electrodes)]
         main, extras, _, levels = np.split(found["rows"], edges, axis=2)
         rows = np.concatenate([main, levels, extras], axis=2)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from wakeband_bridge.headsets import Headset
 from wakeband_bridge.stream import Chunk
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.decision import Decision
@@ -25,7 +26,7 @@ def monitor_samples(
     windows: Windows,
     rows: Indices,
     disturbances: Sequence[str],
-    reference: str | None,
+    headset: Headset | None,
 ) -> Arrays:
     """Return the verdicts on one stream's `rows`, shape (n_disturbances, n_rows, ...).
 
@@ -49,7 +50,7 @@ def monitor_samples(
         info, chunks = read_electrodes(entry, bundle.channels)
         start, end = float(ends[0]) - windows.length, float(ends[-1])
         calm_until = ends[windows.label[rows[run]] == BASELINE].max(initial=start)
-        disturbers = [disturber(name, info, entry_seed(entry), reference) for name in disturbances]
+        disturbers = [disturber(name, info, entry_seed(entry), headset) for name in disturbances]
         for monitor in monitors:
             monitor.handle(info)
         for chunk in _cut(chunks, info.rate, [start, calm_until, end]):

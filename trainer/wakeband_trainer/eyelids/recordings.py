@@ -8,7 +8,7 @@ import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
-from wakeband_bridge.simulation.eyes import COUPLINGS
+from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.stream import Samples
 from wakeband_edge.eyelids.pulses import AFTER, BEFORE, HOLD, RATE, EyePulse, peaks_of, trace_of
 
@@ -26,10 +26,10 @@ class View:
 
 # An Emotiv's blinks are small beside its electrodes' drift, so it needs more certainty.
 VIEWS = {
-    "muse": View(("TP9", "TP10"), COUPLINGS["muse"], -1, 170, 0.8),
-    "cyton": View(("Fp1", "Fp2"), COUPLINGS["cyton"], 0, 260, 0.65),
-    "epoc": View(("AF3", "AF4"), COUPLINGS["epoc"], 1, 130, 0.95),
-    "insight": View(("AF3", "AF4"), COUPLINGS["insight"], 1, 130, 0.95),
+    "muse": View(("TP9", "TP10"), HEADSETS["muse"].coupling, -1, 170, 0.8),
+    "cyton": View(("Fp1", "Fp2"), HEADSETS["cyton"].coupling, 0, 260, 0.65),
+    "epoc": View(("AF3", "AF4"), HEADSETS["epoc"].coupling, 1, 130, 0.95),
+    "insight": View(("AF3", "AF4"), HEADSETS["insight"].coupling, 1, 130, 0.95),
 }
 _FAR_FROM_THE_EYES = ("T7", "T8"), ("P7", "P8"), ("O1", "O2")
 _STRETCH = 5 * RATE

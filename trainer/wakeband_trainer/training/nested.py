@@ -106,8 +106,8 @@ def play_folds(
     files = [own["bundle"] for own in results]
     bundles = [Bundle.from_bytes(file.tobytes()) for file in files]
     conditions = road_test_conditions(windows, bundles) if road_test else AS_RECORDED
-    playback = Playback(study.manifest, windows, tests, study.target, conditions, study.reference)
-    common = key_of(_code(), study.table.key, conditions, study.reference, playback.fold, *files)
+    playback = Playback(study.manifest, windows, tests, study.target, conditions, study.headset)
+    common = key_of(_code(), study.table.key, conditions, study.headset, playback.fold, *files)
     parts = {key_of(common, places): places for places in playback.parts()}
     title = "Road test" if road_test else "Monitoring"
     played = executor.compute(title, _play_part, (playback, files, scores), parts)

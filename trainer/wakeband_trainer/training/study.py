@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import find_headset
+from wakeband_bridge.headsets import Headset, find_headset
 from wakeband_bridge.text import listed
 from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import MAX_LABELS
@@ -17,7 +17,7 @@ from wakeband_edge.features import feature_names, usable_frequency
 from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.arrays import Indices
 from wakeband_trainer.compute.executor import Executor
-from wakeband_trainer.data.disturbances import TRAINING, reference_site
+from wakeband_trainer.data.disturbances import TRAINING, worn_headset
 from wakeband_trainer.data.manifest import BASELINE_LABEL, Manifest, name_key
 from wakeband_trainer.data.montage import derive_montage
 from wakeband_trainer.data.table import Extraction, FeatureTable, build_table
@@ -41,8 +41,8 @@ class Study:
     """Without blink removal, which each fold fits for itself."""
     alert: AlertSettings
     """Before its thresholds are chosen."""
-    reference: str | None = None
-    """The site that the electrodes are measured against, if it is on the scalp."""
+    headset: Headset | None = None
+    """Its reference and coupling shape the disturbances."""
     montage: tuple[str, ...] = ()
     """Sentences that say what was substituted to derive the montage."""
     calm: "Study | None" = None
@@ -73,7 +73,7 @@ class Study:
         self, names: tuple[str, ...], signal: SignalSettings, executor: Executor
     ) -> FeatureTable:
         """Compute another table of the same windows, under the same disturbances."""
-        extraction = Extraction(names, signal, tuple(self.table.disturbed), self.reference)
+        extraction = Extraction(names, signal, tuple(self.table.disturbed), self.headset)
         return _mix_baselines(build_table(self.manifest, extraction, executor, like=self.table))
 
     def with_signal(self, signal: SignalSettings, executor: Executor) -> "Study":
@@ -99,13 +99,11 @@ def prepare_study(manifest: Manifest, recipe: Recipe, executor: Executor) -> Stu
         _log.info("%s", note)
     _check_mixing(recipe, manifest.channels)
     signal = _signal(manifest, recipe, manifest.channels)
-    reference = reference_site(
-        manifest.channels, recipe.headset and find_headset(recipe.headset).name
-    )
+    worn = worn_headset(manifest.channels, recipe.headset and find_headset(recipe.headset).name)
     extraction = Extraction(tuple(_names(recipe, manifest.channels, signal)), signal)
     manifest, calm_manifest = split_by_use(manifest)
     copies = tuple(TRAINING) if recipe.robustness == "on" else ()
-    disturbed = dataclasses.replace(extraction, disturbances=copies, reference=reference)
+    disturbed = dataclasses.replace(extraction, disturbances=copies, headset=worn)
     subject = None if recipe.subject is None else _find_subject(manifest, recipe.subject)
     table = _mix_baselines(build_table(manifest, disturbed, executor, subject=subject))
     _check_every_label_has_signal(manifest, table)
@@ -116,7 +114,7 @@ def prepare_study(manifest: Manifest, recipe: Recipe, executor: Executor) -> Stu
             calm_manifest, extraction, executor, use_baseline=bool(table.baseline_seconds)
         )
         calm = Study(calm_manifest, calm_table, alert)
-    study = Study(manifest, table, alert, reference, tuple(montage), calm)
+    study = Study(manifest, table, alert, worn, tuple(montage), calm)
     half = signal.window / 2
     # Both windows must end at the same times, so that the folds can compare them.
     if recipe.shortest_delay and half >= 1 and round(half / signal.hop, 6).is_integer():

@@ -18,6 +18,7 @@ from wakeband_bridge.files.options import ReadOptions, setting
 from wakeband_bridge.files.sample_times import ExpectedRate
 from wakeband_bridge.files.tables.preview import Preview
 from wakeband_bridge.files.units import microvolts_per, unit_in_label
+from wakeband_bridge.headsets import vendors_coupling
 
 _TICKS = {
     1.0: "s|sec|secs|seconds?",
@@ -60,6 +61,7 @@ class TableLayout:
     events: Sequence[EventColumn] = ()
     units: Sequence[str] = ()
     rails: tuple[float, float] | None = None
+    coupling: float | None = None
     skipped_rows: int = 0
     """Rows of numbers at the top that are not samples."""
     warnings: Sequence[str] = ()
@@ -281,9 +283,11 @@ def _looks_like_labels(preview: Preview, index: int, name: str) -> bool:
 def emotiv_layout(preview: Preview, options: ReadOptions) -> TableLayout | None:
     """Recognise EmotivPRO's exports, and older ones with their labels in the title."""
     if any(name.lower() == "eeg.counter" for name in preview.header):
-        found = plain_layout(preview, options)
+        header = preview.header
     elif "title:" in preview.title.lower() and (labels := _EMOTIV_LABELS.search(preview.title)):
-        found = plain_layout(replace(preview, header=labels[1].split() or [""]), options)
+        header = labels[1].split() or [""]
     else:
         return None
-    return replace(found, format="Emotiv")
+    found = plain_layout(replace(preview, header=header), options)
+    coupling = vendors_coupling("Emotiv", map(electrode_name, header))
+    return replace(found, format="Emotiv", coupling=coupling)

@@ -35,8 +35,7 @@ def layout(preview: Preview, options: ReadOptions) -> TableLayout | None:
     electrodes = {name.lower() for name in _MUSE.electrodes}
     if {f"raw_{name}" for name in electrodes} <= names:
         return replace(
-            plain_layout(preview, options),
-            format="Mind Monitor",
+            _of_a_muse("Mind Monitor", plain_layout(preview, options)),
             rates=ExpectedRate(usual=_MUSE.rate, cure=_MIND_MONITOR_CURE),
             rails=_MIND_MONITOR_RAILS,
         )
@@ -48,7 +47,7 @@ def layout(preview: Preview, options: ReadOptions) -> TableLayout | None:
     if {"timestamps", *electrodes} <= names:
         found = plain_layout(preview, options)
         rails = None if any(found.units) else RAILS
-        return replace(found, format="muse-lsl", rates=ExpectedRate(usual=_MUSE.rate), rails=rails)
+        return replace(_of_a_muse("muse-lsl", found), rails=rails)
     numbered = [re.fullmatch(r"eeg[ _](\d)", name, re.IGNORECASE) for name in preview.header]
     inputs = [at for _, at in sorted((found[1], at) for at, found in enumerate(numbered) if found)]
     if "timestamps" in names and 4 <= len(inputs) <= 8:
@@ -124,4 +123,9 @@ def _named_inputs(
         names = list(numbered_names(len(inputs)))
     renamed = dict(enumerate(preview.header)) | dict(zip(inputs, names, strict=True))
     found = plain_layout(replace(preview, header=list(renamed.values())), options)
-    return replace(found, format=kind, rates=ExpectedRate(usual=_MUSE.rate))
+    return _of_a_muse(kind, found)
+
+
+def _of_a_muse(kind: str, found: TableLayout) -> TableLayout:
+    rates = ExpectedRate(usual=_MUSE.rate)
+    return replace(found, format=kind, rates=rates, coupling=_MUSE.coupling)

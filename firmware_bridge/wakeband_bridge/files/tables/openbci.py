@@ -15,7 +15,7 @@ from wakeband_bridge.files.tables import muse
 from wakeband_bridge.files.tables.cells import TextFile
 from wakeband_bridge.files.tables.layout import TableLayout, event_columns, in_columns
 from wakeband_bridge.files.tables.preview import Preview, first_lines, rewritten_preview
-from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.headsets import GANGLION, HEADSETS
 
 CYTON_RAILS = (-168_750.0, 168_750.0)
 """90% of the range at the default gain, beyond which OpenBCI calls a channel railed."""
@@ -23,7 +23,9 @@ GANGLION_MODULUS = 100
 """The hundreds of a Ganglion's packet number tell the packet's kind."""
 _SIGNATURE = re.compile(r"%\s*OpenBCI Raw|Sample Index\W+EXG Channel 0", re.IGNORECASE)
 _CHANNEL_COUNT = re.compile(r"Number of channels\s*=\s*(\d{1,4})", re.IGNORECASE)
+_BOARD = re.compile(r"%\s*Board\s*=([^%\n]*)", re.IGNORECASE)
 _INPUT = re.compile(r"E[EX]G Channel \d+", re.IGNORECASE)
+_CYTON = HEADSETS["cyton"]
 _BOARD_SIZES = (16, 8, 4)
 _SD_ROW = re.compile(r"([0-9A-F]{2})((?:,[0-9A-F]{6}){16}|(?:,[0-9A-F]{6}){8})(?:,[0-9A-F]{0,4})*")
 _SD_RATE = re.compile(r"%\s*SamplingFreq\W*([0-9A-F]{3,8})\b", re.IGNORECASE)
@@ -68,8 +70,19 @@ def gui_layout(preview: Preview, options: ReadOptions) -> TableLayout | None:
         events=event_columns(preview, header),
         units=["uV"] * len(selection.names),
         rails=CYTON_RAILS if len(inputs) in (8, 16) else None,
+        coupling=_gui_coupling(preview.title, len(inputs)),
         skipped_rows=int(not header and _is_zero_header(preview)),
     )
+
+
+def _gui_coupling(title: str, n_inputs: int) -> float | None:
+    """Go by the board that the title names. Versions before 5 name none, and drove only two."""
+    if named := _BOARD.search(title):
+        boards = (each for each in (GANGLION, _CYTON) if each.name in named[1].lower())
+        return next((each.coupling for each in boards), None)
+    stated = _CHANNEL_COUNT.search(title)
+    by_size = {4: GANGLION.coupling, 8: _CYTON.coupling, 16: _CYTON.coupling}
+    return by_size.get(int(stated[1]) if stated else n_inputs) if "%" in title else None
 
 
 def sd_card(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout] | None:
@@ -95,6 +108,7 @@ def sd_card(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout]
         counter=0,
         units=["uV"] * len(selection.names),
         rails=CYTON_RAILS,
+        coupling=_CYTON.coupling,
         warnings=assumed,
     )
 
@@ -144,22 +158,23 @@ class _DumpFormat:
     time: int
     rate: float
     electrodes: Sequence[str]
+    coupling: float | None
     rails: tuple[float, float] | None = None
     wired_by_user: bool = False
     counts_evenly: bool = True
 
 
-_MUSE = HEADSETS["muse"].electrodes
-_GANGLION = _DumpFormat("Ganglion", 13, 200, wiring(4), wired_by_user=True)
-_DAISY = _DumpFormat("Cyton and Daisy", 30, 125, wiring(16), CYTON_RAILS, True)
+_MUSE = HEADSETS["muse"]
+_GANGLION = _DumpFormat("Ganglion", 13, 200, wiring(4), GANGLION.coupling, wired_by_user=True)
+_DAISY = _DumpFormat("Cyton and Daisy", 30, 125, wiring(16), _CYTON.coupling, CYTON_RAILS, True)
 _SYNTHETIC_SITES = "Fz C3 Cz C4 Pz PO7 Oz PO8 F5 F7 F3 F1 F2 F4 F6 F8"
-_SYNTHETIC = _DumpFormat("synthetic", 30, 250, _SYNTHETIC_SITES.split())
+_SYNTHETIC = _DumpFormat("synthetic", 30, 250, _SYNTHETIC_SITES.split(), None)
 _BOARDS = (
-    _DumpFormat("Muse 2016", 5, 256, _MUSE, muse.RAILS),
-    _DumpFormat("Muse 2 or S", 6, 256, _MUSE, muse.RAILS),
-    _DumpFormat("Muse S Athena", 9, 256, _MUSE, counts_evenly=False),
+    _DumpFormat("Muse 2016", 5, 256, _MUSE.electrodes, _MUSE.coupling, muse.RAILS),
+    _DumpFormat("Muse 2 or S", 6, 256, _MUSE.electrodes, _MUSE.coupling, muse.RAILS),
+    _DumpFormat("Muse S Athena", 9, 256, _MUSE.electrodes, _MUSE.coupling, counts_evenly=False),
     _GANGLION,
-    _DumpFormat("Cyton", 22, 250, wiring(8), CYTON_RAILS, True),
+    _DumpFormat("Cyton", 22, 250, wiring(8), _CYTON.coupling, CYTON_RAILS, True),
     _DAISY,
 )
 
@@ -183,6 +198,7 @@ def brainflow_layout(preview: Preview, options: ReadOptions) -> TableLayout | No
         events=[EventColumn(board.time + 1, "marker", EventRole.MARKER)],
         units=["uV"] * len(selection.names),
         rails=board.rails,
+        coupling=board.coupling,
     )
 
 
@@ -197,7 +213,7 @@ def _board(preview: Preview) -> _DumpFormat | None:
     for board in _BOARDS:
         # Dumps from before BrainFlow had markers end with the timestamp.
         if last - board.time in (0, 1) and preview.holds_dates(board.time):
-            if board.electrodes is _MUSE and median(steps) != 0 and board.counts_evenly:
+            if board.electrodes is _MUSE.electrodes and median(steps) != 0 and board.counts_evenly:
                 return None
             return _SYNTHETIC if board is _DAISY and _is_synthetic(preview, steps) else board
     return None

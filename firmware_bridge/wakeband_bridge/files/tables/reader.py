@@ -235,6 +235,7 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
         rails,
         events,
         [*layout.warnings, *found, *notes],
+        layout.coupling,
     )
 
 

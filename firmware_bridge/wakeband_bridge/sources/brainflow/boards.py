@@ -15,7 +15,7 @@ from typing import Any
 
 from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.errors import InputError, require
-from wakeband_bridge.headsets import ATHENA_RAIL, GANGLION_RAIL, MUSE_RAIL
+from wakeband_bridge.headsets import ATHENA_RAIL, GANGLION, GANGLION_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.cyton import protocol
 from wakeband_bridge.sources.losses import PacketCounter
 from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
@@ -41,6 +41,8 @@ _RAILS = {
     ATHENA: ATHENA_RAIL,
     **dict.fromkeys((*GANGLIONS, "ganglion_wifi"), GANGLION_RAIL),
 }
+_COUPLINGS = {each.name: each.coupling for each in (HEADSETS["muse"], HEADSETS["cyton"], GANGLION)}
+"""By the first word of a board's name."""
 
 # BrainFlow's driver never asks whether a Daisy is there, and would mix up its packets.
 _DAISY_COMMANDS = {"cyton": protocol.IGNORE_DAISY, "cyton_daisy": b"C"}
@@ -156,7 +158,8 @@ class BoardInputs:
         else:
             inputs, rail, command = choose_inputs(self._montage, None, name), self.board.rail, ""
         rails = ((-rail, rail),) * len(inputs) if rail else None
-        info = StreamInfo(self._rate, tuple(inputs.values()), rails, name)
+        coupling = _COUPLINGS.get(self.board.name.partition("_")[0])
+        info = StreamInfo(self._rate, tuple(inputs.values()), rails, name, coupling)
         return BoardSetup(info, [self._rows[index] for index in inputs], command)
 
     def _usual(self, description: dict[str, str]) -> Montage:

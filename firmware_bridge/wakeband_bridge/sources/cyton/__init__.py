@@ -100,6 +100,7 @@ class Cyton(Device):
             tuple(inputs.values()),
             ((-rail, rail),) * len(inputs),
             f"the Cyton and Daisy on {self._path}" if daisy else self.name,
+            HEADSETS["cyton"].coupling,
         )
         return _CytonConnection(port, Decoder(list(inputs), daisy=daisy, gain=self._gain), info)
 

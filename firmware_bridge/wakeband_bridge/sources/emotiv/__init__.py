@@ -11,7 +11,7 @@ import numpy as np
 
 from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.headsets import HEADSETS, vendors_coupling
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
 from wakeband_bridge.sources.emotiv.client import (
     STREAM_ENDINGS,
@@ -102,9 +102,9 @@ class CortexStream:
         if losses is None or not electrodes:
             raise CortexError("Cortex's stream lacks EEG or its counter. Update EMOTIV Launcher")
         self._losses, self._rows = losses, list(electrodes)
-        self.info = StreamInfo(
-            subscription.rate, tuple(electrodes.values()), name=f"emotiv:{subscription.headset}"
-        )
+        channels, name = tuple(electrodes.values()), f"emotiv:{subscription.headset}"
+        coupling = vendors_coupling(name, channels)
+        self.info = StreamInfo(subscription.rate, channels, name=name, coupling=coupling)
 
     def read(self) -> list[Block]:
         try:
