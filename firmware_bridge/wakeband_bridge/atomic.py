@@ -1,9 +1,13 @@
 """Replace a file in one step, so that a failed write never damages an earlier version."""
 
+import itertools
+import logging
 import os
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError, explaining
+
+_log = logging.getLogger(__name__)
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -29,6 +33,19 @@ def sync_directory(directory: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def set_aside(path: Path, kind: str) -> None:
+    """Make way for a file of this kind, where one stands that is not understood, or refuse.
+
+    Only in a service's own folders is such a file taken for damaged, and it is kept even there.
+    """
+    if str(path.parent) not in map(os.environ.get, ("STATE_DIRECTORY", "LOGS_DIRECTORY")):
+        raise InputError(f"{path}: exists and is no {kind}. Delete it, or choose another name.")
+    names = (f"{path}.damaged-{number}" for number in itertools.count(1))
+    with explaining(f"{path}: is damaged, and cannot be moved", "Check the card."):
+        moved = path.rename(next(name for name in names if not os.path.lexists(name)))
+    _log.warning("%s was damaged, and is now %s.", path, moved.name)
 
 
 def check_writable(path: Path) -> None:

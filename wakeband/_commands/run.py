@@ -134,7 +134,8 @@ def given_settings(arguments: argparse.Namespace) -> dict[str, object]:
 
 def run(arguments: argparse.Namespace) -> None:
     with stop_on_signals() as stop:
+        from wakeband_edge.runtime.last_good import settings_or_last_good
         from wakeband_edge.runtime.loop import run_monitor
 
-        settings = settings_from(arguments)
-        run_monitor(settings, open_source(settings.source, settings.source_options), stop)
+        settings, keeper = settings_or_last_good(arguments.config, given_settings(arguments))
+        run_monitor(settings, open_source(settings.source, settings.source_options), stop, keeper)

@@ -123,8 +123,10 @@ class ClipKeeper(Output):
                 self._begin_clip(notice)
         except OSError as error:  # trying again would hold up the clips that follow
             self.close()
-            self._trouble = f"{self._folder} cannot be written ({error.strerror})"
-            _log.warning("%s. The next alert tries again.", self._trouble)
+            trouble = f"{self._folder} cannot be written ({error.strerror})"
+            if trouble != self._trouble:
+                _log.warning("%s. Each alert tries again.", trouble)
+            self._trouble = trouble
 
     def close(self) -> None:
         while self._open:

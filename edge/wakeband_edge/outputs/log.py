@@ -1,6 +1,7 @@
 """Write a JSON-lines log that never outgrows its limit."""
 
 import contextlib
+import errno
 import json
 import os
 import re
@@ -9,8 +10,8 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
-from wakeband_bridge.atomic import check_writable, sync_directory
-from wakeband_bridge.errors import InputError, explaining
+from wakeband_bridge.atomic import check_writable, set_aside, sync_directory
+from wakeband_bridge.errors import explaining
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.settings import LogSettings
@@ -51,12 +52,12 @@ class RotatingLog(Output):
     def __init__(self, settings: LogSettings) -> None:
         self._path = path = settings.path
         self.name = str(path)
-        self._is_new = not path.exists()
+        self._is_new = not os.path.lexists(path)
         self._part_bytes = settings.max_megabytes * 1e6 / _PARTS
         self._compactor = Compactor() if _is_compact(settings) else None
         check_writable(path)
         with explaining(f"{path}: cannot be opened", "Choose another."):
-            self._check_is_log()
+            _make_way(path)
             self._file = self._open()
 
     def send(self, notice: Notice) -> None:
@@ -79,30 +80,24 @@ class RotatingLog(Output):
         self._file.close()
 
     def _write(self, content: dict[str, Any], sync: bool) -> None:
-        line = json.dumps(content).encode() + b"\n"
-        if self._file.closed:
-            self._file = self._open()
-        size = self._file.seek(0, os.SEEK_END)
-        if size and size + len(line) > self._part_bytes:
-            self._rotate()
-            size = 0
-        if self._file.write(line) != len(line):
-            self._file.truncate(size)
-            raise OSError("the disk is full")
-        if sync:
-            os.fsync(self._file.fileno())
-
-    def _check_is_log(self) -> None:
-        """Refuse any other kind of file, which rotation would in the end delete."""
-        if not self._path.exists():
-            return
-        if self._path.is_file():
-            with self._path.open("rb") as file:
-                start = file.read(len(LINE_START))
-            # A power cut can tear the first line, or leave zeros where it was.
-            if LINE_START.startswith(re.split(rb"\0|(?<=.)\n", start)[0]):
-                return
-        raise InputError(f"{self._path}: exists and is no wakeband log. Choose another name.")
+        line, size = json.dumps(content).encode() + b"\n", None
+        try:
+            if self._file.closed:
+                self._file = self._open()
+            size = self._file.seek(0, os.SEEK_END)
+            if size and size + len(line) > self._part_bytes:
+                self._rotate()
+                size = 0
+            if self._file.write(line) != len(line):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            if sync:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            # The line will be given again. By then the file may have been deleted to make room.
+            with contextlib.suppress(OSError, ValueError), self._file:
+                if size is not None:
+                    self._file.truncate(size)
+            raise OSError(error.strerror) from None
 
     def _open(self) -> FileIO:
         file = FileIO(self._path, "a+")
@@ -118,7 +113,23 @@ class RotatingLog(Output):
     def _rotate(self) -> None:
         self._file.close()
         parts = log_parts(self._path)
+        for part in parts[1:]:
+            _make_way(part)
         for age in reversed(range(1, _PARTS)):
             if parts[age - 1].exists():
                 parts[age - 1].replace(parts[age])
         self._file = self._open()
+
+
+def _make_way(path: Path) -> None:
+    """Keep any other kind of file out of the log's parts, as rotation would delete it."""
+    if not path.exists():
+        return
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(len(LINE_START))
+            # A power cut can tear the first line, or leave zeros where it was.
+            if LINE_START.startswith(re.split(rb"\0|(?<=.)\n", start)[0]):
+                return
+    set_aside(path, "wakeband log")

@@ -5,7 +5,6 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing
 from typing import Literal, NamedTuple
 
-from wakeband_bridge.atomic import check_writable
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import Source, open_source, stream_events
 from wakeband_bridge.sources.device import CONNECTING, Unavailable
@@ -51,8 +50,6 @@ def check_setup(settings: RunSettings) -> Iterator[Finding]:
     try:
         with closing(Store(settings)) as store:
             monitor = store.load()
-        if settings.save_stream:
-            check_writable(settings.save_stream)
         for bundle in monitor.bundles:
             electrodes = ", ".join(bundle.channels)
             yield Finding("ok", "bundle", f"it passes its self-test, and reads {electrodes}")

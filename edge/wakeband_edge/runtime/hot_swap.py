@@ -1,6 +1,7 @@
 """Replace a running bundle with a new one, without a gap in the decisions."""
 
 import logging
+from contextlib import suppress
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
@@ -21,7 +22,9 @@ class HotSwap:
 
     def __init__(self, settings: RunSettings, store: Store) -> None:
         self._settings, self._store = settings, store
-        self._may_fall_back = True
+        self._spare: Monitor | None = None
+        """Until a source connects: the last good bundles, or the named ones if those are in use."""
+        self._why_spare: str | None = None
         self._info: StreamInfo | None = None
         self.successor: Monitor | None = None
         self._replaces = 0
@@ -34,14 +37,18 @@ class HotSwap:
         try:
             self._start_with(store.load())
         except InputError as error:
-            if not self.recover(error):
+            if not (copies := store.copies_to_try()):
                 raise
+            self._start_with(store.load(copies))
+            self._report(str(error))
 
     def connect(self, info: StreamInfo) -> None:
         self.monitor.handle(info)
-        for index, bundle in enumerate(self.monitor.bundles if self._may_fall_back else ()):
+        if self._why_spare:
+            self._report(self._why_spare)
+        for index, bundle in enumerate(() if self._info else self.monitor.bundles):
             self._store.keep_bundle(index, bundle)
-        self._may_fall_back = False
+        self._spare = self._why_spare = None
         self._info, self._proven_wanted = info, self.wanted
         self._connect_successor()
 
@@ -50,16 +57,25 @@ class HotSwap:
         if self.wanted != self._proven_wanted:
             self._reject_successor(error)
             return True
-        copies = self._store.copies_to_try() if self._may_fall_back else []
-        self._may_fall_back = False
-        if copies:
-            names = ", ".join(str(self._settings.fallback_bundles[index]) for index in copies)
-            _log.warning("Falling back on %s. %s", names, error)
-            self._start_with(self._store.load(copies))
-        return bool(copies)
+        if not (self._info or self._spare) and (copies := self._store.copies_to_try()):
+            with suppress(InputError):
+                self._spare = self._store.load(copies)
+        if self._spare is None or _contents(self._spare) == _contents(self.monitor):
+            return False
+        # If the last good bundles fare no better, the named ones get the next try.
+        monitor, self._spare = self._spare, self.monitor
+        self._start_with(monitor)
+        self._why_spare = None if self._why_spare else str(error)
+        return self._why_spare is not None
 
     def poll_for_new_bundle(self) -> None:
         if loaded := self._store.poll(self.monitor.bundles):
+            if self._info is None:  # nothing is monitored yet, and this bundle may be the cure
+                with suppress(InputError):
+                    self._start_with(self._store.load())
+                    self._spare = self._why_spare = None
+                    self._report(None)
+                    return
             _log.info("Loaded a new bundle. The old one decides until the new one is ready.")
             if self.successor and loaded[0] != self._replaces:
                 self._store.look_again(loaded[0])  # one at a time
@@ -77,6 +93,9 @@ class HotSwap:
             self._kept_profile = profile
             self._store.keep_profile(profile)
         return decisions
+
+    def _report(self, why: str | None) -> None:
+        self._store.report(self._settings.bundles[0], why and f"Using the last good bundle. {why}")
 
     def _start_with(self, monitor: Monitor) -> None:
         self.monitor = monitor
@@ -125,5 +144,10 @@ class HotSwap:
             self.monitor.replace(self._replaces, successor.pipelines[0])
             self.successor = None
             self._describe()
+            self._report(None)
             self._store.keep_bundle(self._replaces, successor.bundle)
             _log.info("The new bundle is in charge. It reads %s.", ", ".join(successor.channels))
+
+
+def _contents(monitor: Monitor) -> list[bytes]:
+    return [bundle.to_bytes() for bundle in monitor.bundles]

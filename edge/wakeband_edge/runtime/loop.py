@@ -23,7 +23,7 @@ from wakeband_edge.runtime.store import Store
 from wakeband_edge.runtime.watchdog import Watchdog
 
 SHOW_ERROR_SECONDS = 10.0
-"""How long a service shows why it cannot monitor, before it exits and is started again."""
+"""How long a service shows why it cannot monitor, before it tries the source again."""
 _log = logging.getLogger(__name__)
 
 
@@ -38,26 +38,22 @@ def run_monitor(
     with ExitStack() as stack:
         if source.live:
             stack.enter_context(messages_in_background())
-        store = stack.enter_context(closing(Store(settings)))
+        watchdog = stack.enter_context(closing(Watchdog()))
+        # Someone at a terminal can mend a setting at once. A service must go on without it.
+        unattended = watchdog.active and source.live
+        store = Store(settings, live=source.live, unattended=unattended)
+        stack.callback(store.close)
         monitors = HotSwap(settings, store)
         controls = RunControls(monitors, settings.mute_seconds, calibration)
-        watchdog = Watchdog()
-        stack.callback(watchdog.close)
-        # Someone at a terminal can mend a setting at once. A service must go on without it.
-        tolerate = (InputError if watchdog.active else OutputUnavailable,) * source.live
+        tolerate = (Exception if unattended else OutputUnavailable,) * source.live
         outputs = open_outputs(settings, controls, live=source.live, tolerate=tolerate)
-        outputs += more_outputs
+        outputs += [*more_outputs, store]
         dispatcher = Dispatcher(outputs, finite=not source.live, stop=stop)
         # The outputs hear of a stop before the device is released, which can take seconds.
         streams = stack.enter_context(ExitStack())
         stack.callback(lambda: dispatcher.close(monitors.bundle_info))
-        events = _events(source, monitors, stop, unattended=watchdog.active and source.live)
+        events = _events(source, monitors, stop, unattended=unattended)
         streams.enter_context(closing(events))
-        if settings.save_stream:
-            from wakeband_bridge.files.edf_writer import saving
-
-            events = saving(events, settings.save_stream, live=source.live)
-            streams.enter_context(closing(events))
         stack.callback(watchdog.stopping)
         if source.live:
             listen_to_keyboard(controls)
@@ -88,7 +84,7 @@ def _events(
 ) -> Generator[StreamEvent, None, None]:
     """Yield the source's events on one timeline, even if a new bundle has it opened again."""
     start = end = 0.0
-    rate = 1.0
+    rate, problem = 1.0, ""
     while True:
         wanted, pace = monitors.wanted, monitors.bundle_info.hop
         bundle = monitors.monitor.bundle
@@ -115,11 +111,15 @@ def _events(
                     return
         except InputError as error:
             if not monitors.recover(error):
-                until = end + SHOW_ERROR_SECONDS * unattended
-                while end < until and not stop.wait(REPEAT_SILENCE):
+                if not unattended:
+                    raise
+                if problem != (problem := str(error)):
+                    _log.warning("%s Trying again until it is mended.", problem)
+                for _ in range(round(SHOW_ERROR_SECONDS / REPEAT_SILENCE)):
+                    if stop.wait(REPEAT_SILENCE):
+                        return
                     end += REPEAT_SILENCE
-                    yield Silence(end, str(error))
-                raise
+                    yield Silence(end, problem)
         start = end = end + (time.monotonic() - left_at if left_at else 0.0)
 
 

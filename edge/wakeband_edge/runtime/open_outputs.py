@@ -6,7 +6,6 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.outputs.console import Console, JsonLines
 from wakeband_edge.outputs.notice import Notice
@@ -46,7 +45,7 @@ def openers(settings: RunSettings, controls: Controls) -> Iterator[tuple[str, Op
 
 
 def open_outputs(
-    settings: RunSettings, controls: Controls, *, live: bool, tolerate: tuple[type[InputError], ...]
+    settings: RunSettings, controls: Controls, *, live: bool, tolerate: tuple[type[Exception], ...]
 ) -> list[Output]:
     """Open every output. One that fails with a `tolerate` error is tried again during the run."""
     opened: list[Output] = [JsonLines() if settings.json else Console(live=live)]
@@ -66,7 +65,7 @@ def open_outputs(
 class _UnopenedOutput(Output):
     """Fails in place of an output that could not be opened, and passes notices on once it is."""
 
-    def __init__(self, name: str, opener: Opener, error: InputError) -> None:
+    def __init__(self, name: str, opener: Opener, error: Exception) -> None:
         self.name, self._opener, self._error = name, opener, str(error).rstrip(".")
         self.takes = "latest"
         self._outputs: list[Output] = []
@@ -93,7 +92,7 @@ class _UnopenedOutput(Output):
                 self.takes = "everything"
                 if self._info:
                     self.listen(self._info)
-            except InputError as error:
+            except Exception as error:  # a damaged card can make an import or a look fail
                 self._error = str(error).rstrip(".")
         if not self._outputs:
             raise OSError(self._error)

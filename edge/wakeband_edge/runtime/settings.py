@@ -88,9 +88,12 @@ class RunSettings:
         return bool(self.sound or (self.gpio and self.gpio.buzzer is not None))
 
 
-def load_settings(path: Path | None, flags: Mapping[str, object] | None = None) -> RunSettings:
-    """Read the file, if there is one. `flags`, by keys like `mqtt.url`, override it."""
-    text = read_text(path) if path else ""
+def load_settings(
+    path: Path | None, flags: Mapping[str, object] | None = None, text: str | None = None
+) -> RunSettings:
+    """Read the file, or `text` in its place. `flags`, by keys like `mqtt.url`, override it."""
+    if text is None:
+        text = read_text(path) if path else ""
     try:
         table = _parse(text, path.parent) if path else {}
         for key, value in (flags or {}).items():

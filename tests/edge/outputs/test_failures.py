@@ -15,7 +15,6 @@ import pytest
 
 from tests.support.bundles import small_bundle
 from tests.support.outputs import Presses, Recorder, dispatching, mock_pins, notice, wait_until
-from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import open_source
 from wakeband_edge.outputs import dispatcher, gpio, rhythms
 from wakeband_edge.outputs.console import Console, JsonLines
@@ -116,7 +115,9 @@ def test_pins_that_cannot_be_opened_stop_nothing_and_are_taken_once_free(tmp_pat
             wait_until(lambda: any(change.state for change in pins.pin(23).states))
 
 
-def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, monkeypatch, caplog):
+def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_and_stays(
+    tmp_path, monkeypatch, caplog
+):
     caplog.set_level(logging.INFO)
     mistakes = {"source": f"cyton:{tmp_path}/port", "command__run": ("no-such-program",)}
     with monitoring(tmp_path, **mistakes) as (notices, run):
@@ -126,7 +127,9 @@ def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_first(tmp_path, mon
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(tmp_path / "notify"))
         with monitoring(tmp_path, **mistakes) as (notices, run):
-            assert isinstance(run.exception(60), InputError)
+            wait_until(lambda: len(notices) > 3)
+    assert run.result() is None
+    assert caplog.text.count("lacks AF7") == 1
     assert "lacks AF7" in notices[0].decision.reason
     assert rhythms.sound_rhythm(notices[0]) == rhythms.SIGNAL_TONE
     assert "no-such-program" in notices[0].failed_outputs["the command"]

@@ -127,12 +127,44 @@ def test_a_bundle_for_other_hardware_is_refused_now_and_after_a_restart(
 ):
     options = {"fallback_bundle": path.with_name("good"), "powers_down": powers_down}
     alien = small_bundle(channels=("O1", "O2"))
-    for actions, told in [({10: lambda: alien.save(path)}, "Keeping the"), ({}, "Falling back")]:
+    for actions, told in [
+        ({10: lambda: alien.save(path)}, "Keeping the"),
+        ({}, "Using the last good bundle"),
+    ]:
         notices = run(actions, **options)
         assert (in_charge(notices), notices[-1].decision.state) == ([OLD], "ok")
         assert told in caplog.text
     path.write_bytes(b"torn")
     assert in_charge(run({}, **options)) == [OLD]
+
+
+def test_a_bundle_is_not_given_up_for_an_error_that_the_last_good_one_meets_too(
+    run, path, monkeypatch
+):
+    small_bundle(channels=NEW).save(copy := path.with_name("good"))
+    monkeypatch.setenv("NOTIFY_SOCKET", str(path.with_name("notify")))
+    monkeypatch.setattr(loop, "SHOW_ERROR_SECONDS", 0)
+    errors, connect = [InputError("Permission denied.")] * 2, loop.HotSwap.connect
+
+    def refuse_twice(self, info):
+        if errors:
+            raise errors.pop()
+        connect(self, info)
+
+    monkeypatch.setattr(loop.HotSwap, "connect", refuse_twice)
+    notices = run({}, fallback_bundle=copy)
+    assert (in_charge(notices), notices[-1].failed_outputs) == ([OLD], {})
+
+
+def test_a_service_whose_bundle_does_not_suit_takes_up_a_new_one(run, path, monkeypatch):
+    small_bundle(channels=("O1", "O2")).save(path)
+    monkeypatch.setenv("NOTIFY_SOCKET", str(path.with_name("notify")))
+    monkeypatch.setattr(loop, "REPEAT_SILENCE", 0.01)
+    monkeypatch.setattr(loop, "SHOW_ERROR_SECONDS", 0.05)
+    monkeypatch.setattr(loop._log, "warning", lambda *_: small_bundle(channels=NEW).save(path))
+    notices = run({})
+    assert in_charge(notices) == [("O1", "O2"), NEW]
+    assert (notices[0].decision.state, notices[-1].decision.state) == ("no_signal", "ok")
 
 
 def test_inputs_that_were_powered_down_are_switched_on_and_the_pause_is_shown(run, path):
