@@ -14,6 +14,7 @@ from wakeband_bridge.emulators.bluetooth import emulated_muse
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.sources import open_source
 from wakeband_edge.outputs import gpio, rhythms, sound, speech
+from wakeband_edge.outputs import pins as pin_access
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.runtime.loop import run_monitor
 from wakeband_edge.runtime.settings import load_settings
@@ -177,6 +178,7 @@ def test_a_drive_by_sound_and_button_is_told_by_the_review(tmp_path, monkeypatch
         for target, name, value in [
             (os, "fsync", note_sync),
             (gpio, "time", SimpleNamespace(monotonic=lambda: driver.t)),
+            (pin_access, "time", SimpleNamespace(monotonic=lambda: driver.t)),
             (sound.Speaker, "play", driver.hear),
             (sound, "_ALARM_FILE", 0.1),
             (sound.Sound, "start", lambda own: start(own) or setattr(driver, "speaker", own)),

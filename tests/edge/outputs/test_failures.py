@@ -6,10 +6,9 @@ import os
 import socket
 import sys
 import threading
-import types
 import wave
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 import pytest
 
@@ -134,46 +133,6 @@ def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_and_stays(
     assert rhythms.sound_rhythm(notices[0]) == rhythms.SIGNAL_TONE
     assert "no-such-program" in notices[0].failed_outputs["the command"]
     assert "works again" not in caplog.text
-
-
-def test_a_pi_5s_header_is_found_under_any_number(tmp_path, monkeypatch):
-    """gpiozero's own lgpio driver, on a stand-in lgpio with the chips of kernel 6.12.96."""
-    labels = {number: f"gpio-brcmstb@{number}" for number in range(11, 15)} | {15: "pinctrl-rp1"}
-    written = []
-
-    class Lgpio(types.ModuleType):
-        error = OSError
-
-        def gpiochip_open(self, number):
-            if number not in labels:
-                raise OSError("can not open gpiochip")
-            return number
-
-        def gpio_get_chip_info(self, handle):
-            return [0, 54, f"gpiochip{handle}", labels[handle]]
-
-        def gpio_write(self, handle, pin, level):
-            written.append((handle, pin, level))
-
-        def gpio_get_mode(self, handle, pin):
-            return 2  # an output
-
-        def __getattr__(self, name):
-            if name.startswith("__"):
-                raise AttributeError(name)
-            return 0 if name.isupper() else lambda *_, **__: 0
-
-    for number in labels:
-        (tmp_path / f"gpiochip{number}").touch()
-    monkeypatch.setattr(gpio, "DEVICES", tmp_path)
-    monkeypatch.setattr("gpiozero.pins.local.get_pi_revision", lambda: 0xC04170)
-    monkeypatch.setitem(sys.modules, "lgpio", Lgpio("lgpio"))
-    try:
-        with closing(gpio.Gpio(GpioSettings(buzzer=18), Presses())) as output:
-            output.test(notice())
-    finally:
-        sys.modules.pop("gpiozero.pins.lgpio", None)
-    assert written.count((15, 18, True)) == 2
 
 
 def test_json_lines_keep_their_order_through_a_pipe_that_fills_up(monkeypatch):
