@@ -106,7 +106,7 @@ def add_recording_arguments(group: argparse._ActionsContainer) -> None:
         const={},
         dest="lsl.name",
         metavar="NAME",
-        help="publish the LSL streams NAME-decisions and NAME-events (default wakeband)",
+        help="publish the LSL streams NAME-decisions, -markers and -events (default wakeband)",
     )
 
 

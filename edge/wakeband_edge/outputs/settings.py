@@ -86,7 +86,7 @@ class WebSettings:
 @dataclass(frozen=True)
 class LslSettings:
     name: str = "wakeband"
-    """What the names of the two streams begin with."""
+    """What the names of the streams begin with."""
 
     def __post_init__(self) -> None:
         if not (self.name.strip() and self.name.isprintable()):
