@@ -293,13 +293,6 @@ function ask(action) {
   element("question").showModal();
 }
 
-function toggleSound() {
-  const on = speaker.toggle();
-  element("sound").classList.toggle("on", on);
-  element("sound").setAttribute("aria-pressed", on);
-  setText("sound", on ? "Phone sounds" : "Phone is silent");
-}
-
 const ACTIONS = {
   acknowledge: () => press("acknowledge"),
   mute: () => press(latest.muted ? "unmute" : "mute"),
@@ -308,9 +301,8 @@ const ACTIONS = {
   recalibrate: () => ask("recalibrate"),
   mark_false: () => ask("mark_false"),
   no: () => element("question").close(),
-  sound: toggleSound,
 };
 for (const [id, action] of Object.entries(ACTIONS)) element(id).addEventListener("click", action);
 element("drives").href = `drives${location.search}`;
-keepScreenOn(element("awake"));
+followPhone();
 follow();

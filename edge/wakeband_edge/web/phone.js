@@ -1,29 +1,51 @@
 "use strict";
 
+const HIDDEN_WARNING = [[0.3, 0.05, 660], [0.3, 0.05, 520], [0.5, 0, 330]];
+const PIP = [[0.12, 0, 880]];
+
 // Plays the monitor's rhythms: lists of [seconds on, seconds off, pitch]. A browser allows sound
 // only after a tap.
 const speaker = {
+  wanted: false,
   context: null,
   rhythm: [],
   source: null,
+  clock: null,
+  frozen: false,
 
-  toggle() {
-    if (this.context) {
-      this.context.close();
-      this.context = this.source = null;
-      return false;
-    }
+  get sounds() {
+    return this.context?.state === "running" && !this.frozen;
+  },
+
+  // A context that was interrupted may never work again, so each start makes a new one.
+  set(wanted) {
+    this.context?.close().catch(() => {});
+    Object.assign(this, { wanted, context: null, source: null, clock: null, frozen: false });
+    if (!wanted || !window.AudioContext) return;
     if (navigator.audioSession) navigator.audioSession.type = "playback"; // past an iPhone's switch
     this.context = new AudioContext();
-    this.play(this.rhythm.length ? this.rhythm : [[0.12, 0, 880]], this.rhythm.length > 0);
-    return true;
+    this.context.onstatechange = showPhone;
+    this.play(this.rhythm, true);
+    this.once(PIP);
+  },
+
+  // After a call, an iPhone's context can claim to run while its clock stands still. To resume it
+  // during the call is what leads to that.
+  check() {
+    const { state, currentTime } = this.context ?? {};
+    this.frozen = state === "running" && currentTime === this.clock;
+    this.clock = state === "running" ? currentTime : null;
+    if (state === "suspended") this.context.resume().catch(() => {});
   },
 
   follow(rhythm) {
-    if (this.context && this.context.state !== "running") this.context.resume().catch(() => {});
     if (JSON.stringify(rhythm) === JSON.stringify(this.rhythm)) return;
     this.rhythm = rhythm;
     if (this.context) this.play(rhythm, true);
+  },
+
+  once(rhythm) {
+    if (this.context && !this.rhythm.length) this.play(rhythm, false);
   },
 
   // A looped buffer keeps time even when the browser slows the page's timers.
@@ -52,27 +74,69 @@ const speaker = {
 };
 
 // Plain HTTP has no navigator.wakeLock. But a browser keeps the screen on while a live video plays
-// in view, however small it is, and a canvas can supply one.
-function keepScreenOn(video) {
-  function playVideo() {
-    if (!video.srcObject) {
-      const canvas = Object.assign(document.createElement("canvas"), { width: 16, height: 16 });
-      const draw = () => canvas.getContext("2d").fillRect(0, 0, 16, 16);
+// in view, however small it is. All but Chrome want it to have sound, and so a tap.
+const screenLock = {
+  video: document.getElementById("awake"),
+  needsSound: !/Chrome\//.test(navigator.userAgent),
+  lock: null,
+  canvas: null,
+  silence: null,
+
+  get held() {
+    const { lock, video, needsSound } = this;
+    return lock?.released === false || (!video.paused && !(needsSound && video.muted));
+  },
+
+  async request() {
+    this.lock = await navigator.wakeLock?.request("screen").catch(() => null);
+    if (!this.held) this.playVideo();
+    showPhone();
+  },
+
+  playVideo(tapped = false) {
+    if (!this.canvas) {
+      this.canvas = Object.assign(document.createElement("canvas"), { width: 16, height: 16 });
+      const draw = () => this.canvas.getContext("2d").fillRect(0, 0, 16, 16);
       draw();
-      video.srcObject = canvas.captureStream();
       setInterval(draw, 1000);
+      this.video.srcObject = this.canvas.captureStream();
     }
-    video.play().catch(() => {}); // a phone that saves power waits for the next tap
-  }
+    if (tapped && this.needsSound && window.AudioContext) {
+      this.silence?.close().catch(() => {});
+      this.silence = new AudioContext();
+      const { stream } = this.silence.createMediaStreamDestination();
+      stream.addTrack(this.video.srcObject.getVideoTracks()[0]);
+      Object.assign(this.video, { srcObject: stream, muted: false });
+    }
+    this.video.play().catch(() => {}); // a phone that saves power waits for the next tap
+  },
+};
 
-  function hold() {
-    if (document.hidden) return;
-    if (navigator.wakeLock) navigator.wakeLock.request("screen").catch(playVideo);
-    else playVideo();
-  }
-
-  document.addEventListener("visibilitychange", hold);
-  document.addEventListener("click", () => video.srcObject && video.paused && playVideo());
-  hold();
+function showPhone() {
+  const { wanted, sounds } = speaker;
+  const broken = wanted && !sounds;
+  let note = sounds ? "This phone sounds only while this page is in view." : "This phone will not sound the alarm.";
+  if (broken) note = window.AudioContext ? "This phone cannot sound now. Tap to restore it." : "This browser cannot sound.";
+  else if (!screenLock.held) note += " Its screen may sleep: tap to keep it on.";
+  setText("phone", note);
+  element("phone").classList.toggle("warning", broken || !screenLock.held);
+  setText("sound", sounds ? "Phone sounds" : broken ? "Restore sound" : "Phone is silent");
+  element("sound").classList.toggle("on", sounds);
+  element("sound").setAttribute("aria-pressed", sounds);
 }
 
+function followPhone() {
+  document.addEventListener("click", ({ target }) => {
+    if (target.id === "sound") speaker.set(!speaker.sounds);
+    else if (speaker.wanted && !speaker.sounds) speaker.set(true);
+    if (!screenLock.held) screenLock.playVideo(true);
+    showPhone();
+  });
+  // A phone soon freezes a hidden page, which can then sound neither an alarm nor its own loss.
+  document.addEventListener("visibilitychange", () => {
+    if (document.hidden) speaker.once(HIDDEN_WARNING);
+    else screenLock.request();
+  });
+  setInterval(() => (speaker.check(), showPhone()), 1000);
+  screenLock.request();
+}

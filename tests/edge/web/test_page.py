@@ -188,6 +188,54 @@ def test_the_phone_plays_the_monitors_rhythm_once_it_is_allowed_to(phone):
     assert wait_until(playing) == [5, True]
 
 
+IPHONE = "Mozilla/5.0 (iPhone; CPU iPhone OS 18_5 like Mac OS X) AppleWebKit/605.1.15 Safari/604.1"
+
+
+def test_an_iphone_gets_a_video_with_sound_and_is_asked_for_the_tap_that_this_takes(phone):
+    page, note = phone.page, phone.page.locator("#phone")
+    has_sound = """() => { const { paused, muted, srcObject } = element("awake");
+        return !paused && !muted && srcObject.getTracks().length === 2 }"""
+    expect(note).to_have_text("This phone will not sound the alarm.")
+    page.click("#headline")
+    assert not page.evaluate(has_sound)  # it would pause an Android's music for nothing
+    page.add_init_script(f"Object.defineProperty(navigator, 'userAgent', {{value: '{IPHONE}'}})")
+    page.reload()
+    for _ in range(2):
+        expect(note).to_contain_text("may sleep")
+        page.click("#headline")
+        expect(note).not_to_contain_text("may sleep")
+        assert page.evaluate(has_sound)
+        page.evaluate("() => element('awake').pause()")  # as a call does
+
+
+@pytest.mark.parametrize("fault", ["state: {value: 'interrupted'}", "currentTime: {value: 7}"])
+def test_a_phone_that_has_lost_its_sound_says_so_until_a_tap_restores_it(phone, fault):
+    page, button = phone.page, phone.page.locator("#sound")
+    phone.show()
+    button.click()
+    expect(button).to_have_text("Phone sounds")
+    resume = "resume: {value: async () => (window.resumed = true)}"
+    page.evaluate(f"() => {{ Object.defineProperties(speaker.context, {{{fault}, {resume}}}) }}")
+    phone.show("alert")
+    expect(page.locator("#phone")).to_contain_text("cannot sound")
+    assert (button.inner_text(), page.evaluate("() => window.resumed")) == ("Restore sound", None)
+    page.click("#headline")
+    expect(button).to_have_text("Phone sounds")
+    assert page.evaluate("() => speaker.source.loop")
+
+
+def test_a_page_that_is_hidden_warns_of_it_unless_the_alarm_sounds(phone):
+    hide = """() => { Object.defineProperty(document, "hidden", { value: true });
+        document.dispatchEvent(new Event("visibilitychange"));
+        return [speaker.source.loop, speaker.source.buffer.duration] }"""
+    phone.show()
+    phone.page.click("#sound")
+    expect(phone.page.locator("#phone")).to_contain_text("only while this page is in view")
+    assert phone.page.evaluate(hide) == [False, pytest.approx(1.2, abs=0.01)]
+    phone.show("alert")
+    assert phone.page.evaluate(hide) == [True, pytest.approx(2, abs=0.01)]
+
+
 def test_a_double_tap_recalibrates_nothing_and_an_alert_sweeps_the_question_away(phone):
     phone.show()
     phone.page.dblclick("#recalibrate")
