@@ -84,12 +84,14 @@ const screenLock = {
 
   get held() {
     const { lock, video, needsSound } = this;
-    return lock?.released === false || (!video.paused && !(needsSound && video.muted));
+    const plays = !video.paused && video.readyState >= video.HAVE_CURRENT_DATA;
+    return lock?.released === false || (plays && !(needsSound && video.muted));
   },
 
   async request() {
     this.lock = await navigator.wakeLock?.request("screen").catch(() => null);
-    if (!this.held) this.playVideo();
+    if (!this.held && this.canvas) this.video.play().catch(() => {});
+    else if (!this.held) this.playVideo();
     showPhone();
   },
 
@@ -99,15 +101,19 @@ const screenLock = {
       const draw = () => this.canvas.getContext("2d").fillRect(0, 0, 16, 16);
       draw();
       setInterval(draw, 1000);
-      this.video.srcObject = this.canvas.captureStream();
     }
+    const stream = this.canvas.captureStream();
     if (tapped && this.needsSound && window.AudioContext) {
       this.silence?.close().catch(() => {});
       this.silence = new AudioContext();
-      const { stream } = this.silence.createMediaStreamDestination();
-      stream.addTrack(this.video.srcObject.getVideoTracks()[0]);
-      Object.assign(this.video, { srcObject: stream, muted: false });
+      const track = this.silence.createMediaStreamDestination();
+      const zeros = new ConstantSourceNode(this.silence, { offset: 0 });
+      zeros.connect(track); // WebKit waits for samples before it plays
+      zeros.start();
+      stream.addTrack(track.stream.getAudioTracks()[0]);
     }
+    this.video.srcObject?.getTracks().forEach((each) => each.stop());
+    Object.assign(this.video, { srcObject: stream, muted: !stream.getAudioTracks().length });
     this.video.play().catch(() => {}); // a phone that saves power waits for the next tap
   },
 };
