@@ -1,17 +1,21 @@
 import json
 import logging
+import socket
 import threading
+from contextlib import closing, suppress
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
 from tests.support.cortex import cortex, source_for
+from tests.support.outputs import wait_until
 from tests.support.streams import reading
 from wakeband_bridge.emulators.cortex.service import OFFSET
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.sources import emotiv
 from wakeband_bridge.sources.device import Unavailable
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 
@@ -189,14 +193,15 @@ def test_a_monitor_that_runs_past_the_limit_authorizes_again():
 
 
 @pytest.mark.parametrize("restart", [False, True])
-def test_a_licence_that_is_bought_after_a_refusal_takes_effect(restart):
+def test_a_licence_that_is_bought_after_a_refusal_takes_effect(restart, monkeypatch):
+    monkeypatch.setattr(emotiv, "_REST_SECONDS", 0)
     with cortex("refuse") as emulator:
         source, emulator.service.quota = source_for(emulator), 100
-        with pytest.raises(InputError, match="-32016"):
+        with pytest.raises(InputError, match="lacks the scope eeg"):
             connect(source)
         emulator.faults.clear()
         connect(source_for(emulator) if restart else source).close()
-    assert emulator.service.sessions_opened == 2
+    assert emulator.service.sessions_opened == 1
 
 
 @pytest.mark.parametrize("restart", [False, True])
@@ -214,7 +219,7 @@ def test_a_token_that_cannot_be_saved_costs_a_warning_only(tmp_path, monkeypatch
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
     with cortex() as emulator:
         connect(source_for(emulator)).close()
-    assert "next start will need the internet" in caplog.text
+    assert caplog.text.count("next start will need the internet") == 1
 
 
 def test_a_scan_is_left_to_finish():
@@ -226,7 +231,7 @@ def test_a_scan_is_left_to_finish():
     assert emulator.service.scans_interrupted == 0
 
 
-REFUSALS = [("refuse", "-32016.*licence that includes it"), ("quota", "-32019.*no sessions left")]
+REFUSALS = [("refuse", "Raw EEG.*licence that includes it"), ("quota", "-32019.*no sessions left")]
 
 
 @pytest.mark.parametrize(("fault", "advice"), REFUSALS)
@@ -256,7 +261,47 @@ def test_a_model_that_reads_other_electrodes_is_refused():
     with cortex(headset="insight") as emulator:
         with pytest.raises(InputError, match="lacks F3, which the model reads"):
             connect(source_for(emulator), ("AF3", "F3"))
-        assert emulator.service.session is None
+        assert (emulator.service.sessions_opened, emulator.service.quota) == (0, 0)
+
+
+@pytest.mark.parametrize("fault", ["flex", "refused", "quota", "silence"])
+def test_a_day_of_tries_that_each_cost_a_session_spends_few(fault, monkeypatch):
+    clock, charges = [0.0], []
+    monkeypatch.setattr(emotiv, "now", lambda: clock[0])
+    with cortex(*{"quota", "silence"} & {fault}) as emulator:
+        service, source = emulator.service, source_for(emulator)
+        authorize = service._authorize
+        service._authorize = lambda given: charges.append(given["debit"]) or authorize(given)
+        if fault == "flex":
+            emulator.headset.id = "EPOCFLEX-EMULATED"
+        if fault == "refused":
+            service._subscribe = lambda _: {"failure": [{"code": -32016}]}
+        while clock[0] < 86_400:
+            with suppress(InputError, Unavailable):
+                connect(source, ("Cz",) if fault == "flex" else None).close()
+            clock[0] += 10
+    assert 24 <= sum(charges) <= 33
+
+
+def test_sessions_that_bring_eeg_are_replaced_at_once(monkeypatch):
+    monkeypatch.setattr(emotiv, "_WORTH_SECONDS", 0.1)
+    with cortex() as emulator:
+        source = source_for(emulator)
+        for _ in range(5):
+            with closing(connect(source)) as stream:
+                wait_until(lambda: stream.read() and stream.seconds > 0.1)
+    assert emulator.service.sessions_opened == 5
+
+
+def test_a_second_computer_that_does_not_answer_is_given_the_tunnel(monkeypatch):
+    def refuse(*_):
+        raise ConnectionRefusedError(111, "Connection refused")
+
+    with cortex() as emulator, monkeypatch.context() as patch:
+        patch.setattr(socket, "create_connection", refuse)
+        emulator.url = "wss://laptop.invalid:6868"
+        with pytest.raises(Unavailable, match=r"only its own computer.*SSH tunnel"):
+            connect(source_for(emulator))
 
 
 def test_a_server_that_the_ca_does_not_vouch_for_gets_no_credentials(tmp_path):

@@ -130,8 +130,9 @@ class CortexService:
                 old = self._check_token(params, days=math.inf)
                 return {"cortexToken": self._new_token(has_eeg=old.has_eeg)}
             case "getLicenseInfo":
-                self._check_token(params)
-                return {"isOnline": not self._faults.active("offline"), "license": self._limits()}
+                scopes = ["eeg", "pm"] if self._check_token(params).has_eeg else []
+                licence = {"scopes": scopes, **self._limits()}
+                return {"isOnline": not self._faults.active("offline"), "license": licence}
             case "queryHeadsets":
                 return [] if self._faults.active("off") else [self._describe_headset()]
             case "controlDevice":

@@ -12,7 +12,7 @@ import numpy as np
 from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS, vendors_coupling
-from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
+from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
 from wakeband_bridge.sources.emotiv.client import (
     STREAM_ENDINGS,
     Client,
@@ -20,7 +20,7 @@ from wakeband_bridge.sources.emotiv.client import (
     Message,
     Transport,
 )
-from wakeband_bridge.sources.emotiv.handshake import Account, Subscription
+from wakeband_bridge.sources.emotiv.handshake import Account, Subscription, check_electrodes
 from wakeband_bridge.sources.emotiv.settings import (
     Endpoint,
     TokenFile,
@@ -33,7 +33,12 @@ from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
 
 _REST_SECONDS = 30.0
-"""The wait after a lasting refusal, as each try may spend a session of the licence."""
+"""The wait after a lasting refusal."""
+_LONGEST_REST = 3600.0
+_FREE_SESSIONS = 2
+"""How many sessions in a row may be wasted before the waits begin."""
+_WORTH_SECONDS = 10.0
+"""How much EEG a session must bring, or it was wasted."""
 
 _MOST_MESSAGES = 20_000
 """The limit for one read, so that it always ends."""
@@ -54,6 +59,9 @@ class Emotiv(Device):
     def __init__(self, name: str, endpoint: Endpoint, account: Account) -> None:
         self.name, self._endpoint, self._account = name, endpoint, account
         self._has_streamed = False
+        self._stream: CortexStream | None = None
+        self._wasted = 0
+        self._rest_until, self._problem = -math.inf, ""
 
     def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
         if not re.match(r"emotiv($|:(?!.*flex)(epoc|insight))", self.name.lower()):
@@ -62,31 +70,46 @@ class Emotiv(Device):
         return [StreamInfo(256, each.electrodes, name=name) for name, each in models.items()]
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> Connection:
+        last, self._stream = self._stream, None
+        if last and last.seconds >= _WORTH_SECONDS:
+            self._wasted = 0
+        elif last:
+            self._rest("emotiv: Cortex sends next to no EEG.", wasted=True)
+        if (left := self._rest_until - now()) > 0:
+            raise Unavailable(self._problem, retry_after=left)
+        charges = self._account.charges
         try:
-            stream = self._open(wanted, cancel)
+            self._stream = self._open(wanted, cancel)
         except CortexError as error:
+            wasted = self._account.charges > charges
+            rest = self._rest(f"emotiv: {error}.", wasted=wasted, lasting=error.lasting)
             if error.lasting and not self._has_streamed:
-                raise InputError(f"emotiv: {error}.") from None
-            rest = _REST_SECONDS if error.lasting else 0.0
-            raise Unavailable(f"emotiv: {error}.", retry_after=rest) from None
+                raise InputError(self._problem) from None
+            raise Unavailable(self._problem, retry_after=rest) from None
         self._has_streamed = True
-        return stream
+        return self._stream
+
+    def _rest(self, problem: str, *, wasted: bool, lasting: bool = False) -> float:
+        """Put off the next try, for twice as long after each session that was spent in vain."""
+        seconds = _REST_SECONDS * lasting
+        self._wasted += wasted
+        if wasted and self._wasted > _FREE_SESSIONS:
+            seconds = min(
+                _REST_SECONDS * 2 ** min(self._wasted - _FREE_SESSIONS, 16), _LONGEST_REST
+            )
+            problem += f" To spare the licence, the next try is in {seconds / 60:.0f} min."
+        self._rest_until, self._problem = now() + seconds, problem
+        return seconds
 
     def _open(self, wanted: Wanted, cancel: threading.Event) -> "CortexStream":
         with ExitStack() as stack:
             client = Client(Transport(self._endpoint), cancel)
             stack.callback(client.close)
-            subscription = self._account.subscribe(client)
+            subscription = self._account.subscribe(client, wanted)
             stack.callback(self._account.close_session, client, subscription.session)
             kept = ExitStack()
             stream = CortexStream(client, subscription, kept.close)
-            channels = stream.info.channels
-            if missing := [name for name in wanted or () if name not in channels]:
-                raise CortexError(
-                    f"{subscription.headset} lacks {', '.join(missing)}, which the model reads. "
-                    f"It has {', '.join(channels)}. Train for it with --headset epoc or insight",
-                    lasting=True,
-                )
+            check_electrodes(subscription.headset, stream.info.channels, wanted)
             kept.push(stack.pop_all())
             return stream
 
@@ -102,6 +125,8 @@ class CortexStream:
         if losses is None or not electrodes:
             raise CortexError("Cortex's stream lacks EEG or its counter. Update EMOTIV Launcher")
         self._losses, self._rows = losses, list(electrodes)
+        self.seconds = 0.0
+        """How much EEG it has brought."""
         channels, name = tuple(electrodes.values()), f"emotiv:{subscription.headset}"
         coupling = vendors_coupling(name, channels)
         self.info = StreamInfo(subscription.rate, channels, name=name, coupling=coupling)
@@ -113,6 +138,7 @@ class CortexStream:
             raise Unavailable(f"emotiv: {error}.") from None
         if not rows:
             return []
+        self.seconds += len(rows) / self.info.rate
         return self._losses.split(np.array(rows).T, self._rows)
 
     def _drain(self) -> list[list[float]]:

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import json
 import logging
+import re
 import socket
 import ssl
 import threading
@@ -28,18 +29,18 @@ NO_HEADSET = -32004
 _BAD_TOKEN = (-32014, -32015, -32034, -32130, -32135, -32170)
 """Invalid, expired, of another user or app, or in need of authorizing again."""
 
-_NEEDS_LICENCE = "Raw EEG needs a licence that includes it: check yours at emotiv.com"
+NEEDS_LICENCE = "Raw EEG needs a licence that includes it: check yours at emotiv.com"
 _RENEWING = "A new one is being fetched, which needs the internet"
 APPROVE = "Approve the app in EMOTIV Launcher"
 
 _LASTING = {
     -32002: f"Renew the licence at emotiv.com, or correct {LICENSE}",
-    -32016: _NEEDS_LICENCE,
+    -32016: NEEDS_LICENCE,
     NO_QUOTA: "The licence has no sessions left: add some at emotiv.com",
     -32021: f"Copy {CLIENT_ID} and {CLIENT_SECRET} again from your Cortex app's page",
     -32027: f"The licence is not for this app: use the app's own, or unset {LICENSE}",
     -32142: "An unpublished app serves only its author: log in to EMOTIV Launcher as its author",
-    -32232: _NEEDS_LICENCE,
+    -32232: NEEDS_LICENCE,
 }
 _PASSING = {
     -32003: "Connect this computer to the internet, so that Cortex can reach Emotiv",
@@ -60,6 +61,12 @@ _OPEN_SECONDS = 3.0
 _SEND_SECONDS = 0.5
 _DATA = (Opcode.TEXT, Opcode.BINARY, Opcode.CONT)
 _CLOSED = "Cortex closed the connection. Check that EMOTIV Launcher is running"
+_THIS_COMPUTER = r"localhost|127(\.\d+){3}|::1"
+_START = "Start EMOTIV Launcher, or the SSH tunnel to the computer that runs it"
+_TUNNEL = (
+    "On Windows and macOS it serves only its own computer: reach it through an SSH tunnel, without "
+    "--emotiv-url. On a Raspberry Pi, grant this computer access with cortexaccess"
+)
 
 # At debug level websockets logs every frame, credentials included.
 _NO_LOG = logging.Logger("cortex", logging.CRITICAL + 1)
@@ -112,7 +119,7 @@ class Transport:
         except OSError as error:
             raise CortexError(
                 f"Cortex does not answer at {endpoint.url} ({error.strerror or 'timed out'}). "
-                "Start EMOTIV Launcher"
+                + (_START if re.fullmatch(_THIS_COMPUTER, uri.host) else _TUNNEL)
             ) from None
         if not self._upgrade():
             self._socket.close()

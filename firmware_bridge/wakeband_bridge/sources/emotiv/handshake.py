@@ -4,13 +4,16 @@ import contextlib
 import logging
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any
 
+from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.sources.device import now
 from wakeband_bridge.sources.emotiv.client import (
     APPROVE,
+    NEEDS_LICENCE,
     NO_HEADSET,
     NO_QUOTA,
     Client,
@@ -18,6 +21,7 @@ from wakeband_bridge.sources.emotiv.client import (
     Message,
 )
 from wakeband_bridge.sources.emotiv.settings import Credentials, TokenFile
+from wakeband_bridge.sources.source import Wanted
 
 _LOOK_SECONDS = 2.0
 _SCAN_SECONDS = 25.0
@@ -45,10 +49,13 @@ class Account:
         self._debit, self._saved, self._headset = credentials.debit, saved, headset
         self._token = saved.load()
         self._renewed_at = self._scanned_at = -math.inf
+        self.charges = 0
+        """How many calls may have taken sessions from the licence."""
 
-    def subscribe(self, client: Client) -> Subscription:
+    def subscribe(self, client: Client, wanted: Wanted) -> Subscription:
+        """Start the stream. All that can be checked without spending a session is checked first."""
         try:
-            return self._subscribe(client)
+            return self._subscribe(client, wanted)
         except (AttributeError, LookupError, TypeError, ValueError):
             raise CortexError("Cortex's answer makes no sense. Update EMOTIV Launcher") from None
 
@@ -57,15 +64,19 @@ class Account:
             params = {"cortexToken": self._token, "session": session, "status": "close"}
             client.call("updateSession", params, closing=True)
 
-    def _subscribe(self, client: Client) -> Subscription:
+    def _subscribe(self, client: Client, wanted: Wanted) -> Subscription:
         if not client.call("requestAccess", self._app)["accessGranted"]:
             raise CortexError(f"Cortex has not granted access. {APPROVE}")
         if now() - self._renewed_at > _RENEW_SECONDS:
             self._renew(client)
+            self._check_licence(client)
         headset = self._connected_headset(client)
         rate = float(headset["settings"]["eegRate"])
         if not 1 <= rate <= 16384:
             raise ValueError(rate)
+        # The wearer places a Flex's sensors, so only its stream is sure to name their places.
+        if headset.get("sensors") and "FLEX" not in headset["id"].upper():
+            check_electrodes(headset["id"], headset["sensors"], wanted)
         session = str(self._create_session(client, headset["id"])["id"])
         try:
             params = {"cortexToken": self._token, "session": session, "streams": ["eeg"]}
@@ -91,11 +102,22 @@ class Account:
             with contextlib.suppress(CortexError):  # creating the session will show what is wrong
                 renewal = {**self._app, "cortexToken": self._token}
                 self._keep(client.call("generateNewToken", renewal)["cortexToken"])
-                _warn_of_offline_limit(client.call("getLicenseInfo", {"cortexToken": self._token}))
+
+    def _check_licence(self, client: Client) -> None:
+        try:
+            licence = client.call("getLicenseInfo", {"cortexToken": self._token})["license"]
+            _warn_of_offline_limit(licence)
+            has_eeg = "eeg" in licence["scopes"]
+        except (CortexError, LookupError, TypeError):
+            return  # the session will show what is wrong
+        if not has_eeg:
+            self._renewed_at = -math.inf
+            raise CortexError(f"The licence lacks the scope eeg. {NEEDS_LICENCE}", lasting=True)
 
     def _authorize(self, client: Client, *, debit: int) -> None:
         params = {**self._app, **self._license, "debit": debit}
         self._keep(client.call("authorize", params)["cortexToken"])
+        self.charges += debit > 0
 
     def _keep(self, token: str) -> None:
         self._saved.save(token)
@@ -107,8 +129,10 @@ class Account:
         while True:
             params = {"cortexToken": self._token, "headset": headset, "status": "active"}
             try:
+                self.charges += 1
                 return client.call("createSession", params)
             except CortexError as error:
+                self.charges -= error.code is not None  # a call without an answer may have worked
                 debit = self._debit if error.code == NO_QUOTA else 0
                 if error.code in (None, NO_HEADSET) or debit in tried:
                     raise
@@ -149,9 +173,20 @@ class Account:
         return f"Cortex sees no {self._headset or 'headset'}. Switch it on and bring it near"
 
 
-def _warn_of_offline_limit(about: Any) -> None:
+def check_electrodes(headset: str, labels: Sequence[str], wanted: Wanted) -> None:
+    electrodes = list(filter(None, map(electrode_name, labels)))
+    if missing := [name for name in wanted or () if name not in electrodes]:
+        raise CortexError(
+            f"{headset} lacks {', '.join(missing)}, which the model reads. It has "
+            f"{', '.join(electrodes)}. Choose its model from `wakeband models`, or train one "
+            "with --headset epoc or insight",
+            lasting=True,
+        )
+
+
+def _warn_of_offline_limit(licence: Any) -> None:
     with contextlib.suppress(LookupError, TypeError, ValueError):  # not every licence has one
-        soft, hard = (about["license"][key] for key in ("softLimitTime", "hardLimitTime"))
+        soft, hard = (licence[key] for key in ("softLimitTime", "hardLimitTime"))
         if datetime.now(UTC) > datetime.fromisoformat(soft):
             _log.warning(
                 "emotiv: the licence works offline only until %s. Start wakeband once with the "

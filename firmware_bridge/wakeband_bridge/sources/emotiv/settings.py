@@ -44,12 +44,14 @@ class TokenFile:
         folder = Path(os.environ.get("STATE_DIRECTORY") or Path(home, "wakeband"), "cortex")
         app = f"{url} {credentials.client_id} {credentials.license}"
         self._path = folder / f"{hashlib.sha256(app.encode()).hexdigest()[:16]}.token"
+        self._has_warned = False
 
     def load(self) -> str | None:
         try:
-            return self._path.read_text("ascii").strip() or None
+            token = self._path.read_text("ascii").strip()
         except (OSError, ValueError):
             return None
+        return token if token and token.isprintable() else None
 
     def save(self, token: str) -> None:
         folder = self._path.parent
@@ -59,7 +61,9 @@ class TokenFile:
             write_atomically(self._path, token.encode())
             self._path.chmod(0o600)
         except (OSError, InputError) as error:
-            _log.warning("emotiv: the next start will need the internet. %s", error)
+            if not self._has_warned:
+                _log.warning("emotiv: the next start will need the internet. %s", error)
+            self._has_warned = True
         with contextlib.suppress(OSError):
             for other in folder.glob("*.token"):
                 if time.time() - other.stat().st_mtime > _STALE_SECONDS:
