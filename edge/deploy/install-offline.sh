@@ -23,8 +23,8 @@ umask 022
 { mkdir -p "$environment" && [ -w "$environment" ]; } 2>/dev/null ||
     fail "cannot write to $environment. Run the same command with sudo."
 
-# The system's packages bring lgpio. pip runs from its wheel, as the system may have none.
-"$python" -m venv --without-pip --system-site-packages "$environment"
+# pip runs from its wheel, as the system may have none.
+"$python" -m venv --without-pip "$environment"
 set -- "$pack"/wheels/pip-*.whl
 "$environment/bin/python" "$1/pip" install --quiet --no-index --find-links "$pack/wheels" \
     --force-reinstall pip --requirement "$pack/requirements.txt"

@@ -12,10 +12,10 @@ from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_edge.bundle.archive import MAX_FILE_BYTES, MEGABYTE, read_limited
-from wakeband_edge.bundle.builtin import builtin_bundles
+from wakeband_edge.bundle.builtin import builtin_bundles, is_builtin
 
 RECORD = "builtin-copies.json"
-"""The file beside the copies in which an install notes each one's name, by its SHA-256."""
+"""The file beside the copies in which an install notes each one's name, or null, by SHA-256."""
 _BEFORE_THE_RECORD = {
     # 0.2.0
     "30797ec1d32a29c4986c8e7fb78e0473ae436cce053e6853b4906b75b4db991e": "builtin:eyes-cyton",
@@ -33,26 +33,27 @@ _BEFORE_THE_RECORD = {
 
 
 def original_of(path: Path) -> Path:
-    """Return `builtin:NAME` if the service's file is a copy of that model, or else the path."""
-    with suppress(InputError, OSError, ValueError, TypeError):
-        if re.fullmatch(r"model(-\d+)?\.wakeband", path.name) and (names := _names(path.parent)):
-            name = names.get(_digest(read_limited(path, MAX_FILE_BYTES)), "")
-            if name in builtin_bundles():
-                return Path(name)
-    return path
+    """Return `builtin:NAME` if this is a service's copy of that model, or else the path."""
+    beside = (path.parent / name for name in ("wakeband.toml", "secrets.env"))
+    if not (
+        re.fullmatch(r"model(-\d+)?\.wakeband", path.name) and all(map(os.path.exists, beside))
+    ):
+        return path
+    names, name = dict(_BEFORE_THE_RECORD), ""
+    with suppress(RecursionError, TypeError, ValueError):
+        names.update(json.loads(read_limited(path.with_name(RECORD), MEGABYTE)))
+    with suppress(InputError):
+        name = str(names.get(_digest(read_limited(path, MAX_FILE_BYTES))))
+    return Path(name) if name in builtin_bundles() else path
 
 
-def record_of(copies: Mapping[Path, bytes]) -> bytes:
-    """Return the record of these copies, which are given by their models' names."""
-    names = {_digest(content): str(name).lower() for name, content in copies.items()}
+def record_of(contents: Mapping[Path, bytes]) -> bytes:
+    """Return the record of the bundles that were installed from these files and names."""
+    names = {
+        _digest(content): str(origin).lower() if is_builtin(origin) else None
+        for origin, content in contents.items()
+    }
     return json.dumps(names, indent=1).encode()
-
-
-def _names(folder: Path) -> dict[str, str]:
-    if os.path.lexists(folder / RECORD):
-        return dict(json.loads(read_limited(folder / RECORD, MEGABYTE)))
-    installed = all((folder / name).exists() for name in ("wakeband.toml", "secrets.env"))
-    return _BEFORE_THE_RECORD if installed else {}
 
 
 def _digest(content: bytes) -> str:

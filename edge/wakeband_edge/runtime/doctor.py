@@ -14,7 +14,7 @@ from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading, advice_for
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
-from wakeband_edge.runtime.open_outputs import openers
+from wakeband_edge.runtime.open_outputs import NoControls, openers
 from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
 from wakeband_edge.signal.quality import UNWORN
@@ -94,7 +94,7 @@ def check_outputs(settings: RunSettings, monitor: Monitor | None) -> Iterator[Fi
     """Open each output and send it a test."""
     alert = monitor.alerts.settings if monitor else AlertSettings("test")
     notice = EventTracker().test(BundleInfo(alert, (), 0.5))
-    for name, opener in openers(settings, _NoControls()):
+    for name, opener in openers(settings, NoControls()):
         try:
             with ExitStack() as stack:
                 outputs = [stack.enter_context(closing(output)) for output in opener()]
@@ -108,25 +108,6 @@ def check_outputs(settings: RunSettings, monitor: Monitor | None) -> Iterator[Fi
     if not settings.audible:
         text = "Nothing can be heard. Add --sound or --buzzer, or [sound] to the settings"
         yield Finding("warning", "alarm", text)
-
-
-class _NoControls:
-    muted = False
-
-    def acknowledge(self) -> None:
-        """Do nothing, as no alert stands during a check."""
-
-    def set_muted(self, muted: bool) -> None:
-        """Do nothing, as a test cannot be muted."""
-
-    def recalibrate(self) -> bool:
-        return False
-
-    def calibrate(self) -> bool:
-        return False
-
-    def mark_false(self) -> bool:
-        return False
 
 
 def _check_signal(monitor: Monitor, source: Source) -> Iterator[Finding]:

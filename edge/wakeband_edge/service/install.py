@@ -21,10 +21,11 @@ from wakeband_bridge.text import read_text
 from wakeband_edge.bundle.builtin import bundle_path
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.monitor import Monitor
+from wakeband_edge.runtime.builtin_copies import RECORD, original_of, record_of
 from wakeband_edge.runtime.doctor import Finding, check_link, check_outputs, check_pair
 from wakeband_edge.runtime.settings import RunSettings, load_settings
 from wakeband_edge.service.pairing import new_token, page_urls
-from wakeband_edge.service.settings_file import copy_names, load_as, with_flags
+from wakeband_edge.service.settings_file import copy_names, with_flags
 from wakeband_edge.web.server import TOKEN_VARIABLE
 
 SYSTEM = Path("/")
@@ -38,6 +39,7 @@ _ENABLED = "etc/systemd/system/multi-user.target.wants/wakeband.service"
 _SYSTEM_FILES = {
     _UNIT: "wakeband.service",
     _USER: "wakeband.sysusers",
+    "usr/local/lib/wakeband/restarts.sh": "restarts.sh",
     "etc/udev/rules.d/99-wakeband-cyton.rules": "99-wakeband-cyton.rules",
     "etc/systemd/system/bluetooth.service.d/wakeband.conf": "bluetooth.conf",
 }
@@ -68,11 +70,14 @@ def install(flags: Mapping[str, Any], root: Path | None) -> Installation:
     if not (path.exists() or (given and "source.name" in flags)):
         raise InputError("A first install needs a BUNDLE and --source. Give both.")
     text = with_flags(path, flags)
-    settings = load_as(path, text)
+    settings = load_settings(path, text=text)
+    # The service's bundles, with where each comes from. A copy of a built-in model is renewed.
+    places = [folder / name for name in copy_names(given)] or settings.bundles
+    origins = [original_of(each) for each in given or places]
     old_secrets = read_text(secrets).rstrip("\n") if secrets.exists() else ""
     new_secret, urls = "", []
     with service_environment(secrets):
-        bundles = [Bundle.load(each) for each in given or settings.bundles]
+        bundles = [Bundle.load(each) for each in origins]
         monitor = Monitor(bundles, alert=settings.alert)
         source = open_source(settings.source, settings.source_options)
         check_pair(monitor, source)
@@ -85,16 +90,15 @@ def install(flags: Mapping[str, Any], root: Path | None) -> Installation:
         _check_readable(settings, folder)
     if not settings.audible:
         _log.warning("%s has no alarm that can be heard. Add a line that says [sound].", path)
-    copies = {
-        folder / name: bundle_path(each).read_bytes()
-        for name, each in zip(copy_names(given), given, strict=True)
-    }
+    contents = {each: bundle_path(each).read_bytes() for each in origins}
     try:
         for name, template in _SYSTEM_FILES.items():
             content = (_FILES / template).read_text("utf-8").replace("@PYTHON@", python)
             _write(top / name, content.encode())
-        for copy, bundle in copies.items():
-            _write(copy, bundle)
+        for place, origin in zip(places, origins, strict=True):
+            if place != origin:
+                _write(place, contents[origin])
+        _write(folder / RECORD, record_of(contents))
         if new_secret or not secrets.exists():
             _write(secrets, (old_secrets + new_secret).lstrip("\n").encode(), mode=0o600)
         _rewrite(path, text.encode())
@@ -118,7 +122,7 @@ def _start(path: Path, monitor: Monitor, source: Source) -> list[Finding]:
     try:
         settings = load_settings(path)
         with service_environment(path.with_name(SECRETS)):
-            # The log's folder is systemd's to make.
+            # The log's folder is the unit's to make.
             outputs = dataclasses.replace(settings, log=None)
             findings = [*check_link(source), *check_outputs(outputs, monitor)]
         before = settings.log and _last_line(settings.log.path)
@@ -216,9 +220,10 @@ def _check_visible(path: Path, cure: str) -> None:
 
 
 def _write(path: Path, content: bytes, mode: int = 0o644) -> None:
-    if not path.parent.is_dir():
-        path.parent.mkdir(parents=True)
-        path.parent.chmod(0o755)
+    for folder in reversed(path.parents):
+        if not folder.is_dir():
+            folder.mkdir()
+            folder.chmod(0o755)
     before = os.umask(0o777 & ~mode)  # so that a secret is never readable, even for a moment
     try:
         write_atomically(path, content)

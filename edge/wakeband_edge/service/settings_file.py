@@ -1,7 +1,6 @@
 """Apply the flags of an install to the service's settings, and keep all else that they hold."""
 
 import re
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,9 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
-from wakeband_bridge.errors import InputError, explaining
-from wakeband_bridge.text import read_text
+from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.log import SERVICE_LOG
-from wakeband_edge.runtime.settings import RunSettings, load_settings
+from wakeband_edge.runtime.last_good import read_whole
 
 _TEMPLATE = Path(__file__).parent / "files/wakeband.toml"
 _OPEN_PAGE = "0.0.0.0:8765"
@@ -26,7 +24,7 @@ def copy_names(bundles: tuple[Path, ...]) -> list[str]:
 def with_flags(path: Path, flags: Mapping[str, Any]) -> str:
     """Return the text of the settings at `path`, or of new ones, with the flags applied."""
     try:
-        document: Any = tomlkit.parse(read_text(path if path.exists() else _TEMPLATE))
+        document: Any = tomlkit.parse(read_whole(path if path.exists() else _TEMPLATE))
         _apply(document, flags)
     except (TOMLKitError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: is not valid ({error}). Mend it, or delete it.") from None
@@ -67,17 +65,3 @@ def _page_address(given: Any, before: str) -> str:
     if given == {}:
         return _OPEN_PAGE if re.match(r"$|\d+$|127\.|localhost|\[::1]", before) else str(before)
     return f"0.0.0.0:{given}" if given.isdigit() else str(given)
-
-
-def load_as(path: Path, text: str) -> RunSettings:
-    """Load settings as if they stood at `path`, without putting them there."""
-    with (
-        explaining(f"{path.parent}: cannot be written", "Check the folder's rights."),
-        tempfile.NamedTemporaryFile(dir=path.parent if path.parent.is_dir() else None) as draft,
-    ):
-        draft.write(text.encode())
-        draft.flush()
-        try:
-            return load_settings(Path(draft.name))
-        except InputError as error:
-            raise InputError(str(error).replace(draft.name, str(path))) from None

@@ -1,8 +1,10 @@
+import hashlib
 import os
 import re
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -10,12 +12,15 @@ import trustme
 
 from tests.support.bundles import small_bundle
 from tests.support.outputs import mock_pins
-from tests.support.tools import need
+from tests.support.tools import need, unavailable
 from wakeband._cli import main
 from wakeband_edge.bundle import builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.outputs.log import SERVICE_LOG
+from wakeband_edge.runtime import builtin_copies
+from wakeband_edge.runtime.builtin_copies import original_of
 from wakeband_edge.runtime.settings import load_settings
+from wakeband_edge.runtime.store import Store
 from wakeband_edge.service import install as installer
 from wakeband_edge.service import settings_file
 from wakeband_edge.service.pairing import qr_code
@@ -106,6 +111,104 @@ def test_an_earlier_releases_settings_load_and_take_new_flags(root, version):
     assert (after.bundles, after.log, after.web) == (before.bundles, before.log, before.web)
 
 
+def as_an_earlier_release(root, content):
+    """Leave the files as an install of 0.2.0 or 0.3.0 did."""
+    shutil.copy(FIXTURES / "service-v2/wakeband.toml", root / "etc/wakeband")
+    (root / "etc/wakeband/builtin-copies.json").unlink(missing_ok=True)
+    (copy := root / "etc/wakeband/model.wakeband").write_bytes(content)
+    return copy
+
+
+def running(root):
+    with closing(
+        Store(load_settings(root / "etc/wakeband/wakeband.toml"), unattended=True)
+    ) as kept:
+        return [bundle.fingerprint for bundle in kept.load().bundles]
+
+
+@pytest.mark.parametrize("release", ["e8c73e3", "19ca07d"])
+def test_each_model_that_an_earlier_release_installed_is_known(root, release):
+    for name, path in builtin.builtin_bundles().items():
+        show = ["git", "show", f"{release}:edge/wakeband_edge/models/{path.name}"]
+        if (shipped := subprocess.run(show, cwd=FIXTURES, capture_output=True)).returncode:
+            pytest.skip("this checkout lacks the history")
+        assert original_of(as_an_earlier_release(root, shipped.stdout)) == Path(name)
+        old = Bundle.from_bytes(shipped.stdout)
+        assert old.fingerprint in builtin.RETIRED or not old.baseline_seconds
+
+
+def test_an_earlier_releases_copy_gives_way_to_the_installed_model(root, monkeypatch):
+    old, new = small_bundle().to_bytes(), builtin.bundle_path("builtin:eyes-muse")
+    known = {hashlib.sha256(old).hexdigest(): "builtin:eyes-muse"}
+    monkeypatch.setattr(builtin_copies, "_BEFORE_THE_RECORD", known)
+    copy = as_an_earlier_release(root, old)
+    assert running(root) == [Bundle.load(new).fingerprint]
+    assert again(root) == 0
+    assert copy.read_bytes() == new.read_bytes()
+    # The same file is the user's own once they name it.
+    assert again(root, root.parent / "new.wakeband") == again(root) == 0
+    assert (copy.read_bytes(), running(root)) == (old, [small_bundle().fingerprint])
+
+
+def test_a_later_release_renews_a_built_in_model_and_no_other(root, monkeypatch):
+    (folder := root.parent / "models").mkdir()
+    monkeypatch.setattr(builtin, "FOLDER", folder)
+    first, second, mine = (small_bundle(channels=c) for c in [("AF7",), ("TP9",), ("TP9", "AF7")])
+    first.save(folder / "eyes.wakeband")
+    assert again(root, root.parent / "new.wakeband", "builtin:eyes") == 0
+    second.save(folder / "eyes.wakeband")
+    expected = [small_bundle().fingerprint, second.fingerprint]
+    assert running(root) == expected
+    assert again(root) == 0
+    assert running(root) == expected
+    mine.save(root / "etc/wakeband/model-2.wakeband")
+    assert again(root) == 0
+    assert running(root) == [expected[0], mine.fingerprint]
+
+
+def test_the_rule_sets_the_dongles_latency_and_no_other_adapters(root, tmp_path):
+    """The real udev, on the tree that the kernel's FTDI driver makes."""
+    for port, product in enumerate(["6015", "6001"]):
+        device = tmp_path / "sys/devices/usb1" / f"1-{port}"
+        for folder, bus, driver in [
+            (device, "usb", "usb"),
+            (device / "interface", "usb", "ftdi_sio"),
+            (serial := device / "interface" / f"ttyUSB{port}", "usb-serial", "ftdi_sio"),
+        ]:
+            (drivers := tmp_path / f"sys/bus/{bus}/drivers/{driver}").mkdir(
+                parents=True, exist_ok=True
+            )
+            folder.mkdir(parents=True)
+            (folder / "uevent").write_text(f"DRIVER={driver}\n")
+            (folder / "subsystem").symlink_to(os.path.relpath(drivers.parents[1], folder))
+            (folder / "driver").symlink_to(os.path.relpath(drivers, folder))
+        (device / "idVendor").write_text("0403\n")
+        (device / "idProduct").write_text(f"{product}\n")
+        (serial / "latency_timer").write_text("16\n")
+        script = (
+            "mount --bind sys /sys && mount --bind root/etc/udev/rules.d /lib/udev/rules.d && "
+            'echo mounted && "$0" test "$1"'
+        )
+        result = subprocess.run(
+            [
+                need("unshare"),
+                "-rm",
+                "sh",
+                "-c",
+                script,
+                need("udevadm"),
+                f"/{serial.relative_to(tmp_path)}",
+            ],
+            cwd=tmp_path,
+            env=os.environ | {"SYSTEMD_DEVICE_VERIFY_SYSFS": "0"},
+            capture_output=True,
+            text=True,
+        )
+        if "mounted" not in result.stdout:
+            unavailable("no private mounts can be made")
+        assert ("latency_timer' writing '1'" in result.stderr) == (product == "6015")
+
+
 def test_several_bundles_are_installed_and_one_replaces_them(root):
     small_bundle(channels=("TP9",)).save(other := root.parent / "other.wakeband")
     for given, channels in [
@@ -119,7 +222,13 @@ def test_several_bundles_are_installed_and_one_replaces_them(root):
 
 @pytest.mark.parametrize(
     ("text", "flag"),
-    [("[log", "--web"), ("gpio = 3", "--led=4"), ("", "--buzzer=99"), ("", "--web=pi:80")],
+    [
+        ("[log", "--web"),
+        ("\0" * 9, "--web"),
+        ("gpio = 3", "--led=4"),
+        ("", "--buzzer=99"),
+        ("", "--web=pi:80"),
+    ],
 )
 def test_a_mistake_in_the_settings_or_the_flags_changes_nothing(root, capsys, text, flag):
     def contents():
