@@ -12,6 +12,8 @@ _REGULAR_SHARE = 0.7
 _LONGEST_JUMP = 2**31
 _USUAL_LOSS = 8
 """Counts. A longer jump that ends just at 0 is more likely a restart than a loss."""
+_LONGEST_DAMAGE = 24
+"""Samples in a row whose counts may be wrong."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class CounterPattern:
 
     def lost(self, counts: Samples) -> Samples:
         """Count the samples lost before each count but the first, or give NaN at a restart."""
-        steps = np.diff(counts)
+        steps = np.diff(self.mended(counts))
         steps[~np.isfinite(steps)] = 0
         to_zero = (steps < 0) & (counts[1:] == 0)
         if self.modulus:
@@ -40,6 +42,24 @@ class CounterPattern:
         lost = np.maximum(np.round(steps / self.step) - 1, 0)
         restarted = (steps < 0) | (lost > _LONGEST_JUMP) | (to_zero & (lost > _USUAL_LOSS))
         return np.where(restarted, np.nan, lost * self.repeat)
+
+    def mended(self, counts: Samples) -> Samples:
+        """Replace damaged counts: a few wrong ones, after which the counter is where it should be.
+
+        Taken at their word, they would lose a whole cycle in two jumps.
+        """
+        counts, modulus = counts.copy(), self.modulus or np.inf
+        with np.errstate(invalid="ignore"):
+            for last in np.flatnonzero(np.diff(counts) % modulus > self.step).tolist():
+                ahead = counts[last : last + _LONGEST_DAMAGE + 2]
+                packets = (ahead - ahead[0]) % modulus / self.step
+                lost = packets - np.arange(len(ahead)) // self.repeat
+                # After a real loss, each later count is at least as far ahead.
+                ends = np.flatnonzero((lost >= 0) & (lost <= _USUAL_LOSS) & (packets < packets[1]))
+                if len(ends) > 1 and packets[1] > 1:
+                    steps = np.minimum(np.arange(ends[1]) // self.repeat, packets[ends[1]])
+                    ahead[: ends[1]] = (ahead[0] + steps * self.step) % modulus
+        return counts
 
 
 def counter_pattern(counts: Samples) -> CounterPattern | None:
@@ -53,6 +73,7 @@ def counter_pattern(counts: Samples) -> CounterPattern | None:
     ((repeat, _),) = Counter(np.diff(changes).tolist()).most_common(1)
     if step < 1 or regular < _REGULAR_SHARE * len(changes):
         return None
+    steps = np.diff(CounterPattern(step, repeat, None).mended(counts))
     wraps = Counter((step - steps[steps < 0]).tolist())
     if not wraps:
         return CounterPattern(step, repeat, None)

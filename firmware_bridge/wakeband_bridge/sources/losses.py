@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from wakeband_bridge.files.counters import CounterPattern
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.source import SILENT_AFTER
 from wakeband_bridge.stream import Samples
@@ -45,6 +46,8 @@ class CounterLosses:
         if not counters.size:
             return []
         last = counters[0] - counting.step if self._last is None else self._last
+        pattern = CounterPattern(counting.step, counting.samples_per_packet, counting.modulus)
+        counters = pattern.mended(np.append(last, counters))[1:]
         self._last = float(counters[-1])
         steps = np.diff(counters % counting.modulus, prepend=last % counting.modulus)
         packets = np.ceil(steps % counting.modulus / counting.step)

@@ -160,6 +160,34 @@ def test_a_counter_shows_each_loss(step, repeat, modulus, start, place, lost):
     assert (gap.index, gap.seconds * 256) == (place * repeat, lost * repeat)
 
 
+@pytest.mark.parametrize(
+    ("step", "repeat", "modulus"), [(1, 1, 256), (2, 1, 256), (1, 2, 100), (1, 1, 2**40)]
+)
+@given(
+    place=st.integers(30, 950),
+    wrong=st.dictionaries(st.integers(0, 9), st.integers(0, 99), min_size=1),
+)
+def test_damaged_counts_lose_nothing(step, repeat, modulus, place, wrong):
+    counts = (np.arange(1000) // repeat * step + 200) % modulus
+    for offset, error in wrong.items():  # a count that is only a little off may be a real loss
+        counts[place + offset] = (counts[place + offset] + 25 + error % 50) % modulus
+    assert surveyed(counts=counts, rate=250).gaps == ()
+
+
+@pytest.mark.parametrize("wrong", [0, 3, 174, 178, 255, 9999])
+def test_one_wrong_count_loses_nothing(wrong):
+    counts = np.arange(2000) % 256
+    counts[1200] = wrong
+    assert counted(in_bursts(EPOCH + np.arange(2000) / 250, 25, 0.001), counts).gaps == ()
+
+
+def test_a_damaged_count_beside_a_real_loss_leaves_that_loss():
+    counts = np.r_[0:1200, 1205:2000] % 256
+    counts[1199] = 7
+    (gap,) = surveyed(counts=counts, rate=250).gaps
+    assert (gap.index, gap.seconds) == (1200, 5 / 250)
+
+
 def test_the_clock_adds_the_cycles_that_a_counter_cannot_show():
     samples = np.r_[0:3000, 3512:6000, 6517:9000]
     timeline = surveyed(EPOCH + samples / 250, samples % 256)

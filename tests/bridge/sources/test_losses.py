@@ -88,3 +88,10 @@ def test_a_stream_well_under_its_rate_is_flagged(per_read, flagged):
     gaps = [shortfall.mark([Block(np.zeros((1, per_read)))], n / 4)[0].gap for n in range(80)]
     expected = f"only {4 * per_read} of 256 samples a second arrive" if flagged else None
     assert set(gaps[40:]) == {expected}
+
+
+def test_a_damaged_count_within_a_read_loses_nothing():
+    counters = np.arange(400) % 256
+    counters[[150, 152]] = 7, 201
+    blocks = split(CounterLosses(PacketCounter(256), RATE), np.arange(400), counters, [150])
+    assert restored_indices(blocks) == list(range(400))
