@@ -172,5 +172,9 @@ cdef class Engine:
             self.levels[1, channel] = muscle_level(window, length, second // 128)
             self.filled |= self.gate.filled_in_window(channel) > 0
             self.faulty |= self.faults[channel] != GOOD
+        self.faulty |= mark_shared(
+            &self.faults[0], self.n_channels, self.program.window(0), self.program.stride, length,
+            second // 2, self.gate.limits.shared_difference,
+        )
         self.unworn = self.faulty and self.gate.is_unworn(&self.faults[0])
         self.program.run(self.n_outputs)

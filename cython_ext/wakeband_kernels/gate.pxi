@@ -5,6 +5,7 @@ from libc.math cimport NAN, hypot, sin
 
 include "hum.pxi"
 include "floating.pxi"
+include "reference.pxi"
 
 # Seconds for which the filters ring when strong hum sets in. An open input could pass for EEG then.
 cdef double RINGING = 1
@@ -19,6 +20,7 @@ cpdef enum Verdict:
     SPIKE
     MOVEMENT
     FLOATING
+    SHARED
 
 
 cdef struct Limits:  # wakeband_edge.signal.quality explains each
@@ -42,6 +44,7 @@ cdef struct Limits:  # wakeband_edge.signal.quality explains each
     double clipped_margin
     double open_rms
     double resting_seconds
+    double shared_difference
     NoiseLimits floating
 
 

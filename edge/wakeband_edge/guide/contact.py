@@ -28,6 +28,7 @@ _ADVICE = {
     Fault.SPIKE.reason: "tighten the band; check its connection",
     Fault.MOVEMENT.reason: "hold still, or tighten the band",
     Fault.FLOATING.reason: "seat it on the skin; move hair aside",
+    Fault.SHARED.reason: "seat the reference and ground (Ganglion: SW1 to SW4 down)",
 }
 
 

@@ -9,7 +9,7 @@ from wakeband_edge.monitor.decision import Prompt
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.notice import Notice, cause
 from wakeband_edge.outputs.rhythms import Rhythm
-from wakeband_edge.signal.quality import fault_kind
+from wakeband_edge.signal.quality import Fault, fault_kind
 
 
 class Cue(NamedTuple):
@@ -166,6 +166,8 @@ def _why_blind(notice: Notice) -> str:
 
 def describe_faults(faults: Mapping[str, str]) -> str:
     """Say in one sentence what is wrong at the electrodes, by their places on the head."""
+    if Fault.SHARED.reason in faults.values():
+        return "The reference has no contact."
     loose = [name for name, fault in faults.items() if fault_kind(fault) == "contact"]
     places = list(dict.fromkeys(map(place, loose)))
     if len(places) > 2:

@@ -23,6 +23,7 @@ class Fault(IntEnum):
     SPIKE = Verdict.SPIKE
     MOVEMENT = Verdict.MOVEMENT
     FLOATING = Verdict.FLOATING
+    SHARED = Verdict.SHARED
 
     @property
     def reason(self) -> str:
@@ -38,6 +39,7 @@ _REASONS = {
     Fault.SPIKE: "spikes",
     Fault.MOVEMENT: "gross movement",
     Fault.FLOATING: "not touching the skin",
+    Fault.SHARED: "same as the others (check the reference)",
 }
 
 UNWORN = "the headset is not being worn, or no electrode touches the skin"
@@ -130,6 +132,9 @@ _LIMITS: dict[str, Any] = {
     "clipped_margin": 5.0,
     # An open input of a DC amplifier drifts to a rail and stays. A jolt leaves it there for less.
     "resting_seconds": 4.0,
+    # Inputs carry one signal if, in every half second, their difference has under this share of
+    # its RMS. Neighbours on a scalp come this near only during a blink.
+    "shared_difference": 0.06,
     "floating": _FLOATING,
 }
 
