@@ -1,14 +1,15 @@
 """What the whole `wakeband run` process costs on emulated headsets, beside its peers. Linux only.
 
-usage: python -m benchmarks.live [HEADSET ...] [--seconds 30] [--outages] [--against CHECKOUT]
+usage: python -m benchmarks.live [HEADSET ...] [--seconds 60] [--outages] [--against OTHER]
 
-The programs run at the same time and in real time, each on an emulator of its own. wakeband runs
-the headset's built-in model and prints --json into a pipe. Flags of `run` are passed on.
+The programs run at the same time and in real time, each on an emulator of its own, whose wearer
+stays awake. wakeband runs the headset's built-in model. Flags of `run` are passed on.
 """
 
 import argparse
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import live_setup
 from wakeband_bridge.emulators import Emulator
 from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_muse
 from wakeband_bridge.emulators.cortex import CortexEmulator
@@ -37,7 +39,10 @@ KINDS = {
 }
 PEERS = Path(__file__).with_name("live_peers.py")
 PACKAGE_FOLDERS = (".", "trainer", "edge", "firmware_bridge", "cython_ext")
-SETTLE_SECONDS = 2
+ADVISED, PAGE_CLOSED, BARE = "the advised set-up", "with the page closed", "only --json"
+OTHER = "the other, only --json"
+SETTLE_SECONDS = 10
+"""Long enough for the speaker to have said that the monitor is watching."""
 SILENCES = 5
 VERDICTS = ("ok", "alert")
 
@@ -46,20 +51,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     add = parser.add_argument
     add("headsets", nargs="*", metavar="HEADSET", help=f"{', '.join(KINDS)} (default: cyton muse)")
-    add("--seconds", type=float, default=30, help="of each steady measurement")
-    add("--outages", action="store_true", help="also time lost signal, and unplug the headset")
-    add("--against", type=Path, metavar="CHECKOUT", help="also run this one, with built kernels")
+    add("--seconds", type=float, default=60, help="of each steady measurement")
+    add("--outages", action="store_true", help="also measure an alarm and lost signal")
+    add("--against", type=Path, metavar="OTHER", help="a virtual environment or a built checkout")
     arguments, flags = parser.parse_known_args()
     if unknown := set(arguments.headsets) - set(KINDS):
         parser.error(f"unknown headset {min(unknown)}; choose from {', '.join(KINDS)}")
-    if arguments.against and not (arguments.against / "wakeband").is_dir():
-        parser.error(f"{arguments.against} is no checkout of wakeband")
+    against = arguments.against and arguments.against.absolute()
+    if against and not any((against / each).exists() for each in ("bin/wakeband", "wakeband")):
+        parser.error(f"{against} is neither an install nor a checkout of wakeband")
     for headset in arguments.headsets or ("cyton", "muse"):
         with ExitStack() as stack:
-            programs = start_all(stack, headset, flags, arguments.against)
+            programs = start_all(stack, headset, flags, against)
             print_table(headset, programs, arguments.seconds)
             if arguments.outages:
-                measure_outages(programs["wakeband"], arguments.seconds)
+                measure_outages(programs[ADVISED], arguments.seconds)
 
 
 def start_all(
@@ -67,38 +73,42 @@ def start_all(
 ) -> dict[str, "Program"]:
     kind, board = KINDS[headset]
     bundle = Bundle.load(f"builtin:eyes-{kind}")
-    run = ["-m", "wakeband", "run", f"builtin:eyes-{kind}", "--json", *flags, "--source"]
-    names = ["wakeband", "with a log and the page"]
+    run = ["run", f"builtin:eyes-{kind}", *flags, "--source"]
+    names = [ADVISED, PAGE_CLOSED, BARE, *[OTHER] * bool(against)]
     names += ["through BrainFlow", "BrainFlow's pipeline"] if board else []
     names += ["the floor"] if headset == "cyton" else []
-    names += ["the other checkout"] if against else []
     programs = {}
     for name in names:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        emulator, source, variables = start_emulator(stack, headset, folder)
-        port = getattr(emulator, "port", "")
+        layout = HEADSETS[kind]
+        signal = EmulatedSignal(layout.electrodes, layout.rate, nodding=True)
+        signal.wearer.act("open")
+        emulator, source, variables = start_emulator(stack, headset, signal, folder)
+        port, python = getattr(emulator, "port", ""), sys.executable
         words = {
-            "with a log and the page": [*run, *source, "--log", folder / "log", "--web", 0],
-            "through BrainFlow": [*run, f"brainflow:{board}:{port}"],
+            "through BrainFlow": ["-m", "wakeband", *run, f"brainflow:{board}:{port}", "--json"],
             "BrainFlow's pipeline": [
                 *(PEERS, "brainflow", f"{board}_board".upper(), port),
                 *(bundle.signal.hop, *bundle.channels),
             ],
             "the floor": [PEERS, "floor", port],
-        }.get(name, [*run, *source])
-        if against and name == "the other checkout":
-            paths = (str(against.absolute() / each) for each in PACKAGE_FOLDERS)
-            variables["PYTHONPATH"] = os.pathsep.join(paths)
-        programs[name] = stack.enter_context(running(words, variables, emulator))
+        }.get(name, ["-m", "wakeband", *run, *source, "--json"])
+        if name in (ADVISED, PAGE_CLOSED):
+            setup, more = live_setup.advised(stack, folder, phone=name == ADVISED)
+            words, variables = ["-c", live_setup.LAUNCHER, *run, *source, *setup], variables | more
+        elif name == OTHER and (against / "bin/wakeband").exists():
+            python, variables["PYTHONPATH"] = against / "bin/python", ""
+        elif name == OTHER:
+            variables["PYTHONPATH"] = os.pathsep.join(str(against / at) for at in PACKAGE_FOLDERS)
+        command = [python, "-P", *words]
+        programs[name] = stack.enter_context(running(command, variables, emulator, signal))
     return programs
 
 
 def start_emulator(
-    stack: ExitStack, headset: str, folder: Path
+    stack: ExitStack, headset: str, signal: EmulatedSignal, folder: Path
 ) -> tuple[Emulator, list[object], dict[str, str]]:
     """Returns it, the words for --source, and the variables that its reader needs."""
-    layout = HEADSETS[KINDS[headset][0]]
-    signal = EmulatedSignal(layout.electrodes, layout.rate, nodding=True)
     if headset == "cyton":
         cyton = stack.enter_context(CytonEmulator(folder / "cyton", signal))
         return cyton, [f"cyton:{cyton.port}"], {}
@@ -116,7 +126,7 @@ def print_table(headset: str, programs: dict[str, "Program"], seconds: float) ->
     for program in programs.values():
         program.wait_for(*VERDICTS)
     costs = steady_costs(list(programs.values()), seconds)
-    print(f"\n{headset:24} % of a core  x wakeband  MB (peak)  wake-ups/s")
+    print(f"\n{headset:24} % of a core  x advised   MB (peak)  wake-ups/s")
     for (name, program), (share, wake_ups, size) in zip(programs.items(), costs, strict=True):
         program.wait_for(*VERDICTS)  # one that had stopped would seem cheap
         ratio = share / costs[0][0]
@@ -125,23 +135,31 @@ def print_table(headset: str, programs: dict[str, "Program"], seconds: float) ->
 
 def measure_outages(program: "Program", seconds: float) -> None:
     faults, delays = program.emulator.faults, []
+    program.signal.wearer.act("closed")
+    program.wait_for("alert")
+    [(share, wake_ups, _)] = steady_costs([program], seconds)
+    print(f"in an alarm: {share:.2%} of a core, {wake_ups:.1f} wake-ups a second")
+    program.signal.wearer.act("open")
     for index in range(SILENCES):
-        program.wait_for(*VERDICTS)
+        program.wait_for("ok")
         time.sleep(0.5 * index / SILENCES)  # so that they begin at different points of a hop
         faults.begin("silence")
         delays.append(program.wait_for("no_signal"))
         faults.clear()
     print(f"no_signal after {min(delays):.2f} to {max(delays):.2f} s")
     faults.begin("unplug")
+    program.wait_for("standby")
     [(share, wake_ups, _)] = steady_costs([program], seconds)
-    print(f"unplugged: {share:.2%} of a core, {wake_ups:.1f} wake-ups a second")
+    print(f"unplugged, in standby: {share:.2%} of a core, {wake_ups:.1f} wake-ups a second")
 
 
 class Program:
-    """A process whose JSON lines are read from a pipe as they come."""
+    """A process whose lines, of JSON or of the console, are read from a pipe as they come."""
 
-    def __init__(self, process: subprocess.Popen, emulator: Emulator) -> None:
-        self.emulator, self._process, self._state = emulator, process, None
+    def __init__(
+        self, process: subprocess.Popen, emulator: Emulator, signal: EmulatedSignal
+    ) -> None:
+        self.emulator, self.signal, self._process, self._state = emulator, signal, process, None
         self.reader = threading.Thread(target=self._read)
         self.reader.start()
 
@@ -152,7 +170,9 @@ class Program:
             if self._process.poll() is not None:
                 sys.exit(f"It ended: {self._process.args}\n{self._process.stderr.read().decode()}")
             if time.monotonic() - began > 120:
-                sys.exit(f"It stays at {self._state}: {self._process.args}")
+                print(f"It stays at {self._state}.", file=sys.stderr)
+                self._process.kill()
+                self._process.wait()
             time.sleep(0.01)
         return time.monotonic() - began
 
@@ -164,17 +184,21 @@ class Program:
 
     def _read(self) -> None:
         for line in self._process.stdout:
-            self._state = json.loads(line)["state"]
+            if b"has failed" in line:  # an output that does not run would seem cheap
+                self._process.terminate()
+            if shown := re.match(rb"[\d:]+  ([A-Z]+(?: [A-Z]+)?)", line):
+                self._state = shown[1].decode().lower().replace(" ", "_")
+            else:
+                self._state = json.loads(line)["state"]
 
 
 @contextmanager
 def running(
-    words: list[object], variables: dict[str, str], emulator: Emulator
+    words: list[object], variables: dict[str, str], emulator: Emulator, signal: EmulatedSignal
 ) -> Iterator[Program]:
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    command = [sys.executable, "-P", *map(str, words)]
-    with subprocess.Popen(command, env=os.environ | variables, **pipes) as process:
-        program = Program(process, emulator)
+    with subprocess.Popen(list(map(str, words)), env=os.environ | variables, **pipes) as process:
+        program = Program(process, emulator, signal)
         try:
             yield program
         finally:
