@@ -29,11 +29,12 @@ class Speakers:
     """A card is given as its name and its traits, such as "Speaker usb"."""
 
     def __init__(self, folder, monkeypatch, *cards):
-        self.folder, self._numbers = folder, {}
+        self.folder, self._cards, self._numbers = folder, folder / "asound", {}
+        self._cards.mkdir()
         for player in ("aplay", "other"):
             (folder / player).write_text(f"#!{sys.executable} -IS\n{APLAY}")
             (folder / player).chmod(0o755)
-        monkeypatch.setattr(sound_cards, "ALSA_CARDS", folder)
+        monkeypatch.setattr(sound_cards, "ALSA_CARDS", self._cards)
         monkeypatch.setattr(sound_cards, "ALSA_SETTINGS", folder / "asound.conf")
         monkeypatch.setenv("PATH", str(folder))
         monkeypatch.delenv("XDG_RUNTIME_DIR", raising=False)
@@ -51,10 +52,10 @@ class Speakers:
         if "hdmi" in name:
             (own / "eld#0").write_text(f"monitor_name\t\t\nsad_count\t\t{len(traits)}\n")
         self.set(name, "fails", present=False)
-        own.rename(self.folder / f"card{self._numbers.setdefault(name, len(self._numbers))}")
+        own.rename(self._cards / f"card{self._numbers.setdefault(name, len(self._numbers))}")
 
     def pull_out(self, name):
-        shutil.rmtree((self.folder / f"card{self._numbers[name]}").rename(self.folder / "old"))
+        shutil.rmtree((self._cards / f"card{self._numbers[name]}").rename(self.folder / "old"))
         self.set(name, "fails")
 
     def set(self, name, fault, present=True):

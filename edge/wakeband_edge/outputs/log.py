@@ -47,7 +47,6 @@ class RotatingLog(Output):
     """A log in five parts. Unlike logging's handler, it raises when a write fails."""
 
     takes = "everything"
-    batch = 4
 
     def __init__(self, settings: LogSettings) -> None:
         self._path = path = settings.path
@@ -55,6 +54,7 @@ class RotatingLog(Output):
         self._is_new = not os.path.lexists(path)
         self._part_bytes = settings.max_megabytes * 1e6 / _PARTS
         self._compactor = Compactor() if _is_compact(settings) else None
+        self.batch = 16 if self._compactor else 4
         check_writable(path)
         with explaining(f"{path}: cannot be opened", "Choose another."):
             _make_way(path)

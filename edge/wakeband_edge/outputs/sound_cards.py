@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import deque
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -33,10 +34,18 @@ class Cards:
         named = re.search(r"(?:CARD=|hw:(?!CARD=))([\w-]+)", " ".join(player))
         self._named = named and named[1]
         self._expected: Card | None = None
+        self._listings: deque[list[str]] = deque([[]], 3)
         self.present: list[Card] = []
         """The best comes first."""
         self.gone: str | None = None
         """The name of the card that should play, while it is missing."""
+
+    def may_have_changed(self) -> bool:
+        """Say cheaply whether to `look`. A new card's folder fills a moment late."""
+        with suppress(OSError):
+            self._listings.append(os.listdir(ALSA_CARDS))  # noqa: PTH208
+        screen = self._expected is not None and self._expected.rank >= _SCREEN
+        return screen or any(each != self._listings[-1] for each in self._listings)
 
     def look(self) -> bool:
         """Read the cards again, and say whether they have changed."""

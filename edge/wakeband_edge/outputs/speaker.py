@@ -88,7 +88,8 @@ class Speaker:
 
     def rest(self, interrupt: threading.Event, seconds: float) -> None:
         """Between sounds, end the stream, watch the cards, and try again what has failed."""
-        self._look()
+        if self._cards.may_have_changed():
+            self._look()
         now = time.monotonic()
         if self._stream and now < self._linger_until:
             self.wait(interrupt, min(seconds, self._linger_until - now, LOOK_EVERY) + 0.01)

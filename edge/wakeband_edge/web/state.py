@@ -1,5 +1,7 @@
 """What the live page is told: the latest notice in its own words, and the score's trend."""
 
+import functools
+import itertools
 import threading
 import time
 from collections import deque
@@ -12,6 +14,9 @@ from wakeband_edge.outputs.notice import Notice, cause
 from wakeband_edge.outputs.rhythms import sound_rhythm
 
 TREND_SECONDS = 300
+_ROUTINE_EVERY = 0.9
+"""Seconds between updates in which only the score moves. Each costs a third of a decision."""
+_position = functools.cache(position)
 
 
 class PageState:
@@ -29,13 +34,14 @@ class PageState:
         decision = notice.decision
         score = None if decision.score is None else round(decision.score, 3)
         with self._changed:
-            self._latest, self._posted = notice, time.monotonic()
             if not {"alert", "marked_false"}.isdisjoint(notice.events):
                 self._markable = "marked_false" not in notice.events
             self._trend.append((decision.t, score, decision.alert_level, notice.blind))
             while self._trend[0][0] < decision.t - TREND_SECONDS:
                 self._trend.popleft()
-            self._changed.notify_all()
+            if not (self._latest and _is_routine(self._latest, notice)):
+                self._latest, self._posted = notice, time.monotonic()
+                self._changed.notify_all()
 
     def close(self) -> None:
         with self._changed:
@@ -53,7 +59,8 @@ class PageState:
             if notice is None or notice is seen:
                 return None
             since = seen.decision.t if seen else -1.0
-            trend = [point for point in self._trend if point[0] > since]
+            newer = itertools.takewhile(lambda point: point[0] > since, reversed(self._trend))
+            trend = [point for point in newer if point[0] <= notice.decision.t][::-1]
             age = time.monotonic() - self._posted
         bundle_info = notice.bundle_info
         return notice, {
@@ -65,10 +72,19 @@ class PageState:
             "cause": cause(notice.alert_label),
             "urgent": notice.urgent,
             "markable": self._markable,
-            "places": {name: position(name) for name in bundle_info.electrodes},
+            "places": {name: _position(name) for name in bundle_info.electrodes},
             "cures": {name: advice_for(fault) for name, fault in notice.decision.faults.items()},
             "rhythm": sound_rhythm(notice),
             "trend": trend,
             "trend_seconds": TREND_SECONDS,
             "valid_for": bundle_info.timeout - age,
         }
+
+
+def _is_routine(shown: Notice, notice: Notice) -> bool:
+    before, now = shown.decision, notice.decision
+    return (
+        0 < now.t - before.t < _ROUTINE_EVERY
+        and before.state == now.state == "ok"
+        and not (notice.events or now.faults or now.prompt or notice.signal_warning)
+    )

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -106,6 +107,14 @@ def test_only_a_speaker_that_is_plugged_in_anew_makes_up_for_a_lost_one(pi):
     assert "Speaker is gone" in output.trouble
     speakers.plug_in("Spare usb")
     wait_until(lambda: not output.trouble)
+
+
+def test_a_screen_that_played_is_missed_though_its_card_stays(pi, tmp_path):
+    _, output = pi("vc4hdmi0 screen")
+    wait_until(lambda: output._speaker._cards.present)
+    time.sleep(0.3)  # until the list of cards has settled
+    (tmp_path / "asound/card0/eld#0").write_text("sad_count\t\t0\n")
+    wait_until(lambda: "vc4hdmi0 is gone" in (output.trouble or ""), 20)
 
 
 def test_a_card_that_the_player_does_not_name_may_go(pi):

@@ -5,11 +5,12 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tests.support.outputs import Presses, notice
+from tests.support.outputs import Presses, notice, notices
 from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.settings import WebSettings
 from wakeband_edge.web.routes import MOST_VIEWERS
 from wakeband_edge.web.server import MOST_CONNECTIONS, LivePage
+from wakeband_edge.web.state import PageState
 
 TOKEN = "0123456789abcdef+/="
 OURS = {"X-Wakeband": "1"}
@@ -87,3 +88,15 @@ def test_past_drives_say_when_there_is_no_log_to_read(tmp_path):
     for log, status in [(None, 404), (tmp_path / "gone", 500)]:
         with closing(LivePage(WebSettings("0"), Presses(), log)) as page:
             assert ask(page, "GET", "/drives").status == status
+
+
+def test_a_page_gets_every_change_and_every_score_but_routine_only_once_a_second():
+    state, seen, sent, trend = PageState(), None, [], []
+    for each in notices((2.5, "ok"), (1, "alert")):
+        state.post(each)
+        if state._latest is not seen:
+            seen, content = state.update_after(seen)
+            sent.append(content["t"])
+            trend += [point[0] for point in content["trend"]]
+    assert sent == [0, 1, 2, 2.5, 3]
+    assert trend == [hop / 2 for hop in range(7)]
