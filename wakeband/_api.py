@@ -12,7 +12,7 @@ from wakeband_bridge.stream import StreamEvent
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.monitor.decision import Decision
-from wakeband_edge.monitor.monitor import Monitor, check_closed_seconds
+from wakeband_edge.monitor.monitor import Monitor, check_waits
 
 PathLike = str | os.PathLike[str]
 _OF_ARRAYS = ("rate", "channels", "unit")
@@ -25,6 +25,7 @@ def run(
     profile: Profile | PathLike | None = None,
     save_profile: PathLike | None = None,
     closed_seconds: float | None = None,
+    vigilance_seconds: float | None = None,
     rate: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
@@ -52,6 +53,9 @@ def run(
         Where to save the baseline once it is learnt.
     closed_seconds
         How long the eyes must stay closed for an eyelid detector to alert. By default 2 s.
+    vigilance_seconds
+        How long an eyelid detector may see no sign of open eyes before it asks for one. By default
+        30 s. With 0 it never asks, which suits a recording, as nobody in it can answer.
     rate
         Samples a second, for an array or a file that does not say.
     channels
@@ -78,8 +82,10 @@ def run(
     loaded = [_as_bundle(each) for each in named]
     if not (profile is None or isinstance(profile, Profile)):
         profile = Profile.load(profile)
-    check_closed_seconds(closed_seconds, loaded)
-    monitor = Monitor(loaded, profile=profile, closed_seconds=closed_seconds)
+    check_waits(loaded, closed_seconds, vigilance_seconds)
+    monitor = Monitor(
+        loaded, profile=profile, closed_seconds=closed_seconds, vigilance_seconds=vigilance_seconds
+    )
     if save_profile is not None:
         Profile.check_destination(Path(save_profile))
         if not any(each.baseline_seconds for each in loaded):

@@ -1,27 +1,26 @@
-"""The settings that turn a score into an alert, and the alarm that an alert sounds."""
+"""The kinds of alert, and the settings that turn a score into one."""
 
-import math
 import re
-import threading
 from dataclasses import dataclass
 
 from wakeband_bridge.errors import InputError, check_range
 from wakeband_kernels._core import Trigger
 
-_LONGEST = 3600.0
+LONGEST = 3600.0
+"""The most seconds that any wait or mute may last."""
 _RANGES = {
-    "smoothing": (0.0, _LONGEST),
+    "smoothing": (0.0, LONGEST),
     "raise_above": (0.0, 1.0),
     "clear_below": (0.0, 1.0),
-    "min_duration": (0.0, _LONGEST),
-    "clear_after": (0.0, _LONGEST),
-    "escalate_after": (1.0, _LONGEST),
-    "remind_after": (1.0, _LONGEST),
+    "min_duration": (0.0, LONGEST),
+    "clear_after": (0.0, LONGEST),
+    "escalate_after": (1.0, LONGEST),
+    "remind_after": (1.0, LONGEST),
 }
 
 TOP_LEVEL = 3
-LONGEST_MUTE = 3600.0
-_ROUNDING = 1e-6
+VIGILANCE_SECONDS = 30.0
+"""How long the eyes may give no sign of being open before the wearer is asked for one."""
 
 EYES_CLOSED, SLEEP, OTHER = KINDS = "eyes_closed", "sleep", "other"
 """The kinds of state that a label can stand for."""
@@ -70,61 +69,3 @@ class AlertSettings:
         return Trigger(
             self.raise_above, self.clear_below, self.min_duration, self.smoothing, self.clear_after
         )
-
-
-class Alarm:
-    """The level, acknowledgement and mute of the alerts that the detectors raise.
-
-    One thread calls `update`, and any may call the rest.
-    """
-
-    def __init__(self, settings: AlertSettings) -> None:
-        self.settings = settings
-        self.level = 0
-        self.acknowledged = False
-        self.muted = False
-        self._lock = threading.Lock()
-        self._now = 0.0
-        self._waiting_since = 0.0
-        self._muted_until = -math.inf
-
-    def update(self, t: float, *, standing: bool, joined: bool = False) -> int:
-        """Return the level. `joined` says that a further detector has just begun to alert."""
-        if standing or self.level:
-            with self._lock:
-                if joined and self.acknowledged:
-                    self.acknowledged, self._waiting_since = False, t
-                self._follow_alert(t, standing)
-        self._now = t
-        if self.muted:
-            with self._lock:
-                self.muted = t < self._muted_until - _ROUNDING
-        return self.level
-
-    def acknowledge(self) -> None:
-        """Quieten the standing alert. It does nothing to an alert that is yet to come."""
-        with self._lock:
-            if self.level and not self.acknowledged:
-                self.acknowledged = True
-                self._waiting_since = self._now
-
-    def mute(self, seconds: float) -> None:
-        """Silence the alarms for this long from now; 0 ends a mute."""
-        if not 0 <= seconds <= LONGEST_MUTE:
-            raise InputError(f"A mute lasts 0 to {LONGEST_MUTE:g} s, not {seconds:g} s.")
-        with self._lock:
-            self._muted_until = self._now + seconds
-            self.muted = seconds > 0
-
-    def _follow_alert(self, t: float, standing: bool) -> None:
-        patience = self.settings.remind_after if self.acknowledged else self.settings.escalate_after
-        if not standing:
-            self.level, self.acknowledged = 0, False
-        elif not self.level:
-            self.level, self._waiting_since = 1, t
-        elif t - self._waiting_since >= patience - _ROUNDING:
-            self._waiting_since = t
-            if self.acknowledged:
-                self.acknowledged = False
-            else:
-                self.level = min(self.level + 1, TOP_LEVEL)

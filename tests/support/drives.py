@@ -2,12 +2,14 @@
 
 import functools
 from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.simulation.wearer import blink_shape
 from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_edge.eyelids.blinks import Blinks
 
 RATE = 128
 ELECTRODES = ("F3", "C4", "O1")
@@ -62,6 +64,13 @@ def arriving(samples, rate, cuts=()):
         for a, b in pairwise(edges)
         if not lost[a]
     ]
+
+
+def lids_status(*, closed=False, opened=False, **more):
+    """What scripted eyelids tell the monitor."""
+    usual = {"blind": None, "blind_electrodes": False, "workarounds": (), "take_a_break": False}
+    usual |= {"looks_closed": closed, "score": float(closed), "blinks": Blinks(15, 0.2, 0)}
+    return SimpleNamespace(closed=closed, opened=opened, **usual | more)
 
 
 def decide(monitor, *events):

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 
 import numpy as np
 
-from tests.support.outputs import decision, watching
+from tests.support.outputs import Script, watching
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.outputs.log import open_log
 from wakeband_edge.outputs.notice import EventTracker
@@ -20,6 +20,7 @@ def write_run(path, script, *, stop=True, clock=MORNING, hop=0.5, label="closed"
     """Play steps of (seconds, state, details). A step's `jump` sets the clock, and `eeg` is
     the amplitude of a 10 Hz wave in its signal."""
     tracker, info, t = EventTracker(), watching(label), 0.0
+    decision = Script()
     rng, n = np.random.default_rng(int(clock)), round(hop * STREAM.rate)
     with ExitStack() as stack:
         outputs = [stack.enter_context(closing(o)) for o in open_log(LogSettings(path, **settings))]
@@ -39,5 +40,6 @@ def write_run(path, script, *, stop=True, clock=MORNING, hop=0.5, label="closed"
                 t += hop
                 send(tracker.notice_for(decision(t, state, **details), info))
                 details.pop("advice", None)
+                details.pop("events", None)
         if stop:
             send(tracker.stop_notice(info))

@@ -1,16 +1,19 @@
 """Stand-ins for the wearer and for the far end of each output."""
 
+import math
 import threading
 import time
 from contextlib import contextmanager
 
 from wakeband_bridge.sources import Source
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.monitor.decision import Decision, DetectorStatus
+from wakeband_edge.monitor.alarm import STANDBY_AFTER, SignalWatch
+from wakeband_edge.monitor.decision import BLIND_STATES, Decision, DetectorStatus
 from wakeband_edge.outputs.dispatcher import Dispatcher
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
 from wakeband_edge.outputs.output import Output
 
+_EYES = ("eyelids", "alpha", "closed")
 HOSTILE = "=1+1<script>window.hacked=1</script>\x1b[2J\n$(touch hacked)#"
 
 
@@ -31,29 +34,60 @@ def decision(t, state="ok", **details):
 
 
 def detectors(**states):
-    """Statuses by name. `eyelids` and `alpha` watch the eyes, and a `+` marks a blind alert."""
+    """Statuses by name. Those in `_EYES` watch the eyes, and a `+` marks a blind alert."""
     return tuple(
         DetectorStatus(
             name,
-            "closed" if name in ("eyelids", "alpha") else "overloaded",
+            "closed" if name in _EYES else "overloaded",
             state.rstrip("+"),
             alerting=state == "alert" or state.endswith("+"),
+            kind="eyes_closed" if name in _EYES else "other",
         )
         for name, state in states.items()
     )
 
 
+class Script:
+    """Makes decisions, with the events and warnings that an alarm would have given on the way."""
+
+    def __init__(self):
+        self._last, self._signal = decision(0), SignalWatch()
+
+    def __call__(self, t, state="ok", **details):
+        last, now = self._last, decision(t, state, **details)
+        level, signal, self._last = now.alert_level, self._signal, now
+        change = signal.follow(
+            now,
+            blind=state in BLIND_STATES,
+            off=state == "no_signal" or not now.worn,
+            patience=math.inf if now.urgent else STANDBY_AFTER,
+        )
+        now.standby = signal.standby
+        now.signal_warning = signal.warning or (state == "no_signal" and not now.standby)
+        happened = {
+            "alert": level and not last.alert_level,
+            "escalated": level > last.alert_level > 0,
+            "cleared": last.alert_level and not level,
+            "acknowledged": now.acknowledged and not last.acknowledged,
+            "reminder": level and last.acknowledged and not now.acknowledged,
+            "muted" if now.muted else "unmuted": now.muted != last.muted,
+            change: change,
+        }
+        now.events = details.get("events", tuple(filter(happened.get, happened)))
+        return now
+
+
 def notices(*spells):
     """Give the notices of spells of (seconds, state) or (seconds, state, details), at 2 Hz."""
-    tracker, t = EventTracker(), 0.0
+    tracker, script, t = EventTracker(), Script(), 0.0
     for seconds, state, *details in spells:
         for _ in range(round(2 * seconds)):
-            yield tracker.notice_for(decision(t, state, **dict(*details)), watching())
+            yield tracker.notice_for(script(t, state, **dict(*details)), watching())
             t += 0.5
 
 
 def notice(state="ok", **details):
-    return EventTracker().notice_for(decision(1.0, state, **details), watching())
+    return EventTracker().notice_for(Script()(1.0, state, **details), watching())
 
 
 def wait_until(condition, seconds=60):
@@ -67,10 +101,10 @@ def wait_until(condition, seconds=60):
 @contextmanager
 def dispatching(*outputs, finite=False, bundle_info=None):
     """Gives a function that publishes a decision."""
-    bundle_info = bundle_info or watching()
+    bundle_info, script = bundle_info or watching(), Script()
     dispatcher = Dispatcher(outputs, finite=finite, stop=threading.Event())
     try:
-        yield lambda *args, **details: dispatcher.publish(decision(*args, **details), bundle_info)
+        yield lambda *args, **details: dispatcher.publish(script(*args, **details), bundle_info)
     finally:
         dispatcher.close(bundle_info)
 

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from wakeband_edge.runtime.settings import RunSettings
 
 BUNDLE_HELP = "a .wakeband file, or builtin:NAME"
+_VIGILANCE_HELP = "time without a blink before you are asked for one (default 30; 0 for never)"
 
 # A flag, the key of the settings file that it overrides, its type, its placeholder and its help.
 _Flags = list[tuple[str, str, Callable[[str], object], str, str]]
@@ -37,6 +38,7 @@ _FILES: _Flags = [
 ]
 _ALERTS: _Flags = [
     ("--closed-seconds", "closed_seconds", float, "SECONDS", "closed eyelids before an alert"),
+    ("--vigilance-seconds", "vigilance_seconds", float, "SECONDS", _VIGILANCE_HELP),
     ("--alert-on", "alert.label", str, "LABEL", "the label whose smoothed probability is watched"),
     ("--smoothing", "alert.smoothing", float, "SECONDS", "time constant of that average"),
     ("--raise-above", "alert.raise_above", float, "SCORE", "raise an alert above this"),

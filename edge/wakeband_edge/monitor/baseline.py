@@ -44,20 +44,27 @@ class RowSource(Protocol):
         """Return the extra features of that fallback, or for 0 those of all."""
 
 
+class Permission(Enum):
+    """What the rest of the monitor knows of the wearer, and so whether a window may be learnt."""
+
+    GRANTED = auto()
+    WITHHELD = auto()
+    """The eyes were not seen open just now, so the window is left out."""
+    REFUSED = auto()
+    """The wearer may be asleep, so a baseline that is being measured is thrown away too."""
+
+
 class Phase(Enum):
     LEARNING = auto()
     """There is no baseline yet, so nothing can be classified."""
     REFUSED = auto()
-    """As LEARNING, after a baseline that no training wearer's resembles."""
+    """The latest baseline resembled no training wearer's. An older one can alert, but no more."""
     WATCHING = auto()
     """The baseline is in use, and follows drift while the wearer is calm."""
     RENEWING = auto()
     """After a long loss: it stays in use until a rival has been measured that is as calm."""
     CHECKING = auto()
     """It may be in the alert's state, or the gain may have changed, so a rival is measured."""
-
-
-_AFTER_A_REFUSAL = {Phase.LEARNING: Phase.REFUSED, Phase.CHECKING: Phase.WATCHING}
 
 
 class BaselineTracker:
@@ -90,16 +97,10 @@ class BaselineTracker:
         """The whole baseline that is being measured, in every phase but WATCHING."""
         self._late: Calibration | None = None
         """The electrodes that the baseline in use lacks."""
-        self._renews_profile = self._same_wearer = means is None
-        self.reference: Reference | None = None
-        self.advice: tuple[str, ...] = ()
-        """What the wearer should be told about the latest window."""
-        self.for_profile = means
+        self._given = self.for_profile = means
         """The latest whole baseline that is known to be this wearer's."""
-        if means is None:
-            self._enter(Phase.LEARNING)
-        else:
-            self._adopt(means)
+        self.reference: Reference | None
+        self.restart(asked=means is None)
 
     @property
     def seconds_left(self) -> int:
@@ -107,40 +108,47 @@ class BaselineTracker:
         windows = self._rival.windows_left if self._rival else 0
         return math.ceil(windows * self._bundle.signal.hop)
 
-    def restart(self) -> None:
-        """Learn anew, because the wearer asks for it."""
-        self.reference, self._renews_profile, self._same_wearer = None, True, True
-        self._enter(Phase.LEARNING)
+    def restart(self, *, asked: bool) -> None:
+        """Forget the baseline. Unless the wearer asked for that, a given profile is used again."""
+        self.reference = None
+        self._renews_profile = self._same_wearer = asked or self.for_profile is None
+        if asked:
+            self._given = None
+        if self._given is None:
+            self._enter(Phase.LEARNING)
+        else:
+            self._adopt(self._given)
 
     def note_alert(self) -> None:
         """A baseline against which an alert can be raised is not itself in the alert's state."""
         self._proven |= self._served >= _PROBATION
 
-    def update(self, t: float, window: RowSource, *, calm: bool, hold: bool) -> None:
-        """Take a window.
+    def update(
+        self, t: float, window: RowSource, *, calm: bool, permission: Permission
+    ) -> tuple[str, ...]:
+        """Take a window, and return any advice.
 
-        `calm` is false while the model finds that the wearer may be in the alert's state, and
-        `hold` is true while another detector does.
+        `calm` is false while the model finds that the wearer may be in the alert's state.
         """
-        self.advice = ()
         if all(map(math.isnan, window.row[self._layout.levels].tolist())):
-            return
+            return ()
         if t - self.last_good > LONG_LOSS + self._bundle.signal.window:
-            self._renews_profile = self._same_wearer = self.reference is None
+            self._renews_profile = self._same_wearer = self._same_wearer and not self.reference
             self._enter(Phase.RENEWING if self.reference else Phase.LEARNING)
         self.last_good = t
-        if calm or hold:
-            self._calm_at = -math.inf if hold else t
-        if self.reference and self.phase is not Phase.RENEWING:
-            self._watch(t, window, self.reference)
-        if self._rival is None:
-            return
-        self._stayed_calm &= calm
-        if hold:
+        if permission is Permission.REFUSED:
+            self._calm_at = -math.inf
             self._enter(Phase.WATCHING if self.phase is Phase.CHECKING else self.phase)
-        elif self._measure(window, self._rival) and not self._accept(self._rival):
-            self.advice = ("baseline_refused",) if self.phase is Phase.LEARNING else ()
-            self._enter(_AFTER_A_REFUSAL.get(self.phase, self.phase))
+        if permission is not Permission.GRANTED:
+            return ()
+        if calm:
+            self._calm_at = t
+        if self.reference and self.phase in (Phase.WATCHING, Phase.CHECKING):
+            self._watch(t, window, self.reference)
+        self._stayed_calm &= calm
+        if self._rival and self._measure(window, self._rival):
+            return self._judge(self._rival.means)
+        return ()
 
     def _enter(self, phase: Phase) -> None:
         """Begin a phase, or the same one again."""
@@ -195,29 +203,30 @@ class BaselineTracker:
         added = calibration.waits_for(good) and calibration.add(_whole_row(window))
         return added and not calibration.windows_left
 
-    def _accept(self, rival: Calibration) -> bool:
-        """Adopt a baseline that has just been measured, or else return False."""
-        old, means = self.reference, rival.means
+    def _judge(self, means: Rows) -> tuple[str, ...]:
+        """Adopt a baseline that has just been measured, or go on without it. Return any advice."""
+        old, phase, calm = self.reference, self.phase, self._stayed_calm
+        checking = phase is Phase.CHECKING
         if not self._is_usual(means):
-            return False
-        if old is None or (
-            self.phase is Phase.RENEWING and self._stayed_calm and self._is_calm(means - old.values)
-        ):
+            # What is measured in an alert is unusual for that reason, and no fault of the fit.
+            refused = not checking and (calm or old is None)
+            self._enter(Phase.REFUSED if refused else Phase.WATCHING if checking else phase)
+            return ("baseline_refused",) if self.phase is Phase.REFUSED is not phase else ()
+        if old is None or (not checking and calm and self._is_calm(means - old.values)):
             self._adopt(means)
-        elif self.phase is Phase.CHECKING and self._was_in_alert_state(old.means - means):
-            self.advice, self._renews_profile = ("baseline_replaced",), self._same_wearer
+        elif checking and self._was_in_alert_state(old.means - means):
+            self._renews_profile, self._proven = self._same_wearer, True
             self._adopt(means)
-        elif not self._stayed_calm and (gained := self._with_gain_of(means, old)) is not None:
+            return ("baseline_replaced",)
+        elif not calm and (gained := self._with_gain_of(means, old)) is not None:
             self._adopt(gained)
         else:
-            return False
-        return True
+            self._enter(Phase.WATCHING if checking else Phase.RENEWING)
+        return ()
 
     def _adopt(self, means: Rows) -> None:
         if self.reference is None:
             self._served, self._proven = 0.0, not self._replaceable
-        elif self.advice:
-            self._proven = True
         self.reference = Reference(self._layout, means, self._bundle.drift)
         self._gain.reset()
         self._due = -math.inf
@@ -284,7 +293,10 @@ def _can_disprove_a_baseline(bundle: Bundle, label: str) -> bool:
 
     A resting wearer wanders as far as rest and mental load lie apart, so for such a model it
     cannot. Closed eyes and sleep lie further off, and so do the labels of a very accurate model.
+    A model with eyelids has no need to, as it learns only from eyes that are seen open.
     """
+    if bundle.eyelids:
+        return False
     accuracy = bundle.scores.get("balanced_accuracy")
     decisive = isinstance(accuracy, float) and accuracy >= _DECISIVE_ACCURACY
     return decisive or bundle.kind_of(label) != OTHER

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from wakeband_edge.alerts import OTHER
 from wakeband_edge.eyelids.blinks import Blinks
 
 State = Literal["calibrating", "ok", "alert", "bad_signal", "no_signal"]
+BLIND_STATES = ("bad_signal", "no_signal")
+Vigilance = Literal["check", "unresponsive"]
 
 
 @dataclass(slots=True)
@@ -21,6 +24,8 @@ class DetectorStatus:
     reason: str | None = None
     alerting: bool = False
     """Whether its alert stands, which it also does through a loss of signal."""
+    kind: str = OTHER
+    """The kind of state that its label stands for."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -65,6 +70,13 @@ class Decision:
         0 without an alert, then 1 to 3 as it escalates. Losing the signal does not lower it.
     acknowledged, muted
         Whether the wearer has acknowledged the standing alert, and whether alarms are silenced.
+    vigilance
+        "check" while the wearer is asked to blink, "unresponsive" once that has gone unanswered,
+        and otherwise None.
+    alarm
+        Whether the alarm should sound now, for an alert or for an unresponsive wearer.
+    standby
+        Whether the headset has been off for so long that only rare reminders are heard.
     workarounds
         What the monitor had to repair or do without for this verdict, as short phrases.
     battery
@@ -108,10 +120,33 @@ class Decision:
     worn: bool = True
     advice: tuple[str, ...] = ()
     prompt: Prompt | None = None
+    vigilance: Vigilance | None = None
+    standby: bool = False
+    signal_warning: bool = False
+    """Whether the signal has been missing or bad for long enough to be heard. Not in standby."""
+    unwatched: bool = False
+    """Whether the alarm has gone unwatched for so long that it no longer sounds."""
+    events: tuple[str, ...] = ()
+    """The alarm's transitions since the last decision."""
+
+    @property
+    def urgent(self) -> bool:
+        """Whether something calls for the alarm, muted or not."""
+        unanswered = self.alert_level > 0 and not self.acknowledged
+        return (unanswered or self.vigilance == "unresponsive") and not self.unwatched
+
+    @property
+    def alarm(self) -> bool:
+        return self.urgent and not self.muted
 
     @property
     def failed_outputs(self) -> Mapping[str, str]:
         return {}
+
+    def refuse(self, reason: str) -> None:
+        """Make it `bad_signal`, which has no verdict."""
+        self.state, self.reason, self.workarounds = "bad_signal", reason, ()
+        self.label = self.smoothed_label = self.probabilities = self.score = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `wakeband run --json` prints."""
@@ -137,4 +172,7 @@ class Decision:
             "worn": self.worn,
             "advice": list(self.advice),
             "prompt": self.prompt and {"name": self.prompt.name, "text": self.prompt.text},
+            "vigilance": self.vigilance,
+            "alarm": self.alarm,
+            "standby": self.standby,
         }

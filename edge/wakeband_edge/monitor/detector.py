@@ -16,7 +16,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_edge.monitor.baseline import BaselineTracker, Phase, RowSource
+from wakeband_edge.monitor.baseline import BaselineTracker, Permission, Phase, RowSource
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import State
 from wakeband_edge.signal.quality import ARTEFACTS, TOO_MUCH
@@ -43,6 +43,7 @@ class DetectorVerdict:
     smoothed: list[float] | None = None
     score: float | None = None
     workarounds: tuple[str, ...] = ()
+    advice: tuple[str, ...] = ()
 
 
 class Verdicts(NamedTuple):
@@ -102,17 +103,24 @@ class Detector:
         self._suspicion_weight = -math.expm1(-hop / _SUSPICION_SECONDS)
         self._reach_weight = -math.expm1(-hop / _REACH_SECONDS)
         self._reach: float | None = None
-        self.scored_at = self._reach_at = self._alerted_at = -math.inf
+        self._reach_at = self._alerted_at = -math.inf
         self._replayed_to = math.inf
-        self.restart_score()
-
-    def restart_score(self) -> None:
-        """End the alert and forget the score, because the wearer is known to be out of it."""
-        labels, settings = self.bundle.labels, self.settings
-        self._smoother = Smoother(len(labels), settings.smoothing, self.bundle.signal.hop)
+        self._smoother = Smoother(len(bundle.labels), settings.smoothing, hop)
         self._trigger = settings.trigger()
         self.alerting = False
-        self._suspicion = 0.0
+        self._score = self._suspicion = 0.0
+
+    @property
+    def refused(self) -> bool:
+        """Whether the latest baseline was refused."""
+        return self.baseline is not None and self.baseline.phase is Phase.REFUSED
+
+    def restart_score(self) -> None:
+        """End the alert and its wait, and lower the score to chance: the wearer is out of it."""
+        n_labels, hop = len(self.bundle.labels), self.bundle.signal.hop
+        if self._score > 1 / n_labels:
+            self._smoother.take_over(Smoother(n_labels, self.settings.smoothing, hop))
+        self._trigger, self.alerting = self.settings.trigger(), False
 
     def is_calm(self, t: float) -> bool:
         """False while the wearer may be in the alert's state."""
@@ -126,16 +134,26 @@ class Detector:
             self._alerted_at = t
         return DetectorVerdict(state, self.alerting, reason)
 
-    def step(self, t: float, window: RowSource, *, hold: bool = False) -> DetectorVerdict:
-        """Take a window. `hold` is another detector's word that nothing may be learnt now."""
-        if baseline := self.baseline:
-            had_one = baseline.reference is not None
-            baseline.update(t, window, calm=self.is_calm(t), hold=hold)
-            if baseline.reference is None or not had_one:
-                return self._without_baseline(t, window, baseline)
-            np.subtract(window.row, baseline.reference.values[: len(self._always)], self._always)
-        else:
+    def step(
+        self, t: float, window: RowSource, permission: Permission = Permission.GRANTED
+    ) -> DetectorVerdict:
+        """Take a window, and the other detectors' word on whether it may be learnt from."""
+        if not (baseline := self.baseline):
             self._always[:] = window.row
+            return self._classify(t, window)
+        had_one = baseline.reference is not None
+        advice = baseline.update(t, window, calm=self.is_calm(t), permission=permission)
+        if baseline.reference is None or not had_one:
+            verdict = self._without_baseline(t, window, baseline)
+        else:
+            np.subtract(window.row, baseline.reference.values[: len(self._always)], self._always)
+            verdict = self._classify(t, window)
+            if baseline.phase is Phase.REFUSED and verdict.state == "ok":
+                verdict = DetectorVerdict("bad_signal", False, _REFUSAL)
+        verdict.advice = advice
+        return verdict
+
+    def _classify(self, t: float, window: RowSource) -> DetectorVerdict:
         index = 0
         if not all(map(le, self._levels.tolist(), self._main_limits)):  # false for NaN
             usable = self._layout.usable(self._row).tolist()
@@ -177,7 +195,7 @@ class Detector:
         if not self._within_reach(t, model.can_alert):
             return self._bad_signal(t)
         smoothed = smoother.update(t, probabilities, self._offsets[index], model.weight)
-        score, self.scored_at = smoothed[self._target], t
+        score = self._score = smoothed[self._target]
         step = self._suspicion_weight * model.weight
         self._suspicion += step * (probabilities[self._target] - self._suspicion)
         self.alerting = alerting = self._trigger.update(t, score, smoother.shift)

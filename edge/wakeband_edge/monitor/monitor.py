@@ -1,31 +1,34 @@
 """From stream events to decisions, for any number of bundles at once."""
 
-import dataclasses
 import heapq
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
-from wakeband_edge.alerts import Alarm
+from wakeband_bridge.stream import Chunk, Silence, StreamEvent
+from wakeband_edge.alerts import LONGEST, VIGILANCE_SECONDS
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.features.extractor import Window
+from wakeband_edge.monitor.alarm import ALERT, EYES, GRACE, Alarm, Episode, Evidence
+from wakeband_edge.monitor.baseline import Permission
 from wakeband_edge.monitor.calibration import Rows
-from wakeband_edge.monitor.decision import Decision, State
+from wakeband_edge.monitor.decision import BLIND_STATES, Decision, State
 from wakeband_edge.monitor.pipeline import Pause, Pipeline
 
 _NO_SIGNAL_AFTER = 1.0
 """Seconds of a gap in a recording after which it counts as silence."""
 _BY_URGENCY: tuple[State, ...] = ("alert", "no_signal", "bad_signal", "calibrating", "ok")
+_UNRESPONSIVE = "the vigilance check got no answer: blink, or press the button"
 
 
 class Monitor:
     """Reads one stream for all its bundles, and sounds one alarm for them, in stream time alone.
 
     `alert` replaces alert settings of the bundles. Its label applies to those that have it.
-    `closed_seconds` replaces the wait of any eyelid detector.
+    `closed_seconds` replaces the wait of any eyelid detector, and `vigilance_seconds` that of the
+    vigilance check, which 0 turns off.
     """
 
     def __init__(
@@ -35,6 +38,7 @@ class Monitor:
         profile: Profile | None = None,
         alert: Mapping[str, Any] | None = None,
         closed_seconds: float | None = None,
+        vigilance_seconds: float | None = None,
     ) -> None:
         bundles = [bundles] if isinstance(bundles, Bundle) else list(bundles)
         if not bundles:
@@ -44,17 +48,23 @@ class Monitor:
             Pipeline(bundle, changes_for(bundle, alert or {}, bundles), means, closed_seconds)
             for bundle, means in zip(bundles, rows, strict=True)
         ]
-        self._name_detectors()
-        self.alerts = Alarm(self.pipelines[0].detector.settings)
+        self._take_stock()
+        wait = VIGILANCE_SECONDS if vigilance_seconds is None else vigilance_seconds
+        if wait and not GRACE <= wait <= LONGEST:
+            raise InputError(
+                f"vigilance_seconds (--vigilance-seconds) is {wait:g}. "
+                f"Give {GRACE:g} to {LONGEST:g}, or 0 for no vigilance check."
+            )
+        self.alerts = Alarm(self.pipelines[0].detector.settings, wait)
         self.hold = False
         """Set while another monitor of the same wearer is in alert, so that nothing is learnt."""
         self._profile: Profile | None = None
         self._profile_rows: list[Rows | None] = [None] * len(bundles)
-        self._causes: set[str] = set()
+        self._recalibrating = False
         self._rate = 1.0
         self._stream_end: float | None = None
-        self._interruption: str | None = None
-        self._silent = False
+        self._interruption: tuple[State, str] | None = None
+        """How the stream has broken off since the last chunk, and why."""
 
     @property
     def bundles(self) -> list[Bundle]:
@@ -67,8 +77,8 @@ class Monitor:
 
     @property
     def eyes_closed(self) -> bool:
-        """Whether some eyelids have alerted, and have not been seen to open since."""
-        return any(each.eyes_closed for each in self.pipelines)
+        """Whether the eyes have raised an alarm, and no eyelids have seen them open since."""
+        return self.alerts.eyes_in_doubt and self._has_eyelids
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -99,106 +109,143 @@ class Monitor:
 
     def recalibrate(self) -> bool:
         """Learn the baselines anew. False if there is none. Any thread may call it."""
-        learners = [each for each in self.pipelines if each.detector.baseline]
-        for pipeline in learners:
-            pipeline.recalibrate()
-        if learners:
-            self.acknowledge()  # nobody can stay calm beside a sounding alarm
-        return bool(learners)
+        if not any(each.baseline_seconds for each in self.bundles):
+            return False
+        self._recalibrating = True
+        self.acknowledge()  # nobody can stay calm beside a sounding alarm
+        return True
 
     def replace(self, index: int, pipeline: Pipeline) -> None:
         """Put a pipeline that has been reading the same stream in another's place."""
-        pipeline.detector.take_over(self.pipelines[index].detector, with_score=False)
+        old = self.pipelines[index]
+        pipeline.detector.take_over(old.detector, with_score=False)
         self.pipelines[index], self._profile_rows[index] = pipeline, None
         self.alerts.settings = self.pipelines[0].detector.settings
-        self._name_detectors()
-        self._causes.add(pipeline.label)  # the alert that it carries on is no new one
+        self._take_stock()
+        if all(each.cause != old.cause for each in self.pipelines):
+            self.alerts.hand_over(old.cause, pipeline.cause)
 
     def handle(self, event: StreamEvent) -> list[Decision]:
         """Return the decisions that an event completes, oldest first."""
         if isinstance(event, Chunk):
             return self._take(event)
         if isinstance(event, Silence):
-            self._silent = True
-            self._interruption = "the signal was lost"
+            self._interruption = "no_signal", "the signal was lost"
             return [self._pause(Pause(event.time, "no_signal", event.reason))]
-        self._connect(event)
+        for pipeline in self.pipelines:
+            pipeline.connect(event)
+        self._rate = event.rate
+        if self._stream_end is not None and not self._interruption:
+            self._interruption = "bad_signal", "the source reconnected"
         return []
 
-    def _name_detectors(self) -> None:
-        kinds = [each.kind for each in self.pipelines]
+    def _take_stock(self) -> None:
+        self._has_eyelids = any(each.eyelids for each in self.pipelines)
+        titles = [each.title for each in self.pipelines]
         for index, pipeline in enumerate(self.pipelines):
-            earlier = kinds[:index].count(pipeline.kind)
-            pipeline.set_suffix(f" {earlier + 1}" if earlier else "")
-
-    def _connect(self, info: StreamInfo) -> None:
-        for pipeline in self.pipelines:
-            pipeline.connect(info)
-        self._rate = info.rate
-        if self._stream_end is not None:
-            self._interruption = "the source reconnected"
+            earlier = titles[:index].count(pipeline.title)
+            pipeline.suffix = f" {earlier + 1}" if earlier else ""
 
     def _take(self, chunk: Chunk) -> list[Decision]:
         decisions, first = [], self.pipelines[0]
-        gap = chunk.gap or self._interruption
-        if gap and (self._interruption or not first.extractor.fillable(chunk)):
-            decisions = self._restart(chunk.time, gap)
-        self._stream_end = chunk.time + chunk.samples.shape[1] / self._rate
+        if self._interruption or (chunk.gap and not first.extractor.fillable(chunk)):
+            decisions = self._restart(chunk)
+        self._stream_end = end = chunk.time + chunk.samples.shape[1] / self._rate
         if len(self.pipelines) == 1:
-            for moment in first.push(chunk):
-                decisions.append(self._sound(first.decide(moment, hold=self.hold)))
+            for moment in first.push(chunk, end):
+                decisions.append(self._decide(moment.t, ((first, moment),)))
             return decisions
-        streams = [_moments(each, index, chunk) for index, each in enumerate(self.pipelines)]
+        streams = [_moments(each, index, chunk, end) for index, each in enumerate(self.pipelines)]
         for t, group in itertools.groupby(heapq.merge(*streams), key=lambda item: item[0]):
-            for _, index, moment in group:
-                self.pipelines[index].decide(moment, hold=self.hold or self.eyes_closed)
-            decisions.append(self._sound(self._most_urgent(t)))
+            moments = ((self.pipelines[index], moment) for _, index, moment in group)
+            decisions.append(self._decide(t, moments))
         return decisions
 
-    def _restart(self, start: float, gap: str) -> list[Decision]:
+    def _restart(self, chunk: Chunk) -> list[Decision]:
         decisions, last = [], self._stream_end
-        if not self._silent and last is not None and start - last > _NO_SIGNAL_AFTER:
-            decisions.append(self._pause(Pause(last + _NO_SIGNAL_AFTER, "no_signal", gap)))
-            self._silent = True
-        waiting = Pause(start, "no_signal", "samples are arriving; waiting for a whole window")
+        (state, reason), self._interruption = self._interruption or ("bad_signal", ""), None
+        reason = chunk.gap or reason
+        if state != "no_signal" and last is not None and chunk.time - last > _NO_SIGNAL_AFTER:
+            state = "no_signal"
+            decisions.append(self._pause(Pause(last + _NO_SIGNAL_AFTER, state, reason)))
+        if state == "no_signal":
+            reason = "samples are arriving; waiting for a whole window"
         for pipeline in self.pipelines:
-            pipeline.restart(waiting if self._silent else Pause(start, "bad_signal", gap))
-        self._silent, self._interruption = False, None
+            pipeline.restart(Pause(chunk.time, state, reason))
         return decisions
 
     def _pause(self, pause: Pause) -> Decision:
-        for pipeline in self.pipelines:
-            pipeline.decide(pause)
-        return self._sound(self._most_urgent(pause.t))
+        return self._decide(pause.t, [(each, pause) for each in self.pipelines])
 
-    def _most_urgent(self, t: float) -> Decision:
-        """Join the pipelines' latest decisions into a copy of the most urgent one."""
-        latest = [each.latest for each in self.pipelines]
-        joined = dataclasses.replace(
-            min(latest, key=_urgency),
-            t=t,
-            detectors=tuple(status for each in latest for status in each.detectors),
-            blinks=next((each.blinks for each in latest if each.blinks), None),
-            worn=any(each.worn for each in latest),
-            advice=tuple(dict.fromkeys(word for each in latest for word in each.advice)),
-        )
-        for each in latest:
-            each.advice = ()
-            if joined.state == "bad_signal":  # the wearer must mend every bundle's electrodes
-                joined.faults = {**each.faults, **joined.faults}
-        return joined
-
-    def _sound(self, decision: Decision) -> Decision:
-        """Bring the alarm up to date, and add its state to the decision."""
-        causes = {each.alert_label for each in decision.detectors if each.alerting}
-        if causes:  # the eyelids' word is news even beside alpha's, but not the other way round
-            causes |= {
-                each.eyes.name for each in self.pipelines if each.eyes and each.eyes.alerting
-            }
-        joined, self._causes, alarm = not causes <= self._causes, causes, self.alerts
-        decision.alert_level = alarm.update(decision.t, standing=bool(causes), joined=joined)
-        decision.acknowledged, decision.muted = alarm.acknowledged, alarm.muted
+    def _decide(self, t: float, moments: Iterable[tuple[Pipeline, Pause | Window]]) -> Decision:
+        """Judge the moments, move the alarm on by their evidence, and tell the result."""
+        alarm, pipelines = self.alerts, self.pipelines
+        opened = self._recalibrating and self._recalibrate()
+        for pipeline, moment in moments:
+            opened |= pipeline.judge(moment, self._permission(pipeline, t))
+        evidence: dict[str, Evidence] = {}
+        worn = False
+        for pipeline in pipelines:
+            cause = pipeline.cause
+            if opened and cause == EYES:
+                pipeline.detector.restart_score()
+            found = pipeline.evidence()
+            evidence[cause] = evidence[cause] | found if cause in evidence else found
+            worn |= pipeline.latest.worn
+        alarm.step(t, evidence, opened=opened, worn=worn)
+        if len(pipelines) == 1:
+            decision, partly_blind = pipelines[0].decision(t, alarm.episodes[EYES].held), False
+        else:
+            decision, partly_blind = self._most_urgent(t)
+        off = decision.state in BLIND_STATES and self._is_off(decision)
+        alarm.report(decision, partly_blind=partly_blind, off=off)
+        if decision.vigilance == "unresponsive" and decision.state in ("ok", "calibrating"):
+            decision.refuse(_UNRESPONSIVE)
+        if "standby" in decision.events and self._has_eyelids:
+            for pipeline in pipelines:
+                if pipeline.cause == EYES:  # nothing could show that a new wearer is calm
+                    pipeline.forget(asked=False)
         return decision
+
+    def _permission(self, pipeline: Pipeline, t: float) -> Permission:
+        if self.hold:
+            return Permission.REFUSED
+        if not self._has_eyelids:
+            return Permission.GRANTED
+        permission = self.alerts.permission(t, pipeline.bundle.signal.window)
+        if permission is Permission.WITHHELD and pipeline.cause != EYES:
+            return Permission.GRANTED  # a baseline of load does not depend on a blink
+        return permission
+
+    def _recalibrate(self) -> bool:
+        """Forget the wearer. Their request shows open eyes, unless the eyelids say otherwise."""
+        self._recalibrating = False
+        lids = [each.latest.lids for each in self.pipelines if each.latest.lids]
+        for pipeline in self.pipelines:
+            pipeline.forget(asked=True)
+        return bool(lids) and not any(each.looks_closed or each.closed for each in lids)
+
+    def _is_off(self, decision: Decision) -> bool:
+        if decision.state == "no_signal" or not decision.worn:
+            return True
+        return all(name in decision.faults for name in self.channels)
+
+    def _most_urgent(self, t: float) -> tuple[Decision, bool]:
+        """Join the pipelines' decisions into the most urgent one, and say whether any is blind."""
+        episodes = [self.alerts.episodes.get(each.cause, Episode()) for each in self.pipelines]
+        every = [
+            pipeline.decision(t, episode.held)
+            for pipeline, episode in zip(self.pipelines, episodes, strict=True)
+        ]
+        joined, _ = min(zip(every, episodes, strict=True), key=lambda pair: _urgency(*pair))
+        blind = [each for each in every if each.state in BLIND_STATES]
+        for each in blind:  # the wearer must mend every bundle's electrodes
+            joined.faults = {**each.faults, **joined.faults}
+        joined.detectors = tuple(status for each in every for status in each.detectors)
+        joined.blinks = next((each.blinks for each in every if each.blinks), None)
+        joined.worn = any(each.worn for each in every)
+        joined.advice = tuple(dict.fromkeys(word for each in every for word in each.advice))
+        return joined, bool(blind)
 
 
 def changes_for(
@@ -210,21 +257,31 @@ def changes_for(
     return {key: value for key, value in changes.items() if key != "label" or not foreign}
 
 
-def check_closed_seconds(closed_seconds: float | None, bundles: Sequence[Bundle]) -> None:
-    if closed_seconds is not None and not any(each.eyelids for each in bundles):
-        raise InputError(
-            "closed_seconds (--closed-seconds) is for a bundle that watches the eyelids, such as "
-            "builtin:eyes-muse. Leave it out, or use --min-duration."
-        )
+def check_waits(
+    bundles: Sequence[Bundle], closed_seconds: float | None, vigilance_seconds: float | None
+) -> None:
+    """Refuse a wait that no bundle would use."""
+    if any(each.eyelids for each in bundles):
+        return
+    if closed_seconds is not None:
+        name, cure = "closed_seconds (--closed-seconds)", "Leave it out, or use --min-duration."
+    elif vigilance_seconds:
+        name, cure = "vigilance_seconds (--vigilance-seconds)", "Leave it out."
+    else:
+        return
+    raise InputError(
+        f"{name} is for a bundle that watches the eyelids, such as builtin:eyes-muse. {cure}"
+    )
 
 
 def _moments(
-    pipeline: Pipeline, index: int, chunk: Chunk
+    pipeline: Pipeline, index: int, chunk: Chunk, end: float
 ) -> Iterator[tuple[float, int, Pause | Window]]:
-    return ((round(moment.t, 6), index, moment) for moment in pipeline.push(chunk))
+    return ((round(moment.t, 6), index, moment) for moment in pipeline.push(chunk, end))
 
 
-def _urgency(decision: Decision) -> tuple[bool, int, bool]:
-    """Put a standing alert first, then the worse state, and then the bundle with the eyelids."""
+def _urgency(decision: Decision, episode: Episode) -> tuple[bool, bool, int, bool]:
+    """Put first an alert, then one that sounds, the worse state, and the bundle with eyelids."""
     alerting = any(each.alerting for each in decision.detectors)
-    return not alerting, _BY_URGENCY.index(decision.state), len(decision.detectors) == 1
+    state = _BY_URGENCY.index(decision.state)
+    return not alerting, episode.stage is not ALERT, state, len(decision.detectors) == 1

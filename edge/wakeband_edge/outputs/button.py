@@ -3,6 +3,7 @@
 import math
 import threading
 
+from wakeband_edge.monitor.alarm import GRACE
 from wakeband_edge.outputs.output import Controls
 
 HOLD_TO_MUTE = 2.0
@@ -16,7 +17,11 @@ QUIET_BEFORE_TAPS = 2.0
 
 
 class Button:
-    """Every press acknowledges. Holds act when they end, and taps once their series is over."""
+    """Every press acknowledges. Holds act when they end, and taps once their series is over.
+
+    A hold does nothing more if the alarm sounded during it or just before, as a sleeper may lie on
+    the button.
+    """
 
     def __init__(self, controls: Controls) -> None:
         self._controls = controls
@@ -40,6 +45,8 @@ class Button:
             held, self._pressed_at, self._released_at = now - self._pressed_at, None, now
             self._taps += 1
             self._spoilt |= held > LONGEST_TAP
+        if now - held - self._alarm_at < GRACE:
+            return
         if held >= HOLD_TO_RECALIBRATE and self._controls.recalibrate():
             return
         if held >= HOLD_TO_MUTE:

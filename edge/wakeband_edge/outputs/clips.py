@@ -175,7 +175,7 @@ class ClipKeeper(Output):
         if "standby" in notice.events:
             self._begin_session()
         absent = decision.state == "no_signal" or not decision.worn
-        if decision.alert_level or decision.prompt or absent:
+        if decision.alert_level or decision.vigilance or decision.prompt or absent:
             self._calm_since = math.inf
         elif not (self._baseline or notice.blind):
             self._calm_since = min(self._calm_since, decision.t)

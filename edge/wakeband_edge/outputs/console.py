@@ -9,7 +9,8 @@ import shutil
 import stat
 import sys
 
-from wakeband_edge.monitor.decision import DetectorStatus, Prompt
+from wakeband_edge.monitor.decision import Decision, Prompt
+from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.cues import Announcer
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
@@ -22,10 +23,11 @@ _WARNING_COLOUR = "1;33"
 _EVENT_TEXTS = {
     "cleared": "the alert has cleared",
     "alert_unwatched": "the alarm no longer sounds, as the monitor is blind",
+    "answered": "the check was answered",
     "marked_false": "marked as a false alert",
     "take_a_break": "long blinks: take a break",
     "baseline_refused": "that baseline did not look awake: keep your eyes open",
-    "baseline_replaced": "the baseline was wrong, and has been replaced",
+    "baseline_replaced": "a calmer baseline is now in use",
 }
 _MENTION_EVERY = 300.0
 """Seconds between two lines that stay and that tell of no more than a blink or the like."""
@@ -44,7 +46,7 @@ class Console(Output):
         self._mentioned_at = -math.inf
         self._prompt: Prompt | None = None
         self._announcer = Announcer()
-        self._alarm = False
+        self._heard = rhythms.QUIET
 
     def send_at_once(self, notice: Notice) -> bool:
         return not (self._animated or self._deserves_a_line(notice))
@@ -62,13 +64,9 @@ class Console(Output):
 
     def _rings(self, notice: Notice) -> bool:
         """Ring once where a speaker would begin an alarm, a warning or a cue."""
-        was_alarm, self._alarm = self._alarm, notice.alarm
-        if any(cue.rhythm for cue in self._announcer.cues(notice)):
-            return True
-        if notice.alarm:
-            return not was_alarm or "alert" in notice.events or "escalated" in notice.events
-        lost = "no_signal" in notice.events or "alert_unwatched" in notice.events
-        return lost and not (notice.decision.muted or notice.standby)
+        before, self._heard = self._heard, rhythms.sound_rhythm(notice)
+        cued = any(cue.rhythm for cue in self._announcer.cues(notice))
+        return cued or self._heard not in (before, rhythms.QUIET)
 
     def _deserves_a_line(self, notice: Notice) -> bool:
         decision = notice.decision
@@ -76,7 +74,8 @@ class Console(Output):
         return bool(notice.events or due or decision.prompt not in (None, self._prompt))
 
     def _paint(self, line: str, notice: Notice) -> str:
-        colour = _COLOURS.get(notice.decision.state, _WARNING_COLOUR)
+        state = "alert" if notice.urgent else notice.decision.state
+        colour = _COLOURS.get(state, _WARNING_COLOUR)
         return f"\x1b[{colour}m{line}\x1b[0m" if self._coloured else line
 
 
@@ -119,14 +118,14 @@ def describe(notice: Notice) -> str:
     """Describe a notice in one line that is safe on a terminal."""
     decision, label = notice.decision, notice.alert_label
     if len(decision.detectors) > 1 and decision.alert_level:
-        alerting = [each for each in decision.detectors if each.alerting]
-        alerting.sort(key=lambda each: each.name == decision.detector)  # next to its score
-        label = " and ".join(map(_title, alerting))
+        label = _alerting(decision)
     parts = []
     if notice.stopped:
         parts.append("STOPPED      not monitoring")
     elif decision.score is None:
         state = "standby" if notice.standby else decision.state.replace("_", " ")
+        if decision.vigilance == "unresponsive":
+            state = "unresponsive"
         parts.append(f"{state.upper():<12} {decision.reason}")
         if notice.standby:
             parts.append("nothing is being monitored")
@@ -139,6 +138,8 @@ def describe(notice: Notice) -> str:
     if 0 < len(notice.blind_detectors) < len(decision.detectors):
         parts.append(f"blind: {', '.join(each.name for each in notice.blind_detectors)}")
     parts += [_EVENT_TEXTS[event] for event in notice.events if event in _EVENT_TEXTS]
+    if decision.vigilance == "check":
+        parts.append("BLINK TWICE, or press Enter")
     if decision.acknowledged:
         parts.append("acknowledged")
     if decision.muted:
@@ -157,9 +158,17 @@ def describe(notice: Notice) -> str:
     return printable("; ".join(parts))
 
 
-def _title(detector: DetectorStatus) -> str:
-    label = detector.alert_label
-    return label if detector.name == label else f"{label} ({detector.name})"
+def _alerting(decision: Decision) -> str:
+    """Name each label that alerts, with its detectors. The leader's comes last, by its score."""
+    names: dict[str, list[str]] = {}
+    for each in sorted(
+        decision.detectors, key=lambda each: each.alert_label == decision.alert_label
+    ):
+        if each.alerting:
+            names.setdefault(each.alert_label, []).append(each.name)
+    return " and ".join(
+        label if own == [label] else f"{label} ({', '.join(own)})" for label, own in names.items()
+    )
 
 
 def warnings(notice: Notice) -> list[str]:

@@ -5,9 +5,10 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from wakeband_edge.alerts import LONGEST
 from wakeband_edge.monitor.decision import Prompt
 from wakeband_edge.outputs import rhythms
-from wakeband_edge.outputs.notice import Notice, cause
+from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.rhythms import Rhythm
 from wakeband_edge.signal.quality import Fault, fault_kind
 
@@ -19,8 +20,9 @@ class Cue(NamedTuple):
     """A cue replaces a waiting one of its topic. A `prompt` also cuts off the one that plays."""
 
 
-FIRST_REMINDER, LONGEST_PAUSE = 60.0, 3600.0
-"""Seconds between reminders in standby. Each pause is twice the one before."""
+CHECK_WORDS = "Blink twice."
+FIRST_REMINDER = 60.0
+"""Seconds between reminders in standby. Each pause is twice the one before, up to an hour."""
 _WARN_EVERY = 300.0
 """Seconds within which one kind of warning is not heard again, as in a row of tunnels."""
 _STEADY_AFTER = 3.0
@@ -32,8 +34,8 @@ _ADVICE = {
         rhythms.WARNING + rhythms.BASELINE,
         "That baseline did not look awake. Keep your eyes open, and check the headset.",
     ),
-    "baseline_replaced": (rhythms.WARNING, "The baseline was wrong, and has been replaced."),
 }
+_KEPT_IN_A_MUTE = ("battery_low", "output_failed", "take_a_break")
 _REPLIES = {"marked_false": "Marked as a false alert.", "muted": "Muted.", "unmuted": "Sound on."}
 _PROMPT_TONES = {
     "confirm": rhythms.WARNING,
@@ -62,10 +64,11 @@ _PLACES = (
 def state_cue(notice: Notice) -> Cue:
     """Return what is repeated for as long as the notice holds."""
     rhythm = rhythms.sound_rhythm(notice)
-    if notice.alarm:
-        # Only the first level has a pause that words fit into.
-        spoken = notice.decision.alert_level == 1 and not notice.signal_warning
-        return Cue(rhythm, cause(notice.alert_label) if spoken else "", "alarm")
+    if rhythm is rhythms.CHECK:
+        return Cue(rhythm, CHECK_WORDS, "alarm")
+    if notice.alarm:  # only the first level has a pause that words fit into
+        spoken = rhythm[-1] == rhythms.ALERTS[1][-1]
+        return Cue(rhythm, notice.cause if spoken else "", "alarm")
     return Cue(rhythm, _why_blind(notice) if rhythm else "", "signal")
 
 
@@ -83,16 +86,18 @@ class Announcer:
 
     def __init__(self) -> None:
         self._announced = ""
-        self._unsteady_at = -math.inf
-        self._reminder_at, self._pause = math.inf, FIRST_REMINDER
+        self._quiet_until = -math.inf
+        """No "Watching", and no reminder of a standby, is said before this time."""
+        self._pause = FIRST_REMINDER
         self._warned_at: dict[str, float] = {}
+        self._unsaid: dict[str, None] = {}
         self._prompt: Prompt | None = None
 
     def cues(self, notice: Notice) -> list[Cue]:
-        """Return the cues that a notice calls for. A mute spares what the wearer asked for."""
+        """Return the cues that a notice calls for. A mute puts off all but the replies."""
         if notice.stopped:
             return []
-        cues, prompt = [], notice.decision.prompt
+        cues, prompt, muted = [], notice.decision.prompt, notice.decision.muted
         if prompt != self._prompt:
             self._prompt = prompt
             if prompt:
@@ -100,23 +105,30 @@ class Announcer:
         for event in notice.events:
             if event in _REPLIES:
                 cues.append(Cue(rhythms.PIP, _REPLIES[event], "reply"))
-            elif not notice.decision.muted and (cue := self._event_cue(event, notice)):
-                cues.append(cue)
-        if not notice.decision.muted and (cue := self._change_of_state(notice)):
+            elif not muted or event in _KEPT_IN_A_MUTE:
+                self._unsaid[event] = None
+        if muted:
+            return cues
+        if self._unsaid:
+            cues += filter(None, [self._event_cue(event, notice) for event in self._unsaid])
+            self._unsaid.clear()
+        if cue := self._change_of_state(notice):
             cues.append(cue)
         return cues
 
     def _event_cue(self, event: str, notice: Notice) -> Cue | None:
+        """Tell the wearer only what still holds, and what they can do something about."""
+        faults = notice.decision.faults
+        if event == "answered":
+            return Cue(rhythms.PIP, topic="state")
         if event in _ADVICE:
             cue = Cue(*_ADVICE[event], event)
-        elif event == "battery_low":
+        elif event == "battery_low" and notice.battery_low:
             cue = Cue(rhythms.WARNING, "Battery low.", event)
-        elif event == "output_failed":
+        elif event == "output_failed" and notice.failed_outputs:
             cue = Cue(rhythms.WARNING, f"{', '.join(notice.failed_outputs)} has failed.", event)
-        elif event == "degraded" and notice.blind_detectors:
-            names = " and ".join(each.name for each in notice.blind_detectors)
-            words = f"The {names} detector is blind. {describe_faults(notice.decision.faults)}"
-            cue = Cue(rhythms.WARNING, words.strip(), event)
+        elif event == "degraded" and notice.blind_detectors and _loose_places(faults):
+            cue = Cue(rhythms.WARNING, describe_faults(faults), event)
         else:
             return None
         t = notice.decision.t
@@ -126,50 +138,55 @@ class Announcer:
         return cue
 
     def _change_of_state(self, notice: Notice) -> Cue | None:
-        decision, before = notice.decision, self._announced
+        decision, before, t = notice.decision, self._announced, notice.decision.t
         if notice.standby:
-            self._unsteady_at = decision.t
-            if before == "standby" and decision.t < self._reminder_at:
+            if before == "standby" and t < self._quiet_until:
                 return None
-            pause = min(2 * self._pause, LONGEST_PAUSE) if before == "standby" else FIRST_REMINDER
-            self._announced, self._pause, self._reminder_at = "standby", pause, decision.t + pause
+            self._pause = min(2 * self._pause, LONGEST) if before == "standby" else FIRST_REMINDER
+            self._announced, self._quiet_until = "standby", t + self._pause
             return Cue(rhythms.STANDBY, f"Nothing is being monitored. {_why_blind(notice)}")
-        recalibrating = decision.state == "calibrating" and not (notice.alarm or notice.unwatched)
-        if notice.blind or (decision.alert_level and not recalibrating):
-            if notice.signal_warning:
-                self._announced = "blind"
-            if self._announced in ("blind", "standby"):
-                self._unsteady_at = decision.t
-        elif decision.prompt:
-            pass  # the test of the alarm speaks for itself
-        elif "calibrating" in (decision.state, *(each.state for each in decision.detectors)):
+        if notice.signal_warning or before == "standby" or (notice.blind and before == "blind"):
+            self._announced, self._quiet_until = "blind", t + _STEADY_AFTER
+        elif notice.blind or notice.alarm or decision.prompt or decision.vigilance:
+            pass  # a moment of bad signal is not heard, and the others speak for themselves
+        elif decision.state == "calibrating":
             if before != "baseline":
                 self._announced = "baseline"
-                return Cue(rhythms.BASELINE, "Learning your baseline. Keep your eyes open.")
-        elif before != "watching" and decision.t - self._unsteady_at >= _STEADY_AFTER:
+                return Cue(rhythms.BASELINE, _baseline_words(notice))
+        elif before != "watching" and t >= self._quiet_until and not decision.alert_level:
             self._announced = "watching"
             return Cue(rhythms.WATCHING, "Watching.")
         return None
 
 
+def _baseline_words(notice: Notice) -> str:
+    blink = ", and blink now and then" if notice.decision.blinks else ""
+    return f"Learning your baseline. Keep your eyes open{blink}."
+
+
 def _why_blind(notice: Notice) -> str:
-    decision, blind = notice.decision, notice.blind_labels
+    decision, causes = notice.decision, notice.causes
     if decision.state == "no_signal":
         return "No signal from the headset."
     if not decision.worn:
         return "The headset is not on your head."
     why = describe_faults(decision.faults) or decision.reason or ""
-    if 0 < len(blind) < len(notice.watched_labels):
-        return f"Not watching for {' or '.join(map(cause, blind))}. {why}"
+    blind = [name for name, watched in causes.items() if not watched]
+    if 0 < len(blind) < len(causes):
+        return f"Not watching for {' or '.join(blind)}. {why}"
     return why
+
+
+def _loose_places(faults: Mapping[str, str]) -> list[str]:
+    loose = (name for name, fault in faults.items() if fault_kind(fault) == "contact")
+    return list(dict.fromkeys(map(place, loose)))
 
 
 def describe_faults(faults: Mapping[str, str]) -> str:
     """Say in one sentence what is wrong at the electrodes, by their places on the head."""
     if Fault.SHARED.reason in faults.values():
         return "The reference has no contact."
-    loose = [name for name, fault in faults.items() if fault_kind(fault) == "contact"]
-    places = list(dict.fromkeys(map(place, loose)))
+    places = _loose_places(faults)
     if len(places) > 2:
         return "The headset has no contact."
     if places:

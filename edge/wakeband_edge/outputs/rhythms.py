@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from wakeband_edge.alerts import TOP_LEVEL
 from wakeband_edge.outputs.notice import Notice
 
 
@@ -20,6 +21,7 @@ ALERTS: dict[int, Rhythm] = {
     2: (Tone(0.15, 0.1, 1175), Tone(0.15, 0.1, 1175), Tone(0.15, 0.6, 1175)),
     3: (Tone(0.12, 0.06, 1568), Tone(0.12, 0.06, 1175)) * 4,
 }
+CHECK: Rhythm = (Tone(0.2, 0.05, 587, 0.6), Tone(0.3, 1.95, 784, 0.6))
 SIGNAL_TONE: Rhythm = (Tone(0.8, 4.2, 330),)
 SIGNAL_LIGHT: Rhythm = (Tone(1.0, 1.0),)
 
@@ -45,9 +47,11 @@ _ACKNOWLEDGED: Rhythm = (Tone(1.9, 0.1),)
 def sound_rhythm(notice: Notice) -> Rhythm:
     if notice.alarm:
         return _alert(notice) + (_SIGNAL_DURING_ALERT if notice.signal_warning else QUIET)
-    if notice.signal_warning and not notice.decision.muted:
-        return _blindness(notice, SIGNAL_TONE)
-    return QUIET
+    if notice.decision.muted:
+        return QUIET
+    if notice.decision.vigilance == "check":
+        return CHECK
+    return _blindness(notice, SIGNAL_TONE) if notice.signal_warning else QUIET
 
 
 def light_rhythm(notice: Notice) -> Rhythm:
@@ -56,8 +60,11 @@ def light_rhythm(notice: Notice) -> Rhythm:
     if notice.stopped:
         return QUIET
     if notice.urgent:
-        return _alert(notice) + (_SIGNAL_DURING_ALERT if notice.blind else QUIET)
-    if notice.blind or notice.unwatched:
+        blind = notice.blind and decision.alert_level
+        return _alert(notice) + (_SIGNAL_DURING_ALERT if blind else QUIET)
+    if decision.vigilance == "check":
+        return CHECK
+    if notice.blind or notice.signal_warning:
         return _blindness(notice, SIGNAL_LIGHT)
     if decision.alert_level:
         return _ACKNOWLEDGED
@@ -74,15 +81,17 @@ def duration(rhythm: Rhythm) -> float:
 
 def _alert(notice: Notice) -> Rhythm:
     """Tell the causes apart: one long note leads the second's alarm, two the third's."""
-    labels = notice.watched_labels
-    place = labels.index(notice.alert_label) if notice.alert_label in labels else 0
+    if notice.decision.vigilance == "unresponsive":
+        return ALERTS[TOP_LEVEL]
+    causes = list(notice.causes)
+    place = causes.index(notice.cause) if notice.cause in causes else 0
     return _OTHER_CAUSE * place + ALERTS[notice.decision.alert_level]
 
 
 def _blindness(notice: Notice, rhythm: Rhythm) -> Rhythm:
     """While another cause is still watched, add as many pips as the blind one's place."""
-    labels, blind = notice.watched_labels, notice.blind_labels
-    if len(blind) in (0, len(labels)):
+    watched = list(notice.causes.values())
+    if all(watched) or not any(watched):
         return rhythm
-    (long,), pips = rhythm, _BLIND_PIP * (labels.index(blind[0]) + 1)
+    (long,), pips = rhythm, _BLIND_PIP * (watched.index(False) + 1)
     return (long._replace(off=0.2), *pips[:-1], pips[-1]._replace(off=long.off))

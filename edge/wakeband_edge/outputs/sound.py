@@ -9,8 +9,8 @@ import time
 import numpy as np
 
 from wakeband_edge.outputs import rhythms
-from wakeband_edge.outputs.cues import Cue
-from wakeband_edge.outputs.notice import Notice, cause
+from wakeband_edge.outputs.cues import CHECK_WORDS, Cue
+from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.player import CuePlayer
 from wakeband_edge.outputs.settings import SoundSettings
@@ -54,8 +54,8 @@ class Sound(Output):
         self.player.follow(notice)
         if not self._causes_prepared:
             self._causes_prepared = True
-            for label in notice.watched_labels:
-                self.speech.prepare(cause(label))
+            for words in [*notice.causes, CHECK_WORDS]:
+                self.speech.prepare(words)
 
     def test(self, notice: Notice) -> str:
         self.announce(Cue(rhythms.TEST, "Test."))

@@ -16,7 +16,7 @@ _IN_AN_ALERT, _ROUTINE, _IDLE = 2.0, 10.0, 60.0
 _MOST_REASONS = 4
 _LONGEST_REASON = 120
 _ALWAYS = ("t", "state", "time")
-_WHEN_SET = ("alert_level", "acknowledged", "muted", "failed_outputs", "blinks")
+_WHEN_SET = ("alert_level", "acknowledged", "muted", "vigilance", "failed_outputs", "blinks")
 
 
 @dataclass(slots=True)
@@ -24,7 +24,7 @@ class Summary:
     """What a stretch of decisions amounts to."""
 
     seconds: dict[str, float] = field(default_factory=dict)
-    """The time that was `watched`, and the rest by the state that it was in or as `not_worn`."""
+    """The time that was `watched`, and the rest by its state, `not_worn` or `unresponsive`."""
     reasons: dict[str, float] = field(default_factory=dict)
     """The seconds that each reason, or fault of an electrode, kept the monitor from watching."""
     limits: dict[str, float] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Summary:
     @property
     def idle(self) -> bool:
         """Whether there was no usable signal at all."""
-        return WATCHED not in self.seconds and "calibrating" not in self.seconds
+        return self.seconds.keys().isdisjoint((WATCHED, "calibrating", "unresponsive"))
 
     def add(self, line: Line, seconds: float) -> None:
         """Count a decision, which stands for the seconds before it."""
@@ -65,6 +65,8 @@ class Summary:
                     add_seconds(self.limits, {f"without {each['name']}": seconds})
         elif line.get("worn") is False:
             state = "not_worn"
+        elif state == "bad_signal" and line.get("vigilance") == "unresponsive":
+            state = "unresponsive"
         elif state != "calibrating" and (reason := line.get("reason")):
             faults = line.get("faults", {})
             named = [f"{name}: {fault}" for name, fault in faults.items() if fault != reason]

@@ -19,7 +19,7 @@ _MOST_EVENTS = 200
 _TOLD_EVENTS = frozenset(
     {"take_a_break", "standby", "resumed", "muted", "unmuted", "battery_low", "output_failed"}
     | {"calibration_passed", "calibration_failed", "calibration_cancelled"}
-    | {"baseline_refused", "baseline_replaced"}
+    | {"baseline_refused", "baseline_replaced", "unresponsive"}
 )
 
 
@@ -94,6 +94,7 @@ class PastDrive:
     """`stopped`, `pause`, or `unfinished` if the power was cut or it is still going on."""
     restarts: int = 0
     long_blinks: int | None = None
+    checks: int = 0
     alerts: list[PastAlert] = field(default_factory=list)
     events: list[tuple[float, float | None, str, str | None]] = field(default_factory=list)
     """The stream time, clock, name and text of what else the wearer would remember."""
@@ -117,6 +118,7 @@ class PastDrive:
         self.timeline.add(entry.t - self.t, summary, entry.long_blinks or 0)
         if entry.long_blinks is not None:
             self.long_blinks = (self.long_blinks or 0) + entry.long_blinks
+        self.checks += "vigilance_check" in entry.events
         for event in entry.events:
             if event in _TOLD_EVENTS and len(self.events) < _MOST_EVENTS:
                 prompt = entry.line.get("prompt") if event.startswith("calibration") else None
@@ -150,6 +152,7 @@ class PastDrive:
             "reasons": longest(self.reasons, _MOST_REASONS),
             "limits": longest(self.limits),
             "long_blinks": self.long_blinks,
+            "vigilance_checks": self.checks,
             "clock_jump": round(self.clock.jumped),
             "restarts": self.restarts,
             "alerts": [alert.to_dict(self.clock) for alert in self.alerts],

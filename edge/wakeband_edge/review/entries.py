@@ -10,9 +10,9 @@ from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import detect_encoding, unreadable
+from wakeband_edge.monitor.decision import BLIND_STATES
 from wakeband_edge.outputs.log import LINE_START, log_parts
 from wakeband_edge.outputs.notice import activity
-from wakeband_edge.outputs.signal_loss import BLIND_STATES
 from wakeband_edge.outputs.summary import Line, Summary, standing_alerts
 
 _LONGEST_LINE = 2**18

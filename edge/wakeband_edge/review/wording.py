@@ -10,6 +10,7 @@ _UNWATCHED = {
     "bad_signal": "bad signal",
     "no_signal": "no signal",
     "not_worn": "headset not worn",
+    "unresponsive": "no answer to a check",
 }
 _DRIVE_ENDS = {
     "stopped": "The monitor was stopped.",
@@ -25,6 +26,8 @@ _EVENTS = {
     "take_a_break": "Advised to take a break",
     "standby": "Standby: nothing was monitored",
     "resumed": "The headset was back",
+    "unresponsive": "No answer to a vigilance check, so the alarm sounded",
+    "baseline_replaced": "A calmer baseline was taken",
     "output_failed": "An output failed",
     "calibration_passed": "The test of the alarm passed",
     "calibration_failed": "The test of the alarm failed",
@@ -77,10 +80,12 @@ def account(drive: Facts) -> list[str]:
         ("Watched with limits", drive["limits"]),
     ]:
         if table:
-            parts = (f"{name.rstrip('.')} ({duration(each)})" for name, each in table.items())
-            sentences.append(f"{lead}: {', '.join(parts)}.")
+            parts = (f"{_first_sentence(name)} ({duration(each)})" for name, each in table.items())
+            sentences.append(f"{lead}: {'; '.join(parts)}.")
     if drive["long_blinks"] is not None:
         sentences.append(f"Long blinks: {drive['long_blinks']}.")
+    if drive["vigilance_checks"]:
+        sentences.append(f"Vigilance checks: {drive['vigilance_checks']}.")
     if drive["restarts"]:
         sentences.append(f"The monitor started {drive['restarts'] + 1} times without a signal.")
     if jump := drive["clock_jump"]:
@@ -89,8 +94,13 @@ def account(drive: Facts) -> list[str]:
     return [*sentences, _DRIVE_ENDS[drive["ended"]]]
 
 
+def _first_sentence(reason: str) -> str:
+    """Leave out the cure that follows the cause in an error's message."""
+    return reason.partition(". ")[0].rstrip(".")
+
+
 def pause(period: Facts) -> str:
-    why = next(iter(period["reasons"]), "the headset was not worn").rstrip(".")
+    why = _first_sentence(next(iter(period["reasons"]), "the headset was not worn"))
     return f"Nothing was monitored from {title(period)}: {why}."
 
 

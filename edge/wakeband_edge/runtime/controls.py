@@ -21,6 +21,8 @@ class RunControls:
 
     def acknowledge(self) -> None:
         self._calibration.cancel()
+        if successor := self._monitors.successor:  # a press lets it learn its baseline too
+            successor.acknowledge()
         self._monitors.monitor.acknowledge()
 
     def set_muted(self, muted: bool) -> None:

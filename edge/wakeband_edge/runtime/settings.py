@@ -12,7 +12,7 @@ from typing import Any
 from wakeband_bridge.errors import InputError, check_range
 from wakeband_bridge.sources import SourceOptions
 from wakeband_bridge.text import read_text
-from wakeband_edge.alerts import LONGEST_MUTE, AlertSettings
+from wakeband_edge.alerts import LONGEST, AlertSettings
 from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.outputs import settings as outputs
 from wakeband_edge.validation import checked, keys_of
@@ -48,6 +48,8 @@ class RunSettings:
     mute_seconds: float = 300.0
     closed_seconds: float | None = None
     """How long the eyes must stay closed for the eyelid detector to alert."""
+    vigilance_seconds: float | None = None
+    """How long they may give no sign of being open before the wearer is checked. 0 is never."""
     alert: Mapping[str, Any] = field(default_factory=dict)
     """The alert settings that replace the bundle's."""
     log: outputs.LogSettings | None = None
@@ -60,7 +62,7 @@ class RunSettings:
     lsl: outputs.LslSettings | None = None
 
     def __post_init__(self) -> None:
-        check_range("mute_seconds", self.mute_seconds, 1, LONGEST_MUTE)
+        check_range("mute_seconds", self.mute_seconds, 1, LONGEST)
         if self.fallback_bundle and is_builtin(self.fallback_bundle.name):
             raise InputError(
                 "fallback_bundle is where a copy of the last bundle that worked is written. "

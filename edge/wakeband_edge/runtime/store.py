@@ -16,7 +16,7 @@ from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
-from wakeband_edge.monitor.monitor import Monitor, changes_for, check_closed_seconds
+from wakeband_edge.monitor.monitor import Monitor, changes_for, check_waits
 from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.runtime.builtin_copies import original_of
@@ -98,9 +98,13 @@ class Store(Output):
         ]
         profile = self._profile_for(bundles, replacing=bool(copies))
         if not copies:
-            check_closed_seconds(settings.closed_seconds, bundles)
+            check_waits(bundles, settings.closed_seconds, settings.vigilance_seconds)
         return Monitor(
-            bundles, profile=profile, alert=settings.alert, closed_seconds=settings.closed_seconds
+            bundles,
+            profile=profile,
+            alert=settings.alert,
+            closed_seconds=settings.closed_seconds,
+            vigilance_seconds=settings.vigilance_seconds,
         )
 
     def copies_to_try(self) -> list[int]:

@@ -10,7 +10,7 @@ from typing import Any
 from wakeband_bridge.scalp import position
 from wakeband_edge.guide.contact import advice_for
 from wakeband_edge.outputs.console import warnings
-from wakeband_edge.outputs.notice import Notice, cause
+from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.rhythms import sound_rhythm
 
 TREND_SECONDS = 300
@@ -69,7 +69,7 @@ class PageState:
             "raise_above": bundle_info.alert.raise_above,
             "has_baseline": bundle_info.has_baseline,
             "warnings": warnings(notice),
-            "cause": cause(notice.alert_label),
+            "cause": notice.cause,
             "urgent": notice.urgent,
             "markable": self._markable,
             "places": {name: _position(name) for name in bundle_info.electrodes},

@@ -5,7 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wakeband_bridge.errors import InputError
-from wakeband_edge.alerts import Alarm, AlertSettings
+from wakeband_edge.alerts import AlertSettings
+from wakeband_edge.monitor.alarm import Alarm, Evidence, SignalWatch
+from wakeband_edge.monitor.decision import Decision
 
 HIGH, BETWEEN, LOW = 0.9, 0.6, 0.1
 
@@ -16,10 +18,18 @@ class Machine(Alarm):
     def __init__(self, settings):
         super().__init__(settings)
         self.trigger = settings.trigger()
+        self.told = []
 
     def update(self, t, score):
         standing = self.trigger.update(t, math.nan if score is None else score, 0)
-        return super().update(t, standing=standing)
+        self.step(
+            t, {"load": Evidence(("load",) * standing, True, score is not None)}, opened=False
+        )
+        decision = Decision(t, "ok")
+        self.report(decision, partly_blind=False, off=False)
+        self.acknowledged = decision.acknowledged
+        self.told += decision.events
+        return decision.alert_level
 
 
 def machine(**settings):
@@ -48,14 +58,24 @@ def test_by_default_an_alert_clears_more_slowly_than_it_rises():
     assert AlertSettings("load").clear_after > AlertSettings("load").min_duration
 
 
-def test_a_further_detector_sounds_an_acknowledged_alarm_again():
-    alarm = Alarm(AlertSettings("load"))
-    alarm.update(0, standing=True, joined=True)
-    alarm.acknowledge()
-    alarm.update(1, standing=True)
-    assert alarm.acknowledged
-    alarm.update(2, standing=True, joined=True)
-    assert not alarm.acknowledged
+def signal_warnings(*spells):
+    """Give the times at which the low tone is due, in spells of (seconds, state) at 1 Hz."""
+    watch, heard = SignalWatch(), []
+    states = [state for seconds, state in spells for _ in range(seconds)]
+    for t, state in enumerate(states, start=1):
+        watch.follow(Decision(t, state), blind=state != "ok", off=state == "no_signal", patience=20)
+        heard += [t] * watch.warning
+    return heard
+
+
+def test_a_lost_signal_is_heard_at_once_and_a_bad_one_when_it_has_mostly_lasted():
+    assert signal_warnings((2, "ok"), (2, "no_signal"), (2, "ok")) == [3, 4]
+    assert signal_warnings((4, "bad_signal"), (9, "ok"), (6, "bad_signal")) == [18, 19]
+    assert signal_warnings((4, "bad_signal"), (1, "ok"), (2, "bad_signal")) == [7]
+
+
+def test_a_headset_that_is_still_connecting_is_no_lost_signal():
+    assert signal_warnings((15, "no_signal"), (2, "bad_signal"), (5, "ok")) == []
 
 
 def test_a_blink_pauses_the_wait_and_a_long_loss_restarts_it():
@@ -75,8 +95,9 @@ def test_an_acknowledged_alert_stops_rising_and_later_comes_back():
     assert feed(alerts, [HIGH] * 9, start=1) == [1] * 9
     alerts.acknowledge()  # a stuck button must not put the reminder off
     assert alerts.acknowledged
-    assert feed(alerts, [HIGH] * 3, start=10) == [1, 1, 2]
-    assert not alerts.acknowledged
+    assert feed(alerts, [HIGH] * 3, start=10) == [1, 1, 1]
+    assert feed(alerts, [HIGH, LOW], start=13) == [2, 0]
+    assert alerts.told == ["alert", "acknowledged", "reminder", "escalated", "cleared"]
 
 
 def test_an_acknowledgement_never_covers_a_later_alert():

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from tests.support.outputs import decision, detectors
+from tests.support.outputs import Script, detectors
 from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.guide.calibration import GuidedCalibration
 from wakeband_edge.outputs import rhythms
@@ -15,16 +15,24 @@ from wakeband_edge.outputs.speech import RATE, Speech, speaking_time
 
 
 def drive(
-    calibration, *, delays=(2.5,) * 4, asleep=math.inf, actions=(), changes=None, seconds=110
+    calibration,
+    *,
+    delays=(2.5,) * 4,
+    asleep=math.inf,
+    actions=(),
+    changes=None,
+    seconds=110,
+    name="eyelids",
 ):
     """The wearer obeys until `asleep`. Each closure alerts after its delay. Gives the decisions."""
     shown, alert_at, blinks, prompt, delays = [], math.inf, 0, None, iter(delays)
+    decision = Script()
     for hop in range(2 * seconds):
         t = hop / 2
         for action in (action for when, action in actions if when == t):
             action()
         state = "alert" if t >= min(alert_at, asleep + 2) else "ok"
-        details = {"state": state, "detectors": detectors(eyelids=state, alpha="ok")}
+        details = {"state": state, "detectors": detectors(**{"alpha": "ok", name: state})}
         details |= {"blinks": Blinks(15, 0.2, 0, blinks_so_far=blinks)}
         shown.append(calibration.follow(decision(t, **details | (changes(t) if changes else {}))))
         if prompt != (prompt := shown[-1].prompt) and prompt and t < asleep:
@@ -58,7 +66,7 @@ def test_it_takes_about_a_minute_says_parked_first_and_its_closures_are_no_alert
     )
     assert advice(shown) == ["calibration_started", "calibration_passed"]
     assert 45 < next(each.t for each in shown if "calibration_passed" in each.advice) < 70
-    assert not any(each.alert_level or each.detectors[0].alerting for each in shown)
+    assert not any(each.alert_level or each.events or each.detectors[1].alerting for each in shown)
     assert {each.state for each in shown if each.prompt and each.prompt.name == "close"} == {
         "calibrating"
     }
@@ -96,12 +104,14 @@ def test_a_second_request_confirms_despite_the_presses_that_make_it():
 
 
 @pytest.mark.parametrize("asleep", range(0, 60, 3))
-def test_a_wearer_who_falls_asleep_at_any_moment_is_soon_woken(asleep):
+@pytest.mark.parametrize("name", ["eyelids", "closed"])
+def test_a_wearer_who_falls_asleep_at_any_moment_is_soon_woken(asleep, name):
     calibration = GuidedCalibration(confirmed=True)
-    shown = drive(calibration, asleep=asleep)
+    shown = drive(calibration, asleep=asleep, name=name)
     woken = next(each.t for each in shown if each.alert_level)
     assert woken <= asleep + 2 + 4
     assert all(each.alert_level for each in shown if each.t > woken)
+    assert next((each.t, *each.events) for each in shown if each.events) == (woken, "alert")
     assert not calibration.request()
 
 
@@ -138,6 +148,14 @@ def test_a_lost_electrode_fails_the_test_and_is_named():
     )
     assert calibration.result.outcome == "failed"
     assert "Left forehead has no contact" in calibration.result.text
+
+
+def test_a_wearer_who_answers_no_vigilance_check_fails_the_test_and_hears_the_alarm():
+    silent = {"state": "bad_signal", "vigilance": "unresponsive"}
+    calibration = GuidedCalibration(confirmed=True)
+    shown = drive(calibration, delays=(99,) * 4, changes=lambda t: silent if t >= 45 else {})
+    assert "did not see you blink" in calibration.result.text
+    assert [each.alarm for each in shown] == [each.t >= 45 for each in shown]
 
 
 def test_another_bundles_alert_is_never_hidden():

@@ -22,10 +22,10 @@ from wakeband_edge.outputs.terminal import listen_to_keyboard
 
 def test_no_two_situations_look_or_sound_alike():
     loud = [notice("alert", alert_level=level) for level in (1, 2, 3)]
-    loud += [notice("no_signal"), notice("no_signal", alert_level=1)]
+    loud += [notice("no_signal"), notice("no_signal", alert_level=1), notice(vigilance="check")]
     quiet = [notice("ok"), notice("calibrating"), notice("alert", acknowledged=True)]
-    assert len({rhythms.light_rhythm(each) for each in loud + quiet} - {rhythms.QUIET}) == 8
-    assert len({rhythms.sound_rhythm(each) for each in loud} - {rhythms.QUIET}) == 5
+    assert len({rhythms.light_rhythm(each) for each in loud + quiet} - {rhythms.QUIET}) == 9
+    assert len({rhythms.sound_rhythm(each) for each in loud} - {rhythms.QUIET}) == 6
     assert {rhythms.sound_rhythm(each) for each in quiet} == {rhythms.QUIET}
 
 
@@ -119,6 +119,11 @@ def taps(count, pause=0.25):
         ([30], {}, ["recalibrated"]),
         ([6.1], {"has_baseline": False}, ["muted"]),
         ([*taps(2), 0.2, 2.1], {}, ["muted"]),
+        ([2.1], {"alarm_until": 0}, []),
+        ([6.1], {"alarm_until": 0}, []),
+        ([0.2, 2.5, 2.1], {"alarm_until": 0}, []),
+        ([60], {"alarm_until": 40}, []),
+        ([0.2, 5, 2.1], {"alarm_until": 0}, ["muted"]),
         (taps(3), {}, ["marked"]),
         (taps(5), {}, ["calibrated"]),
         ([*taps(3), 0.75, *taps(5)], {}, ["marked", "calibrated"]),

@@ -36,30 +36,17 @@ class Failing(Recorder):
         super().send(notice)
 
 
-def test_each_change_is_one_event_and_lost_signal_clears_nothing():
+def test_a_new_state_is_an_event_that_comes_before_the_alarms():
     tracker = EventTracker()
     story = [
         (decision(0, "calibrating"), ("calibrating",)),
         (decision(1), ("monitoring",)),
         (decision(2), ()),
-        (decision(3, "alert"), ("alert",)),
-        (decision(4, "no_signal", alert_level=2), ("no_signal", "escalated")),
-        (decision(5, "alert", alert_level=2, acknowledged=True), ("monitoring", "acknowledged")),
-        (decision(6, "alert", alert_level=2, muted=True), ("reminder", "muted")),
-        (decision(7), ("cleared", "unmuted")),
+        (decision(3, "alert", events=("alert",)), ("alert",)),
+        (decision(4, "no_signal", events=("escalated",)), ("no_signal", "escalated")),
     ]
     for each, events in story:
         assert tracker.notice_for(each, watching()).events == events
-
-
-def test_a_moment_of_bad_signal_is_not_heard_but_a_mostly_bad_signal_is():
-    tracker = EventTracker()
-    states = ["ok", "bad_signal", "bad_signal", "bad_signal"] * 4
-    heard = [
-        tracker.notice_for(decision(t, state), watching()).signal_warning
-        for t, state in enumerate(states)
-    ]
-    assert heard.index(True) == 7
 
 
 def test_a_blocked_output_delays_nobody_keeps_its_alerts_and_reports_the_rest(caplog):

@@ -12,7 +12,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.monitor.decision import DetectorStatus
 from wakeband_edge.review.drives import review_log
-from wakeband_edge.review.wording import alert_details
+from wakeband_edge.review.wording import account, alert_details, event_text
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 both_forms = pytest.mark.parametrize("compact", [False, True], ids=["full", "compact"])
@@ -86,7 +86,8 @@ def test_an_alert_within_another_is_one_of_its_own(log, compact):
         return {"detectors": tuple(statuses), "alert_label": labels[0]}
 
     load, both = alerting("load"), alerting("closed", "load")
-    script = [(5, "alert", load), (3, "alert", both), (30, "alert", load), (5, "ok")]
+    script = [(5, "alert", load), (3, "alert", both | {"events": ("alert",)})]
+    script += [(30, "alert", load | {"events": ("alert_changed",)}), (5, "ok")]
     write_run(log, script, compact=compact)
     alerts = picked(drives(log)[0]["alerts"], "cause", "detector", "seconds")
     assert alerts == [("Load", "work", 38), ("Eyes closed", "eyelids", 3)]
@@ -211,10 +212,13 @@ def test_the_compact_log_gives_the_same_review_as_the_full_one(tmp_path_factory,
 
 @both_forms
 def test_an_alert_whose_detector_gave_up_is_not_told_as_cleared(log, compact):
+    """As in the logs of earlier releases, in which an alert could end so."""
+
     def spell(state, eyelids):
         return 5, state, {"detectors": detectors(eyelids=eyelids), "alert_label": "closed"}
 
     seen, unseen = spell("alert", "alert"), spell("bad_signal", "bad_signal")
+    unseen[2]["events"] = ("alert_unwatched",)
     write_run(log, [seen, unseen, (5, "ok"), seen, (5, "ok")], compact=compact)
     alerts = drives(log)[0]["alerts"]
     assert [each["ended"] for each in alerts] == ["unwatched", "cleared"]
@@ -225,5 +229,33 @@ def test_an_alert_whose_detector_gave_up_is_not_told_as_cleared(log, compact):
 @pytest.mark.parametrize(("eyelids", "ended"), [("bad_signal", "unwatched"), ("ok", "cleared")])
 def test_nor_is_it_while_another_alert_stands(log, compact, eyelids, ended):
     steps = [detectors(eyelids=each, load="alert") for each in ("ok", "alert", eyelids)]
-    write_run(log, [(5, "alert", {"detectors": each}) for each in steps], compact=compact)
+    told = zip(steps, ("alert", "alert", "alert_changed"), strict=True)
+    script = [(5, "alert", {"detectors": each, "events": (event,)}) for each, event in told]
+    write_run(log, script, compact=compact)
     assert [each["ended"] for each in drives(log)[0]["alerts"]] == ["stopped", ended]
+
+
+@both_forms
+def test_checks_are_counted_and_an_unanswered_one_is_told_with_its_length(log, compact):
+    check = 2, "ok", {"vigilance": "check", "events": ("vigilance_check",)}
+    silent = {"vigilance": "unresponsive", "events": ("unresponsive",), "faults": {}}
+    answered = 30, "ok", {"events": ("answered",)}
+    script = [check, answered, check, (12, "bad_signal", silent), answered]
+    write_run(log, script, compact=compact)
+    (drive,) = drives(log)
+    assert (drive["vigilance_checks"], drive["unwatched"]) == (2, {"unresponsive": 12})
+    assert [event_text(each) for each in drive["events"]] == [
+        "No answer to a vigilance check, so the alarm sounded"
+    ]
+    assert account(drive)[:2] == [
+        "Not watched: no answer to a check (12 s).",
+        "Vigilance checks: 2.",
+    ]
+
+
+def test_the_chief_causes_are_told_apart_and_without_their_cures(log):
+    reasons = "No Muse was found. Switch it on, and try again.", "The port is busy, or gone."
+    write_run(log, [(9 - n, "no_signal", {"reason": each}) for n, each in enumerate(reasons)])
+    assert account(drives(log)[0])[1] == (
+        "Chief causes: No Muse was found (9 s); The port is busy, or gone (8 s)."
+    )

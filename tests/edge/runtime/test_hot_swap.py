@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from tests.support.bundles import small_bundle
+from tests.support.drives import lids_status
 from tests.support.outputs import Recorder, Unread, wait_until
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.simulation import Wearer
@@ -16,8 +17,7 @@ from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle import builtin
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
-from wakeband_edge.eyelids.blinks import Blinks
-from wakeband_edge.eyelids.detector import EyelidDetector, EyelidStatus
+from wakeband_edge.eyelids.detector import EyelidDetector
 from wakeband_edge.runtime import loop, store
 from wakeband_edge.runtime.settings import RunSettings, load_settings
 
@@ -249,7 +249,7 @@ def with_eyelids(monkeypatch, bundle, closed):
 
     def status(self, t, faults):
         shut = began.setdefault(self, t) < closed[0] <= t < closed[1]
-        return EyelidStatus(shut, shut, float(shut), None, (), Blinks(15, 0.2, 0), False)
+        return lids_status(closed=shut, opened=t % 2 == 0 and not closed[0] <= t < closed[1])
 
     monkeypatch.setattr(EyelidDetector, "status", status)
     eyelids = Bundle.load("builtin:eyes-muse").eyelids

@@ -7,7 +7,14 @@ from playwright.sync_api import expect
 
 from tests.support.browser import PLAIN_HOST, chromium
 from tests.support.logs import write_run
-from tests.support.outputs import HOSTILE, Presses, decision, dispatching, wait_until, watching
+from tests.support.outputs import (
+    HOSTILE,
+    Presses,
+    Script,
+    dispatching,
+    wait_until,
+    watching,
+)
 from wakeband_edge.eyelids.blinks import Blinks
 from wakeband_edge.guide.contact import advice_for
 from wakeband_edge.monitor.decision import DetectorStatus, Prompt
@@ -83,12 +90,12 @@ class Phone:
 
     def __init__(self, page, server, presses):
         self.page, self.server, self.presses = page, server, presses
-        self._tracker, self._t = EventTracker(), 0
+        self._tracker, self._script, self._t = EventTracker(), Script(), 0
         self._info = dataclasses.replace(watching("closed"), has_baseline=True)
 
     def show(self, state="ok", *, after=1, failed=None, battery=None, **details):
         self._t += after
-        made = decision(self._t, state, **details)
+        made = self._script(self._t, state, **details)
         self.server.send(self._tracker.notice_for(made, self._info, failed, battery))
         wait_until(lambda: self.page.evaluate("() => latest?.t") == self._t)
 

@@ -32,7 +32,8 @@ def monitor_samples(
 
     Each unbroken run of rows is cut from its recording, and joined to the last like a reconnection.
     """
-    monitors = [Monitor(bundle) for _ in disturbances]
+    # Nobody in a recording can answer a vigilance check.
+    monitors = [Monitor(bundle, vigilance_seconds=0) for _ in disturbances]
     shape = len(monitors), len(rows)
     probabilities, smoothed = np.full((2, *shape, len(bundle.labels)), np.nan)
     alerting, watching = np.zeros((2, *shape), np.bool_)
