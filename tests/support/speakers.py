@@ -17,7 +17,7 @@ def check():
     if os.path.exists(f"{home}/{card}.fails"):
         sys.exit("aplay: audio open error: No such device")
 check()
-source = 0 if words[-1] == "-" else os.open(words[-1], os.O_RDONLY)
+source = os.open(words[-1], os.O_RDONLY)
 with open(f"{home}/{time.monotonic():020.6f}-{card}.wav", "wb", 0) as heard:
     while data := os.read(source, 4096):
         check()

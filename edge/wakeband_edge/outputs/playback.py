@@ -17,11 +17,11 @@ from wakeband_edge.outputs.speech import RATE, Audio
 from wakeband_edge.outputs.terminal import printable
 
 STREAMING = {
-    "aplay": ("-q", "--buffer-time=200000", "-"),
-    "paplay": ("--latency-msec=200", "/dev/stdin"),
-    "pw-play": ("/dev/stdin",),
+    "aplay": ("-q", "--buffer-time=200000"),
+    "paplay": ("--latency-msec=200",),
+    "pw-play": (),
 }
-"""The players that take a stream, and the arguments that make them read it with little delay."""
+"""The players that take a stream, and the arguments that make them play it with little delay."""
 FOLDERS = ("/dev/shm", None)
 """Where another player's file goes: into memory, or else into the temporary folder."""
 HUNG_AFTER = 4.0
@@ -73,7 +73,7 @@ class Stream(Playback):
     """A player that reads a WAV file without an end from a pipe, at the pace at which it sounds."""
 
     def __init__(self, command: tuple[str, ...]) -> None:
-        super().__init__((*command, *STREAMING.get(Path(command[0]).name, ("/dev/stdin",))))
+        super().__init__((*command, *STREAMING.get(Path(command[0]).name, ()), "/dev/stdin"))
         assert self._process.stdin
         assert self._process.stderr
         self._pipe, self._errors = self._process.stdin.fileno(), self._process.stderr.fileno()
@@ -81,7 +81,8 @@ class Stream(Playback):
             import fcntl
 
             # What waits in the pipe delays an alarm, and hides a player that reads nothing.
-            fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, 4096)
+            with suppress(OSError):
+                fcntl.fcntl(self._pipe, fcntl.F_SETPIPE_SZ, 4096)
         self._header = _wav_header(_ENDLESS)
         self._heard_until = 0.0
         self.written = 0

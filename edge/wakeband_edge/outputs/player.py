@@ -77,11 +77,13 @@ class CuePlayer:
         with self._lock:
             self._lock.wait_for(lambda: not (self._waiting or self._once), seconds)
 
-    def close(self) -> None:
+    def close(self) -> bool:
+        """Cut off what plays, and say whether the thread has ended."""
         with self._lock:
             self._closed = True
             self._interrupt.set()
         self._thread.join(2)
+        return not self._thread.is_alive()
 
     def _work(self) -> None:
         while True:
@@ -89,10 +91,7 @@ class CuePlayer:
                 if self._closed:
                     return
                 cue, pause = self._next()
-            if cue.rhythm or cue.words:
-                self._attempt(cue)
-            else:
-                self._rest(self._interrupt, pause)
+            self._attempt(cue, pause)
 
     def _next(self) -> tuple[Cue, float]:
         """Choose what to play, and how long to wait if that is nothing."""
@@ -109,10 +108,13 @@ class CuePlayer:
             cue = self._once = self._waiting.pop(next(iter(self._waiting)))
         return cue, min(left, _LONGEST_REST)
 
-    def _attempt(self, cue: Cue) -> None:
-        end = time.monotonic() + rhythms.duration(cue.rhythm)
+    def _attempt(self, cue: Cue, pause: float) -> None:
+        end = time.monotonic() + (rhythms.duration(cue.rhythm) or pause)
         try:
-            self._play(cue, self._interrupt)
+            if cue.rhythm or cue.words:
+                self._play(cue, self._interrupt)
+            else:
+                self._rest(self._interrupt, pause)
         except Exception as error:  # whatever it is, the next round must still be tried
             if str(error) != self.trouble:
                 _log.warning("%s.", error)

@@ -14,6 +14,7 @@ from wakeband_edge.outputs.notice import Notice
 from wakeband_edge.outputs.output import Output
 from wakeband_edge.outputs.player import CuePlayer
 from wakeband_edge.outputs.settings import SoundSettings
+from wakeband_edge.outputs.sound_cards import sound_server_players
 from wakeband_edge.outputs.speaker import WAKES_IN, Speaker, silence
 from wakeband_edge.outputs.speech import RATE, Audio, Speech
 
@@ -62,10 +63,11 @@ class Sound(Output):
         if self.trouble:
             raise OSError(self.trouble)
         speech = " and a word" if self.speech.available else ". Speech needs espeak-ng"
+        wired = ". A service needs a wired speaker" if sound_server_players() else ""
         return (
             f"`{shlex.join(self._speaker.command)}` played two beeps{speech}. If you heard "
             "nothing, turn the volume up, or name a player and its device as sound.player. A "
-            f"screen or speaker that takes over {WAKES_IN:g} s to wake swallows short sounds"
+            f"screen or speaker that takes over {WAKES_IN:g} s to wake swallows short sounds{wired}"
         )
 
     def announce(self, cue: Cue) -> None:
@@ -76,7 +78,8 @@ class Sound(Output):
             raise OSError(self.trouble)
 
     def close(self) -> None:
-        self.player.close()
+        if self.player.close():
+            self._speaker.drain(threading.Event())
         self._speaker.close()
         self.speech.close()
 

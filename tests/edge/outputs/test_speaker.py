@@ -81,7 +81,8 @@ def test_a_login_leaves_the_choice_to_a_sound_server_only_if_one_runs(
         (tmp_path / (socket or "bus")).touch()
 
     speakers, output = pi(*PI_4, before=log_in)
-    assert f"`{tmp_path / player}" in output.test(notice())
+    told = output.test(notice())
+    assert (f"`{tmp_path / player}" in told, "wired speaker" in told) == (True, bool(socket))
     assert speakers.sounded(card) == speakers.sounded() == 1
 
 
@@ -227,6 +228,25 @@ def test_the_end_of_an_alarm_ends_the_children_of_a_players_script(tmp_path):
         wait_until((tmp_path / "child").exists)
     status = Path("/proc", (tmp_path / "child").read_text().strip(), "stat")
     wait_until(lambda: subprocess.call(["grep", "-qs", ") [RS]", status]), 20)
+
+
+def test_the_last_words_are_heard_out_at_a_close(pi, monkeypatch):
+    speakers, output = pi(*PI_4)
+    script = speakers.folder / "aplay"
+    script.write_text(script.read_text().replace("heard.write", "time.sleep(0.02); heard.write"))
+    monkeypatch.setattr(sound, "_LINGER", 60)
+    output.player.cue(Cue((rhythms.Tone(1, 0, 880),), topic="reply"))
+    output.player.finish(30)
+    output.close()
+    assert len(speakers.streams()[0]) >= RATE
+
+
+def test_a_fault_between_sounds_does_not_end_the_player(pi, monkeypatch):
+    monkeypatch.setattr(speaker.Speaker, "rest", lambda *_: 1 / 0)
+    speakers, output = pi(*PI_4)
+    wait_until(lambda: output.trouble)
+    output.send(ALARM)
+    wait_until(speakers.sounded, 20)
 
 
 @pytest.mark.skipif(not shutil.which("aplay"), reason="needs alsa-utils")
