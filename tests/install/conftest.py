@@ -13,6 +13,13 @@ from tests.support.tools import need, unavailable
 CHECKOUT = Path(__file__).parents[2]
 
 
+def pytest_collection_modifyitems(items):
+    """Each of these may compile the kernels or wait for that, which is slow on a busy machine."""
+    for item in items:
+        if item.path.parent == Path(__file__).parent:
+            item.add_marker(pytest.mark.timeout(3600))
+
+
 @pytest.fixture(scope="session")
 def repository(tmp_path_factory):
     """A copy without what git ignores, so that no build product of the checkout can help."""

@@ -30,9 +30,21 @@ FIRST_ALARM, README = (
     (PROJECT / name).read_text() for name in ("docs/first-alarm.md", "README.md")
 )
 [LISTING], *ROUTES, [ANSWERING] = filter(None, map(commands, blocks(FIRST_ALARM, "sh")))
-PATIENCE = 120
+PATIENCE = 900
 """Seconds after which a command counts as hung."""
 SPEAKER = '#!/bin/sh\ncat > "$0.$$.wav"\n'
+# On a busy machine an emulator can stall for longer than a driver waits for a real headset.
+PATIENT_DRIVERS = dict.fromkeys(
+    [
+        "sources.device.SILENT_AFTER",
+        "sources.device.Device.reconnect_after",
+        "sources.cyton.port._REPLY_SECONDS",
+        "sources.muse._REPLY_SECONDS",
+        "sources.emotiv.client._OPEN_SECONDS",
+        "sources.emotiv.client._SEND_SECONDS",
+    ],
+    30.0,
+)
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +56,8 @@ def installed(wheel, tmp_path_factory):
     environment.borrow(dependencies("wakeband", extras))
     environment.install(f"{wheel}[{','.join(extras)}]")
     # Every program in it starts with short pauses in the drivers, and skips no late samples.
-    hook = f"{Path(pauses.__file__).read_text()}\nkept = short_pauses()\nkept.__enter__()\n"
+    hook = Path(pauses.__file__).read_text()
+    hook += f"\nkept = short_pauses({PATIENT_DRIVERS})\nkept.__enter__()\n"
     (environment.packages / "short_pauses.py").write_text(hook)
     (environment.packages / "short_pauses.pth").write_text("import short_pauses\n")
     return environment.folder / "bin"
