@@ -1,10 +1,12 @@
 """How often the built-in eye models say `ok` to closed eyes, or to a headset that nobody wears.
 
-usage: python -m benchmarks.sleeper [--aside]
+usage: python -m benchmarks.sleeper [--aside] [alpha] [lids] [unworn]
 
 With --aside it scores the people on whom nothing was learnt or chosen. A person's minute of closed
-eyes is repeated where a case needs more. The joins hold no movement of the eyelids, so these
-figures are those of the alpha models and of the baseline's rules.
+eyes is joined to their open eyes, and repeated where a case needs more. Nobody answers a check.
+
+alpha: the joins hold no movement of the eyelids, which tests the rhythms and the baseline's rules.
+lids: the alpha is taken out of the closed eyes, and a synthetic closing is put in.
 """
 
 import argparse
@@ -13,11 +15,16 @@ import logging
 from collections import defaultdict
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.signal import find_peaks, welch
 
 import wakeband
 from benchmarks import eye_trials
 from benchmarks.accuracy import data_folder
 from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.simulation import eyes
+from wakeband_bridge.stream import Chunk
+from wakeband_edge.monitor.monitor import Monitor
 
 _SETS = (
     ("eyes", "cyton", True),
@@ -27,21 +34,88 @@ _SETS = (
 )
 _CLEARLY = 0.8
 """Closed eyes clearly alert if the alert stands for this share of them, after the first 10 s."""
+_ALPHA = (6, 15)
+_LEAST_BLINK = 100.0
+"""Microvolts. It stands in for the blinks of someone who has none."""
 
 
-def share(bundle, info, parts, state, seconds):
-    """The share of the last `seconds` that the monitor spends in a state."""
-    samples = functools.reduce(functools.partial(eye_trials.join, rate=info.rate), parts)
-    decisions = wakeband.run(bundle, samples, rate=info.rate, channels=info.channels, unit="uV")
+def joined(parts, rate):
+    return functools.reduce(functools.partial(eye_trials.join, rate=rate), parts)
+
+
+def share(bundle, info, parts, state, seconds, lost=None):
+    """The share of the last `seconds` that is spent in a state. `lost` is a span of samples."""
+    samples, monitor = joined(parts, info.rate), Monitor(bundle)
+    chunks = [Chunk(samples, 0.0)]
+    if lost:
+        before, _, after = np.hsplit(samples, lost)
+        chunks = [Chunk(before, 0.0), Chunk(after, lost[1] / info.rate, "samples lost")]
     start = samples.shape[1] / info.rate - seconds
+    decisions = (each for event in (info, *chunks) for each in monitor.handle(event))
     return np.mean([each.state == state for each in decisions if each.t > start])
 
 
-def cases(bundle, trial):
+def halves(trial):
+    """A person's last minute of open eyes, and their closed eyes."""
+    opened, closed = np.hsplit(trial.samples, [round(trial.closures[0][0] * trial.info.rate)])
+    return opened[:, -60 * round(trial.info.rate) :], closed
+
+
+def without_alpha(samples, rate):
+    """Lower each electrode's spectrum to the straight line, in logarithms, across the band."""
+    hertz, power = welch(samples, rate, nperseg=2 * round(rate))
+    band = (hertz >= _ALPHA[0]) & (hertz <= _ALPHA[1])
+    hertz, power = hertz[band], np.log(power[:, band])
+    line = [np.interp(np.log(hertz), np.log(hertz[[0, -1]]), row[[0, -1]]) for row in power]
+    gains = np.exp(np.minimum(line - power, 0) / 2)
+    bins = np.fft.rfftfreq(samples.shape[1], 1 / rate)
+    spectrum = np.fft.rfft(samples) * [np.interp(bins, hertz, row) for row in gains]
+    return np.fft.irfft(spectrum, samples.shape[1])
+
+
+def blink_of(opened, info, electrodes):
+    """The microvolts on each electrode at the peak of a person's five largest blinks."""
+    waves = gaussian_filter1d(opened, info.rate / 50)[:, ::4]
+    waves -= np.array([median_filter(row, round(info.rate / 2)) for row in waves])
+    lids = waves[[info.channels.index(name) for name in electrodes]].mean(axis=0)
+    peaks = find_peaks(abs(lids), distance=info.rate / 4)[0]
+    peaks = peaks[np.argsort(-abs(lids[peaks]))[:5]]
+    peaks = peaks[lids[peaks] * np.median(lids[peaks]) > 0]
+    return np.median(waves[:, peaks], axis=1) * max(_LEAST_BLINK / np.median(abs(lids[peaks])), 1)
+
+
+def lids(bundle, trial):
+    """Yield each case and its share of time, for closed eyes that show only in the eyelids."""
+    info, rate, (opened, closed) = trial.info, round(trial.info.rate), halves(trial)
+    blink = blink_of(opened, info, bundle.eyelids.electrodes)[:, None]
+    plain = joined(5 * [without_alpha(closed, rate)], rate)[:, : 240 * rate]
+    times, seconds = np.arange(plain.shape[1]) / rate, plain.shape[1] / rate
+
+    def closing(duration):
+        level = eyes.level_of(eyes.closing(0.1, duration), times)[0]
+        leak = 2 * np.pi * bundle.eyelids.coupling / rate
+        return plain + blink * (level - eyes.low_passed(level, leak))
+
+    def jolt(at):
+        phase = np.clip((times - at) / 0.4, 0, 1)
+        return 400 * np.sin(4 * np.pi * phase) * np.sin(np.pi * phase) ** 2
+
+    shut, gap = closing(0.15), opened.shape[1] + np.array([rate, rate + rate // 8])
+    plans = {
+        "ok, in four minutes": ([opened, shut], None),
+        "ok, with a jolt after 6 s": ([opened, shut + jolt(6)], None),
+        "ok, with a jolt after 1 s": ([opened, shut + jolt(1)], None),
+        "ok, with a gap after 1 s": ([opened, shut], list(gap)),
+        "ok, drooping 6 s after the start": ([opened[:, : 6 * rate], closing(3)], None),
+    }
+    for name, (parts, lost) in plans.items():
+        yield name, share(bundle, info, parts, "ok", seconds, lost)
+
+
+def alpha(bundle, trial):
     """Yield each case and its share of time, if this person's closed eyes clearly alert."""
-    info, rate = trial.info, round(trial.info.rate)
-    opened, closed = np.hsplit(trial.samples, [round(trial.closures[0][0] * info.rate)])
-    opened, minute = opened[:, -60 * rate :], closed.shape[1] / rate
+    info, rate, (opened, closed) = trial.info, round(trial.info.rate), halves(trial)
+    minute = closed.shape[1] / rate
     if share(bundle, info, [opened, closed], "alert", minute - 10) < _CLEARLY:
         return
     slip = np.full((len(opened), 65 * rate), np.nan)
@@ -50,6 +124,7 @@ def cases(bundle, trial):
         "ok, after a slip of 65 s": ([opened, closed, slip, *3 * [closed]], 3 * minute),
         "ok, after half an hour": ([opened, *33 * [closed]], 3 * minute),
         "ok, after a closed baseline": ([closed[:, : 25 * rate], opened, closed], minute),
+        "ok, closing 6 s after the start": ([opened[:, : 6 * rate], closed], minute),
     }
     for name, (parts, seconds) in plans.items():
         yield name, share(bundle, info, parts, "ok", seconds)
@@ -71,22 +146,39 @@ def print_unworn(data):
     print(f"unworn Muse: ok for {states.count('ok') / len(states):.1%} of {len(states)} decisions")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--aside", action="store_true")
-    aside, data = parser.parse_args().aside, data_folder()
-    logging.disable(logging.WARNING)
+def print_shares(cases, data, aside):
     for name, headset, derived in _SETS:
-        bundle, shares = wakeband.Bundle.load(f"builtin:eyes-{headset}"), defaultdict(list)
+        bundle, shares, count = (
+            wakeband.Bundle.load(f"builtin:eyes-{headset}"),
+            defaultdict(list),
+            0,
+        )
         trials = [*eye_trials.spliced(data, name, aside=aside, headset=headset * derived or None)]
         for trial in trials:
-            for case, value in cases(bundle, trial):
+            found = list(cases(bundle, trial))
+            count += bool(found)
+            for case, value in found:
                 shares[case].append(value)
-        count = len(shares["ok, just after closing"])
-        print(f"eyes-{headset} on {name}: {count} of {len(trials)} people clearly alert")
-        for case, values in shares.items() if count else ():
+        print(f"{cases.__name__}: eyes-{headset} on {name}, {count} of {len(trials)} people")
+        for case, values in shares.items():
             print(f"  {case:<34}{np.mean(values):5.1%}, worst {max(values):4.0%}", flush=True)
-    print_unworn(data)
+
+
+def main():
+    parts = {
+        "alpha": functools.partial(print_shares, alpha),
+        "lids": functools.partial(print_shares, lids),
+        "unworn": lambda data, _: print_unworn(data),
+    }
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--aside", action="store_true", help="score the people kept aside")
+    parser.add_argument("names", nargs="*", metavar="PART", help=", ".join(parts))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(parts):
+        parser.error(f"unknown part {min(unknown)}; choose from {', '.join(parts)}")
+    logging.disable(logging.WARNING)
+    for name in arguments.names or parts:
+        parts[name](data_folder(), arguments.aside)
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@ const LOOKS = {
   limited: ["\u2013", "Limited"],
   muted: ["\u2013", "Muted"],
   alert: ["!", "Alert"],
+  check: ["?", "Blink twice"],
+  unresponsive: ["!", "Wake up"],
   calibrating: ["\u2026", "Calibrating"],
   testing: ["\u2026", "Alarm test"],
   bad_signal: ["?", "Bad signal"],
@@ -48,7 +50,9 @@ function isTesting({ prompt }) {
 
 function lookOf(status) {
   const { t, state, faults, detectors, warnings } = status;
-  if (state === "lost" || state === "stopped" || state === "alert") return state;
+  if (state === "lost" || state === "stopped") return state;
+  if (status.vigilance === "check" || (status.vigilance && status.urgent)) return status.vigilance;
+  if (state === "alert") return state;
   if (isTesting(status)) return "testing";
   if (status.standby) return "standby";
   if (state !== "ok") return state;
@@ -63,6 +67,8 @@ function lookOf(status) {
 function detailOf(status, look) {
   const { prompt, reason, alert_level: level, acknowledged } = status;
   if (look === "alert") return `Level ${level}${acknowledged ? ", acknowledged" : ""}`;
+  if (look === "check") return "Or tap the button, to show that you are awake";
+  if (look === "unresponsive") return "No blink was seen. Blink, or tap the button";
   if (prompt) return prompt.text;
   if (look === "muted") return "Monitoring, but no alarm will sound";
   if (look === "standby") return "Nothing is monitored until the headset is on";
@@ -137,11 +143,11 @@ function showNotes({ battery, blinks, warnings = [] }, alive) {
 }
 
 function showControls(status, alive) {
-  const { t, alert_level: level, acknowledged, muted, prompt } = status;
+  const { t, alert_level: level, acknowledged, muted, prompt, vigilance } = status;
   const testing = isTesting(status);
   askedAt = prompt?.name === "confirm" ? askedAt ?? t : null;
-  setText("acknowledge", testing ? "Cancel the test" : "Acknowledge");
-  element("acknowledge").disabled = !alive || !(testing || (level && !acknowledged));
+  setText("acknowledge", testing ? "Cancel the test" : vigilance ? "I am awake" : "Acknowledge");
+  element("acknowledge").disabled = !alive || !(testing || vigilance || (level && !acknowledged));
   element("mute").disabled = !alive;
   element("mute").classList.toggle("on", muted === true);
   setText("mute", muted ? "Unmute" : "Mute");

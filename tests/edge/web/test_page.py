@@ -122,7 +122,9 @@ def phone(browser, monkeypatch, tmp_path):
 
 def detectors(eyelids, alpha):
     states = {"eyelids": eyelids, "alpha": alpha}.items()
-    return tuple(DetectorStatus(n, "closed", s, alerting=s == "alert") for n, s in states)
+    return tuple(
+        DetectorStatus(n, "closed", s, None, None, s == "alert", "eyes_closed") for n, s in states
+    )
 
 
 def test_only_full_protection_is_a_green_ok(phone):
@@ -160,6 +162,17 @@ def test_an_alert_names_its_cause_and_outshines_a_bad_signal_which_shows_its_cur
     assert phone.text("#detail") == f"TP9: {advice_for('spikes')}"
     head, site = (phone.page.locator(each).bounding_box() for each in ("#head", ".faulty"))
     assert site["x"] + site["width"] < head["x"] + head["width"] / 2
+
+
+def test_a_vigilance_check_is_shown_and_can_be_answered_on_the_page(phone):
+    phone.show("alert")
+    red = phone.colour()
+    phone.show(vigilance="check")
+    assert (phone.text("#headline"), phone.text("#acknowledge")) == ("Blink twice", "I am awake")
+    phone.show("bad_signal", vigilance="unresponsive", faults={})
+    assert (phone.text("#headline"), phone.colour()) == ("Wake up", red)
+    phone.page.click("#acknowledge")
+    wait_until(lambda: phone.presses.acknowledged)
 
 
 def test_the_browser_holds_the_screen_though_the_page_has_no_wake_lock(phone, browser):
