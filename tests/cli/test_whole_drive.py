@@ -120,7 +120,7 @@ def story(driver, told):
     yield from driver.until("must be parked", 3)
     yield from driver.wait(4)
     driver.tap(5)
-    obeying = {"PIP": "blink", "LONG_NOTE": "closed", "Open.": "open"}
+    obeying = {"PIP": "blink", "LONG_NOTE": "closed", "Open, and blink.": "open"}
     obeying["Look at each mirror, down at the instruments, and ahead."] = "glance"
     told.result = yield from driver.until("The alarm ", 100, obeying)
     assert "ALARM" not in driver.heard

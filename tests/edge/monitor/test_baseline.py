@@ -173,6 +173,18 @@ def test_a_wearer_who_leaves_the_alerts_state_after_a_long_loss_gets_a_new_basel
     assert baseline_of(monitor) != first
 
 
+@pytest.mark.parametrize(("load", "renewed"), [(0, True), (2, False)])
+def test_a_baseline_is_not_renewed_from_a_spell_in_which_the_wearer_was_briefly_not_calm(
+    load, renewed
+):
+    """On average that spell is as calm as the old baseline."""
+    monitor = Monitor(robust_bundle())
+    decide(monitor, CALM[:, : 30 * RATE], Silence(31, "slipped"))
+    first = baseline_of(monitor)
+    monitor.handle(Chunk(tape((30, 0), (6, load), (16, -load / 3))[:, 30 * RATE :], 100.0))
+    assert (baseline_of(monitor) != first) == renewed
+
+
 def test_nothing_drifts_while_the_alerts_state_lasts():
     monitor, samples = Monitor(robust_bundle()), tape((30, 0), (300, 1.5))
     decide(monitor, samples[:, : 60 * RATE])
@@ -245,6 +257,16 @@ def test_a_baseline_that_no_training_wearer_resembles_is_refused_until_a_usual_o
     assert states(monitor.handle(Chunk(CALM[:, : 60 * RATE], 50.5, "refitted")), 95) == {"ok"}
 
 
+def test_an_unusual_baseline_after_a_long_loss_is_refused_too_but_the_old_one_still_alerts():
+    profile = profile_of(CALM)
+    narrow = with_range({name: mean + 9 for name, mean in profile.means.items()})
+    stream = CALM[:, : 30 * RATE], Silence(31, "off"), Chunk(tape((50, 0), (30, 1.5)), 100.0)
+    decisions = decide(Monitor(narrow, profile=profile), *stream)
+    assert [each.advice for each in decisions if each.advice] == [("baseline_refused",)]
+    assert states(decisions, 122, 150) == {"bad_signal"}
+    assert decisions[-1].state == "alert"
+
+
 @pytest.mark.parametrize("gain", [2, 0.5])
 @pytest.mark.parametrize("electrode", ELECTRODES)
 def test_an_electrode_whose_gain_changes_is_set_aside_and_learnt_again(electrode, gain):
@@ -261,6 +283,13 @@ def test_an_electrode_whose_gain_changes_is_set_aside_and_learnt_again(electrode
 def test_a_change_of_gain_during_an_alert_teaches_it_nothing():
     samples, monitor = tape((30, 0), (120, 1.5)), Monitor(robust_bundle())
     decisions = decide(monitor, replaced(samples, 2 * samples, 70, np.inf, "C4"))
+    assert list(monitor.profile.means.values()) == pytest.approx(baseline_of(monitor), abs=1e-6)
+    assert all(each.alert_level for each in between(decisions, 60))
+
+
+def test_a_change_of_every_gain_does_not_rescale_an_alert_away_that_it_does_not_explain():
+    samples, monitor = tape((30, 0), (55, 1.5)), Monitor(robust_bundle())
+    decisions = decide(monitor, replaced(samples, 1.6 * samples, 50))
     assert list(monitor.profile.means.values()) == pytest.approx(baseline_of(monitor), abs=1e-6)
     assert all(each.alert_level for each in between(decisions, 60))
 
