@@ -5,7 +5,7 @@ const LOOKS = {
   alert: ["!", "Alert"],
   check: ["?", "Blink twice"],
   unresponsive: ["!", "Wake up"],
-  calibrating: ["\u2026", "Calibrating"],
+  calibrating: ["\u2026", "Learning"],
   testing: ["\u2026", "Alarm test"],
   bad_signal: ["?", "Bad signal"],
   no_signal: ["?", "No signal"],
@@ -13,7 +13,7 @@ const LOOKS = {
   stopped: ["\u00d7", "Not monitoring"],
   lost: ["\u00d7", "Not monitoring"],
 };
-const DETECTOR_STATES = { ok: "watching", alert: "ALERT", calibrating: "calibrating" };
+const DETECTOR_STATES = { ok: "watching", alert: "ALERT", calibrating: "learning" };
 const QUESTIONS = {
   recalibrate: "Learn a new baseline? Stay calm with your eyes open until it is done.",
   mark_false: "Mark the latest alert as false? Do so only if you were wide awake.",
@@ -51,7 +51,8 @@ function isTesting({ prompt }) {
 function lookOf(status) {
   const { t, state, faults, detectors, warnings } = status;
   if (state === "lost" || state === "stopped") return state;
-  if (status.vigilance === "check" || (status.vigilance && status.urgent)) return status.vigilance;
+  if (status.vigilance === "unresponsive" && status.urgent) return "unresponsive";
+  if (status.vigilance === "check" && !status.urgent) return "check";
   if (state === "alert") return state;
   if (isTesting(status)) return "testing";
   if (status.standby) return "standby";
@@ -67,8 +68,8 @@ function lookOf(status) {
 function detailOf(status, look) {
   const { prompt, reason, alert_level: level, acknowledged } = status;
   if (look === "alert") return `Level ${level}${acknowledged ? ", acknowledged" : ""}`;
-  if (look === "check") return "Or tap the button, to show that you are awake";
-  if (look === "unresponsive") return "No blink was seen. Blink, or tap the button";
+  if (look === "check") return "No blink has been seen for a while";
+  if (look === "unresponsive") return "You did not answer. Blink, or tap below";
   if (prompt) return prompt.text;
   if (look === "muted") return "Monitoring, but no alarm will sound";
   if (look === "standby") return "Nothing is monitored until the headset is on";
@@ -101,7 +102,7 @@ function show(status) {
   const headline = look === "alert" ? cause : name;
   const saysMuted = alive && muted && look !== "muted";
   const urgent = alive && status.urgent;
-  if (urgent && !document.body.classList.contains("urgent")) element("question").close();
+  if (look === "check" || (urgent && !document.body.classList.contains("urgent"))) element("question").close();
   Object.assign(document.body.dataset, { state, look });
   document.body.classList.toggle("urgent", urgent);
   document.body.classList.toggle("prompted", Boolean(status.prompt) && look !== "alert");
@@ -110,7 +111,7 @@ function show(status) {
   setText("headline", headline);
   setText("detail", `${detailOf(status, look)}${saysMuted ? " \u00b7 alarms muted" : ""}`);
   setText("standing", `Alert not cleared: ${cause}${acknowledged ? ", acknowledged" : ""}`);
-  element("standing").hidden = !level || state === "alert";
+  element("standing").hidden = !level || look === "alert";
   setText("score", status.score == null ? "\u2013" : `${Math.round(100 * status.score)}%`);
   showNotes(status, alive);
   showControls(status, alive);
@@ -143,11 +144,13 @@ function showNotes({ battery, blinks, warnings = [] }, alive) {
 }
 
 function showControls(status, alive) {
-  const { t, alert_level: level, acknowledged, muted, prompt, vigilance } = status;
+  const { t, alert_level: level, acknowledged, muted, prompt } = status;
   const testing = isTesting(status);
   askedAt = prompt?.name === "confirm" ? askedAt ?? t : null;
-  setText("acknowledge", testing ? "Cancel the test" : vigilance ? "I am awake" : "Acknowledge");
-  element("acknowledge").disabled = !alive || !(testing || vigilance || (level && !acknowledged));
+  const unanswered = level && !acknowledged;
+  const awake = status.vigilance && !unanswered;
+  setText("acknowledge", awake ? "I am awake" : testing ? "Cancel the test" : "Acknowledge");
+  element("acknowledge").disabled = !alive || !(awake || testing || unanswered);
   element("mute").disabled = !alive;
   element("mute").classList.toggle("on", muted === true);
   setText("mute", muted ? "Unmute" : "Mute");

@@ -3,8 +3,8 @@
 const HIDDEN_WARNING = [[0.3, 0.05, 660], [0.3, 0.05, 520], [0.5, 0, 330]];
 const PIP = [[0.12, 0, 880]];
 
-// Plays the monitor's rhythms: lists of [seconds on, seconds off, pitch]. A browser allows sound
-// only after a tap.
+// Plays the monitor's rhythms: lists of [seconds on, seconds off, pitch, loudness]. A browser
+// allows sound only after a tap.
 const speaker = {
   wanted: false,
   context: null,
@@ -58,11 +58,11 @@ const speaker = {
     const buffer = this.context.createBuffer(1, Math.ceil(seconds * rate), rate);
     const samples = buffer.getChannelData(0);
     let start = 0;
-    for (const [on, off, pitch] of rhythm) {
+    for (const [on, off, pitch, loudness = 1] of rhythm) {
       for (let index = 0; index < on * rate; index++) {
         const t = index / rate;
         const phase = 2 * Math.PI * pitch * t;
-        const fade = Math.min(t / 0.008, (on - t) / 0.008, 1);
+        const fade = loudness * Math.min(t / 0.008, (on - t) / 0.008, 1);
         samples[start + index] = fade * (0.7 * Math.sin(phase) + 0.25 * Math.sin(3 * phase));
       }
       start += Math.floor((on + off) * rate);
@@ -121,8 +121,8 @@ const screenLock = {
 function showPhone() {
   const { wanted, sounds } = speaker;
   const broken = wanted && !sounds;
-  let note = sounds ? "This phone sounds only while this page is in view." : "This phone will not sound the alarm.";
-  if (broken) note = window.AudioContext ? "This phone cannot sound now. Tap to restore it." : "This browser cannot sound.";
+  let note = sounds ? "This page sounds only while in view." : "This phone will not sound the alarm.";
+  if (broken) note = window.AudioContext ? "This phone cannot sound. Tap to retry." : "This browser cannot sound.";
   else if (!screenLock.held) note += " Its screen may sleep: tap to keep it on.";
   setText("phone", note);
   element("phone").classList.toggle("warning", broken || !screenLock.held);

@@ -43,7 +43,7 @@ def test_the_page_follows_every_state_and_its_buttons_work(browser, monkeypatch)
     with dispatching(server, bundle_info=watching(HOSTILE)) as publish:
         page.goto(f"{server.url}?token=0123456789abcdef+/=")
         expect(headline).to_have_text("Not monitoring")
-        for t, (state, text) in enumerate([("calibrating", "Calibrating"), ("ok", "OK")]):
+        for t, (state, text) in enumerate([("calibrating", "Learning"), ("ok", "OK")]):
             publish(t, state)
             expect(headline).to_have_text(text)
         expect(page.locator("#acknowledge")).to_be_disabled()
@@ -123,7 +123,7 @@ def phone(browser, monkeypatch, tmp_path):
 def detectors(eyelids, alpha):
     states = {"eyelids": eyelids, "alpha": alpha}.items()
     return tuple(
-        DetectorStatus(n, "closed", s, None, None, s == "alert", "eyes_closed") for n, s in states
+        DetectorStatus(n, "closed", s, alerting=s == "alert", kind="eyes_closed") for n, s in states
     )
 
 
@@ -164,17 +164,6 @@ def test_an_alert_names_its_cause_and_outshines_a_bad_signal_which_shows_its_cur
     assert site["x"] + site["width"] < head["x"] + head["width"] / 2
 
 
-def test_a_vigilance_check_is_shown_and_can_be_answered_on_the_page(phone):
-    phone.show("alert")
-    red = phone.colour()
-    phone.show(vigilance="check")
-    assert (phone.text("#headline"), phone.text("#acknowledge")) == ("Blink twice", "I am awake")
-    phone.show("bad_signal", vigilance="unresponsive", faults={})
-    assert (phone.text("#headline"), phone.colour()) == ("Wake up", red)
-    phone.page.click("#acknowledge")
-    wait_until(lambda: phone.presses.acknowledged)
-
-
 def test_the_browser_holds_the_screen_though_the_page_has_no_wake_lock(phone, browser):
     def asks_the_system_to_stay_awake():
         browser.start_tracing(page=phone.page, categories=["toplevel"])
@@ -206,6 +195,23 @@ def test_the_phone_plays_the_monitors_rhythm_once_it_is_allowed_to(phone):
     phone.server.close()
     phone.server.close = lambda: None
     assert wait_until(playing) == [5, True]
+
+
+def test_the_vigilance_check_and_its_alarm_are_shown_sounded_and_answered(phone):
+    phone.show()
+    phone.page.click("#sound")
+    for count, (state, vigilance, headline, rhythm) in enumerate(
+        [
+            ("ok", "check", "Blink twice", rhythms.CHECK),
+            ("bad_signal", "unresponsive", "Wake up", rhythms.ALERTS[3]),
+        ]
+    ):
+        phone.show(state, vigilance=vigilance)
+        assert phone.text("#headline") == headline
+        seconds = phone.page.evaluate("() => speaker.source.buffer.duration")
+        assert seconds == pytest.approx(rhythms.duration(rhythm), abs=1e-3)
+        phone.page.get_by_text("I am awake").click()
+        wait_until(lambda count=count: phone.presses.acknowledged > count)
 
 
 IPHONE = "Mozilla/5.0 (iPhone; CPU iPhone OS 18_5 like Mac OS X) AppleWebKit/605.1.15 Safari/604.1"
@@ -250,7 +256,7 @@ def test_a_page_that_is_hidden_warns_of_it_unless_the_alarm_sounds(phone):
         return [speaker.source.loop, speaker.source.buffer.duration] }"""
     phone.show()
     phone.page.click("#sound")
-    expect(phone.page.locator("#phone")).to_contain_text("only while this page is in view")
+    expect(phone.page.locator("#phone")).to_contain_text("only while in view")
     assert phone.page.evaluate(hide) == [False, pytest.approx(1.2, abs=0.01)]
     phone.show("alert")
     assert phone.page.evaluate(hide) == [True, pytest.approx(2, abs=0.01)]
