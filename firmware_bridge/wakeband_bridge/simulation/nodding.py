@@ -35,6 +35,7 @@ _SOURCES = {
 _MICROVOLTS, _CLOSED_GAIN, _SPREAD_OF_PEOPLE, _SPREAD_IN_TIME = np.array([*_SOURCES.values()]).T
 _MUSCLE, _BURSTS_A_FRAME, _BURSTINESS = list(_SOURCES).index("muscle"), 24, 0.7
 _BLINK_MICROVOLTS = 450.0
+_AGAINST_AN_EAR = 0.75  # the earlobe has the rest of an eye movement
 _REACTION_SECONDS = 0.4  # the time constant with which the EEG follows the eyelids
 _EYES = np.array([[-0.4, 0.85, -0.35], [0.4, 0.85, -0.35]])
 _VISUAL_CORTEX = np.array([[0.0, -0.95, 0.3]])
@@ -77,6 +78,8 @@ class NoddingWearer(SimulatedPerson):
         floating = np.eye(*montage.shape)[None]
         self._mixing = amplitudes[:, None, None] * np.r_[montage @ _scalp_mixing(sites), floating]
         self._eye_mixing = _BLINK_MICROVOLTS * random.lognormal(0, 0.15) * montage @ _eyes(sites)
+        if reference is None:  # without a high-pass it is a Cyton, whose standard wiring inverts
+            self._eye_mixing *= _AGAINST_AN_EAR if coupling else -_AGAINST_AN_EAR
         self._leak = 2 * math.pi * coupling / rate
         self._eye_random = np.random.default_rng([seed, 1])
         self._moves: list[eyes.Move] = []

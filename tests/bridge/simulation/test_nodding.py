@@ -35,7 +35,7 @@ def test_closing_the_eyes_stops_blinks_and_raises_alpha_most_at_the_back(seed):
     assert back > max(3, side, front)
     assert side > 1.3
     assert np.ptp(opened[0]) > 1.5 * np.ptp(closed[0])
-    assert np.median(closed[0]) - np.median(opened[0]) > 300  # a DC amplifier holds the step
+    assert np.median(closed[0]) - np.median(opened[0]) < -250  # a DC amplifier holds the step
 
 
 def test_a_muse_sees_blinks_upside_down_behind_the_ears_and_a_pair_is_a_difference():
@@ -135,7 +135,7 @@ def test_a_prompt_moves_the_eyes_at_once_and_an_unknown_action_is_refused():
     events = stream_events(source, wanted=["Fp1"])
     next(events), next(events)
     source.prompt("long_blink")
-    assert np.median(next(events).samples) > 200
+    assert np.median(next(events).samples) < -200
     with pytest.raises(InputError, match="cannot act 'sneeze'"):
         NoddingWearer(0).act("sneeze")
 
@@ -152,3 +152,18 @@ def test_driving_glances_all_return():
     level = eyes.level_of(moves, np.arange(0, 120.1, 0.1))
     assert (np.ptp(level, axis=1) > 0.8).all()
     np.testing.assert_allclose(level[:, -1], 0, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("headset", "site", "least", "most"),
+    [("muse", "TP9", -280, -130), ("cyton", "Fp1", -700, -200), ("epoc", "AF3", 150, 400)],
+)
+def test_a_closing_has_the_size_and_sign_of_real_ones(headset, site, least, most):
+    peaks = []
+    for seed in range(9):
+        wearer = NoddingWearer(seed, channels=[site], reference=HEADSETS[headset].reference)
+        wearer.act("closed", 0.1)
+        trace = wearer.samples(0.6)[0]
+        trace = np.convolve(trace - trace[:25].mean(), np.ones(25) / 25)
+        peaks.append(trace[np.abs(trace).argmax()])
+    assert least < np.median(peaks) < most
