@@ -1,10 +1,11 @@
 """From a recording, through an emulator or a driver and `wakeband run`, to an alert."""
 
 import signal
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
+from scipy.signal import welch
 
 from tests.support.bundles import small_bundle
 from tests.support.headsets import (
@@ -18,6 +19,8 @@ from tests.support.headsets import (
 from wakeband._cli import main
 from wakeband_bridge.files import open_recording
 from wakeband_bridge.simulation import Wearer
+from wakeband_bridge.sources import SourceOptions, open_source, stream_events
+from wakeband_bridge.stream import Chunk, StreamInfo
 
 AS_MUSE = ("--brainflow", "master_board=muse_2")
 
@@ -77,3 +80,25 @@ def test_a_muse_alerts_names_a_loose_electrode_and_falls_silent(tmp_path):
         run.until("alert")
         run.until("bad_signal", "AF7: railed")
         run.until("no_signal", "no samples")
+
+
+@pytest.mark.parametrize("headset", ["cyton", "epoc"])
+def test_an_emulators_wearer_obeys_prompts(headset):
+    with emulate_command(headset, "--speed", 2) as (_, words):
+        flags = zip(words[1::2], words[2::2], strict=True)
+        options = SourceOptions.among({flag[2:].replace("-", "_"): value for flag, value in flags})
+        source = open_source(words[0], options)
+        source.prompt("closed")
+        with closing(stream_events(source, wanted=["O1"])) as events:
+            row, rate, heard = 0, 1, []
+            for event in events:
+                if isinstance(event, StreamInfo):
+                    row, rate = event.channels.index("O1"), round(event.rate)
+                elif isinstance(event, Chunk):
+                    heard += event.samples[row].tolist()
+                if len(heard) >= 5 * rate:
+                    break
+    hertz, power = welch(np.array(heard[-3 * rate :]), rate, nperseg=rate)
+    assert (
+        power[(hertz >= 9) & (hertz <= 11)].mean() > 3 * power[(hertz >= 5) & (hertz <= 7)].mean()
+    )

@@ -2,7 +2,7 @@
 
 It plays the recordings over and over or, without any, a simulated wearer who closes their eyes
 from 45 to 65 s of every 90 s. It prints the source to give to `run`, `check` or `record`, and
-goes on until Ctrl-C.
+goes on until Ctrl-C. The simulated wearer obeys the prompts of `calibrate`.
 
 faults, as KIND, KIND@START or KIND@START+SECONDS, counted from the emulator's start:
   silence           nothing arrives, but the port stays open
@@ -40,6 +40,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import logging
+import os
 import re
 import shlex
 import tempfile
@@ -50,6 +51,7 @@ from typing import TYPE_CHECKING
 from wakeband._commands._source_flags import add_options
 from wakeband_bridge.errors import InputError, check_range
 from wakeband_bridge.headsets import GANGLION, HEADSETS
+from wakeband_bridge.prompts import receiving_prompts
 from wakeband_bridge.sources import SourceOptions
 from wakeband_bridge.sources.montage import Montage, check_inputs, parse_montage
 from wakeband_bridge.stopping import stop_on_signals
@@ -59,6 +61,9 @@ if TYPE_CHECKING:
     from wakeband_bridge.emulators.faults import FaultSchedule
     from wakeband_bridge.emulators.signal import EmulatedSignal
     from wakeband_bridge.files import Recording
+
+    _Started = tuple[Emulator, str, Path]
+    """An emulator, the source that reads it, and the file by which that finds it."""
 
 _log = logging.getLogger(__name__)
 
@@ -80,22 +85,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from wakeband_bridge.simulation.nodding import ACTIONS
+
     check_range("--speed", arguments.speed, 0.1, 100)
     if arguments.model and _EMULATORS[arguments.headset] is not _emulate_bluetooth:
         raise InputError(f"--model is for muse and ganglion. Leave it out for {arguments.headset}.")
     with stop_on_signals() as stop, ExitStack() as stack:
-        emulator, source = _EMULATORS[arguments.headset](arguments, _signal(arguments), stack)
+        signal = _signal(arguments)
+        emulator, source, path = _EMULATORS[arguments.headset](arguments, signal, stack)
+        receive = None
+        if signal.wearer and hasattr(os, "mkfifo"):
+            try:
+                receive = stack.enter_context(receiving_prompts(path))
+            except OSError as error:
+                _log.warning("%s: %s.", error.filename or path, error.strerror)
         played = ", ".join(map(str, arguments.recordings)) or "a simulated wearer"
         _log.info("Emulating %s with %s, until Ctrl-C. Its --source is:", arguments.headset, played)
+        if receive is None:
+            _log.info("Nobody here hears prompts, so `wakeband calibrate` would fail.")
         print(source, flush=True)
-        while emulator.running and not stop.wait(0.5):
-            pass
+        while emulator.running and not stop.wait(0 if receive else 0.5):
+            for label in receive(0.5) if receive else ():
+                if signal.wearer and label in ACTIONS:
+                    signal.wearer.act(label)
 
 
-# Each of these starts an emulator within the stack, and returns it with the source that reads it.
 def _emulate_cyton(
     arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
-) -> tuple[Emulator, str]:
+) -> _Started:
     from wakeband_bridge.emulators import cyton
 
     faults = _faults(arguments, cyton.FAULTS, signal)
@@ -104,12 +121,12 @@ def _emulate_cyton(
     emulator = stack.enter_context(cyton.CytonEmulator(port, signal, faults, speed=arguments.speed))
     if arguments.channels:
         _log.info("A Cyton cannot tell its wiring: give its reader the same --channels.")
-    return emulator, shlex.quote(f"cyton:{port}")
+    return emulator, shlex.quote(f"cyton:{port}"), port
 
 
 def _emulate_cortex(
     arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
-) -> tuple[Emulator, str]:
+) -> _Started:
     from wakeband_bridge.emulators import cortex
 
     if arguments.channels:
@@ -121,12 +138,13 @@ def _emulate_cortex(
     emulator = cortex.CortexEmulator(signal, faults, port=int(port), speed=arguments.speed)
     stack.enter_context(emulator)
     files = ["--emotiv-ca", emulator.ca_file, "--emotiv-credentials", emulator.credentials_file]
-    return emulator, shlex.join(["emotiv", "--emotiv-url", emulator.url, *map(str, files)])
+    source = shlex.join(["emotiv", "--emotiv-url", emulator.url, *map(str, files)])
+    return emulator, source, emulator.ca_file
 
 
 def _emulate_bluetooth(
     arguments: argparse.Namespace, signal: EmulatedSignal, stack: ExitStack
-) -> tuple[Emulator, str]:
+) -> _Started:
     from wakeband_bridge.emulators.bluetooth import BlueZEmulator, emulated_ganglion, emulated_muse
 
     source = [arguments.headset]
@@ -142,7 +160,7 @@ def _emulate_bluetooth(
     bluez = stack.enter_context(BlueZEmulator([headset], faults, path=path, speed=arguments.speed))
     name = f"{headset.name} ({headset.address})"
     _log.info("Other programs find %s with DBUS_SYSTEM_BUS_ADDRESS=%s", name, bluez.address)
-    return bluez, shlex.join([*source, "--bluetooth-bus", str(bluez.path)])
+    return bluez, shlex.join([*source, "--bluetooth-bus", str(bluez.path)]), bluez.path
 
 
 _EMULATORS = {

@@ -32,6 +32,8 @@ def open_source(spec: str, options: SourceOptions | None = None) -> Source:
         raise InputError(f"{spec!r} is no source. {_advice(spec)}")
     module = importlib.import_module(f"{__package__}.{kind}")
     source: Source = module.create(address, options)
+    port = Path(address.strip()) if kind == "cyton" else None
+    source.found_by = port or options.bluetooth_bus or options.emotiv_ca
     for option in options.given():
         if kind not in option.metadata["read_by"]:
             _log.warning("%s has no effect on %s.", flag_of(option), spec)

@@ -4,7 +4,9 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 
+from wakeband_bridge.prompts import send_prompt
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent, StreamInfo
 
 Events = Generator[StreamEvent, None, None]
@@ -32,6 +34,8 @@ class Source(ABC):
     """The headset's charge in per cent, while it reports one. Any thread may set it."""
     keep_in_step = True
     """Whether the reader compares channels in time, so that none may lag behind another."""
+    found_by: Path | None = None
+    """The port, bus or certificate that was named, which may be an emulator's."""
 
     @abstractmethod
     def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events: ...
@@ -39,8 +43,10 @@ class Source(ABC):
     def act_out(self, labels: Sequence[str], training: Mapping[str, object]) -> None:  # noqa: B027
         """Tell a simulated wearer a bundle's labels and how it was trained. Real ones ignore it."""
 
-    def prompt(self, label: str) -> None:  # noqa: B027
+    def prompt(self, label: str) -> None:
         """Have a simulated wearer do what a recording asks for, in place of its script."""
+        if self.found_by:
+            send_prompt(self.found_by, label)
 
     def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
         """List the electrodes and rates that it may deliver, without asking the device.
