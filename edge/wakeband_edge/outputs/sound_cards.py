@@ -2,6 +2,7 @@
 
 import os
 import re
+import threading
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -28,12 +29,20 @@ class Card(NamedTuple):
 
 
 class Cards:
-    """Remembers the best card, or the one that a player names, as a jack plays without a plug."""
+    """Remembers the best card, or the one that a player names, as a jack plays without a plug.
+
+    A service also remembers its USB speaker across restarts, by the name of an empty file.
+    """
 
     def __init__(self, player: tuple[str, ...]) -> None:
         named = re.search(r"(?:CARD=|hw:(?!CARD=))([\w-]+)", " ".join(player))
         self._named = named and named[1]
+        folder = not player and os.environ.get("STATE_DIRECTORY")
+        self._notes = Path(folder) if folder else None
         self._expected: Card | None = None
+        with suppress(OSError):
+            for note in self._notes.glob("*.speaker") if self._notes else ():
+                self._expected = Card(_USB, note.stem, "")
         self._listings: deque[list[str]] = deque([[]], 3)
         self.present: list[Card] = []
         """The best comes first."""
@@ -63,7 +72,18 @@ class Cards:
             self.gone = expected.name
         else:
             self._expected, self.gone = cards[0] if cards else None, None
+            if self._notes and cards and cards[0].rank == _USB:  # a disk may keep a thread for ever
+                note = self._notes / f"{cards[0].name}.speaker"
+                threading.Thread(target=_keep_only, args=(note,), daemon=True).start()
         return True
+
+
+def _keep_only(note: Path) -> None:
+    with suppress(OSError):
+        if not note.exists():
+            for other in note.parent.glob("*.speaker"):
+                other.unlink()
+            note.touch()
 
 
 def sound_server_players() -> list[str]:

@@ -170,7 +170,8 @@ class Speaker:
 
     def _report(self) -> None:
         gone = self._cards.gone
-        trouble = f"The speaker {gone} is gone. Plug it in again" if gone else self._failure()
+        cure = "Plug it in again, or name another card in sound.player"
+        trouble = f"The speaker {gone} is gone. {cure}" if gone else self._failure()
         if trouble and trouble != self.trouble:
             _log.warning("%s.", trouble)
         elif self.trouble and not trouble:

@@ -110,6 +110,24 @@ def test_only_a_speaker_that_is_plugged_in_anew_makes_up_for_a_lost_one(pi):
     wait_until(lambda: not output.trouble)
 
 
+def test_a_service_misses_a_speaker_that_came_loose_while_it_was_off(pi, tmp_path, monkeypatch):
+    def trouble_at_a_start(*player):
+        with closing(sound.Sound(SoundSettings(player))) as output:
+            beep(output)
+            return output.trouble
+
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
+    speakers, first = pi(*PI_4)
+    wait_until((tmp_path / "Speaker.speaker").exists)
+    first.close()
+    speakers.pull_out("Speaker")
+    assert "Speaker is gone" in trouble_at_a_start()
+    assert trouble_at_a_start("aplay", "-D", "plughw:CARD=Headphones") is None
+    speakers.plug_in("Spare usb")
+    assert trouble_at_a_start() is None
+    wait_until(lambda: [each.stem for each in tmp_path.glob("*.speaker")] == ["Spare"])
+
+
 def test_a_screen_that_played_is_missed_though_its_card_stays(pi, tmp_path):
     _, output = pi("vc4hdmi0 screen")
     wait_until(lambda: output._speaker._cards.present)
