@@ -41,8 +41,6 @@ nav:
       - tutorial.md
   - How-to guides:
       - alerts.md
-      - calibration.md
-      - live-page.md
       - review.md
       - raspberry-pi.md
       - emulators.md

@@ -1,12 +1,14 @@
 import math
+import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.manual import PROJECT
 from wakeband_bridge.errors import InputError
 from wakeband_edge.alerts import AlertSettings
-from wakeband_edge.monitor.alarm import Alarm, Evidence, SignalWatch
+from wakeband_edge.monitor.alarm import TRANSITIONS, Alarm, Evidence, SignalWatch
 from wakeband_edge.monitor.decision import Decision
 
 HIGH, BETWEEN, LOW = 0.9, 0.6, 0.1
@@ -165,3 +167,19 @@ def test_settings_that_cannot_work_are_refused_by_name(wrong):
 def test_an_alert_needs_a_label():
     with pytest.raises(InputError, match="label is empty"):
         AlertSettings("")
+
+
+def test_the_manuals_table_has_each_transition_that_is_an_event():
+    table = (PROJECT / "docs/alerts.md").read_text().split("|---|---|---|---|---|\n")[1]
+    told, stages = set(), []
+    for row in table.split("\n\n")[0].splitlines():
+        first, _, _, after, event = (cell.strip(" `") for cell in row.split("|")[1:-1])
+        stages = re.split(", | OR ", first.upper()) if first else stages
+        told |= {(stage, after.split(",")[0].upper(), event) for stage in stages}
+    made = {
+        (stage.name, after.name if after else "THE SAME", event)
+        for stages, _, after, event in TRANSITIONS
+        for stage in stages
+        if event
+    }
+    assert told == made

@@ -130,7 +130,7 @@ def test_a_mistake_ends_a_run_at_once_but_a_service_shows_it_and_stays(
     assert run.result() is None
     assert caplog.text.count("lacks AF7") == 1
     assert "lacks AF7" in notices[0].decision.reason
-    assert rhythms.sound_rhythm(notices[0]) == rhythms.SIGNAL_TONE
+    assert rhythms.light_rhythm(notices[0]) == rhythms.SIGNAL_LIGHT
     assert "no-such-program" in notices[0].failed_outputs["the command"]
     assert "works again" not in caplog.text
 
