@@ -42,15 +42,15 @@ class _SettingsKeeper(Output):
         self._copy = copy
         self._trouble = self._unsaved = self._kept = None
         with suppress(InputError):
-            kept = load_settings(path, flags, text := read_whole(copy))
+            load_settings(path, flags, text := read_whole(copy))
             self._kept = text
         try:
             self.settings = load_settings(path, flags, text := read_whole(path))
             self._unsaved = None if text == self._kept else text
         except InputError as error:
-            if self._kept is None:
-                raise
-            self.settings, self._trouble = kept, f"Using the last good settings. {error}"
+            # Without a copy, whatever can still be read is better than no monitor.
+            self.settings = load_settings(path, flags, self._kept)
+            self._trouble = f"Using the last good settings. {error}" if self._kept else str(error)
             _log.warning("%s", self._trouble)
 
     @property

@@ -123,8 +123,8 @@ class Store(Output):
                 _log.warning("Keeping the old bundle. %s", error)
         elif not self._loading and (now := time.monotonic()) >= self._next_look:
             self._next_look = now + LOOK_EVERY
-            if self._troubles and now >= self._next_retry:
-                for path in self._troubles.keys() & self._jobs.keys():
+            for path in list(self._troubles) if now >= self._next_retry else ():
+                if path in self._jobs:
                     self._save(path, self._jobs[path])
             before, self._seen = self._seen, [_stamp(path) for path in self._settings.bundles]
             for index, stamp in enumerate(self._seen):
@@ -162,7 +162,7 @@ class Store(Output):
     def _open_saver(self, path: Path) -> None:
         from wakeband_bridge.files.edf_writer import Saver
 
-        saver = self._open.enter_context(Saver(path, live=self._live))
+        saver = self._saver or self._open.enter_context(Saver(path, live=self._live))
         if self._info:
             saver.add(self._info)
         self._saver = saver

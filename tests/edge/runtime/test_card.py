@@ -161,6 +161,13 @@ def test_a_start_from_damaged_settings_and_a_damaged_bundle_uses_the_last_good_o
     assert before == {name: (card / name).stat().st_ino for name in before}
 
 
+def test_without_a_copy_the_readable_start_of_the_settings_serves(card, service):
+    (card.parent / "wakeband.toml").write_bytes(SETTINGS.encode() + bytes(60))
+    with service() as notices:
+        assert "ends in zeros" in notices[-1].failed_outputs["the settings file"]
+    assert not (card / "last-good.toml").exists()
+
+
 @pytest.mark.parametrize("content", [None, GARBAGE])
 def test_a_profile_that_is_only_read_does_not_stop_a_service(card, service, content):
     (card.parent / "wakeband.toml").write_text(SETTINGS.replace("save_profile", "# "))
