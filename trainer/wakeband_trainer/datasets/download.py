@@ -1,23 +1,26 @@
-"""Download a data set's files from PhysioNet with pooch, and check them against its checksums."""
+"""Download a data set's files from PhysioNet, and check them against its checksums."""
 
+import hashlib
 import logging
 import re
 import time
+import urllib.request
 from collections.abc import Iterable
-from http import HTTPStatus
+from http.client import HTTPException
 from pathlib import Path, PurePosixPath
+from urllib.error import HTTPError, URLError
 from urllib.parse import urlsplit
 
-import pooch
-
+from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.text import read_text, unreadable
 from wakeband_trainer.datasets.folders import find_files, make_folder
 
 MAX_BYTES = 128 * 2**20
 PAUSES = (1.0, 3.0, 10.0)
-"""Seconds before each further try. Pooch's own retries would also repeat a lasting refusal."""
+"""Seconds before each further try."""
 
+_STALL_SECONDS = 30.0
 _CHECKSUMS = "SHA256SUMS.txt"
 # At most one folder, and not "..", so that a server cannot choose where a file is written.
 _CHECKSUM_LINE = re.compile(r"^([0-9a-f]{64}) +\*?(?:\./)?((?:[\w-]+/)?[\w.-]+) *$", re.MULTILINE)
@@ -62,8 +65,16 @@ def gather(folder: Path, pattern: re.Pattern[str], url: str, people: int | None)
         _log.info("Downloading %s (%d of %d)", name, number, len(missing))
         place, checksum = listed[name]
         present[name] = home / place
-        _download(f"{url}/{place}", present[name], checksum)
+        download(f"{url}/{place}", present[name], checksum)
     return [present[name] for name in names]
+
+
+def _checksum_of(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise unreadable(path, error) from error
 
 
 def _first_people(names: Iterable[str], pattern: re.Pattern[str], count: int | None) -> list[str]:
@@ -77,7 +88,7 @@ def _checksums(folder: Path, url: str, pattern: re.Pattern[str]) -> dict[str, tu
     path = folder / _CHECKSUMS
     if fresh := not path.exists():
         _log.info("Downloading from %s", url)
-        _download(f"{url}/{_CHECKSUMS}", path, None)
+        download(f"{url}/{_CHECKSUMS}", path, None)
     text = path.read_text("ascii", "replace") if fresh else read_text(path)
     if listed := {
         name: (place, checksum)
@@ -94,68 +105,44 @@ def _checksums(folder: Path, url: str, pattern: re.Pattern[str]) -> dict[str, tu
     )
 
 
-def _checksum_of(path: Path) -> str:
-    try:
-        return str(pooch.file_hash(str(path)))
-    except OSError as error:
-        raise unreadable(path, error) from error
-
-
-def _download(url: str, path: Path, checksum: str | None) -> None:
-    """Download with retries. Pooch puts a file in place only once its checksum is right."""
+def download(url: str, path: Path, checksum: str | None = None, limit: int | None = None) -> None:
+    """Download with retries. The file is put in place only once it is whole and as published."""
     make_folder(path.parent)
-    pooch.get_logger().setLevel(logging.WARNING)
     for pause in (*PAUSES, None):
-        downloader = pooch.HTTPDownloader(progressbar=_SizeLimit(url), chunk_size=2**16)
         try:
-            pooch.retrieve(url, checksum, path.name, path.parent, downloader=downloader)
-            path.chmod(path.parent.stat().st_mode & 0o666)  # pooch leaves it private
-            return
-        except InputError:
-            raise
-        except OSError as error:  # as all errors of the connection are
-            status = getattr(getattr(error, "response", None), "status_code", None)
-            cause = _cause(error, status)
+            content = _fetch(url, limit or MAX_BYTES)
+            break
+        except (OSError, HTTPException, UnicodeError) as error:
+            status = error.code if isinstance(error, HTTPError) else None
+            cause = _cause(error)
             if pause is None or status not in (None, *_PASSING):
                 raise InputError(
-                    f"Cannot download {url} to {path.parent}: {cause}. Check the connection and "
-                    "the free space, then run the same command again: it goes on from here."
+                    f"Cannot download {url} to {path.parent}: {cause}. Check the connection, "
+                    "then run the same command again: it goes on from here."
                 ) from error
             _log.info("%s: %s. Trying again...", url, cause)
             time.sleep(pause)
-        except ValueError as error:
+    if checksum not in (None, hashlib.sha256(content).hexdigest()):
+        raise InputError(
+            f"{url} does not match its published checksum, so it was not kept. Try again "
+            "later, or on a network that does not alter downloads."
+        )
+    write_atomically(path, content)
+
+
+def _fetch(url: str, limit: int) -> bytes:
+    with urllib.request.urlopen(url, timeout=_STALL_SECONDS) as response:
+        content: bytes = response.read(limit + 1)
+        if len(content) > limit:
             raise InputError(
-                f"{url} does not match its published checksum, so it was not kept. Try again "
-                "later, or on a network that does not alter downloads."
-            ) from error
-
-
-def _cause(error: BaseException, status: int | None) -> str:
-    """Find an error's innermost reason, without the layers that the HTTP libraries add."""
-    if status is not None:
-        return next((each.phrase for each in HTTPStatus if each == status), f"status {status}")
-    while inner := error.__cause__ or error.__context__:
-        error = inner
-    return str(getattr(error, "strerror", None) or error)
-
-
-class _SizeLimit:
-    """Stops an endless download. Pooch takes it for a progress bar, and tells it of each block."""
-
-    total = 0
-
-    def __init__(self, url: str) -> None:
-        self._url, self._size = url, 0
-
-    def update(self, n_bytes: int) -> None:
-        self._size += n_bytes
-        if self._size > MAX_BYTES:
-            raise InputError(
-                f"{self._url} is larger than {MAX_BYTES // 2**20} MB, so it is not the file "
-                "expected. Check the address."
+                f"{url} is larger than {limit // 2**20} MB, so it is not the file expected. "
+                "Check the address."
             )
+        if response.length:
+            raise ConnectionError("the connection broke off")
+    return content
 
-    def reset(self) -> None:
-        self._size = 0
 
-    close = reset
+def _cause(error: Exception) -> str:
+    reason = error.reason if isinstance(error, URLError) else error
+    return str(getattr(reason, "strerror", None) or reason)
