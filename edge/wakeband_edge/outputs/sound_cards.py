@@ -61,6 +61,7 @@ class Cards:
         before, cards = self.present, _read_cards()
         if cards == before:
             return False
+        self._listings.append([])  # the last ones are out of date, and may come true again
         self.present, expected = cards, self._expected
         if self._named:
             cards = [card for card in cards if self._named in (card.name, card.number)]

@@ -15,7 +15,7 @@ import pytest
 
 from tests.support.outputs import notice, wait_until
 from tests.support.speakers import Speakers
-from wakeband_edge.outputs import playback, rhythms, sound, speaker, speech
+from wakeband_edge.outputs import playback, rhythms, sound, sound_cards, speaker, speech
 from wakeband_edge.outputs.cues import Cue
 from wakeband_edge.outputs.settings import SoundSettings
 from wakeband_edge.outputs.speech import RATE
@@ -126,6 +126,16 @@ def test_a_service_misses_a_speaker_that_came_loose_while_it_was_off(pi, tmp_pat
     speakers.plug_in("Spare usb")
     assert trouble_at_a_start() is None
     wait_until(lambda: [each.stem for each in tmp_path.glob("*.speaker")] == ["Spare"])
+
+
+def test_a_return_is_seen_although_only_a_sound_saw_the_speaker_go(tmp_path, monkeypatch):
+    speakers, cards = Speakers(tmp_path, monkeypatch, *PI_4), sound_cards.Cards(())
+    while cards.may_have_changed():
+        cards.look()
+    speakers.pull_out("Speaker")
+    assert cards.look()
+    speakers.plug_in("Speaker usb")
+    assert cards.may_have_changed()
 
 
 def test_a_screen_that_played_is_missed_though_its_card_stays(pi, tmp_path):
