@@ -1,0 +1,1 @@
+"""Build the folders of recordings that the benchmarks and the built-in models read."""
