@@ -58,12 +58,12 @@ class Script:
         level, signal, self._last = now.alert_level, self._signal, now
         change = signal.follow(
             now,
+            t - last.t,
             blind=state in BLIND_STATES,
             off=state == "no_signal" or not now.worn,
             patience=math.inf if now.urgent else STANDBY_AFTER,
         )
-        now.standby = signal.standby
-        now.signal_warning = signal.warning or (state == "no_signal" and not now.standby)
+        now.signal_warning |= state == "no_signal" and not now.standby
         happened = {
             "alert": level and not last.alert_level,
             "escalated": level > last.alert_level > 0,

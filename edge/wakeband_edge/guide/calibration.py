@@ -268,7 +268,8 @@ def _trouble(decision: Decision) -> str:
 
 def _without_alert(decision: Decision) -> Decision:
     """Show the test as `calibrating`: no alarm can sound, and its closures are no alerts."""
-    blind = decision.state in BLIND_STATES
+    if decision.state not in BLIND_STATES:
+        decision = decision.without_verdict("calibrating", "testing the alarm")
     detectors = tuple(
         dataclasses.replace(
             each,
@@ -278,18 +279,7 @@ def _without_alert(decision: Decision) -> Decision:
         )
         for each in decision.detectors
     )
-    return dataclasses.replace(
-        decision,
-        state=decision.state if blind else "calibrating",
-        reason=decision.reason if blind else "testing the alarm",
-        label=None,
-        smoothed_label=None,
-        probabilities=None,
-        score=None,
-        alert_level=0,
-        acknowledged=False,
-        detectors=detectors,
-    )
+    return dataclasses.replace(decision, alert_level=0, acknowledged=False, detectors=detectors)
 
 
 def _verdict(delays: list[float | None], blinks: int | None, last: Decision) -> tuple[str, str]:

@@ -7,12 +7,12 @@ only by a row of the table, and that row names the event.
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 from wakeband_bridge.errors import InputError
 from wakeband_edge.alerts import LONGEST, TOP_LEVEL, AlertSettings
-from wakeband_edge.monitor.baseline import Permission
+from wakeband_edge.monitor.baseline import GRANTED, REVOKED, WITHHELD, Permission
 from wakeband_edge.monitor.decision import BLIND_STATES, Decision, Vigilance
 
 EYES = ""
@@ -27,9 +27,10 @@ UNWATCHED_AFTER = 60.0
 """How long an alarm goes on unwatched: enough to reach its top level and stay."""
 STANDBY_AFTER = 20.0
 STANDBY_AFTER_UNANSWERED = 360.0
+_ROUNDING = 1e-6
 
 
-class Stage(Enum):
+class Stage(IntEnum):
     WATCHING = auto()
     CHECKING = auto()
     """The vigilance check asks for a blink."""
@@ -54,10 +55,9 @@ class Evidence:
 
     alerting: tuple[str, ...]
     """The names of those that alert."""
-    present: bool
-    """Whether the latest signal looks like the alert's state."""
     watched: bool
     """Whether the end of an alert would be seen."""
+    looks_closed: bool = False
     lids_worn: bool = False
     """Whether the eyelids' electrodes are on the head, however poor their signal."""
     lids_closed: bool = False
@@ -65,8 +65,8 @@ class Evidence:
     def __or__(self, other: "Evidence") -> "Evidence":
         return Evidence(
             self.alerting + other.alerting,
-            self.present or other.present,
             self.watched or other.watched,
+            self.looks_closed or other.looks_closed,
             self.lids_worn or other.lids_worn,
             self.lids_closed or other.lids_closed,
         )
@@ -82,70 +82,84 @@ class Episode(NamedTuple):
     lids_closed: bool = False
 
 
-class _Facts(NamedTuple):
-    """What the table's conditions read. Each is about one episode, at one moment."""
+@dataclass(slots=True)
+class _Facts:
+    """What the table's conditions read, about one episode at one moment."""
 
-    alerting: bool
-    over: bool
+    found: Evidence
+    episode: Episode
+    settings: AlertSettings
+    opened: bool
     pressed: bool
-    answered: bool
-    present: bool
-    closed_anew: bool
-    watched: bool
-    unwatched_for: float
-    gives_up: bool
     may_ask: bool
     overdue: bool
     age: float
-    escalates: bool
-    reminds: bool
+    """Seconds since its latest transition."""
+    unwatched_for: float
+    gives_up: bool
+
+    def over(self) -> bool:
+        return not self.found.alerting and (self.opened or not self.episode.held)
+
+    def escalates(self) -> bool:
+        return self.episode.level < TOP_LEVEL and self.age >= self.settings.escalate_after
+
+    def closed_anew(self) -> bool:
+        return self.found.lids_closed and not self.episode.lids_closed
+
+    def reminds(self) -> bool:
+        longest = TRUSTED_FOR + GRACE if self.episode.held else math.inf
+        return self.found.watched and self.age >= min(self.settings.remind_after, longest)
 
 
 _QUIET = (ACKNOWLEDGED, RECHECKING)
 _LOUD = (ALERT, UNRESPONSIVE)
-_Row = tuple[tuple[Stage, ...], Callable[[_Facts], bool], Stage | None, str | None]
+_Row = tuple[tuple[Stage, ...], Callable[[_Facts], object], Stage | None, str | None]
 
 # From these stages, on this condition, to this stage (None stays), with this event. The first row
 # that fits is taken.
 TRANSITIONS: tuple[_Row, ...] = (
-    ((WATCHING, CHECKING, UNRESPONSIVE), lambda f: f.alerting, ALERT, "alert"),
-    ((ALERT, *_QUIET), lambda f: f.over, WATCHING, "cleared"),
+    ((WATCHING, CHECKING, UNRESPONSIVE), lambda f: f.found.alerting, ALERT, "alert"),
+    ((ALERT, *_QUIET), _Facts.over, WATCHING, "cleared"),
     ((ALERT, RECHECKING), lambda f: f.pressed, ACKNOWLEDGED, "acknowledged"),
-    ((CHECKING, UNRESPONSIVE), lambda f: f.answered, WATCHING, "answered"),
+    ((CHECKING, UNRESPONSIVE), lambda f: f.opened or f.pressed, WATCHING, "answered"),
     (_LOUD, lambda f: f.gives_up, None, "alert_unwatched"),
-    ((ALERT,), lambda f: f.escalates, ALERT, "escalated"),
-    (_QUIET, lambda f: f.closed_anew, ALERT, "reminder"),
-    ((ACKNOWLEDGED,), lambda f: f.present and f.age >= GRACE, ALERT, "reminder"),
+    ((ALERT,), _Facts.escalates, ALERT, "escalated"),
+    (_QUIET, _Facts.closed_anew, ALERT, "reminder"),
+    ((ACKNOWLEDGED,), lambda f: f.found.looks_closed and f.age >= GRACE, ALERT, "reminder"),
     ((ACKNOWLEDGED,), lambda f: f.may_ask and f.age >= TRUSTED_FOR, RECHECKING, "vigilance_check"),
-    ((ACKNOWLEDGED,), lambda f: f.watched and f.reminds, ALERT, "reminder"),
-    ((RECHECKING,), lambda f: f.watched and f.age >= GRACE, ALERT, "reminder"),
+    ((ACKNOWLEDGED,), _Facts.reminds, ALERT, "reminder"),
+    ((RECHECKING,), lambda f: f.found.watched and f.age >= GRACE, ALERT, "reminder"),
     ((RECHECKING,), lambda f: f.unwatched_for >= GRACE, ACKNOWLEDGED, None),
-    ((WATCHING,), lambda f: f.may_ask and f.overdue, CHECKING, "vigilance_check"),
+    ((WATCHING,), lambda f: f.overdue, CHECKING, "vigilance_check"),
     ((CHECKING,), lambda f: f.may_ask and f.age >= GRACE, UNRESPONSIVE, "unresponsive"),
     ((CHECKING,), lambda f: f.unwatched_for >= GRACE, WATCHING, None),
 )
+_ROWS_OF = {stage: [row[1:] for row in TRANSITIONS if stage in row[0]] for stage in Stage}
 _IDLE = Episode()
 
 
 class Alarm:
     """Follows the episodes in stream time. One thread calls `step` and `report`, and any the rest.
 
-    `vigilance_seconds` is the wait before a check, or 0 for none.
+    `wait` is the seconds before a vigilance check, or 0 for none. `window` is the longest one.
     """
 
-    def __init__(self, settings: AlertSettings, vigilance_seconds: float = 0.0) -> None:
-        self.settings, self._wait = settings, vigilance_seconds
-        self.episodes: dict[str, Episode] = {EYES: _IDLE}
+    def __init__(self, settings: AlertSettings, wait: float = 0.0, window: float = 0.0) -> None:
+        self.settings, self._wait, self._window = settings, wait or math.inf, window
+        self.episodes: dict[str, Episode] = {}
+        """Those that are not merely watching, by their causes."""
         self._watched_at: dict[str, float] = {}
         self._events: list[str] = []
         self._signal = SignalWatch()
-        self._now = self._unanswered_for = 0.0
+        self._before = self._now = 0.0
+        self._check_at = self._wait
         self._awake_at = self._muted_until = -math.inf
         self._pressed = self._told_muted = False
 
     @property
     def level(self) -> int:
-        return max(each.level for each in self.episodes.values())
+        return max((each.level for each in self.episodes.values()), default=0)
 
     @property
     def muted(self) -> bool:
@@ -154,15 +168,13 @@ class Alarm:
     @property
     def eyes_in_doubt(self) -> bool:
         """Whether the eyes have raised an alarm, and have not been seen open since."""
-        return self.episodes[EYES].stage not in (WATCHING, CHECKING)
+        return EYES in self.episodes and self.episodes[EYES].stage is not CHECKING
 
-    def permission(self, t: float, window: float) -> Permission:
-        """Say whether the eyes were seen open for the whole of a window that ends now."""
+    def permission(self, t: float) -> Permission:
+        """Say whether the eyes count as open, so that the window that ends now may be learnt."""
         if self.eyes_in_doubt:
-            return Permission.REFUSED
-        if t - self._awake_at > TRUSTED_FOR or t - window < self.episodes[EYES].since:
-            return Permission.WITHHELD
-        return Permission.GRANTED
+            return REVOKED
+        return GRANTED if 0 < t - self._awake_at <= TRUSTED_FOR else WITHHELD
 
     def acknowledge(self) -> None:
         """Answer a check, and quieten the standing alerts, but none that is yet to come."""
@@ -172,95 +184,98 @@ class Alarm:
         """Silence the alarms for this long from now; 0 ends a mute."""
         if not 0 <= seconds <= LONGEST:
             raise InputError(f"A mute lasts 0 to {LONGEST:g} s, not {seconds:g} s.")
-        self._muted_until = round(self._now + seconds, 6)
+        self._muted_until = self._now + seconds - _ROUNDING
+
+    def held(self, cause: str) -> frozenset[str]:
+        """Name the detectors whose alerts stand until the eyes open, whatever they find now."""
+        return self.episodes.get(cause, _IDLE).held
 
     def hand_over(self, old: str, new: str) -> None:
         """Let a new bundle's cause carry on the alert of one that nothing watches any more."""
-        episode, self.episodes[old] = self.episodes.get(old, _IDLE), _IDLE
+        episode = self.episodes.pop(old, _IDLE)
         if episode.level > self.episodes.get(new, _IDLE).level:
             self.episodes[new], self._watched_at[new] = episode, self._now
 
-    def step(
-        self, t: float, evidence: Mapping[str, Evidence], *, opened: bool, worn: bool = True
-    ) -> None:
+    def step(self, t: float, evidence: Mapping[str, Evidence], opened: bool, worn: bool) -> None:
         """Take each cause's evidence, and whether the eyes were seen open since the last step."""
-        before, self._now = self._now, round(t, 6)
+        before = self._before = self._now
+        self._now = t
         if pressed := self._pressed:
             self._pressed = False
         if opened or pressed:
-            self._awake_at, self._unanswered_for = t, 0.0
-        elif worn:
-            self._unanswered_for += self._now - before
-        overdue = 0 < self._wait <= round(self._unanswered_for, 6)
+            # After an alarm or a check, the next windows may still hold closed eyes.
+            settled = t + self._window * (EYES in self.episodes)
+            self._awake_at, self._check_at = max(settled, self._awake_at), t + self._wait
+        elif not worn:
+            self._check_at += t - before
         for cause, found in evidence.items():
-            episode = self.episodes.get(cause, _IDLE)
-            if episode.stage is WATCHING and not (found.alerting or overdue):
+            overdue = found.lids_worn and t >= self._check_at - _ROUNDING
+            if not (found.alerting or overdue or cause in self.episodes):
                 continue  # no row can fit, and nearly every hop is like this
-            if found.watched or episode.stage is WATCHING:
-                self._watched_at[cause] = self._now
-            unwatched_for, age = self._now - self._watched_at[cause], round(t - episode.since, 6)
+            episode = self.episodes.get(cause, _IDLE)
+            if found.watched or episode is _IDLE:
+                self._watched_at[cause] = t
+            gives_up_at = self._watched_at[cause] + UNWATCHED_AFTER
             facts = _Facts(
-                alerting=bool(found.alerting),
-                over=not found.alerting and (opened or not episode.held),
-                pressed=pressed,
-                answered=opened or pressed,
-                present=cause == EYES and found.present,
-                closed_anew=found.lids_closed and not episode.lids_closed,
-                watched=found.watched,
-                unwatched_for=unwatched_for,
-                gives_up=before - self._watched_at[cause] < UNWATCHED_AFTER <= unwatched_for,
-                may_ask=found.lids_worn and self._wait > 0,
-                overdue=overdue,
-                age=age,
-                escalates=episode.level < TOP_LEVEL and age >= self.settings.escalate_after,
-                reminds=age >= self.settings.remind_after
-                or (bool(episode.held) and age >= TRUSTED_FOR + GRACE),
+                found,
+                episode,
+                self.settings,
+                opened,
+                pressed,
+                found.lids_worn and self._wait < math.inf,
+                overdue,
+                t - episode.since + _ROUNDING,
+                t - self._watched_at[cause],
+                before < gives_up_at <= t,
             )
-            self.episodes[cause] = self._follow(episode, facts, found)
+            self._follow(cause, facts)
 
-    def report(self, decision: Decision, *, partly_blind: bool, off: bool) -> None:
+    def report(self, decision: Decision, blind: bool, off: bool) -> None:
         """Add what sounds, and the events since the last report, to the detectors' decision.
 
-        `partly_blind` says that some bundle is blind, and `off` that no electrode can be read.
+        `blind` says that some bundle is, and `off` that no electrode can be read.
         """
-        level, sounding, unwatched = 0, False, False
-        for cause, episode in self.episodes.items():
-            if episode.stage is not WATCHING:
-                level = max(level, episode.level)
-                if episode.stage in _LOUD:
-                    given_up = self._now - self._watched_at[cause] >= UNWATCHED_AFTER
-                    sounding, unwatched = sounding or not given_up, unwatched or given_up
-        signal, events = self._signal, self._events
-        blind = decision.state in BLIND_STATES or (partly_blind and not sounding)
-        patience = (
-            math.inf if sounding else STANDBY_AFTER_UNANSWERED if unwatched else STANDBY_AFTER
-        )
-        if event := signal.follow(decision, blind=blind, off=off, patience=patience):
-            events.append(event)
-        if signal.standby:
-            self._unanswered_for, self._awake_at = 0.0, -math.inf
-            if self.episodes[EYES].stage is UNRESPONSIVE:  # the next wearer was never asked
-                self.episodes[EYES] = _IDLE
-        decision.muted = muted = self.muted
-        if muted != self._told_muted:
+        if self.episodes or blind or not self._signal.settled:
+            self._report_trouble(decision, blind, off)
+        if (muted := self._now < self._muted_until) != self._told_muted:
             self._told_muted = muted
-            events.append("muted" if muted else "unmuted")
-        if events:
-            decision.events = tuple(dict.fromkeys(events))
-            events.clear()
-        decision.standby = signal.standby
-        decision.signal_warning = signal.warning or (unwatched and not signal.standby)
-        if level or self.episodes[EYES].stage is not WATCHING:
-            stages = {each.stage for each in self.episodes.values()}
-            decision.alert_level, decision.acknowledged = level, level > 0 and ALERT not in stages
-            decision.unwatched = unwatched and not sounding
-            decision.vigilance = _VIGILANCE.get(self.episodes[EYES].stage)
+            self._events.append("muted" if muted else "unmuted")
+        decision.muted = muted
+        if self._events:
+            decision.events = tuple(dict.fromkeys(self._events))
+            self._events.clear()
 
-    def _follow(self, episode: Episode, facts: _Facts, found: Evidence) -> Episode:
+    def _report_trouble(self, decision: Decision, blind: bool, off: bool) -> None:
+        sounding = unwatched = unanswered = False
+        for cause, (stage, _, level, _, _) in self.episodes.items():
+            decision.alert_level = max(decision.alert_level, level)
+            unanswered |= stage is ALERT
+            if stage in _LOUD:
+                given_up = self._now >= self._watched_at[cause] + UNWATCHED_AFTER
+                sounding, unwatched = sounding or not given_up, unwatched or given_up
+        decision.acknowledged = decision.alert_level > 0 and not unanswered
+        decision.unwatched = unwatched and not sounding
+        elapsed = self._now - self._before
+        if sounding:  # another bundle's trouble can wait
+            blind, patience = decision.state in BLIND_STATES, math.inf
+        else:
+            patience = STANDBY_AFTER_UNANSWERED if unwatched else STANDBY_AFTER
+        if event := self._signal.follow(decision, elapsed, blind=blind, off=off, patience=patience):
+            self._events.append(event)
+        if decision.standby:  # the next wearer has given no sign, and has not been asked for one
+            self._awake_at, self._check_at = -math.inf, self._now + self._wait
+            if not self.episodes.get(EYES, _IDLE).level:
+                self.episodes.pop(EYES, None)
+        else:
+            decision.signal_warning |= unwatched
+        decision.vigilance = _VIGILANCE.get(self.episodes.get(EYES, _IDLE).stage)
+
+    def _follow(self, cause: str, facts: _Facts) -> None:
         """Take the first transition that fits."""
+        episode, found = facts.episode, facts.found
         stage, since, level, held, _ = episode
-        for stages, condition, next_stage, event in TRANSITIONS:
-            if stage in stages and condition(facts):
+        for condition, next_stage, event in _ROWS_OF[stage]:
+            if condition(facts):
                 if event == "alert":  # an alarm that already sounds does not become softer
                     level = TOP_LEVEL if stage is UNRESPONSIVE else max(self.level, 1)
                 level += event == "escalated"
@@ -268,11 +283,12 @@ class Alarm:
                     stage, since = next_stage, self._now
                 self._tell(event, episode)
                 break
-        if stage is WATCHING:
-            return Episode(since=since)
         if found.lids_worn or found.lids_closed:
             held = held.union(found.alerting)
-        return Episode(stage, since, level, held, found.lids_closed)
+        if stage is WATCHING:
+            self.episodes.pop(cause, None)
+        else:
+            self.episodes[cause] = Episode(stage, since, level, held, found.lids_closed)
 
     def _tell(self, event: str | None, episode: Episode) -> None:
         """Give a transition's event as it is for all causes together, which share one alarm."""
@@ -286,16 +302,15 @@ class SignalWatch:
     """Says when a loss of signal is to be heard, and when it becomes a standby."""
 
     def __init__(self) -> None:
-        self.standby = self.warning = False
-        self._blind_for = self._off_for = self._now = 0.0
+        self._standby = False
+        self._blind_for = self._off_for = 0.0
         self._off_at = -math.inf
 
-    def follow(self, decision: Decision, *, blind: bool, off: bool, patience: float) -> str | None:
-        """Take a decision, and return its event. Standby comes after `patience` seconds off."""
+    def follow(
+        self, decision: Decision, elapsed: float, *, blind: bool, off: bool, patience: float
+    ) -> str | None:
+        """Mark a decision, and return its event. Standby comes after `patience` seconds off."""
         t = decision.t
-        elapsed, self._now = t - self._now, t
-        if not (blind or self._blind_for or self._off_for):
-            return None
         if blind and off:
             self._off_for, self._off_at = self._off_for + elapsed, t
         elif not blind or t - self._off_at >= GRACE:
@@ -303,10 +318,16 @@ class SignalWatch:
         # Good signal pays back the time, so that a yawn or a bump stays silent.
         blind_for = self._blind_for + (elapsed if blind else -elapsed)
         if decision.state == "no_signal":
-            connecting = t < STANDBY_AFTER and math.isclose(self._off_for, t)
+            connecting = math.isclose(self._off_for, t)
             blind_for = 0.0 if connecting else GRACE
         self._blind_for = min(max(blind_for, 0.0), GRACE)
-        was_standby = self.standby
-        self.standby = self._off_for >= patience or (was_standby and self._off_for > 0)
-        self.warning = blind_for >= GRACE and not self.standby
-        return None if self.standby == was_standby else "standby" if self.standby else "resumed"
+        was_standby = self._standby
+        standby = self._off_for >= patience or (was_standby and self._off_for > 0)
+        self._standby = decision.standby = standby
+        decision.signal_warning = blind_for >= GRACE and not standby
+        return None if standby == was_standby else "standby" if standby else "resumed"
+
+    @property
+    def settled(self) -> bool:
+        """Whether good signal would change nothing."""
+        return not (self._blind_for or self._off_for)

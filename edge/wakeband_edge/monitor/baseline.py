@@ -50,8 +50,11 @@ class Permission(Enum):
     GRANTED = auto()
     WITHHELD = auto()
     """The eyes were not seen open just now, so the window is left out."""
-    REFUSED = auto()
+    REVOKED = auto()
     """The wearer may be asleep, so a baseline that is being measured is thrown away too."""
+
+
+GRANTED, WITHHELD, REVOKED = Permission
 
 
 class Phase(Enum):
@@ -97,7 +100,8 @@ class BaselineTracker:
         """The whole baseline that is being measured, in every phase but WATCHING."""
         self._late: Calibration | None = None
         """The electrodes that the baseline in use lacks."""
-        self._given = self.for_profile = means
+        self._given = means is not None
+        self.for_profile = means
         """The latest whole baseline that is known to be this wearer's."""
         self.reference: Reference | None
         self.restart(asked=means is None)
@@ -112,12 +116,10 @@ class BaselineTracker:
         """Forget the baseline. Unless the wearer asked for that, a given profile is used again."""
         self.reference = None
         self._renews_profile = self._same_wearer = asked or self.for_profile is None
-        if asked:
-            self._given = None
-        if self._given is None:
-            self._enter(Phase.LEARNING)
+        if self._given and self.for_profile is not None and not asked:
+            self._adopt(self.for_profile)
         else:
-            self._adopt(self._given)
+            self._enter(Phase.LEARNING)
 
     def note_alert(self) -> None:
         """A baseline against which an alert can be raised is not itself in the alert's state."""
@@ -136,10 +138,10 @@ class BaselineTracker:
             self._renews_profile = self._same_wearer = self._same_wearer and not self.reference
             self._enter(Phase.RENEWING if self.reference else Phase.LEARNING)
         self.last_good = t
-        if permission is Permission.REFUSED:
+        if permission is REVOKED:
             self._calm_at = -math.inf
             self._enter(Phase.WATCHING if self.phase is Phase.CHECKING else self.phase)
-        if permission is not Permission.GRANTED:
+        if permission is not GRANTED:
             return ()
         if calm:
             self._calm_at = t

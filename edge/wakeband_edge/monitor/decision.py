@@ -1,7 +1,7 @@
 """What the monitor concludes at each hop."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from wakeband_edge.alerts import OTHER
@@ -143,10 +143,12 @@ class Decision:
     def failed_outputs(self) -> Mapping[str, str]:
         return {}
 
-    def refuse(self, reason: str) -> None:
-        """Make it `bad_signal`, which has no verdict."""
-        self.state, self.reason, self.workarounds = "bad_signal", reason, ()
-        self.label = self.smoothed_label = self.probabilities = self.score = None
+    def without_verdict(self, state: State, reason: str | None) -> "Decision":
+        """Return a copy in a state in which no window is classified."""
+        nothing: dict[str, Any] = dict.fromkeys(
+            ["label", "smoothed_label", "probabilities", "score"]
+        )
+        return replace(self, state=state, reason=reason, workarounds=(), **nothing)
 
     def to_dict(self) -> dict[str, Any]:
         """The object that `wakeband run --json` prints."""

@@ -16,7 +16,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.inputs import InputLayout
-from wakeband_edge.monitor.baseline import BaselineTracker, Permission, Phase, RowSource
+from wakeband_edge.monitor.baseline import GRANTED, BaselineTracker, Permission, Phase, RowSource
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import State
 from wakeband_edge.signal.quality import ARTEFACTS, TOO_MUCH
@@ -135,7 +135,7 @@ class Detector:
         return DetectorVerdict(state, self.alerting, reason)
 
     def step(
-        self, t: float, window: RowSource, permission: Permission = Permission.GRANTED
+        self, t: float, window: RowSource, permission: Permission = GRANTED
     ) -> DetectorVerdict:
         """Take a window, and the other detectors' word on whether it may be learnt from."""
         if not (baseline := self.baseline):

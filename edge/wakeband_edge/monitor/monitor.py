@@ -12,7 +12,7 @@ from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.features.extractor import Window
 from wakeband_edge.monitor.alarm import ALERT, EYES, GRACE, Alarm, Episode, Evidence
-from wakeband_edge.monitor.baseline import Permission
+from wakeband_edge.monitor.baseline import GRANTED, REVOKED, WITHHELD, Permission
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import BLIND_STATES, Decision, State
 from wakeband_edge.monitor.pipeline import Pause, Pipeline
@@ -55,7 +55,8 @@ class Monitor:
                 f"vigilance_seconds (--vigilance-seconds) is {wait:g}. "
                 f"Give {GRACE:g} to {LONGEST:g}, or 0 for no vigilance check."
             )
-        self.alerts = Alarm(self.pipelines[0].detector.settings, wait)
+        window = max(each.signal.window for each in bundles)
+        self.alerts = Alarm(self.pipelines[0].detector.settings, wait, window)
         self.hold = False
         """Set while another monitor of the same wearer is in alert, so that nothing is learnt."""
         self._profile: Profile | None = None
@@ -183,24 +184,19 @@ class Monitor:
         opened = self._recalibrating and self._recalibrate()
         for pipeline, moment in moments:
             opened |= pipeline.judge(moment, self._permission(pipeline, t))
-        evidence: dict[str, Evidence] = {}
-        worn = False
-        for pipeline in pipelines:
-            cause = pipeline.cause
-            if opened and cause == EYES:
+        for pipeline in pipelines if opened else ():
+            if pipeline.cause == EYES:
                 pipeline.detector.restart_score()
-            found = pipeline.evidence()
-            evidence[cause] = evidence[cause] | found if cause in evidence else found
-            worn |= pipeline.latest.worn
-        alarm.step(t, evidence, opened=opened, worn=worn)
         if len(pipelines) == 1:
-            decision, partly_blind = pipelines[0].decision(t, alarm.episodes[EYES].held), False
+            alarm.step(t, {pipeline.cause: pipeline.evidence()}, opened, pipeline.latest.worn)
+            decision = pipeline.decision(t, alarm.held(EYES) if pipeline.eyelids else ())
+            blind = decision.state in BLIND_STATES
         else:
-            decision, partly_blind = self._most_urgent(t)
-        off = decision.state in BLIND_STATES and self._is_off(decision)
-        alarm.report(decision, partly_blind=partly_blind, off=off)
+            alarm.step(t, self._evidence(), opened, any(each.latest.worn for each in pipelines))
+            decision, blind = self._most_urgent(t)
+        alarm.report(decision, blind, blind and self._is_off(decision))
         if decision.vigilance == "unresponsive" and decision.state in ("ok", "calibrating"):
-            decision.refuse(_UNRESPONSIVE)
+            decision = decision.without_verdict("bad_signal", _UNRESPONSIVE)
         if "standby" in decision.events and self._has_eyelids:
             for pipeline in pipelines:
                 if pipeline.cause == EYES:  # nothing could show that a new wearer is calm
@@ -209,12 +205,12 @@ class Monitor:
 
     def _permission(self, pipeline: Pipeline, t: float) -> Permission:
         if self.hold:
-            return Permission.REFUSED
+            return REVOKED
         if not self._has_eyelids:
-            return Permission.GRANTED
-        permission = self.alerts.permission(t, pipeline.bundle.signal.window)
-        if permission is Permission.WITHHELD and pipeline.cause != EYES:
-            return Permission.GRANTED  # a baseline of load does not depend on a blink
+            return GRANTED
+        permission = self.alerts.permission(t)
+        if permission is WITHHELD and pipeline.cause != EYES:
+            return GRANTED  # a baseline of load does not depend on a blink
         return permission
 
     def _recalibrate(self) -> bool:
@@ -225,10 +221,17 @@ class Monitor:
             pipeline.forget(asked=True)
         return bool(lids) and not any(each.looks_closed or each.closed for each in lids)
 
+    def _evidence(self) -> dict[str, Evidence]:
+        evidence: dict[str, Evidence] = {}
+        for pipeline in self.pipelines:
+            cause, found = pipeline.cause, pipeline.evidence()
+            evidence[cause] = evidence[cause] | found if cause in evidence else found
+        return evidence
+
     def _is_off(self, decision: Decision) -> bool:
         if decision.state == "no_signal" or not decision.worn:
             return True
-        return all(name in decision.faults for name in self.channels)
+        return decision.state == "bad_signal" and decision.faults.keys() >= set(self.channels)
 
     def _most_urgent(self, t: float) -> tuple[Decision, bool]:
         """Join the pipelines' decisions into the most urgent one, and say whether any is blind."""

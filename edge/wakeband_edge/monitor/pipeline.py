@@ -16,13 +16,14 @@ from wakeband_edge.bundle.inputs import InputLayout
 from wakeband_edge.eyelids.detector import EyelidDetector, EyelidStatus
 from wakeband_edge.features.extractor import Extractor, Window
 from wakeband_edge.monitor.alarm import EYES, GRACE, Evidence
-from wakeband_edge.monitor.baseline import Permission, RowSource
+from wakeband_edge.monitor.baseline import GRANTED, WITHHELD, Permission, RowSource
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import Decision, DetectorStatus, State
 from wakeband_edge.monitor.detector import Detector, DetectorVerdict
 from wakeband_edge.signal.quality import UNWORN
 
 _FILLED = ("lost samples filled in",)
+_NOTHING = Evidence((), False)
 
 
 class Pause(NamedTuple):
@@ -130,8 +131,8 @@ class Pipeline:
         lids = None
         if self.eyelids and self._extractor:
             lids = self.eyelids.status(moment.t, moment.faults if type(moment) is Window else {})
-            if lids.looks_closed and permission is Permission.GRANTED:
-                permission = Permission.WITHHELD
+            if lids.looks_closed and permission is GRANTED:
+                permission = WITHHELD
         if isinstance(moment, Window):
             verdict = self._judge_window(moment, permission)
             self.latest = Finding(verdict, lids, not moment.unworn, not moment.unworn)
@@ -151,17 +152,21 @@ class Pipeline:
     def evidence(self) -> Evidence:
         latest, alerting = self.latest, self.detector.alerting
         lids, probabilities = latest.lids, latest.verdict.probabilities
-        found = Evidence((), False, False)
+        if not (alerting or lids):
+            return _NOTHING
+        found = Evidence((), False)
         if alerting:
             found.alerting = (self.title + self.suffix,)
             if probabilities:
                 found.watched = True
-                found.present = self._likeliest(probabilities) == self.label
+                likeliest = probabilities.index(max(probabilities))
+                is_closed = self.kind == EYES_CLOSED and self.bundle.labels[likeliest] == self.label
+                found.looks_closed = is_closed
         if lids and latest.worn:
             found.lids_worn = latest.has_signal and not lids.blind_electrodes
             if found.lids_worn:
                 found.watched = True
-                found.present |= lids.looks_closed or lids.closed
+                found.looks_closed |= lids.looks_closed or lids.closed
             if lids.closed:
                 found.alerting += ("eyelids" + self.suffix,)
                 found.lids_closed = True
@@ -169,24 +174,34 @@ class Pipeline:
 
     def decision(self, t: float, held: Container[str]) -> Decision:
         """Tell the latest finding. The alerts of the `held` detectors stand, whatever they find."""
-        verdict, name = self.latest.verdict, self.title + self.suffix
-        state, score, reason = verdict.state, verdict.score, verdict.reason
+        latest, name = self.latest, self.title + self.suffix
+        verdict, lids = latest.verdict, latest.lids
         alerting = self.detector.alerting or name in held
-        if score is not None:
-            state = "alert" if alerting else "ok"
-        status = DetectorStatus(name, self.label, state, score, reason, alerting, self.kind)
-        decision = Decision(t, state, None, None, None, score, reason, verdict.faults or {})
+        state = verdict.state if verdict.score is None else "alert" if alerting else "ok"
+        speaker = DetectorStatus(
+            name, self.label, state, verdict.score, verdict.reason, alerting, self.kind
+        )
+        detectors: tuple[DetectorStatus, ...] = (speaker,)
+        faults, advice, verdict.advice = verdict.faults or {}, verdict.advice, ()
+        if lids:
+            detectors = self._status_of_eyelids(lids, speaker, held), speaker
+            speaker, verdict = self._joint_verdict(t, lids, *detectors)
+            state = verdict.state
+            if verdict.score is not None:
+                state = "alert" if alerting or detectors[0].alerting else "ok"
+        decision = Decision(t, state, None, None, None, verdict.score, verdict.reason, faults)
         if (probabilities := verdict.probabilities) and (smoothed := verdict.smoothed):
-            decision.label = self._likeliest(probabilities)
-            decision.smoothed_label = self._likeliest(smoothed)
+            labels = self.bundle.labels
+            decision.label = labels[probabilities.index(max(probabilities))]
+            decision.smoothed_label = labels[smoothed.index(max(smoothed))]
             # A keyword would triple the cost of this zip.
-            decision.probabilities = dict(zip(self.bundle.labels, probabilities))  # noqa: B905
+            decision.probabilities = dict(zip(labels, probabilities))  # noqa: B905
             decision.workarounds = verdict.workarounds
-        decision.detector, decision.alert_label = name, self.label
-        decision.detectors, decision.worn = (status,), self.latest.worn
-        decision.advice, verdict.advice = verdict.advice, ()
-        if lids := self.latest.lids:
-            self._add_eyelids(decision, lids, "eyelids" + self.suffix in held)
+            if lids:
+                decision.workarounds += ("without the eyelids",) if lids.blind else lids.workarounds
+        decision.detector, decision.alert_label = speaker.name, speaker.alert_label
+        decision.detectors, decision.blinks = detectors, lids.blinks if lids else None
+        decision.worn, decision.advice = latest.worn, advice
         return decision
 
     def _judge_window(self, window: Window, permission: Permission) -> DetectorVerdict:
@@ -202,49 +217,45 @@ class Pipeline:
             verdict.reason = "; ".join(f"{name}: {fault}" for name, fault in faults)
         return verdict
 
-    def _likeliest(self, probabilities: list[float]) -> str:
-        return self.bundle.labels[probabilities.index(max(probabilities))]
-
-    def _add_eyelids(self, decision: Decision, lids: EyelidStatus, alerting: bool) -> None:
-        """Let whichever detector can judge speak for both. Either keeps watch alone."""
-        (alpha,), closed = decision.detectors, self.bundle.alert.label
-        own = DetectorStatus(
-            "eyelids" + self.suffix, closed, "ok", None, None, alerting, EYES_CLOSED
-        )
-        decision.detectors, decision.blinks = (own, alpha), lids.blinks
+    def _status_of_eyelids(
+        self, lids: EyelidStatus, alpha: DetectorStatus, held: Container[str]
+    ) -> DetectorStatus:
+        name = "eyelids" + self.suffix
+        alerting, score, reason = name in held, None, None
         if not self.latest.has_signal:
-            own.state, own.reason = alpha.state, alpha.reason
+            state, reason = alpha.state, alpha.reason
         elif lids.blind:
-            own.state, own.reason = "bad_signal", lids.blind
-            unwatched = alerting and lids.blind_electrodes and not self.detector.alerting
-            if alerting and not lids.blind_electrodes and alpha.state == "calibrating":
-                self._lead(decision, own, 1.0)
-            elif unwatched or alpha.state == "calibrating":  # a baseline waits for the eyelids
-                decision.refuse(lids.blind)
-            elif alpha.score is not None:
-                decision.state = "alert" if alerting else alpha.state
-                decision.workarounds += ("without the eyelids",)
+            state, reason = "bad_signal", lids.blind
         else:
-            own.state, own.score = ("alert", 1.0) if alerting else ("ok", lids.score or 0.0)
-            if alerting or (alpha.score is None and alpha.alerting):
-                self._lead(decision, own, own.score)
-            elif alpha.state == "bad_signal" and not self.detector.refused:
-                if decision.t - self._calibrating_at < GRACE:  # or it would alternate with `ok`
-                    decision.state = "calibrating"
-                elif lids.blinks.per_minute:  # or nothing shows that the eyelids could alert
-                    self._lead(decision, own, own.score)
-            if decision.score is not None:
-                decision.workarounds += lids.workarounds
+            state, score = ("alert", 1.0) if alerting else ("ok", lids.score)
+        label = self.bundle.alert.label
+        return DetectorStatus(name, label, state, score, reason, alerting, EYES_CLOSED)
 
-    def _lead(self, decision: Decision, own: DetectorStatus, score: float) -> None:
-        """Give the eyelids' verdict in place of alpha's."""
-        closed, alpha = own.alert_label, decision.detectors[1]
-        opened = next(label for label in self.bundle.labels if label != closed)
-        decision.state = "alert" if own.alerting or alpha.alerting else "ok"
-        decision.detector, decision.alert_label = own.name, closed
-        decision.label = decision.smoothed_label = closed if score > 0.5 else opened
-        decision.probabilities = dict.fromkeys(self.bundle.labels, 0.0)
-        decision.probabilities |= {opened: 1 - score, closed: score}
-        decision.score, decision.reason = score, None
-        if alpha.state == "bad_signal":
-            decision.workarounds = ("without alpha",)
+    def _joint_verdict(
+        self, t: float, lids: EyelidStatus, own: DetectorStatus, alpha: DetectorStatus
+    ) -> tuple[DetectorStatus, DetectorVerdict]:
+        """Choose which detector speaks for both, and its verdict. Either keeps watch alone."""
+        verdict, learning = self.latest.verdict, alpha.state == "calibrating"
+        if not self.latest.has_signal:
+            return alpha, verdict
+        if lids.blind:
+            if own.alerting and learning and not lids.blind_electrodes:
+                return own, self._verdict_of_eyelids(1.0, alpha)
+            unwatched = own.alerting and lids.blind_electrodes and not self.detector.alerting
+            if unwatched or learning:  # the baseline waits for the eyelids
+                return own, DetectorVerdict("bad_signal", own.alerting, lids.blind)
+        elif own.alerting or (alpha.alerting and alpha.score is None):
+            return own, self._verdict_of_eyelids(own.score or 0.0, alpha)
+        elif alpha.state == "bad_signal" and not self.detector.refused:
+            if t - self._calibrating_at < GRACE:  # or `calibrating` would alternate with `ok`
+                return alpha, DetectorVerdict("calibrating", False, verdict.reason)
+            if lids.blinks.per_minute:  # or nothing shows that the eyelids could alert
+                return own, self._verdict_of_eyelids(own.score or 0.0, alpha)
+        return alpha, verdict
+
+    def _verdict_of_eyelids(self, score: float, alpha: DetectorStatus) -> DetectorVerdict:
+        labels, closed = self.bundle.labels, self.bundle.alert.label
+        shares = [score if each == closed else (1 - score) / (len(labels) - 1) for each in labels]
+        blind = alpha.state == "bad_signal"
+        workarounds = ("without alpha",) if blind else self.latest.verdict.workarounds
+        return DetectorVerdict("ok", False, None, None, shares, shares, score, workarounds)

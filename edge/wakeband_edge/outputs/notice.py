@@ -156,8 +156,9 @@ class EventTracker:
         battery: float | None = None,
     ) -> Notice:
         last, failed, events = self._last, failed_outputs or {}, [*decision.events]
-        if last is None or activity(last.decision.state) != activity(decision.state):
-            events.insert(0, activity(decision.state))
+        state, before_state = decision.state, last.decision.state if last else ""
+        if state != before_state and activity(state) != activity(before_state):
+            events.insert(0, activity(state))
         events += self._follow_workarounds(decision)
         before = last.failed_outputs if last else {}
         if failed or before:

@@ -24,11 +24,9 @@ class Machine(Alarm):
 
     def update(self, t, score):
         standing = self.trigger.update(t, math.nan if score is None else score, 0)
-        self.step(
-            t, {"load": Evidence(("load",) * standing, True, score is not None)}, opened=False
-        )
+        self.step(t, {"load": Evidence(("load",) * standing, score is not None)}, False, True)
         decision = Decision(t, "ok")
-        self.report(decision, partly_blind=False, off=False)
+        self.report(decision, False, False)
         self.acknowledged = decision.acknowledged
         self.told += decision.events
         return decision.alert_level
@@ -65,8 +63,9 @@ def signal_warnings(*spells):
     watch, heard = SignalWatch(), []
     states = [state for seconds, state in spells for _ in range(seconds)]
     for t, state in enumerate(states, start=1):
-        watch.follow(Decision(t, state), blind=state != "ok", off=state == "no_signal", patience=20)
-        heard += [t] * watch.warning
+        decision = Decision(t, state)
+        watch.follow(decision, 1, blind=state != "ok", off=state == "no_signal", patience=20)
+        heard += [t] * decision.signal_warning
     return heard
 
 
