@@ -43,7 +43,6 @@ nav:
       - alerts.md
       - review.md
       - raspberry-pi.md
-      - emulators.md
       - recording.md
       - datasets.md
       - training.md

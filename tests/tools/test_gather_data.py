@@ -214,8 +214,22 @@ def test_a_real_run_of_the_cap_is_listed_without_its_padding(data, monkeypatch):
     assert 59 < float(rows[0]["end"]) < 61
 
 
-def test_real_cued_closures_agree_with_their_manifest(data):
-    rows = [row for row in read_rows(data / "closures/manifest.csv") if "s1-1" in row["path"]]
-    spans = edges.cued_closures(-samples_of(open_recording(rows[0]["path"]))[:2].mean(0), 250)
-    expected = [float(row["start"]) for row in rows]
-    np.testing.assert_allclose([span.start for span in spans], expected, atol=0.7)
+LABELLERS = {
+    "closures": lambda x, rate: edges.cued_closures(-x[:2].mean(0), rate),
+    "gaze": lambda x, rate: edges.blocks_of_looks(x[0], rate),
+    "epoc-closures": lambda x, rate: edges.clear_closures(x[[0, -1]].mean(0), rate, x[2:6].mean(0)),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "agreed", "others"), [("closures", 24, 0), ("gaze", 10, 0), ("epoc-closures", 19, 3)]
+)
+def test_how_many_real_closings_agree_with_their_manifest(data, name, agreed, others):
+    rows, near = read_rows(data / name / "manifest.csv"), []
+    for path in {row["path"] for row in rows}:
+        signals = (edfio.read_bdf if path.endswith(".bdf") else edfio.read_edf)(path).signals
+        spans = LABELLERS[name](np.array([s.data for s in signals]), signals[0].sampling_frequency)
+        known = [float(r["start"]) for r in rows if (r["path"], r["label"]) == (path, "closed")]
+        found = [span.start for span in spans if span.label == "closed"]
+        near += [any(abs(start - other) < 0.5 for other in known) for start in found]
+    assert (near.count(True), near.count(False)) == (agreed, others)
