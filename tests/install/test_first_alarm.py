@@ -218,3 +218,9 @@ def test_the_readmes_first_command_raises_the_alarm(installed, tmp_path):
     pi.follow(value_of("--source", words), [words])
     # The README also offers `--source sim`. This is the same wearer, without the wait.
     assert re.search(r" OK .*\n0:00:[45]\d +ALERT", pi.output(*words, "--source=sim:70"))
+
+
+def test_the_ganglions_wiring_names_what_no_emulator_can_show():
+    """OpenBCI's "Ganglion Specs": it ships with its switches up, which disconnects REF."""
+    wiring = " ".join(FIRST_ALARM.partition("### Ganglion")[2].partition("```")[0].split())
+    assert re.search(r"SW1 to SW4 \W*down.*upper row.*`REF`.*`D_G`", wiring)

@@ -81,7 +81,7 @@ def test_a_real_file_system_that_takes_nothing_is_reported_once(card, fault):
     script = f'{mount}; {fill if fault == "full" else ":"}; exec "$@"'
     command = [sys.executable, "-m", "wakeband", "run", "--config=wakeband.toml", "--json"]
     with subprocess.Popen(
-        ["unshare", "-rm", "sh", "-c", script, "sh", *command],
+        ["unshare", "-rm", "sh", "-c", script, "sh", "timeout", "120", *command],
         cwd=card.parent,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
