@@ -246,6 +246,8 @@ class Pipeline:
                 return own, DetectorVerdict("bad_signal", own.alerting, lids.blind)
         elif own.alerting or (alpha.alerting and alpha.score is None):
             return own, self._verdict_of_eyelids(own.score or 0.0, alpha)
+        elif lids.opened and (alpha.score or 0.0) > 0.5:  # which has just been thrown away
+            return own, self._verdict_of_eyelids(own.score or 0.0, alpha)
         elif alpha.state == "bad_signal" and not self.detector.refused:
             if t - self._calibrating_at < GRACE:  # or `calibrating` would alternate with `ok`
                 return alpha, DetectorVerdict("calibrating", False, verdict.reason)

@@ -21,7 +21,7 @@ ALERTS: dict[int, Rhythm] = {
     2: (Tone(0.15, 0.1, 1175), Tone(0.15, 0.1, 1175), Tone(0.15, 0.6, 1175)),
     3: (Tone(0.12, 0.06, 1568), Tone(0.12, 0.06, 1175)) * 4,
 }
-CHECK: Rhythm = (Tone(0.2, 0.05, 587, 0.6), Tone(0.3, 1.95, 784, 0.6))
+CHECK: Rhythm = (Tone(0.2, 0.05, 587, 0.6), Tone(0.3, 2.25, 784, 0.6))
 SIGNAL_TONE: Rhythm = (Tone(0.8, 4.2, 330),)
 SIGNAL_LIGHT: Rhythm = (Tone(1.0, 1.0),)
 

@@ -96,7 +96,7 @@ def account(drive: Facts) -> list[str]:
 
 def _first_sentence(reason: str) -> str:
     """Leave out the cure that follows the cause in an error's message."""
-    return reason.partition(". ")[0].rstrip(".")
+    return reason.partition(". ")[0].rstrip(".").replace(";", ",")
 
 
 def pause(period: Facts) -> str:

@@ -135,7 +135,7 @@ def test_without_the_eyelids_electrodes_alpha_ends_its_own_alert_but_not_theirs(
 def test_open_eyes_end_alphas_alert_and_restart_its_wait(monitor):
     decisions = drive(monitor(still=[(30, 62), (63, 100)]), tape((30, 0), (70, 1.5)))
     (_, end), (again, _) = sounding(decisions)
-    assert end == 61.5
+    assert (end, between(decisions, 62)[0].smoothed_label) == (61.5, "calm")
     assert again >= 62 + robust_bundle().alert.min_duration
     assert not sounding(drive(monitor(), tape((30, 0), (70, 1.5))))
 
@@ -332,12 +332,30 @@ def test_a_wearer_who_never_blinks_gets_a_baseline_by_answering_with_the_button(
     assert states(decisions, 110) == {"ok"}
 
 
+def test_no_window_of_the_baseline_reaches_back_into_a_closure(monitor):
+    def first_ok(**spans):
+        return next(each.t for each in decide(monitor(**spans), CALM) if each.state == "ok")
+
+    assert first_ok(closed=(0, 10)) == first_ok(still=(0, 10)) + robust_bundle().signal.window
+
+
 def test_a_baseline_is_not_renewed_without_a_sign_of_open_eyes(monitor):
     running = monitor(closed=(30, 33), still=(30, EVER))
     drive(running, CALM[:, : 30 * RATE])
     before = baseline_of(running)
     running.handle(Chunk(CALM, 100.0, "slipped"))
     assert baseline_of(running) is before
+
+
+def test_eyes_that_look_closed_are_not_learnt_although_they_blinked_just_before(monitor):
+    running = monitor()
+    status = running.pipelines[0].eyelids.status
+
+    def flickering(t, faults):
+        return lids_status(looks_closed=True) if t % 2 else status(t, faults)
+
+    running.pipelines[0].eyelids.status = flickering
+    assert states(decide(running, CALM[:, : 60 * RATE]), 0) == {"calibrating"}
 
 
 def test_a_refused_baseline_gives_no_ok_although_the_eyelids_see_blinks(monitor):
