@@ -28,7 +28,7 @@ _WARY_SECONDS = 10.0
 """For this long after an alert, the wearer still may be."""
 _REACH_SECONDS, _LEAST_REACH = 5.0, 0.3
 """There is no `ok` unless models that can alert gave this share of the answers of late."""
-_REFUSAL = "the baseline is unlike any wearer's in training: check the fit, and keep your eyes open"
+REFUSAL = "the baseline is unlike any wearer's in training: check the fit, and keep your eyes open"
 
 
 @dataclass(slots=True)
@@ -149,7 +149,7 @@ class Detector:
             np.subtract(window.row, baseline.reference.values[: len(self._always)], self._always)
             verdict = self._classify(t, window)
             if baseline.phase is Phase.REFUSED and verdict.state == "ok":
-                verdict = DetectorVerdict("bad_signal", False, _REFUSAL)
+                verdict = DetectorVerdict("bad_signal", False, REFUSAL)
         verdict.advice = advice
         return verdict
 
@@ -225,7 +225,7 @@ class Detector:
         if (layout.needs & gated).any(axis=1).all():
             return self.skip(t, "bad_signal", None)
         if baseline.phase is Phase.REFUSED:
-            return self.skip(t, "bad_signal", _REFUSAL)
+            return self.skip(t, "bad_signal", REFUSAL)
         seconds = 0 if baseline.reference else baseline.seconds_left
         reason = f"learning your baseline: stay calm, with your eyes open, for {seconds} s"
         return self.skip(t, "calibrating", reason)

@@ -19,7 +19,7 @@ from wakeband_edge.monitor.alarm import EYES, GRACE, Evidence
 from wakeband_edge.monitor.baseline import GRANTED, WITHHELD, Permission, RowSource
 from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import Decision, DetectorStatus, State
-from wakeband_edge.monitor.detector import Detector, DetectorVerdict
+from wakeband_edge.monitor.detector import REFUSAL, Detector, DetectorVerdict
 from wakeband_edge.signal.quality import UNWORN
 
 _FILLED = ("lost samples filled in",)
@@ -246,9 +246,11 @@ class Pipeline:
                 return own, DetectorVerdict("bad_signal", own.alerting, lids.blind)
         elif own.alerting or (alpha.alerting and alpha.score is None):
             return own, self._verdict_of_eyelids(own.score or 0.0, alpha)
+        elif self.detector.refused and not alpha.alerting:
+            return alpha, DetectorVerdict("bad_signal", False, verdict.reason or REFUSAL)
         elif lids.opened and (alpha.score or 0.0) > 0.5:  # which has just been thrown away
             return own, self._verdict_of_eyelids(own.score or 0.0, alpha)
-        elif alpha.state == "bad_signal" and not self.detector.refused:
+        elif alpha.state == "bad_signal":
             if t - self._calibrating_at < GRACE:  # or `calibrating` would alternate with `ok`
                 return alpha, DetectorVerdict("calibrating", False, verdict.reason)
             if lids.blinks.per_minute:  # or nothing shows that the eyelids could alert
