@@ -49,6 +49,8 @@ def _kept_aside(name: str, subjects: list[str]) -> set[str]:
         return {subject for subject in subjects if numbers[subject] in kept}
     if name == "athena":
         return set(subjects[-2:])
+    if name == "epoc-closures":
+        return {"d10", "d16", "d22"}
     if name == "closures":
         return set(subjects) - {"s1"}
     return set(subjects[2::3])
