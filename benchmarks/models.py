@@ -1,8 +1,8 @@
-"""The built-in models as they ship, run by the monitor on people who had no part in making them.
+"""The built-in models as they ship, run by the whole monitor on real recordings.
 
-usage: python -m benchmarks.models [--chosen] [NAME ...]
+usage: python -m benchmarks.models [--trained] [NAME ...]
 
-With --chosen it runs the other people, who trained the models or guided the choice of options.
+It runs the people from whom no model learnt. With --trained it runs the others.
 """
 
 import argparse
@@ -13,21 +13,24 @@ import statistics
 from collections import Counter, defaultdict
 
 import wakeband
-from benchmarks import eye_trials, eyelids
+from benchmarks import eye_trials
 from benchmarks.accuracy import data_folder
 from tools.build_models import EYES, MODELS
 from tools.model_data import read_rows
+from wakeband_bridge.stream import Chunk
+from wakeband_edge.monitor.monitor import Monitor
 from wakeband_trainer.evaluation.intervals import poisson_interval
 
 
 def watch(bundle, trial):
-    info = trial.info
-    return list(wakeband.run(bundle, trial.samples, rate=info.rate, channels=info.channels))
-
-
-def onsets(decisions):
-    pairs = itertools.pairwise(decisions)
-    return [now for before, now in pairs if now.alert_level and not before.alert_level]
+    """Play a trial. The wearer answers each vigilance check at once, unless their eyes are shut."""
+    monitor, decisions, rate = Monitor(bundle), [], trial.info.rate
+    monitor.handle(trial.info)
+    for first in range(0, trial.samples.shape[1], count := round(rate)):
+        decisions += monitor.handle(Chunk(trial.samples[:, first : first + count], first / rate))
+        if decisions and decisions[-1].vigilance and trial.is_open(decisions[-1].t):
+            monitor.acknowledge()
+    return decisions
 
 
 def alert_spans(decisions):
@@ -38,74 +41,105 @@ def alert_spans(decisions):
 
 def print_catches(title, bundle, trials):
     """An alert that already stood when the eyes closed is no catch."""
-    delays, others = [], 0
+    delays, others, endings, closed = [], 0, [], []
     for trial in trials:
-        own, further = trial.catches([first for first, _ in alert_spans(watch(bundle, trial))])
+        spans = alert_spans(decisions := watch(bundle, trial))
+        own, further = trial.catches([first for first, _ in spans])
         delays += own
         others += further
+        endings += [b - t for t in trial.openings for a, b in spans if a <= t <= b + 1]
+        closed += [d for a, b in trial.closures for d in decisions if a + 3 < d.t < b]
     caught = [delay for delay in delays if delay < math.inf]
     within = [sum(delay <= seconds for delay in caught) for seconds in (3, 10)]
+    ended = f"{sum(each < 4 for each in endings)} of {len(endings)} end within 4 s; "
     print(
         f"  {title}: of {len(delays)}, {within[0]} within 3 s, {within[1]} within 10 s and "
         f"{len(caught)} in all (median {statistics.median(caught or [math.nan]):.1f} s); "
-        f"{others} other alerts",
+        f"after 3 s, ok {statistics.fmean(each.state == 'ok' for each in closed):.0%} and "
+        f"sounding {statistics.fmean(each.alarm for each in closed):.0%} of the time; "
+        f"{ended if endings else ''}{others} other alerts",
         flush=True,
     )
 
 
 def print_false_alerts(title, bundle, trials):
     """Only time that was watched counts. The interval leaves out that alerts cluster in wearers."""
-    wearers = defaultdict(Counter)
+    wearers, hop = defaultdict(Counter), bundle.signal.hop / 3600
     for trial in trials:
-        decisions = watch(bundle, trial)
-        states = Counter(decision.state for decision in decisions)
-        wearers[trial.person].update(
-            states,
-            alerts=len(onsets(decisions)),
-            by_eyelids=sum("eyelids" in each.detector for each in onsets(decisions)),
-            hours=(states["ok"] + states["alert"]) * bundle.signal.hop / 3600,
-        )
+        own = wearers[trial.person]
+        for each in watch(bundle, trial):
+            lids = each.detectors[0]
+            own.update(each.events + each.advice, all_hours=hop)
+            own["hours"] += hop * (each.state not in ("bad_signal", "no_signal"))
+            own["alert_hours"] += hop * (each.state == "alert")
+            own["blind_hours"] += hop * (lids.state == "bad_signal")
+            own["by_eyelids"] += lids.alerting and "alert" in each.events
     total = sum(wearers.values(), Counter())
-    count, hours, watched = total["alerts"], total["hours"], total["ok"] + total["alert"]
+    count, hours = total["alert"], total["hours"]
     low, high = (bound / hours for bound in poisson_interval(count))
-    worst = max(wearers.values(), key=lambda own: own["alerts"] / (own["hours"] or math.inf))
+    worst = max(wearers.values(), key=lambda own: own["alert"] / (own["hours"] or math.inf))
     print(
         f"  {title}: {count} in {hours:.2f} h ({total['by_eyelids']} by the eyelids), "
         f"{count / hours:.1f} an hour ({low:.1f} to {high:.1f}); worst of {len(wearers)} wearers "
-        f"{worst['alerts']} in {60 * worst['hours']:.0f} min; "
-        f"in alert {total['alert'] / watched:.1%}; "
-        f"bad signal {total['bad_signal'] / (watched + total['bad_signal']):.0%}",
+        f"{worst['alert']} in {60 * worst['hours']:.0f} min; "
+        f"in alert {total['alert_hours'] / hours:.1%}; "
+        f"{total['vigilance_check'] / hours:.0f} checks an hour; "
+        f"eyelids blind {total['blind_hours'] / total['all_hours']:.0%}; "
+        f"{total['take_a_break']} take_a_break",
         flush=True,
     )
 
 
-def print_waking(title, bundle, rows):
-    print_false_alerts(title, bundle, eye_trials.whole_files(rows))
+def print_looks(bundle, data):
+    alerts, blocks = Counter(), Counter()
+    for trial, rows in eye_trials.gaze(data):
+        spans = alert_spans(watch(bundle, trial))
+        for row in rows:
+            blocks[row["label"]] += 1
+            alerts[row["label"]] += sum(
+                float(row["start"]) < a <= float(row["end"]) for a, _ in spans
+            )
+    looks = (
+        f"{alerts[way]} for {blocks[way] * eye_trials.LOOKS_A_BLOCK} looks {way}"
+        for way in ("down", "up", "side")
+    )
+    print(f"  gaze: {', '.join(looks)}; {alerts['closed']} for {blocks['closed']} closures")
 
 
 def print_eye_model(bundle, headset, data, aside):
-    def real(name):
-        print_catches(f"{name}, spliced", bundle, eye_trials.spliced(data, name, aside=aside))
-        print_false_alerts(f"{name}, open", bundle, eye_trials.awake(data, name, aside=aside))
+    def unlearnt(trials, *names):
+        """No model learns from these sets, so all their people count."""
+        return [*trials(data, *names, aside=False), *trials(data, *names, aside=True)] * aside
 
+    catches, waking = {}, {}
     if headset == "muse":
-        print_catches("long blinks, held", bundle, eyelids.held_blinks(data, aside=aside))
-        print_false_alerts("ordinary blinks", bundle, eyelids.ordinary_blinks(data, aside=aside))
-        real("muse-eyes")
-        for name in ("muse-awake", "athena"):
-            print_false_alerts(name, bundle, eye_trials.awake(data, name, aside=aside))
+        catches["long blinks, held"] = unlearnt(eye_trials.held_blinks)
+        catches["muse-eyes, spliced"] = unlearnt(eye_trials.spliced, "muse-eyes")
+        waking["ordinary blinks"] = unlearnt(eye_trials.ordinary_blinks)
+        waking["muse-eyes, open"] = unlearnt(eye_trials.awake, "muse-eyes")
+        waking["athena"] = unlearnt(eye_trials.awake, "athena")
+        waking["muse-awake"] = eye_trials.awake(data, "muse-awake", aside=aside)
     elif headset == "cyton":
-        print_catches("closures on a cue", bundle, eye_trials.cyton_closures(data, aside=aside))
+        catches["closures on a cue"] = unlearnt(eye_trials.real_closures, "closures")
+        if aside:
+            print_looks(bundle, data)
     elif headset == "epoc":
-        print_catches("one wearer's real closures", bundle, eyelids.epoc_closures(data))
-        real("epoc-eyes")
-        print_waking("nback, with its rests", bundle, read_rows(data / "nback/manifest.csv"))
+        if aside:
+            for title, unseen in (("looked at", False), ("never looked at", True)):
+                trials = eye_trials.real_closures(data, "epoc-closures", aside=unseen)
+                catches[f"epoc-closures, {title}"] = trials
+            catches["one wearer, filmed"] = eye_trials.filmed_closures(data)
+            rows = read_rows(data / "nback/manifest.csv")
+            waking["nback, with its rests"] = eye_trials.whole_files(rows)
+        catches["epoc-eyes, spliced"] = eye_trials.spliced(data, "epoc-eyes", aside=aside)
+        waking["epoc-eyes, open"] = eye_trials.awake(data, "epoc-eyes", aside=aside)
     derived = {"aside": aside, "headset": EYES[headset]["headset"]}
-    print_catches("the cap, spliced", bundle, eye_trials.spliced(data, "eyes", **derived))
-    print_false_alerts("the cap at work", bundle, eye_trials.at_work(data, **derived))
-    if headset == "muse":  # without its high-pass, a blink has the shape of a closure
-        trials = eye_trials.at_work(data, high_pass=bundle.eyelids.coupling, **derived)
-        print_false_alerts("the cap at work, through a Muse's high-pass", bundle, trials)
+    catches["the cap, spliced"] = eye_trials.spliced(data, "eyes", **derived)
+    waking["the cap at work"] = eye_trials.at_work(data, **derived)
+    for report, sets in ((print_catches, catches), (print_false_alerts, waking)):
+        for title, trials in sets.items():
+            if trials:
+                report(title, bundle, trials)
 
 
 def print_held_out(bundle):
@@ -132,7 +166,7 @@ def print_road_test(conditions):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(MODELS))
-    parser.add_argument("--chosen", action="store_true")
+    parser.add_argument("--trained", action="store_true")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     for name in arguments.names or MODELS:
@@ -140,7 +174,9 @@ def main():
         print(name)
         print_held_out(bundle)
         if name.startswith("eyes-"):
-            print_eye_model(bundle, name.removeprefix("eyes-"), data_folder(), not arguments.chosen)
+            print_eye_model(
+                bundle, name.removeprefix("eyes-"), data_folder(), not arguments.trained
+            )
 
 
 if __name__ == "__main__":
