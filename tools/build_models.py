@@ -2,8 +2,8 @@
 
 usage: python -m tools.build_models DATA [NAME ...]
 
-The name `eyelids` trains the eyelid detector for all four eye models. An eye model's own name
-trains its alpha model, and keeps the eyelid detector that it has.
+The name `eyelids` trains the eye network for all four eye models. An eye model's own name
+trains its alpha model, and keeps the network that it has.
 """
 
 import dataclasses
@@ -15,7 +15,6 @@ from typing import Any
 import wakeband
 from tools.model_data import Row, people, sleep_manifest, with_baselines, write_rows
 from wakeband_edge.bundle.builtin import FOLDER
-from wakeband_trainer.eyelids import train_eyelids
 
 _EYES_CREDIT = (
     "EEG Motor Movement/Imagery Dataset 1.0.0 (Schalk et al., BCI2000), from PhysioNet, "
@@ -104,9 +103,9 @@ def build_alpha(data: Path, headset: str) -> None:
 
 
 def build_eyelids(data: Path) -> None:
-    sets = ("eyes", "eyes-task", "epoc-eyes", "muse-awake")
-    recordings = [Path(row["path"]) for name in sets for row in people(data, name)]
-    for headset, eyelids in train_eyelids(recordings).items():
+    from tools.eye_network.training import train_eyelids  # only this part needs JAX
+
+    for headset, eyelids in train_eyelids(data).items():
         path = FOLDER / f"eyes-{headset}.wakeband"
         dataclasses.replace(wakeband.Bundle.load(path), eyelids=eyelids).save(path)
 

@@ -144,28 +144,26 @@ class Trigger:
     def take_over(self, other: Trigger, settle: bool) -> None: ...
     def replay(self, times: _Doubles, scores: _Doubles, shifts: _Doubles) -> NDArray[np.bool_]: ...
 
-class EyelidFilter:
+class EyeResampler:
     def __init__(
         self,
         sections: _Doubles,
+        rows: NDArray[np.intc],
         step: float,
-        longest_held: int,
-        noise_quantile: float,
-        noise_speed: float,
+        longest_filled: int,
+        n_history: int,
+        n_settling: int,
     ) -> None: ...
-    def noise(self) -> tuple[float, float]: ...
-    def run(self, samples: _Doubles, out: _Doubles, position: int) -> int: ...
+    def run(self, samples: _Doubles, count: int, out: _Doubles, position: int) -> int: ...
 
-def find_pulses(
-    left: _Doubles,
-    right: _Doubles,
-    start: int,
-    stop: int,
-    before: int,
-    after: int,
-    reach: int,
-    least: float,
-) -> list[int]: ...
-def measure_pulse(
-    left: _Doubles, right: _Doubles, before: int, after: int, leak: float, shape: _Doubles
-) -> tuple[float, float, float, float]: ...
+class EyeFeatures:
+    def __init__(
+        self,
+        sections: _Doubles,
+        kept: NDArray[np.intc],
+        n_frames: int,
+        gain: float,
+        constant: float,
+        longest_held: int,
+    ) -> None: ...
+    def run(self, samples: _Doubles, count: int, rows: NDArray[np.float32]) -> int: ...

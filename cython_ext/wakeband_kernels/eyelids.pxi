@@ -1,197 +1,230 @@
-# The eyelid detector's loops: filtering two electrodes, and finding and measuring their pulses.
+# The eye network's inputs: four electrodes are brought to one rate, and then measured in frames.
 
 cdef enum:
-    EYELID_SECTIONS = 3
-    NOISE_LAG = 4
+    EYE_CHANNELS = 4
+    MOST_EYE_SECTIONS = 12
     LARGEST_JUMP = 8000  # microvolts between samples, which only a corrupt one exceeds
-    MOST_BASELINE_SAMPLES = 128
+    FRAME_SAMPLES = 8
+    # A channel's measures in a frame. The first are the pulse trace, at two samples each.
+    LEVEL = 4
+    SLOW_LEVEL = 5
+    THETA = 6  # and then alpha and beta
+    NOISE = 9
+    MISSING = 10
+    EYE_MEASURES = 11
 
 
-cdef struct EyelidSide:
-    double state[EYELID_SECTIONS][2]
-    double offset, held, before, latest, noise
-    double recent[NOISE_LAG]
-    int64_t n_missing
+cdef inline double run_biquads(const double* c, double* state, int count, double x) noexcept nogil:
+    """Pass a sample through sections of b0, b1, b2, a1, a2, each with two values of state."""
+    cdef double y
+    for _ in range(count):
+        y = c[0] * x + state[0]
+        state[0] = c[1] * x - c[3] * y + state[1]
+        state[1] = c[2] * x - c[4] * y
+        x = y
+        c += 5
+        state += 2
+    return x
+
+
+cdef struct ResampledChannel:
+    double state[2 * MOST_EYE_SECTIONS]
+    double offset, before, latest
+    int n_missing, n_unsettled, end
 
 
 @cython.final
-cdef class EyelidFilter:
+cdef class EyeResampler:
     cdef const double[:, ::1] sections
-    cdef double step, noise_rise, noise_fall
-    cdef int64_t longest_held, n_inputs, n_outputs
-    cdef EyelidSide sides[2]
+    cdef const int[::1] rows
+    cdef double[:, ::1] history
+    cdef double[::1] scratch
+    cdef double step
+    cdef int longest_filled, n_history, n_settling
+    cdef int64_t n_inputs, n_outputs
+    cdef ResampledChannel channels[EYE_CHANNELS]
 
     def __init__(
         self,
         const double[:, ::1] sections,
+        const int[::1] rows,
         double step,
-        int64_t longest_held,
-        double noise_quantile,
-        double noise_speed,
+        int longest_filled,
+        int n_history,
+        int n_settling,
     ):
-        """Each of the three `sections` is b0, b1, b2, a1, a2. Output j lies at input j * step.
+        """Filter these four `rows` of the input. Output j lies at input j * step.
 
-        A missing or corrupt input repeats the last one. After more than `longest_held`, that side
-        starts afresh, so that a new offset is no step.
+        Up to `longest_filled` missing or corrupt inputs in a row are predicted from the last
+        `n_history`. Further ones give NaN, and so do the first `n_settling` inputs after them.
         """
-        cdef int side
-        self.sections = sections
-        self.step = step
-        self.longest_held = longest_held
-        self.noise_rise = 1 + noise_speed * noise_quantile
-        self.noise_fall = 1 - noise_speed * (1 - noise_quantile)
-        for side in range(2):
-            self.sides[side].n_missing = longest_held + 1
-            self.sides[side].noise = 3
+        cdef int channel
+        self.sections, self.rows, self.step = sections, rows, step
+        self.longest_filled, self.n_history, self.n_settling = longest_filled, n_history, n_settling
+        self.history = np.zeros((EYE_CHANNELS, 2 * n_history + longest_filled + 1))
+        self.scratch = np.zeros(2 * n_history)
+        for channel in range(EYE_CHANNELS):
+            self.channels[channel].n_missing = longest_filled + 1
+            self.channels[channel].before = self.channels[channel].latest = NAN
 
-    def noise(self):
-        """Return for each side a running quantile of its change over NOISE_LAG outputs."""
-        return self.sides[0].noise, self.sides[1].noise
-
-    def run(self, const double[:, :] samples, double[:, ::1] out, Py_ssize_t position):
-        """Filter samples of shape (2, n_times) into `out` from `position`. Return the new end."""
+    def run(
+        self, const double[:, :] samples, Py_ssize_t count, double[:, ::1] out, Py_ssize_t position
+    ):
+        """Write the outputs of the first `count` samples to `out` from `position`. Return the end."""
         cdef Py_ssize_t i
-        cdef int side
+        cdef int channel
         cdef double age
+        cdef ResampledChannel* own
         with nogil:
-            for i in range(samples.shape[1]):
-                for side in range(2):
-                    self.take(&self.sides[side], samples[side, i])
+            for i in range(count):
+                for channel in range(EYE_CHANNELS):
+                    self.take(channel, samples[self.rows[channel], i])
                 while self.n_outputs * self.step <= self.n_inputs:
                     age = self.n_inputs - self.n_outputs * self.step
-                    for side in range(2):
-                        out[side, position] = self.give(&self.sides[side], age)
+                    for channel in range(EYE_CHANNELS):
+                        own = &self.channels[channel]
+                        out[channel, position] = own.latest + age * (own.before - own.latest)
                     position += 1
                     self.n_outputs += 1
                 self.n_inputs += 1
         return position
 
-    cdef inline void take(self, EyelidSide* side, double x) noexcept nogil:
-        cdef const double* c
+    cdef inline void take(self, int channel, double x) noexcept nogil:
+        cdef ResampledChannel* own = &self.channels[channel]
+        cdef double* past = &self.history[channel, 0]
+        cdef int n = self.n_history
+        own.before, own.latest = own.latest, NAN
+        if own.n_missing > self.longest_filled:
+            if not abs(x) < 1e9:
+                return
+            memset(own.state, 0, sizeof(own.state))
+            memset(past, 0, n * sizeof(double))
+            own.offset, own.end, own.n_missing, own.n_unsettled = x, n, 0, self.n_settling
+        if abs(x - own.offset - past[own.end - 1]) < LARGEST_JUMP:  # false for NaN
+            past[own.end], own.n_missing = x - own.offset, 0
+            if own.end >= 2 * n:
+                memmove(past, past + own.end - n, (n + 1) * sizeof(double))
+                own.end = n
+        else:
+            if not own.n_missing:
+                fill_gap(past + own.end, self.longest_filled, n, False, &self.scratch[0])
+            own.n_missing += 1
+            if own.n_missing > self.longest_filled:
+                return
+        # The tiny constant keeps a flat input from decaying into slow subnormal numbers.
+        x = run_biquads(&self.sections[0, 0], own.state, self.sections.shape[0], past[own.end] + 1e-9)
+        own.end += 1
+        if own.n_unsettled:
+            own.n_unsettled -= 1
+        else:
+            own.latest = x + own.offset
+
+
+cdef struct MeasuredChannel:
+    double state[2 * MOST_EYE_SECTIONS]
+    double sums[EYE_MEASURES]
+    double powers[3]
+    double offset, held, noise
+    int n_missing
+
+
+@cython.final
+cdef class EyeFeatures:
+    cdef const double[:, ::1] sections
+    cdef const int[::1] kept
+    cdef float[::1] recent
+    cdef double gain
+    cdef int longest_held, phase
+    cdef float measures[EYE_CHANNELS * EYE_MEASURES + 1]
+    cdef MeasuredChannel channels[EYE_CHANNELS]
+
+    def __init__(
+        self,
+        const double[:, ::1] sections,
+        const int[::1] kept,
+        int n_frames,
+        double gain,
+        double constant,
+        int longest_held,
+    ):
+        """A frame is the `kept` ones of each channel's measures and then the `constant`.
+
+        A row is the last `n_frames` frames. The 11 `sections` are a DC blocker; the shelves of the
+        slow level, the level and the pulse trace; that trace's low-pass; and two for each band.
+        NaN repeats the last sample. After more than `longest_held`, a new offset is no step.
+        """
+        cdef int channel
+        self.sections, self.kept, self.gain, self.longest_held = sections, kept, gain, longest_held
+        self.recent = np.zeros(n_frames * kept.shape[0], np.float32)
+        self.measures[EYE_CHANNELS * EYE_MEASURES] = constant
+        for channel in range(EYE_CHANNELS):
+            self.channels[channel].n_missing = longest_held + 1
+            self.channels[channel].noise = 6
+
+    def run(self, const double[:, ::1] samples, Py_ssize_t count, float[:, ::1] rows):
+        """Take the first `count` samples, and write a row for each frame. Return how many."""
+        cdef Py_ssize_t i, n_rows = 0
+        cdef int channel, k, width = self.kept.shape[0], older = self.recent.shape[0] - width
+        cdef float* recent = &self.recent[0]
+        with nogil:
+            for i in range(count):
+                for channel in range(EYE_CHANNELS):
+                    self.take(&self.channels[channel], samples[channel, i])
+                self.phase += 1
+                if self.phase < FRAME_SAMPLES:
+                    continue
+                self.phase = 0
+                for channel in range(EYE_CHANNELS):
+                    finish_frame(&self.channels[channel], &self.measures[channel * EYE_MEASURES])
+                memmove(recent, recent + width, older * sizeof(float))
+                for k in range(width):
+                    recent[older + k] = self.measures[self.kept[k]]
+                memcpy(&rows[n_rows, 0], recent, (older + width) * sizeof(float))
+                n_rows += 1
+        return n_rows
+
+    cdef inline void take(self, MeasuredChannel* own, double x) noexcept nogil:
+        cdef const double* c = &self.sections[0, 0]
+        cdef double* state = own.state
         cdef double y
-        cdef int k
-        cdef bint afresh = side.n_missing > self.longest_held
-        if abs(x - side.offset - side.held) < (1e9 if afresh else LARGEST_JUMP):  # false for NaN
-            if afresh:
-                memset(side.state, 0, sizeof(side.state))
-                side.offset = x
-            side.held = x - side.offset
-            side.n_missing = 0
+        cdef int band
+        if isfinite(x):
+            if own.n_missing > self.longest_held:
+                own.offset = x - own.held
+            own.held, own.n_missing = x - own.offset, 0
         else:
-            side.n_missing += 1
-        x = side.held + 1e-9  # keeps a flat input from decaying into slow subnormal numbers
-        for k in range(EYELID_SECTIONS):
-            c = &self.sections[k, 0]
-            y = c[0] * x + side.state[k][0]
-            side.state[k][0] = c[1] * x - c[3] * y + side.state[k][1]
-            side.state[k][1] = c[2] * x - c[4] * y
-            x = y
-        side.before = side.latest
-        side.latest = x
-
-    cdef inline double give(self, EyelidSide* side, double age) noexcept nogil:
-        cdef double y = side.latest + age * (side.before - side.latest)
-        cdef double* earlier = &side.recent[self.n_outputs % NOISE_LAG]
-        if abs(y - earlier[0]) > side.noise:
-            side.noise *= self.noise_rise
-        elif side.noise > 0.5:
-            side.noise *= self.noise_fall
-        earlier[0] = y
-        return y
+            own.n_missing = min(own.n_missing, self.longest_held) + 1
+            own.sums[MISSING] += 1
+        # The tiny step keeps a flat input from decaying into slow subnormal numbers.
+        x = run_biquads(c, state, 1, self.gain * own.held + 1e-9 * self.phase)
+        own.sums[SLOW_LEVEL] += run_biquads(c + 5, state + 2, 1, x)
+        own.sums[LEVEL] += run_biquads(c + 10, state + 4, 1, x)
+        x = run_biquads(c + 15, state + 6, 1, x)
+        own.sums[self.phase // 2] += run_biquads(c + 20, state + 8, 1, x)
+        for band in range(3):
+            y = run_biquads(c + 25 + 10 * band, state + 10 + 4 * band, 2, x)
+            own.sums[THETA + band] += y * y
 
 
-cdef double median_of(const double* a, const double* b, int n) noexcept nogil:
-    """The median of the mean of two series, by insertion."""
-    cdef double ordered[MOST_BASELINE_SAMPLES]
-    cdef double value
-    cdef int i, j
-    for i in range(n):
-        value = (a[i] + b[i]) / 2
-        j = i
-        while j > 0 and ordered[j - 1] > value:
-            ordered[j] = ordered[j - 1]
-            j -= 1
-        ordered[j] = value
-    return ordered[n // 2]
+cdef inline float compressed(double x) noexcept nogil:
+    """The inverse hyperbolic sine: linear for small values, and logarithmic for large ones."""
+    cdef float size = logf(abs(x) + sqrt(x * x + 1))
+    return size if x > 0 else -size
 
 
-def find_pulses(
-    const double[::1] left,
-    const double[::1] right,
-    Py_ssize_t start,
-    Py_ssize_t stop,
-    int before,
-    int after,
-    int reach,
-    double least,
-):
-    """List the indices from `start` to `stop` at which the mean of the sides has a pulse.
-
-    A pulse is the extreme within `reach` samples, and lies at least `least` beyond the median of
-    the samples from `before` it to `after` it.
-    """
-    cdef Py_ssize_t i, j
-    cdef double value, sign
-    found = []
-    for i in range(start, stop):
-        value = left[i] + right[i]
-        sign = 1 if value > left[i - 1] + right[i - 1] else -1
-        for j in range(1, reach + 1):
-            if sign * (value - left[i - j] - right[i - j]) <= 0:
-                break
-            if sign * (value - left[i + j] - right[i + j]) < 0:
-                break
-        else:
-            value = value / 2 - median_of(&left[i - before], &right[i - before], before + after + 1)
-            if sign * value >= least:
-                found.append(i)
-    return found
-
-
-def measure_pulse(
-    const double[::1] left,
-    const double[::1] right,
-    int before,
-    int after,
-    double leak,
-    double[:, ::1] shape,
-):
-    """Measure the pulse at index `before`. Return its peak, height, width and asymmetry.
-
-    `shape` (3, n_times) receives the mean of the sides, half their difference, and the level,
-    which is the mean with a high-pass of `leak` a sample undone. All are divided by the peak.
-    The height is how far the level moves, with the peak's sign. The width counts the samples
-    for which it stays beyond half of that. The asymmetry is 0 for equal sides, and 1 for one alone.
-    """
-    cdef int n = left.shape[0], span = before + after + 1, onset = before, end = before, i
-    cdef double middle = median_of(&left[0], &right[0], span)
-    cdef double apart = median_of(&left[0], &left[0], span) - median_of(&right[0], &right[0], span)
-    cdef double peak = (left[before] + right[before]) / 2 - middle
-    cdef double total = 0, height = 0, width = 0, power = 0, cross = 0, origin
-    if abs(peak) < 1e-3:
-        peak = 1e-3
-    for i in range(n):
-        shape[0, i] = ((left[i] + right[i]) / 2 - middle) / peak
-        shape[1, i] = (left[i] - right[i] - apart) / 2 / peak
-        shape[2, i] = shape[0, i] + leak * (total + shape[0, i] / 2)
-        total += shape[0, i]
-    while onset > before - after and shape[0, onset] > 0.1:
-        onset -= 1
-    while end < before + after and shape[0, end] > 0.03:
-        end += 1
-    origin = shape[2, onset]
-    for i in range(n):
-        shape[2, i] -= origin
-    for i in range(onset, end + 1):
-        height = max(height, shape[2, i])
-        power += shape[0, i] * shape[0, i]
-        cross += shape[0, i] * shape[1, i]
-    height = max(height, 0.5)
-    for i in range(onset + 1, n):
-        # The share of this step that lies above half the height.
-        total = max(shape[2, i], shape[2, i - 1]) - height / 2
-        if total > 0:
-            width += total / max(total, abs(shape[2, i] - shape[2, i - 1]))
-        elif i > end:
-            break
-    return peak, height * peak, width, abs(cross) / max(power, 1e-9)
+cdef void finish_frame(MeasuredChannel* own, float* out) noexcept nogil:
+    """Turn a frame's sums, in microvolts, into measures of about unit size."""
+    cdef int k
+    for k in range(LEVEL):
+        out[k] = compressed(own.sums[k] / (2 * 30))
+        # A running median, which settles in a few seconds and which blinks hardly move.
+        if not own.sums[MISSING]:
+            own.noise *= 1.02 if abs(own.sums[k]) / 2 > own.noise or own.noise < 0.1 else 1 / 1.02
+    out[LEVEL] = compressed(own.sums[LEVEL] / (FRAME_SAMPLES * 60))
+    out[SLOW_LEVEL] = compressed(own.sums[SLOW_LEVEL] / (FRAME_SAMPLES * 120))
+    for k in range(3):
+        own.powers[k] += 0.4 * (own.sums[THETA + k] / FRAME_SAMPLES - own.powers[k])
+        out[THETA + k] = (logf(own.powers[k] + 0.3) - 3) / 2
+    out[NOISE] = logf(own.noise / 8)
+    out[MISSING] = own.sums[MISSING] / FRAME_SAMPLES
+    memset(own.sums, 0, sizeof(own.sums))

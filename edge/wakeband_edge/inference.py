@@ -1,4 +1,4 @@
-"""Check that a bundle's ONNX classifier is plain arithmetic, and run it in onnxruntime."""
+"""Check that a bundle's ONNX models are plain arithmetic, and run them in onnxruntime."""
 
 import functools
 from collections.abc import Iterator
@@ -9,18 +9,21 @@ from numpy.typing import NDArray
 
 from wakeband_bridge.errors import InputError
 
+Rows = NDArray[np.float32]
+
 _MAX_WORKING_BYTES = 256 * 2**20
 _BATCH_ROWS = 256
 _FATAL_ONLY = 4
-_OUTPUTS = ["probabilities"]
+_OUTPUTS, _RECURRENT_OUTPUTS = ["probabilities"], ["probabilities", "next_state"]
+_MOST_UNITS = 1024
 
 _MAX_FIELDS = 5_000_000
 _MAX_NODES = 5_000
 _DOMAINS = {b"", b"ai.onnx", b"ai.onnx.ml"}
-# What classifiers need. None of these loops, draws random numbers or touches a file.
+# What the models need. None of these loops without end, draws random numbers or touches a file.
 _OPERATORS = frozenset(
     b"""
-    Abs Add ArgMax ArgMin ArrayFeatureExtractor Cast Clip Concat Constant Div Equal Exp Flatten
+    Abs Add ArgMax ArgMin ArrayFeatureExtractor Cast Clip Concat Constant Div Equal Exp Flatten GRU
     Gather GatherElements Gemm Greater GreaterOrEqual Identity Less LessOrEqual LinearClassifier
     LinearRegressor Log LogSoftmax MatMul Max Min Mul Neg Normalizer Not Pow Reciprocal ReduceL2
     ReduceLogSumExp ReduceMax ReduceMean ReduceMin ReduceSum ReduceSumSquare Relu Reshape Round
@@ -51,8 +54,8 @@ _REFUSED = {
 _OPERATOR, _DOMAIN, _DATA_LOCATION = ("node", 4), ("node", 7), ("tensor", 14)
 
 
-class Model:
-    """A checked ONNX classifier in an onnxruntime session."""
+class _Session:
+    """A checked model in onnxruntime, which has been tried on two rows."""
 
     def __init__(self, onnx: bytes, n_features: int, n_labels: int) -> None:
         check_model(onnx)
@@ -62,11 +65,11 @@ class Model:
             # The Python wrapper's checks take a twentieth of the live process's time.
             self._run = getattr(self._session, "_sess", self._session).run
             inputs = [(entry.name, entry.shape[1:]) for entry in self._session.get_inputs()]
-            if inputs != [("features", [n_features])]:
+            if inputs[:1] != [("features", [n_features])]:
                 raise InputError(
                     f"model.onnx takes {inputs}, but the bundle lists {n_features} features"
                 )
-            shape = np.shape(self.run(np.zeros((2, n_features), dtype=np.float32)))
+            shape = np.shape(self._try(np.zeros((2, n_features), dtype=np.float32)))
         except InputError:
             raise
         except Exception as error:  # onnxruntime's errors share no narrower base
@@ -76,12 +79,37 @@ class Model:
                 f"model.onnx gives {shape[1:]} answers, but the bundle lists {n_labels} labels"
             )
 
-    def run(self, features: NDArray[np.float32]) -> NDArray[np.float32]:
-        """Return probabilities, shape (n_windows, n_labels), for a few rows of finite features."""
-        result: NDArray[np.float32] = self._run(_OUTPUTS, {"features": features}, None)[0]
+    def _try(self, features: Rows) -> Rows:
+        raise NotImplementedError
+
+
+class RecurrentModel(_Session):
+    """A network that takes its state with each call, and gives the next one back."""
+
+    def run(self, features: Rows, state: Rows) -> list[Rows]:
+        """Return the probabilities for each row, and the state after the last."""
+        result: list[Rows] = self._run(
+            _RECURRENT_OUTPUTS, {"features": features, "state": state}, None
+        )
         return result
 
-    def predict_proba(self, features: NDArray[np.float32]) -> NDArray[np.float64]:
+    def _try(self, features: Rows) -> Rows:
+        n_units = min(self._session.get_inputs()[-1].shape[-1], _MOST_UNITS)
+        self.first_state = np.zeros((1, 1, n_units), np.float32)
+        return self.run(features, self.run(features, self.first_state)[1])[0]
+
+
+class Model(_Session):
+    """A classifier."""
+
+    def run(self, features: Rows) -> Rows:
+        """Return probabilities, shape (n_windows, n_labels), for a few rows of finite features."""
+        result: Rows = self._run(_OUTPUTS, {"features": features}, None)[0]
+        return result
+
+    _try = run
+
+    def predict_proba(self, features: Rows) -> NDArray[np.float64]:
         """Return probabilities for any number of rows, by running them in batches."""
         rows = np.ascontiguousarray(features, dtype=np.float32)
         result = np.empty((len(rows), self._n_labels))

@@ -102,7 +102,7 @@ class Bundle:
     @cached_property
     def channels(self) -> tuple[str, ...]:
         """The electrodes that a source must have."""
-        eyelids = self.eyelids.electrodes if self.eyelids else ()
+        eyelids = self.eyelids.channels if self.eyelids else ()
         return tuple(dict.fromkeys((*electrodes_read(self.features, self.signal), *eyelids)))
 
     @property
@@ -273,7 +273,9 @@ class Bundle:
             baseline_range = BaselineRange.from_fields(fields.section("baseline_range"), n_names)
         if fields.has("eyelids"):
             eyelids = EyelidModel.from_fields(
-                fields.section("eyelids"), lambda name: archive.unpack(content, name, _EYELID_BYTES)
+                fields.section("eyelids"),
+                lambda name: archive.unpack(content, name, _EYELID_BYTES),
+                channels,
             )
         bundle = cls(
             models=models,

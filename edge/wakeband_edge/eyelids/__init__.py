@@ -1,1 +1,1 @@
-"""Detect blinks and closed eyes from the voltage that the eyelids put on the forehead."""
+"""The eye network, which tells closed eyes and blinks from the lids and the rhythms."""

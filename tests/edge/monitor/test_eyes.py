@@ -58,7 +58,7 @@ def monitor(monkeypatch):
         lids = SimpleNamespace(connect=id, push=id, status=status)
         lids.forget = lambda: forgotten.append(True)
         monkeypatch.setattr(pipeline, "EyelidDetector", lambda *_: lids)
-        model = SimpleNamespace(electrodes=("F3", "C4"))
+        model = SimpleNamespace(channels=("F3", "C4"))
         bundle = dataclasses.replace(
             robust_bundle(), eyelids=model, format_version=4, **dict(changes)
         )
@@ -447,7 +447,8 @@ def test_a_real_closure_of_a_minute_before_any_baseline_is_one_alert(data):
 
 def test_an_electrode_that_only_the_eyelids_read_changes_nothing_for_alpha():
     alone = small_bundle(channels=("F3", "O1"))
-    eyelids = dataclasses.replace(Bundle.load("builtin:eyes-muse").eyelids, electrodes=("F3", "C4"))
+    eyelids = Bundle.load("builtin:eyes-muse").eyelids
+    eyelids = dataclasses.replace(eyelids, electrodes=("F3", "C4"), rhythms=("F3", "C4"))
     both = dataclasses.replace(alone, eyelids=eyelids)
     samples = replaced(CALM[:, : 20 * RATE], 0, 0, electrodes=("C4",))
     found = [decide(Monitor(each), samples) for each in (alone, both)]

@@ -253,8 +253,8 @@ def with_eyelids(monkeypatch, bundle, closed):
 
     monkeypatch.setattr(EyelidDetector, "status", status)
     eyelids = Bundle.load("builtin:eyes-muse").eyelids
-    eyelids = dataclasses.replace(eyelids, electrodes=bundle.channels)
-    return dataclasses.replace(bundle, eyelids=eyelids, format_version=3)
+    eyelids = dataclasses.replace(eyelids, electrodes=bundle.channels, rhythms=bundle.channels)
+    return dataclasses.replace(bundle, eyelids=eyelids, format_version=4)
 
 
 def test_a_new_bundle_waits_for_closed_eyes_to_open(run, path, monkeypatch):
