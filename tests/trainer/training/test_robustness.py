@@ -121,18 +121,51 @@ def test_a_fallback_that_is_no_better_than_chance_is_left_out():
     assert {(each.state, each.reason) for each in decisions} == {("bad_signal", "C4: flat")}
 
 
-def test_the_main_model_tolerates_more_of_an_artefact_that_has_no_fallback(monkeypatch):
+def tensed(rise, spoils):
+    """Fit to a study whose muscle copy raises the muscle level at C4 alone."""
     study, recipe = prepared(study_rows(), search="none", max_features=15)
-    before, fallback = fitted_bundle(study, recipe), fallbacks._fallback
-    monkeypatch.setattr(
-        fallbacks,
-        "_fallback",
-        lambda *given: None if "muscle activity" in given[1] else fallback(*given),
-    )
-    after = fitted_bundle(study, recipe)
-    assert ("muscle activity",) in [each.without for each in before.fallbacks]
-    for name, (eye, muscle) in before.models[0].limits.items():
-        assert after.models[0].limits[name] == (eye, pytest.approx(muscle + 0.6))
+    table, level = study.table, len(ELECTRODES) + ELECTRODES.index("C4")
+    copy, labels = table.disturbed["muscle"], table.windows.label
+    copy.values[:], copy.levels[:] = table.values, table.levels
+    copy.levels[labels >= 0, level] += rise
+    fast = [name.endswith(("beta", "gamma")) for name in table.names]
+    copy.values[np.ix_(labels >= 0, fast)] += spoils
+    return study, recipe
+
+
+def test_a_limit_is_tight_only_at_an_electrode_where_it_keeps_harm_away():
+    limits = fitted_bundle(*tensed(rise=1, spoils=3)).models[0].limits
+    muscle = {name: own[1] for name, own in limits.items()}
+    assert muscle.pop("C4") < 1 < min(muscle.values())
+
+
+@pytest.mark.parametrize(("label", "leans"), [(1, True), (0, False)], ids=["overloaded", "calm"])
+def test_a_fallback_leans_toward_an_alert_that_brings_its_artefact_but_never_toward_calm(
+    label, leans
+):
+    study, recipe = tensed(rise=1, spoils=3)
+    table, windows = study.table, study.table.windows
+
+    def mean_answer():
+        fitted = pipeline.fit(study, recipe, windows.labelled, lambda share: None)
+        (model,) = (each for each in fitted.models if each.without == ("muscle activity",))
+        inputs = table.inputs(windows.labelled, model.selection.features)
+        return np.diff(np.log(model.classifier.predict_proba(inputs))).mean()
+
+    before, tense = mean_answer(), np.flatnonzero(windows.label == label)[::60]
+    table.levels[tense, len(ELECTRODES) + ELECTRODES.index("C4")] += 1
+    assert mean_answer() - before == pytest.approx(np.log(2.6) if leans else 0, abs=0.2)
+
+
+def test_a_fallback_that_fails_on_the_recorded_windows_that_it_is_sent_is_left_out():
+    study, recipe = tensed(rise=1, spoils=3)
+    table, labels = study.table, study.table.windows.label
+    assert ("muscle activity",) in [each.without for each in fitted_bundle(study, recipe).models]
+    tense, calm = np.flatnonzero(labels == 1)[::60], np.flatnonzero(labels == 0)[::60]
+    table.levels[tense, len(ELECTRODES) + ELECTRODES.index("C4")] += 1
+    table.values[tense] = 2 * table.values[calm] - table.values[tense]
+    models = fitted_bundle(study, recipe).models
+    assert ("muscle activity",) not in [each.without for each in models]
 
 
 def test_without_robustness_there_are_no_limits_and_no_fallbacks(plain):

@@ -76,6 +76,12 @@ class Classifier:
             probabilities[rows] = softmax(self.machine.scores(scaled), axis=1)
         return probabilities
 
+    def with_priors(self, priors: Doubles) -> "Classifier":
+        """Return the classifier for windows in which the labels are this common."""
+        machine = replace(self.machine, intercepts=self.machine.intercepts + np.log(priors))
+        held_out = {fold: each.with_priors(priors) for fold, each in self.held_out.items()}
+        return replace(self, machine=machine, held_out=held_out)
+
 
 def fit_calibration(
     held_out: Doubles, labels: Indices, n_groups: int

@@ -179,7 +179,7 @@ def _varied_eyes(stretch: Stretch) -> Samples:
         return np.asarray(np.interp(times, edges, np.repeat(targets, 2)))
 
     up = stretch.spread(_vertical(rng.uniform(1.5, 3.2))) * (vertical + gaze(size / 4))
-    aside = stretch.spread(_horizontal(rng.uniform(1, 3))) * gaze(stretch.log_uniform(10, 120))
+    aside = stretch.spread(_horizontal(rng.uniform(1, 3))) * gaze(stretch.log_uniform(30, 120))
     return up + aside
 
 

@@ -1,7 +1,6 @@
 """Set how much eye and muscle activity each model may be given."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -10,8 +9,6 @@ from wakeband_edge.monitor.calibration import Rows
 from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.data.table import FeatureTable
 
-EXTRA_HEADROOM = 0.6
-"""Where no fallback could take over, a model's limits are raised by this much."""
 _EYES_BELOW, _MUSCLE_ABOVE = 8.0, 13.0
 """Hertz. Blinks and glances have little power above the first, and muscle below the second."""
 _CLEAN_QUANTILE = 0.98
@@ -19,11 +16,15 @@ _LEAST_HEADROOM = np.array([[0.7], [0.3]])
 """How far a limit lies over a label's median level of eye and of muscle activity, as logarithms."""
 _EYE_HEADROOM_WITHOUT_BASELINE = 0.3
 """A new wearer's slow activity may exceed the training wearers' with no eye movement at all."""
-_TENSION_QUANTILE, _TENSION_HEADROOM = 0.9, 0.2
+_WIDE_HEADROOM = 1.2
+_LEAST_SAVING = 0.0005
+"""Of the Brier score. New wearers exceed a limit far more often than those it was taken from."""
 
 
-class LimitRule:
-    """Derives a model's limits from the levels of the training windows.
+def tight_and_wide_limits(
+    recorded: Rows, mixed: Rows, labels: Indices, *, relative: bool
+) -> Doubles:
+    """Return the limits for an artefact that moves a model, and for one that does not.
 
     Parameters
     ----------
@@ -33,33 +34,31 @@ class LimitRule:
         Whether the levels are relative to each wearer's baseline.
     """
 
-    def __init__(self, recorded: Rows, mixed: Rows, labels: Indices, *, relative: bool) -> None:
-        by_label = [recorded[labels == label] for label in np.unique(labels)]
+    def highest(share: float) -> Doubles:
+        """Return the largest quantile of any label, so that no label is taken for artefact."""
+        by_label = [_quantile(recorded[labels == label], share) for label in np.unique(labels)]
+        return np.asarray(np.max(by_label, axis=0))
 
-        def highest(share: float) -> Doubles:
-            """Return the largest quantile of any label, so that no label is taken for artefact."""
-            return np.asarray(np.max([_quantile(own, share) for own in by_label], axis=0))
+    tight = np.maximum(highest(_CLEAN_QUANTILE), highest(0.5) + _LEAST_HEADROOM)
+    wide = np.maximum(_quantile(mixed, 0.999), tight + _WIDE_HEADROOM)
+    tight[0] += 0 if relative else _EYE_HEADROOM_WITHOUT_BASELINE
+    return np.array([tight, wide])
 
-        self._tight = np.maximum(highest(_CLEAN_QUANTILE), highest(0.5) + _LEAST_HEADROOM)
-        self._wide = np.maximum(_quantile(mixed, 0.999), self._tight + 2 * EXTRA_HEADROOM)
-        self._steady_tension = self._tight[1]
-        if relative:
-            lower = np.maximum(highest(_TENSION_QUANTILE), highest(0.5) + _TENSION_HEADROOM)
-            self._steady_tension = lower[1]
-        else:
-            self._tight[0] += _EYE_HEADROOM_WITHOUT_BASELINE
 
-    def limits(self, read: Flags, moved: Sequence[bool]) -> Doubles:
-        """Return shape (2, n_electrodes): tight for the artefacts that move a model, else wide.
+def needed_limits(exceeded: Flags, savings: Doubles) -> Flags:
+    """Choose the tight limits that are worth keeping, the most useful first.
 
-        Faint, steady tension moves a model as much as a change of state does. It reaches all
-        electrodes, so with a baseline the one with the steadiest muscle level gets a lower limit.
-        """
-        limits: Doubles = np.where(np.array(moved)[:, None], self._tight, self._wide)
-        if moved[1]:
-            steadiest = np.flatnonzero(read)[self._steady_tension[read].argmin()]
-            limits[1, steadiest] = self._steady_tension[steadiest]
-        return limits
+    Parameters
+    ----------
+    exceeded
+        Shape (n_windows, n_limits).
+    savings
+        By how much the loss falls if each window goes to a later model.
+    """
+    needed = np.zeros(exceeded.shape[1], np.bool_)
+    while (gains := (savings * ~(exceeded @ needed)) @ exceeded).max(initial=0) > _LEAST_SAVING:
+        needed[gains.argmax()] = True
+    return needed
 
 
 def moved_by_artefacts(table: FeatureTable) -> Flags:

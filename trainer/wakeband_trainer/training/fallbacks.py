@@ -7,10 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wakeband_bridge.errors import InputError
+from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.signal.quality import ARTEFACTS
+from wakeband_trainer.arrays import Doubles, Flags
+from wakeband_trainer.classifiers.sampling import balanced_weights
 from wakeband_trainer.searches.problem import Selection
 from wakeband_trainer.searches.registry import find_search
-from wakeband_trainer.training.artefact_limits import EXTRA_HEADROOM
+from wakeband_trainer.training.artefact_limits import needed_limits
 from wakeband_trainer.training.models import FittedModel, TrainingSet
 
 _LEAST_ABOVE_CHANCE = 0.03
@@ -18,24 +21,21 @@ _STANDARD_ERRORS = 2.5
 """A fallback must beat chance by this many, since its features were chosen on the same folds."""
 _MOST_ELECTRODE_FALLBACKS = 4
 """Further electrodes are split into this many groups, with a fallback for each lost group."""
+_ARTEFACT_CHARGE = 0.15
+"""Added to the Brier score of a disturbed window that passes a model's limits. An artefact
+that lasts moves every answer the same way, so smoothing does not cure it."""
+_PRIOR_SHARE = 0.01
+"""What holds for all windows counts as much as if a fallback were sent this share of them."""
 
 
-def with_fallbacks(training: TrainingSet, main: FittedModel) -> list[FittedModel]:
+def with_fallbacks(training: TrainingSet, main: FittedModel, target: int) -> list[FittedModel]:
     """Return the models in the order in which the edge tries them."""
-    fallbacks = list(_fallbacks(training, main))
-    uncovered = main.relies_on - _covered_artefacts(fallbacks)
-    # With nothing to take over, tight limits would often leave clean signal without a verdict.
-    eye, muscle = (EXTRA_HEADROOM * (kind in uncovered) for kind in ARTEFACTS)
-    return [
-        dataclasses.replace(
-            model,
-            limits={
-                name: (round(limits[0] + eye, 3), round(limits[1] + muscle, 3))
-                for name, limits in model.limits.items()
-            },
-        )
-        for model in (main, *fallbacks)
-    ]
+    offered = [main, *_fallbacks(training, main)]
+    while True:
+        models = _judged_on_own_windows(training, _with_needed_limits(training, offered), target)
+        if len(models) == len(offered):
+            return models
+        offered = [each for each in offered if any(each.without == m.without for m in models)]
 
 
 def weights_of(models: Sequence[FittedModel]) -> list[float]:
@@ -48,10 +48,69 @@ def weights_of(models: Sequence[FittedModel]) -> list[float]:
     return [1.0, *(round(min(each.above_chance / enough, 1.0), 2) for each in fallbacks)]
 
 
-def _covered_artefacts(fallbacks: Sequence[FittedModel]) -> set[str]:
-    """Return the artefacts that have a fallback with all the electrodes."""
-    whole = [each.without for each in fallbacks if set(each.without) <= set(ARTEFACTS)]
-    return {kind for without in whole for kind in without}
+def _judged_on_own_windows(
+    training: TrainingSet, models: Sequence[FittedModel], target: int
+) -> list[FittedModel]:
+    """Calibrate and score each fallback on the recorded windows that it would be sent.
+
+    A state may bring its own artefacts, as effort tenses the face. A fallback that expected all
+    labels equally would then lower the score just when it should rise. It never expects calm more,
+    as a sleeper's jaw may be tense too. One that is no better than chance there is left out.
+    """
+    weights, n_labels = balanced_weights(training.labels), len(training.table.windows.labels)
+    main, *fallbacks = models
+    found, waiting = [main], ~_usable(training, main)
+    for model in fallbacks:
+        sent = waiting & _usable(training, model)
+        labels, priors = training.labels[sent], np.ones(n_labels)
+        shares = np.bincount(labels, weights[sent], n_labels) + _PRIOR_SHARE / n_labels
+        priors[target] = max(shares[target] / np.delete(shares, target).max(), 1)
+        model = dataclasses.replace(model, classifier=model.classifier.with_priors(priors))
+        answers = training.answers(model, sent, mixed=False)
+        scored = weights[sent] * np.isfinite(answers[:, 0])
+        lead = scored @ ((answers.argmax(axis=1) == labels) - 1 / n_labels)
+        lead = float(lead + _PRIOR_SHARE * model.above_chance) / (scored.sum() + _PRIOR_SHARE)
+        if lead > _LEAST_ABOVE_CHANCE:
+            found.append(dataclasses.replace(model, above_chance=min(lead, model.above_chance)))
+            waiting &= ~sent
+    return found
+
+
+def _usable(training: TrainingSet, model: FittedModel) -> Flags:
+    levels, limits = _levels_and_limits(training, model, mixed=False)
+    return np.asarray((levels <= limits).all(axis=1))
+
+
+def _with_needed_limits(training: TrainingSet, models: Sequence[FittedModel]) -> list[FittedModel]:
+    """Keep a tight limit only where the later models do better with the windows over it."""
+    truth = np.eye(len(training.table.windows.labels))[training.labels]
+    weights, every = balanced_weights(training.labels), np.ones(len(truth), np.bool_)
+    later = ((truth - 1 / truth.shape[1]) ** 2).sum(axis=1)  # no verdict is scored as a guess
+    found: list[FittedModel] = []
+    for model in reversed(models):
+        own = ((truth - training.answers(model, every, mixed=True)) ** 2).sum(axis=1)
+        own = np.where(np.isnan(own), later, own)
+        levels, limits = _levels_and_limits(training, model, mixed=True)
+        read = [training.table.electrodes.index(name) for name in model.limits]
+        wide = training.wide_limits[:, read].ravel()
+        savings = weights * (own - later + _ARTEFACT_CHARGE * training.is_disturbed)
+        savings *= (levels <= wide).all(axis=1)
+        limits = np.where(needed_limits(levels > limits, savings), limits, wide)
+        later = np.where((levels <= limits).all(axis=1), own, later)
+        pairs = zip(*limits.round(3).reshape(2, -1).tolist(), strict=True)
+        found.insert(
+            0, dataclasses.replace(model, limits=dict(zip(model.limits, pairs, strict=True)))
+        )
+    return found
+
+
+def _levels_and_limits(
+    training: TrainingSet, model: FittedModel, *, mixed: bool
+) -> tuple[Rows, Doubles]:
+    """Return the levels that a model has limits on, shape (n_windows, n_levels), and the limits."""
+    levels = training.mixed_levels if mixed else training.recorded_levels
+    levels = levels[:, :, [training.table.electrodes.index(name) for name in model.limits]]
+    return levels.reshape(len(levels), -1), np.ravel([*model.limits.values()], order="F")
 
 
 def _fallbacks(training: TrainingSet, main: FittedModel) -> Iterator[FittedModel]:

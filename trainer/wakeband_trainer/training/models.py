@@ -16,7 +16,7 @@ from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.evaluation.folds import Fold, inner_folds, inner_groups
 from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_matrix
 from wakeband_trainer.searches.problem import Costs, Limits, Problem, Selection
-from wakeband_trainer.training.artefact_limits import LimitRule, moved_by_artefacts
+from wakeband_trainer.training.artefact_limits import moved_by_artefacts, tight_and_wide_limits
 from wakeband_trainer.training.recipe import Recipe
 
 _MOST_ROWS = 8000
@@ -61,36 +61,38 @@ class TrainingSet:
         """The number of windows that do not overlap."""
         if len(rows) > _MOST_ROWS:
             rows = rows[balanced_rows(windows.label[rows], _MOST_ROWS, rng)]
-        self._rows, self._labels = rows, windows.label[rows]
+        self._rows, self.labels = rows, windows.label[rows]
         self._groups = inner_groups(windows, rows)
-        self._clean, levels = table.inputs(rows), table.relative_levels(rows)
-        self._mixed, self._levels = self._clean.copy(), levels.copy()
-        copies = list(table.disturbed.values())
-        source = rng.integers(2 * len(copies) or 1, size=len(rows))
-        for index, copy in enumerate(copies):
+        self._clean, self.recorded_levels = table.inputs(rows), table.relative_levels(rows)
+        self._mixed, self.mixed_levels = self._clean.copy(), self.recorded_levels.copy()
+        source = rng.integers(2 * len(table.disturbed) or 1, size=len(rows))
+        self.is_disturbed = source < len(table.disturbed)
+        for index, copy in enumerate(table.disturbed.values()):
             own = source == index
             self._mixed[own] = copy.inputs(rows[own])
-            self._levels[own] = copy.relative_levels(rows[own])
+            self.mixed_levels[own] = copy.relative_levels(rows[own])
         self.moved_by = moved_by_artefacts(table)
-        self._limit_rule = (
-            LimitRule(levels, self._levels, self._labels, relative=bool(table.baseline_seconds))
-            if copies
-            else None
-        )
+        self._tight = self.wide_limits = np.full(self.mixed_levels.shape[1:], np.inf)
+        if table.disturbed:
+            levels, relative = (
+                (self.recorded_levels, self.mixed_levels),
+                bool(table.baseline_seconds),
+            )
+            self._tight, self.wide_limits = tight_and_wide_limits(
+                *levels, self.labels, relative=relative
+            )
 
     def problem(self, columns: Indices | None = None, avoided: Collection[str] = ()) -> Problem:
-        """Return the search problem on `columns`. A fallback's has `avoided` artefacts mixed in."""
+        """Return the search problem on `columns`. A fallback's does without what is `avoided`."""
         table, recipe, costs = self.table, self.recipe, None
         columns = np.arange(len(table.names)) if columns is None else columns
         names, reads = tuple(table.names[column] for column in columns), table.reads[columns]
         if recipe.max_cost is not None or recipe.cost_weight:
             costs = Costs(*recipe.costs.matrix(names, table.signal))
-        moved = [kind not in avoided for kind in ARTEFACTS]
-        _, refused = self._limits(np.asarray(reads.any(axis=0)), moved)
-        refused = refused.astype(np.float32) @ reads.T > 0
+        limits = self._limits([kind not in avoided for kind in ARTEFACTS])
         return Problem(
-            values=self._values(columns, refused, disturbed=bool(avoided)),
-            labels=self._labels,
+            values=self._values(columns, limits, disturbed=bool(avoided)),
+            labels=self.labels,
             groups=self._groups,
             names=names,
             channels=reads,
@@ -104,20 +106,19 @@ class TrainingSet:
         table, recipe, columns = self.table, self.recipe, selection.features
         read = np.asarray(table.reads[columns].any(axis=0))
         moved = np.asarray(self.moved_by[columns].any(axis=0))
-        limits, refused = self._limits(read, moved.tolist())
-        refused = np.asarray(refused[:, read].any(axis=1, keepdims=True))
-        values = self._values(columns, refused, disturbed=bool(without))
+        limits = self._limits(moved.tolist())
+        values = self._values(columns, limits, disturbed=bool(without))
         kept = np.arange(len(values))
         if without:
             kept = balanced_rows(
-                self._labels, _MOST_FALLBACK_ROWS, np.random.default_rng(recipe.seed)
+                self.labels, _MOST_FALLBACK_ROWS, np.random.default_rng(recipe.seed)
             )
         # A search tunes C and gamma for a radial kernel, which says nothing about other models.
         tuned = selection.classifier_settings if recipe.classifier == "rbf-svm" else {}
         classifier = fit_classifier(
             recipe.classifier,
             values[kept],
-            self._labels[kept],
+            self.labels[kept],
             self._groups[kept],
             settings={**tuned, **recipe.classifier_settings},
             seed=recipe.seed,
@@ -125,7 +126,7 @@ class TrainingSet:
             folds=self._fold_of[self._rows[kept]] if len(self.folds) > 1 else None,
         )
         answers = self.held_out(classifier, self._rows[kept], values[kept])
-        confusion = confusion_matrix(self._labels[kept], answers)
+        confusion = confusion_matrix(self.labels[kept], answers)
         electrodes = {table.electrodes[index]: index for index in np.flatnonzero(read)}
         return FittedModel(
             without=without,
@@ -150,15 +151,19 @@ class TrainingSet:
                 answers[own] = classifier.held_out[index].predict_proba(values[own])
         return answers
 
-    def _values(self, columns: Indices, refused: Flags, *, disturbed: bool) -> Rows:
-        clean = self._clean[:, columns]
-        return np.where(refused, clean, self._mixed[:, columns]) if disturbed else clean
+    def answers(self, model: FittedModel, which: Flags, *, mixed: bool) -> Doubles:
+        """Return a model's held-out answers on some of the windows, whatever its limits."""
+        values = (self._mixed if mixed else self._clean)[np.ix_(which, model.selection.features)]
+        return self.held_out(model.classifier, self._rows[which], values)
 
-    def _limits(self, read: Flags, moved: Sequence[bool]) -> tuple[Doubles, Flags]:
-        """Return a model's limits, and mark each row's electrodes that are gated or over them."""
-        limits = (
-            self._limit_rule.limits(read, moved)
-            if self._limit_rule
-            else np.full((2, len(read)), np.inf)
-        )
-        return limits, np.asarray(~(self._levels <= limits).all(axis=1))
+    def _limits(self, moved: Sequence[bool]) -> Doubles:
+        """Return shape (2, n_electrodes): tight for the artefacts that move a model, else wide."""
+        return np.where(np.array(moved)[:, None], self._tight, self.wide_limits)
+
+    def _values(self, columns: Indices, limits: Doubles, *, disturbed: bool) -> Rows:
+        clean = self._clean[:, columns]
+        if not disturbed:
+            return clean
+        read, mixed = self.table.reads[columns].any(axis=0), self._mixed[:, columns]
+        refused = (self.mixed_levels > limits)[:, :, read].any(axis=(1, 2))
+        return np.where(refused[:, None] | np.isnan(mixed), clean, mixed)

@@ -68,7 +68,7 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
     search_seconds = time.process_time() - started
 
     main = training.fit(selection)
-    models = with_fallbacks(training, main) if recipe.robustness == "on" else [main]
+    models = with_fallbacks(training, main, study.target) if recipe.robustness == "on" else [main]
     progress(0.8)
     layout = InputLayout(models, study.table.signal)
     drift = learn_drift(study.table, rows, layout)
