@@ -1,5 +1,6 @@
 """Monitoring from Python."""
 
+import logging
 import os
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -16,6 +17,7 @@ from wakeband_edge.monitor.monitor import Monitor, check_waits
 
 PathLike = str | os.PathLike[str]
 _OF_ARRAYS = ("rate", "channels", "unit")
+_log = logging.getLogger(__name__)
 
 
 def run(
@@ -99,6 +101,8 @@ def run(
     if given := [each.name for each in options.given() if each.name not in _OF_ARRAYS]:
         raise InputError(f"A recording in memory takes no {', '.join(given)}. Leave it out.")
     recording = as_recording(source, rate=rate, channels=channels, unit=unit)
+    for warning in recording.eyelid_warnings:
+        _log.warning("%s: %s", recording.info.name, warning)
     events = (event for part in ([recording.info], recording.chunks()) for event in part)
     return _decisions(monitor, events, save_profile, None)
 

@@ -61,11 +61,12 @@ def test_run_warns_of_a_filter_that_hides_closures(tmp_path, caplog):
     assert "high-pass filter at 1 Hz" in caplog.text
 
 
-def test_mne_knows_of_a_filter():
+def test_mne_knows_of_a_filter(caplog):
     mne = pytest.importorskip("mne")
-    raw = mne.io.RawArray(eeg(2) / 1e6, mne.create_info(list(LAB), 128, "eeg"), verbose="error")
+    raw = mne.io.RawArray(eeg() / 1e6, mne.create_info(list(MUSE), 128, "eeg"), verbose="error")
     assert (from_mne(raw).info.coupling, from_mne(raw).eyelid_warnings) == (None, ())
-    assert "2 Hz" in from_mne(raw.filter(2, None, verbose="error")).eyelid_warnings[0]
+    list(wakeband.run("builtin:eyes-muse", raw.filter(2, None, verbose="error")))
+    assert "high-pass filter at 2 Hz" in caplog.text
 
 
 @pytest.mark.parametrize(

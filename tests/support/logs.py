@@ -13,7 +13,7 @@ from wakeband_edge.outputs.settings import LogSettings
 
 MORNING = 1_790_000_000
 """2026-09-21, 14:13:20 UTC."""
-STREAM = StreamInfo(128.0, ("AF7", "AF8", "TP9", "TP10"))
+STREAM = StreamInfo(128.0, ("AF7", "AF8", "TP9", "TP10"), coupling=0.38)
 
 
 def write_run(path, script, *, stop=True, clock=MORNING, hop=0.5, label="closed", **settings):

@@ -105,6 +105,7 @@ def test_a_clip_holds_the_seconds_around_its_alert_in_their_places(tmp_path):
     assert (key, at, recording.duration) == ("20260921141415500-55500", 30, 40)
     assert (loud[0], loud[-1]) == pytest.approx((29.5, 32.5), abs=0.05)
     assert open_recording(baseline).duration == 20
+    assert recording.info.coupling == open_recording(baseline).info.coupling == 0.38
 
 
 def test_a_recording_in_one_piece_is_cut_to_size_and_its_drift_kept(tmp_path):
