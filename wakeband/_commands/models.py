@@ -53,7 +53,7 @@ def _summary(model: Mapping[str, Any]) -> str:
     rows = [
         ("Detects", model["description"]),
         ("Electrodes", ", ".join(name.replace("_", " against ") for name in model["channels"])),
-        ("Calibration", f"the first {baseline:g} s" if baseline else "none"),
+        ("Baseline", f"the first {baseline:g} s" if baseline else "none"),
         (
             "Balanced accuracy",
             f"{figure(scores, 'balanced_accuracy')} a window, "

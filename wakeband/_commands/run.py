@@ -32,7 +32,7 @@ _VIGILANCE_HELP = "time without a blink before you are asked for one (default 30
 # A flag, the key of the settings file that it overrides, its type, its placeholder and its help.
 _Flags = list[tuple[str, str, Callable[[str], object], str, str]]
 _FILES: _Flags = [
-    ("--profile", "profile", Path, "PATH", "use this saved baseline instead of calibrating"),
+    ("--profile", "profile", Path, "PATH", "use this saved baseline, and learn none"),
     ("--save-profile", "save_profile", Path, "PATH", "save the baseline once it is learnt"),
     ("--save-stream", "save_stream", Path, "PATH", "save the raw EEG as a new EDF+ file"),
 ]

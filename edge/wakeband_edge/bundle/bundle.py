@@ -49,7 +49,7 @@ class Bundle:
     labels : tuple of str
         The states that it tells apart.
     baseline_seconds : float
-        How long the monitor calibrates to the wearer; 0 if the model needs no baseline.
+        How long the monitor learns the wearer's baseline; 0 if the model needs none.
     scores : dict
         How it did on signal that was held out from its training.
     """

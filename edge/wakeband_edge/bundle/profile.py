@@ -1,4 +1,4 @@
-"""Save and load a wearer's baseline, so that the next run need not calibrate."""
+"""Save and load a wearer's baseline, so that the next run need not learn one."""
 
 import json
 import logging
@@ -40,7 +40,7 @@ class Profile:
     """The mean of each feature over a wearer's baseline, for the bundles that were running.
 
     `wakeband.run` writes one if it is given `save_profile`. Given as `profile`, it spares that
-    wearer the calibration.
+    wearer the wait for a new baseline.
     """
 
     bundle_fingerprint: str

@@ -49,7 +49,7 @@ def listen_to_keyboard(controls: Controls) -> None:
     if sys.stdin is not None and sys.stdin.isatty():
         _log.info(
             "Enter acknowledges an alert, and Ctrl-C stops. With Enter after it, m mutes or "
-            "unmutes, f marks an alert as false, r recalibrates, and c tests the alarm."
+            "unmutes, f marks an alert as false, r learns a new baseline, and c tests the alarm."
         )
         threading.Thread(target=_read, args=(controls,), name="keyboard", daemon=True).start()
 
@@ -69,7 +69,7 @@ def _obey(key: bytes, controls: Controls) -> None:
         controls.set_muted(not controls.muted)
     elif key == b"r":
         if not controls.recalibrate():
-            _log.info("This bundle has no baseline, so there is nothing to recalibrate.")
+            _log.info("This bundle has no baseline, so there is none to learn.")
     elif key == b"f":
         if not controls.mark_false():
             _log.info("There has been no alert to mark as false.")

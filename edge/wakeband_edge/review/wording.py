@@ -6,7 +6,7 @@ from typing import Any
 Facts = dict[str, Any]
 
 _UNWATCHED = {
-    "calibrating": "calibrating",
+    "calibrating": "learning a baseline or testing the alarm",
     "bad_signal": "bad signal",
     "no_signal": "no signal",
     "not_worn": "headset not worn",
