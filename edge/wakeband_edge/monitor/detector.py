@@ -52,6 +52,7 @@ class Verdicts(NamedTuple):
     probabilities: NDArray[np.float64]
     smoothed: NDArray[np.float64]
     alerting: NDArray[np.bool_]
+    in_fallback: NDArray[np.bool_]
 
 
 class _StoredWindow:
@@ -170,15 +171,15 @@ class Detector:
         """Step through the next windows of the stream, as whole rows in the bundle's layout."""
         hop = self.bundle.signal.hop
         probabilities, smoothed = np.full((2, len(times), len(self.bundle.labels)), np.nan)
-        alerting = np.zeros(len(times), np.bool_)
+        alerting, in_fallback = np.zeros((2, len(times)), np.bool_)
         for index, (t, row) in enumerate(zip(times.tolist(), rows, strict=True)):
             if t - self._replayed_to > 1.5 * hop:
                 self.skip(t - hop, "no_signal", None)
             verdict, self._replayed_to = self.step(t, _StoredWindow(self._layout, row)), t
-            alerting[index] = verdict.alerting
+            alerting[index], in_fallback[index] = verdict.alerting, bool(verdict.workarounds)
             if verdict.probabilities:
                 probabilities[index], smoothed[index] = verdict.probabilities, verdict.smoothed
-        return Verdicts(probabilities, smoothed, alerting)
+        return Verdicts(probabilities, smoothed, alerting, in_fallback)
 
     def take_over(self, other: "Detector", *, with_score: bool) -> None:
         """Carry on another's alert. Without its score, the alert stands until ours settles."""

@@ -18,7 +18,7 @@ from wakeband_trainer.evaluation.sample_playback import monitor_samples
 from wakeband_trainer.evaluation.streams import Streams, playlist_of_folds, split_by
 from wakeband_trainer.searches.problem import Progress
 
-_VERDICTS = ("probabilities", "smoothed", "alerting", "watching")
+_VERDICTS = ("probabilities", "smoothed", "alerting", "in_fallback", "watching")
 
 
 class Playback:
@@ -70,9 +70,9 @@ class Playback:
         alerts = tuple(bundle.alert_in_force() for bundle in bundles)
         streams: dict[str, list[Streams]] = {}
         for index, condition in enumerate(self.conditions):
-            probabilities, smoothed, alerting, watching = (each[index, order] for each in verdicts)
+            own = dict(zip(_VERDICTS, (each[index, order] for each in verdicts), strict=True))
             streams.setdefault(condition.name, []).append(
-                Streams(*playlist, probabilities, smoothed, alerting, watching, alerts, self.fold)
+                Streams(*playlist, **own, alerts=alerts, fold=self.fold)
             )
         return streams
 
@@ -120,9 +120,8 @@ class Playback:
             _detect(bundles, {key: own[at] for key, own in inputs.items()}, times, fold, n_baseline)
             for at in range(count)
         ]
-        probabilities, smoothed, alerting = map(np.array, zip(*found, strict=True))
-        verdicts = probabilities, smoothed, alerting, np.isfinite(probabilities[..., 0])
-        return dict(zip(_VERDICTS, verdicts, strict=True))
+        verdicts = [*map(np.array, zip(*found, strict=True))]
+        return dict(zip(_VERDICTS, [*verdicts, np.isfinite(verdicts[0][..., 0])], strict=True))
 
 
 def _detect(

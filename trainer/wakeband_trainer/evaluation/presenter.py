@@ -118,6 +118,18 @@ def fallback_table(bundle: Bundle) -> Table:
     ]
 
 
+def fallback_use_table(scores: Scores) -> Table:
+    return [["Label", "Windows sent to a fallback", "Right there", "Right overall"]] + [
+        [
+            name,
+            number(own.get("share_in_fallback"), ".1%"),
+            number(own.get("sensitivity_in_fallback"), ".0%"),
+            number(own["sensitivity"], ".0%"),
+        ]
+        for name, own in scores["labels"].items()
+    ]
+
+
 def label_table(scores: Scores) -> Table:
     return [["Label", "Sensitivity", "Specificity", "F1"]] + [
         [name, *map(number, (own["sensitivity"], own["specificity"], own["f1"]))]

@@ -11,6 +11,7 @@ from wakeband_bridge.stream import Chunk
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.monitor.decision import Decision
 from wakeband_edge.monitor.monitor import Monitor
+from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_trainer.arrays import Indices
 from wakeband_trainer.compute.cache import Arrays
 from wakeband_trainer.data.disturbances import disturber
@@ -36,12 +37,16 @@ def monitor_samples(
     monitors = [Monitor(bundle, vigilance_seconds=0) for _ in disturbances]
     shape = len(monitors), len(rows)
     probabilities, smoothed = np.full((2, *shape, len(bundle.labels)), np.nan)
-    alerting, watching = np.zeros((2, *shape), np.bool_)
+    alerting, in_fallback, watching = np.zeros((3, *shape), np.bool_)
+    causes = (*ARTEFACTS, *(f"without {name}" for name in bundle.channels))
 
     def note(index: int, place: int, decision: Decision) -> None:
         alerting[index, place] = decision.alert_level > 0
         watching[index, place] = decision.state in ("ok", "alert")
         if decision.probabilities:
+            in_fallback[index, place] = any(
+                each.startswith(causes) for each in decision.workarounds
+            )
             probabilities[index, place] = [*decision.probabilities.values()]
             smoothed[index, place] = [each == decision.smoothed_label for each in bundle.labels]
 
@@ -69,6 +74,7 @@ def monitor_samples(
         "probabilities": probabilities,
         "smoothed": smoothed,
         "alerting": alerting,
+        "in_fallback": in_fallback,
         "watching": watching,
     }
 

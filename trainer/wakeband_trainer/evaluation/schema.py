@@ -28,6 +28,8 @@ class LabelScores(TypedDict):
     f1: float | None
     windows: int
     dropped: int
+    share_in_fallback: NotRequired[float | None]
+    sensitivity_in_fallback: NotRequired[float | None]
 
 
 class PersonScores(TypedDict):

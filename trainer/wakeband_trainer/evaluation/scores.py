@@ -68,8 +68,10 @@ def window_scores(windows: Windows, streams: Streams, units: Indices) -> WindowS
     smoothed = confusion_by(windows, streams, windows.person, smoothed=True)
     offered = windows.counts()
     confusion = by_person.sum(axis=0)
+    labels = np.where(streams.scored & streams.in_fallback, windows.label[streams.rows], -1)
+    in_fallback = confusion_matrix(labels, streams.probabilities)
     by_label = {
-        name: _label_scores(confusion, index, offered[:, index].sum())
+        name: _label_scores(confusion, in_fallback[index], index, offered[:, index].sum())
         for index, name in enumerate(windows.labels)
     }
     target = by_label[streams.alerts[0].label]
@@ -110,7 +112,9 @@ def _dropped(windows: Windows, counts: Doubles) -> dict[str, int]:
     return {label: int(count) for label, count in zip(windows.labels, counts, strict=True) if count}
 
 
-def _label_scores(confusion: Doubles, index: int, offered: float) -> LabelScores:
+def _label_scores(
+    confusion: Doubles, in_fallback: Doubles, index: int, offered: float
+) -> LabelScores:
     hits, actual, called = (
         confusion[index, index],
         confusion[index].sum(),
@@ -123,6 +127,8 @@ def _label_scores(confusion: Doubles, index: int, offered: float) -> LabelScores
         "f1": ratio(2 * hits, actual + called),
         "windows": int(offered),
         "dropped": int(offered - actual),
+        "share_in_fallback": ratio(in_fallback.sum(), actual),
+        "sensitivity_in_fallback": ratio(in_fallback[index], in_fallback.sum()),
     }
 
 

@@ -62,6 +62,7 @@ class Streams(Playlist):
     """Shape (n_windows, n_labels). NaN where no window was classified."""
     smoothed: Doubles
     alerting: Flags
+    in_fallback: Flags
     watching: Flags
     """Where the state was `ok` or `alert`."""
     alerts: tuple[AlertSettings, ...]
@@ -104,7 +105,7 @@ def replay(
         averages, offsets = smoother.replay(times, answers, np.zeros(len(times)))
         smoothed[own] = averages[own]
         alerting[own] = alert.trigger().replay(times, averages[:, target].copy(), offsets)[own]
-    verdicts = answers, smoothed, alerting, np.isfinite(answers[:, 0])
+    verdicts = answers, smoothed, alerting, np.zeros_like(alerting), np.isfinite(answers[:, 0])
     return Streams(playlist.rows, times, playlist.scored, *verdicts, tuple(alerts), fold)
 
 
