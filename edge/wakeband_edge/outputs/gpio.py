@@ -38,7 +38,10 @@ class Gpio(Output):
 
     @property
     def trouble(self) -> str | None:
-        return next((each.trouble for each in self._players if each.trouble), None)
+        for player in self._players:
+            if player.trouble:
+                return player.trouble
+        return None
 
     def start(self) -> None:
         for player in self._players:
