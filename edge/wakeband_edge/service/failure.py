@@ -20,7 +20,7 @@ def announce_failure(path: Path) -> bool:
     settings = RunSettings((), "", sound=SoundSettings())
     with suppress(InputError):
         given, _ = settings_or_last_good(path, {})
-        pin = given.gpio and given.gpio.buzzer
+        pin = given.gpio.buzzer if given.gpio else None
         buzzer = None if pin is None else GpioSettings(buzzer=pin)
         settings = RunSettings((), "", sound=given.sound, gpio=buzzer)
     heard = not settings.audible
