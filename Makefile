@@ -46,7 +46,7 @@ docs: $(VENV)/.docs ## Build the manual in build/site, and fail on any warning
 bench: $(VENV)/.bench ## Run the benchmarks
 	$(BIN)/python -m benchmarks $(ARGS)
 
-models: $(VENV)/.train ## Train the built-in models on the data in WAKEBAND_DATA
+models: $(VENV)/.models ## Train the built-in models on the data in WAKEBAND_DATA
 	$(BIN)/python -m tools.build_models "$(WAKEBAND_DATA)" $(ARGS)
 
 dist: $(VENV)/.build ## Build the sdist, and from it a wheel for this machine, in dist/
@@ -102,6 +102,10 @@ $(VENV)/.docs: pyproject.toml $(VENV)/.pip
 
 $(VENV)/.build: pyproject.toml $(VENV)/.pip
 	$(INSTALL) --group build
+	@touch $@
+
+$(VENV)/.models: $(VENV)/.train
+	$(INSTALL) --group models
 	@touch $@
 
 $(VENV)/.bench: $(VENV)/.develop
