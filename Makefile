@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 ARM := build/arm
+BOOT := build/boot
 ARM_WHEELS ?= $(ARM)/wheel
 EXTRAS ?= bluetooth,gpio,mqtt
 # Many tests wait for an emulator, so there are more workers than cores.
@@ -14,7 +15,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(wildcard $(addprefix cython_ext/*/*.,p
 
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: help demo test sanitize lint format bench models dist versions offline arm clean
+.PHONY: help demo test sanitize lint format bench models dist versions offline arm boot clean
 
 help:
 	@awk -F ':.*## ' '/^[a-z]+:.*## / {printf "make %-8s %s\n", $$1, $$2}' Makefile
@@ -65,11 +66,18 @@ arm: offline $(ARM)/root $(VENV)/.develop ## Install that on an emulated Pi, and
 	WAKEBAND_ARM_PYTHON=$(ARM)/env/bin/python $(BIN)/pytest -n auto tests/arm
 	sh tools/test-on-arm.sh $(ARM) $(ARGS)
 
+boot: $(BOOT)/root dist $(VENV)/.develop ## Boot the service in QEMU, and listen to it (as root, on Debian)
+	sh tools/make-boot-card.sh $(BIN)/python $(BOOT) dist/*x86_64.whl
+	WAKEBAND_BOOT=$(BOOT) $(BIN)/pytest --exitfirst --verbose tests/boot $(ARGS)
+
 clean: ## Remove the environment and all that was built
 	rm -rf $(VENV) build dist wakeband.egg-info cython_ext/*/*.so
 
 $(ARM)/root: tools/make-arm-root.sh tools/unpack-debian.sh
 	sh tools/make-arm-root.sh $@
+
+$(BOOT)/root: tools/make-boot-root.sh
+	sh tools/make-boot-root.sh $@
 
 build/trixie: tools/make-trixie-root.sh tools/unpack-debian.sh
 	sh tools/make-trixie-root.sh $@
