@@ -57,11 +57,8 @@ def artefacts(dice: Dice, closures: list[Closure], *, dry: bool) -> Rows:
             span = slice(int(at * RATE), int((at + 6 * seconds) * RATE))
             pop = dice.scale(50, 2000) * np.exp((_TIMES[span.start] - _TIMES[span]) / seconds)
             rows[dice.rng.integers(4), span] += dice.rng.choice([-1, 1]) * pop
-    if dice.chance(0.35):
-        muscle = _noise(dice, 4, butterworth(2, (12, 30), "band")) * dice.rng.uniform(
-            0.3, 1, (4, 1)
-        )
-        rows += dice.scale(4, 60) * muscle * spells(dice, 8, 0.3, 20)
+    if dice.chance(0.4):
+        rows += _muscle(dice)
     if dice.chance(0.35):
         # A head that nods moves just after the eyes close.
         nods = [c.start + dice.scale(0.3, 8) for c in closures if c.end - c.start > 2]
@@ -77,6 +74,26 @@ def artefacts(dice: Dice, closures: list[Closure], *, dry: bool) -> Rows:
         beats[at[at < LENGTH].astype(int)] = dice.scale(15, 150)
         rows += _spread(dice) * np.convolve(beats, [-0.2, 0.5, 1, 0.3, -0.5, -0.2], "same")
     return rows
+
+
+def _muscle(dice: Dice) -> Rows:
+    """Tension, or runs of clenches and chews, which also pull at the scalp."""
+    band = butterworth(1, (dice.rng.choice([7, 12, 18]), 30), "band")
+    activity = _noise(dice, 4, band) * dice.rng.uniform(0.3, 1, (4, 1))
+    if dice.chance(0.55):
+        return dice.scale(4, 60) * activity * spells(dice, 8, 0.3, 20)
+    level = Level()
+    for at in dice.times(8):
+        period = dice.scale(0.45, 1.5)
+        for start in at + period * np.arange(dice.rng.integers(1, 12)):
+            level.step(start, 0.08, 1)
+            level.step(start + period * dice.between(0.3, 0.6), 0.12, -1)
+    pull = (
+        dice.rng.normal(0, 1)
+        * np.array([[1], [1], [0.3], [0.3]])
+        * dice.rng.uniform(0.7, 1.3, (4, 1))
+    )
+    return dice.scale(15, 120) * (activity + dice.scale(0.5, 5) * pull) * level.samples().clip(0, 1)
 
 
 def sway(dice: Dice) -> Rows:
@@ -108,9 +125,10 @@ def gain_changes(dice: Dice) -> Rows:
     return dice.scale(0.42, 1.8) * sides * np.exp(level.samples())
 
 
-def bad_contact(dice: Dice, rows: Rows) -> None:
-    """Let one electrode die: it floats, hums at an aliased frequency, or is flat."""
-    for _ in range(dice.rng.poisson(0.15)):
+def bad_contact(dice: Dice, rows: Rows) -> Rows:
+    """Let an electrode float, hum at an aliased frequency or go flat. Return where it is on."""
+    contact = np.ones(rows.shape)
+    for _ in range(dice.rng.poisson(0.2)):
         row, kind = dice.rng.integers(4), dice.rng.random()
         dead = np.ones(LENGTH) if dice.chance(0.4) else spells(dice, 2, 5, 100, 0.05)
         corner = dice.rng.choice([0.5, 2, 8, 25])
@@ -119,7 +137,9 @@ def bad_contact(dice: Dice, rows: Rows) -> None:
             instead = dice.scale(10, 100) * np.sin(2 * np.pi * dice.scale(3, 25) * _TIMES)
         elif kind < 0.35:
             instead *= 0.003
-        rows[row] += dead * (instead - rows[row] * dice.chance(0.6))
+        kept = 1 - dead * dice.chance(0.6)
+        rows[row], contact[row] = kept * rows[row] + dead * instead, kept * contact[row]
+    return contact
 
 
 def missing(dice: Dice, closures: list[Closure]) -> NDArray[np.bool_]:

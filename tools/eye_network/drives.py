@@ -55,8 +55,8 @@ class Composer:
         """Return the frames, each Answer for each frame, and how much that answer counts."""
         dice = Dice(seed)
         wearer = self._library.wearers[dice.rng.choice(len(self._weights), p=self._weights)]
-        dozes = dice.chance(0.7)
-        real_blinks = not wearer.quiet or dice.chance(0.55 if dozes else 0.8)
+        dozes = dice.chance(0.64)
+        real_blinks = not wearer.quiet or dice.chance(0.55 if dozes else 0.7)
         # Many blinks close the eyes only in part, so small ones say little about a closing.
         closing = np.sqrt(1.6 * wearer.blink * 1.6 * BLINK_MICROVOLTS) * dice.scale(0.65, 1.55)
         closing = max(closing, wearer.blink * dice.scale(0.85, 1.3))
@@ -66,10 +66,15 @@ class Composer:
         has_alpha = bool(wearer.closed) and dice.chance(0.75)
         flutters = dice.chance(0.2 if has_alpha else 0.04)
         moves = Movements(dice, blink, dozes=dozes, flutters=flutters, looks=looks, blinks=blinks)
-        stated, high_pass = _coupling(dice, wearer)
+        stated, high_pass = _coupling(dice, wearer, dozes=dozes)
         eeg = self._eeg(dice, wearer, moves.closures, real_blinks=real_blinks, has_alpha=has_alpha)
 
         noise = high_pass(eeg[:4]) if wearer.from_cap else eeg[:4].astype(np.float64)
+        if dice.chance(0.3):  # someone else's slow waves
+            other = self._library.wearers[dice.rng.integers(len(self._weights))]
+            waves = _varied(dice, _draw(dice, other.quiet or other.closed))
+            waves = signal.sosfilt(butterworth(2, 3, "low"), waves)
+            noise += dice.scale(0.3, 1.2) * high_pass(waves)
         noise[2:] *= dice.scale(0.7, 1.4)
         noise *= dice.scale(0.4, 1) if dice.chance(0.3) else 1
         noise += high_pass(disturbances.artefacts(dice, moves.closures, dry=stated < 0.1))
@@ -79,13 +84,14 @@ class Composer:
         sway = 0 * noise
         if dice.chance(0.28 if wearer.headset == "muse" else 0.12):
             noise += (sway := high_pass(disturbances.sway(dice)))
-        disturbances.bad_contact(dice, noise)
+        contact = disturbances.bad_contact(dice, noise)
         tilt = dice.rng.normal(0, 0.07 if dice.chance(0.7) else 0.25)
         behind = dice.between(-0.03, 0.2)
         sides = closing * np.array([[1 + tilt], [1 - tilt], [behind], [behind]]).clip(-0.1)
         levels = np.array([moves.vertical.samples(), moves.horizontal.samples()])
         vertical, horizontal = high_pass(levels - levels[:, :1])
-        rows = noise + sides * vertical + closing * np.array([[0.5], [-0.5], [0], [0]]) * horizontal
+        eyes = sides * vertical + closing * np.array([[0.5], [-0.5], [0], [0]]) * horizontal
+        rows = noise + contact * eyes
         rows *= disturbances.gain_changes(dice) * (0.8 if wearer.from_cap else 1)
         lost = disturbances.missing(dice, moves.closures)
         if dice.chance(0.06):
@@ -101,7 +107,8 @@ class Composer:
             rows = rows[[1, 0, 3, 2]]
         targets, weights = _label(moves.closures, eeg, inverted=inverted, has_alpha=has_alpha)
         hiding = noise + 1.2 * sway  # each of its waves could be a closing
-        clarity = _clarity(pulses(hiding[:2], stated), sides[:2], lost[:2], stated, high_pass)
+        unread = (lost | (contact < 0.5))[:2]
+        clarity = _clarity(pulses(hiding[:2], stated), sides[:2], unread, stated, high_pass)
         targets[Answer.BLIND] = clarity < _LOST_PULSE
         weights[Answer.BLIND] = 0.3 * ((clarity < _LOST_PULSE) | (clarity > _CLEAR_PULSE))
         return frames_of(rows, stated, -1 if inverted else 1), targets.T, weights.T
@@ -117,10 +124,10 @@ class Composer:
     ) -> Signal:
         """Fade between the wearer's open eyes, their quiet stretches and their closed eyes."""
         opened = _draw(dice, wearer.opened)
-        quiet = _draw(dice, wearer.quiet or wearer.closed)
+        quiet = _varied(dice, _draw(dice, wearer.quiet or wearer.closed))
         closed = quiet
         if has_alpha:
-            closed = _draw(dice, wearer.closed)
+            closed = _varied(dice, _draw(dice, wearer.closed), turns=False)
         elif not wearer.closed and self._donors and dice.chance(0.4):
             donor = _draw(dice, self._donors[dice.rng.integers(len(self._donors))].closed)
             closed = quiet + dice.scale(0.3, 1) * signal.sosfilt(
@@ -162,7 +169,17 @@ def _draw(dice: Dice, stretches: list[Signal]) -> Signal:
     return join(pieces)[:, :LENGTH]
 
 
-def _coupling(dice: Dice, wearer: Wearer) -> tuple[float, Callable[[Rows], Rows]]:
+def _varied(dice: Dice, eeg: Signal, *, turns: bool = True) -> Signal:
+    """Change the speed of EEG without blinks, and turn it over, as the wearers are so few."""
+    at = np.arange(LENGTH) * dice.scale(0.88, 1.12) % (LENGTH - 1)
+    share = (at % 1).astype(np.float32)
+    eeg = eeg[:, at.astype(int)] * (1 - share) + eeg[:, at.astype(int) + 1] * share
+    if turns:
+        eeg = eeg[:, :: dice.rng.choice([-1, 1])] * int(dice.rng.choice([-1, 1]))
+    return eeg
+
+
+def _coupling(dice: Dice, wearer: Wearer, *, dozes: bool) -> tuple[float, Callable[[Rows], Rows]]:
     """Draw the coupling that a source states, and the filter that it really has."""
     stated = VIEWS[wearer.headset].coupling
     if wearer.headset == "cyton":
@@ -172,6 +189,8 @@ def _coupling(dice: Dice, wearer: Wearer) -> tuple[float, Callable[[Rows], Rows]
         first, second = 0.0, round(dice.scale(0.12, 0.3), 2)
     elif wearer.headset == "muse" and wearer.from_cap and dice.chance(0.12):
         first = dice.scale(0.05, 1)  # a file that another amplifier recorded
+    elif wearer.from_cap and not dozes and dice.chance(0.2):  # blinks that ring
+        first, second = 0.0, round(dice.scale(0.2, 0.7), 2)
     elif dice.chance(0.15):
         first += dice.scale(0.03, 0.4)
 
@@ -233,7 +252,7 @@ def _label(
                 closed[row, _frames(due + 1.5, end)] *= 0.5
                 closed[row, _frames(due + 10, end)] *= 0.5
                 # A closure that nothing shows is the vigilance check's, and not the network's.
-                closed[row, _frames(due, end)] *= each.seen or 0.6 * has_alpha
+                closed[row, _frames(due, end)] *= each.seen or 0.5 * has_alpha
             targets[Answer.OPENED, _frames(start, end)] = 0
             opened[_frames(start - 0.1, start + 3)] *= 0 if not each.seen else 1
             opened[_frames(start + (0.5 if each.seen else 3), end)] = 1.5

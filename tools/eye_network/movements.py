@@ -127,7 +127,7 @@ class Movements:
         return Closure(at + falling / 2, top + (0.5 + tail / 2) * rising)
 
     def _blink(self, at: float, size: float = 1.0) -> None:
-        if self._free(at, at + 0.5):
+        if self._free(at + 0.1, at + 0.5):
             slowness = self._dice.mixed((0.9, 0.85, 1.2), (0.1, 1.2, 2.2))
             size *= self._blink_size * self._dice.scale(0.7, 1.3)
             self.closures.append(blink := self._twitch(at, size, slowness))
@@ -139,8 +139,8 @@ class Movements:
         while (at := at + 0.5 + dice.rng.exponential(interval)) < SECONDS:
             self._blink(at)
             if dice.chance(0.1):  # a burst of deliberate ones
-                pause, size = dice.scale(0.4, 0.9), dice.scale(1, max(1.1 / self._blink_size, 1))
-                for _ in range(dice.rng.integers(1, 4)):
+                pause, size = dice.scale(0.28, 0.9), dice.scale(1, max(1.3 / self._blink_size, 1))
+                for _ in range(round(dice.scale(1, 6))):
                     self._blink(at := at + pause, size)
 
     def _doze(self) -> None:

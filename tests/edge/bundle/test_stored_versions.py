@@ -9,6 +9,7 @@ import pytest
 import wakeband
 from tests.support.bundles import FIXTURES, ROBUST, robust_bundle
 from tests.support.signal_path import thermal_noise
+from wakeband_bridge.simulation import NoddingWearer
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.archive import pack
 from wakeband_edge.bundle.selftest import features_of
@@ -110,8 +111,11 @@ def test_version_3_alerts_after_its_own_wait_and_is_saved_as_it_was(tmp_path):
         pack(members | {"bundle.json": json.dumps(stored).encode()})
     )
     bundle = wakeband.Bundle.load(tmp_path / "old.wakeband")
-    alert = next(each for each in wakeband.run(bundle, "sim:55") if each.alert_level)
-    assert (alert.detector, 49 <= alert.t <= 50) == ("eyelids", True)
+    wearer = NoddingWearer(0, channels=bundle.channels, reference="Fpz")
+    wearer.act("closed", 20)
+    decisions = wakeband.run(bundle, wearer.samples(26, 0), rate=256, channels=bundle.channels)
+    alert = next(each for each in decisions if each.alert_level)
+    assert (alert.detector, 24 <= alert.t <= 25) == ("eyelids", True)
 
     bundle.save(tmp_path / "again.wakeband")
     with zipfile.ZipFile(tmp_path / "again.wakeband") as archive:
