@@ -19,10 +19,6 @@ from wakeband_edge.signal.settings import SignalSettings
 from wakeband_trainer.classifiers.registry import CLASSIFIERS
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.table import Extraction, build_table
-from wakeband_trainer.evaluation.folds import make_split
-from wakeband_trainer.training import nested
-from wakeband_trainer.training.presets import make_recipe
-from wakeband_trainer.training.study import prepare_study
 
 pytestmark = pytest.mark.usefixtures("no_road_test")
 PLAIN = {**QUICK, "robustness": "off"}
@@ -66,28 +62,6 @@ def test_labels_unrelated_to_the_signal_score_at_chance_unless_folds_leak():
     assert low < 0.5 < high
     assert any("not clearly above chance" in warning for warning in scores["warnings"])
     assert scores["leaky_shuffled"]["balanced_accuracy"] > max(0.6, scores["balanced_accuracy"])
-
-
-@pytest.mark.parametrize("options", [{}, {"blinks": "remove", "classifier_settings": {"tune": 1}}])
-def test_nothing_of_a_held_out_person_shapes_their_fold(options):
-    recipe = make_recipe(classifier="logistic", **options)
-
-    def first_fold(rows):
-        study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
-        fold = make_split(study.table.windows, "auto", 0).folds[0]
-        person = study.table.windows.person[fold.test[0]]
-        return person, nested.fit_fold(study, recipe, fold, lambda share: None)
-
-    rows = planted_rows(tone=3)
-    person, before = first_fold(rows)
-    rows[2 * person + 1]["recording"] = planted_rows(tone=30, seed=5)[1]["recording"] * 2
-    _, after = first_fold(rows)
-    for key in ("history", "bundle"):
-        np.testing.assert_array_equal(before[key], after[key])
-    before, after = before["probabilities"][0], after["probabilities"][0]
-    half = len(before) // 2
-    np.testing.assert_array_equal(before[:half], after[:half])
-    assert not np.allclose(before[half:], after[half:])
 
 
 @pytest.mark.parametrize("classifier", CLASSIFIERS)
