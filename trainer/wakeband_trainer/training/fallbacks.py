@@ -26,6 +26,8 @@ _ARTEFACT_CHARGE = 0.15
 that lasts moves every answer the same way, so smoothing does not cure it."""
 _PRIOR_SHARE = 0.01
 """What holds for all windows counts as much as if a fallback were sent this share of them."""
+_MOST_ODDS = 4
+"""With a stronger prior, no threshold could keep a lasting artefact from raising the alert."""
 
 
 def with_fallbacks(training: TrainingSet, main: FittedModel, target: int) -> list[FittedModel]:
@@ -64,7 +66,7 @@ def _judged_on_own_windows(
         sent = waiting & _usable(training, model)
         labels, priors = training.labels[sent], np.ones(n_labels)
         shares = np.bincount(labels, weights[sent], n_labels) + _PRIOR_SHARE / n_labels
-        priors[target] = max(shares[target] / np.delete(shares, target).max(), 1)
+        priors[target] = np.clip(shares[target] / np.delete(shares, target).max(), 1, _MOST_ODDS)
         model = dataclasses.replace(model, classifier=model.classifier.with_priors(priors))
         answers = training.answers(model, sent, mixed=False)
         scored = weights[sent] * np.isfinite(answers[:, 0])
@@ -76,19 +78,22 @@ def _judged_on_own_windows(
     return found
 
 
-def _usable(training: TrainingSet, model: FittedModel) -> Flags:
-    levels, limits = _levels_and_limits(training, model, mixed=False)
+def _usable(training: TrainingSet, model: FittedModel, *, mixed: bool = False) -> Flags:
+    levels, limits = _levels_and_limits(training, model, mixed=mixed)
     return np.asarray((levels <= limits).all(axis=1))
 
 
 def _with_needed_limits(training: TrainingSet, models: Sequence[FittedModel]) -> list[FittedModel]:
     """Keep a tight limit only where the later models do better with the windows over it."""
     truth = np.eye(len(training.table.windows.labels))[training.labels]
-    weights, every = balanced_weights(training.labels), np.ones(len(truth), np.bool_)
+    weights = balanced_weights(training.labels)
     later = ((truth - 1 / truth.shape[1]) ** 2).sum(axis=1)  # no verdict is scored as a guess
     found: list[FittedModel] = []
+    # Only a window that is over a tight limit can go to another model.
+    over = ~np.all([_usable(training, model, mixed=True) for model in models], axis=0)
     for model in reversed(models):
-        own = ((truth - training.answers(model, every, mixed=True)) ** 2).sum(axis=1)
+        own = later.copy()
+        own[over] = ((truth[over] - training.answers(model, over, mixed=True)) ** 2).sum(axis=1)
         own = np.where(np.isnan(own), later, own)
         levels, limits = _levels_and_limits(training, model, mixed=True)
         read = [training.table.electrodes.index(name) for name in model.limits]
@@ -98,9 +103,8 @@ def _with_needed_limits(training: TrainingSet, models: Sequence[FittedModel]) ->
         limits = np.where(needed_limits(levels > limits, savings), limits, wide)
         later = np.where((levels <= limits).all(axis=1), own, later)
         pairs = zip(*limits.round(3).reshape(2, -1).tolist(), strict=True)
-        found.insert(
-            0, dataclasses.replace(model, limits=dict(zip(model.limits, pairs, strict=True)))
-        )
+        named = dict(zip(model.limits, pairs, strict=True))
+        found.insert(0, dataclasses.replace(model, limits=named))
     return found
 
 
