@@ -1,11 +1,10 @@
-"""The road test: eegmat under synthetic and real artefacts, and eye models on waking recordings.
+"""The road test: models of eegmat with a baseline, under synthetic and real artefacts.
 
-Name `synthetic`, `real` or `waking` to run only that part.
+Name `synthetic` or `real` to run only that part. The folds are those of `accuracy`.
 """
 
 import logging
 import sys
-import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -14,9 +13,9 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, find_peaks, resample_poly, sosfiltfilt
 
 import wakeband
-from benchmarks.accuracy import data_folder
-from benchmarks.models import alert_spans, print_held_out, print_road_test, print_waking
-from tools.model_data import read_rows, with_baselines, write_rows
+from benchmarks.accuracy import HOP, data_folder
+from benchmarks.models import alert_spans, print_road_test
+from tools.model_data import read_rows
 from wakeband_bridge.files import open_recording
 from wakeband_trainer.compute.executor import open_executor
 from wakeband_trainer.data.manifest import load_manifest
@@ -34,16 +33,17 @@ from wakeband_trainer.training.study import prepare_study
 SEEDS = range(3)
 RATE = 500
 BASELINE_SECONDS = 30
+OPTIONS = {"hop": HOP, "alert_on": "load"}
 
 
 def synthetic(data, executor):
     """Training's own road test, added up over several splits of the people."""
     manifest = load_manifest(data / "eegmat/manifest-baseline.csv")
-    study, totals = prepare_study(manifest, make_recipe(), executor), defaultdict(Counter)
+    study, totals = prepare_study(manifest, make_recipe(**OPTIONS), executor), defaultdict(Counter)
     delays = []
     for seed in SEEDS:
         split = make_split(study.table.windows, "people", seed)
-        recipe = make_recipe(seed=seed)
+        recipe = make_recipe(**OPTIONS, seed=seed)
         streams = cross_validate(study, recipe, split, executor, road_test=True).conditions
         for name, own in road_test_scores(study.table.windows, streams, split.units).items():
             keys = "time_in_false_alert", "episodes", "episodes_caught", "coverage"
@@ -96,7 +96,7 @@ def with_events(samples, events, per_minute, rng):
 
 def real(data, executor):
     """The exported bundles in the live monitor, with other people's artefacts added."""
-    recipe, rng = make_recipe(), np.random.default_rng(0)
+    recipe, rng = make_recipe(**OPTIONS), np.random.default_rng(0)
     study = prepare_study(load_manifest(data / "eegmat/manifest-baseline.csv"), recipe, executor)
     windows, channels = study.table.windows, study.manifest.channels
     blinks, clenches = list(real_blinks(data, channels)), real_clenches(data)
@@ -134,22 +134,10 @@ def real(data, executor):
     print_road_test(totals)
 
 
-def waking(data, executor):
-    """Eyes-closed models with a baseline, whose thresholds saw nothing but the laboratory."""
-    with tempfile.TemporaryDirectory() as folder:
-        rows = with_baselines(read_rows(data / "eyes/manifest.csv"))
-        manifest = write_rows(Path(folder, "eyes.csv"), rows)
-        montages = {"daytime": {"electrodes": ["Pz_Oz"]}, "muse-awake": {"headset": "muse"}}
-        for name, montage in montages.items():
-            bundle = wakeband.train(manifest, passband=(1, 30), smoothing=2, **montage)
-            print_held_out(bundle)
-            print_waking(name, bundle, read_rows(data / name / "manifest.csv"))
-
-
 def main(names):
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (synthetic, real, waking)}
-    with open_executor() as executor:
+    parts = {part.__name__: part for part in (synthetic, real)}
+    with open_executor(jobs=1) as executor:
         for name in names or parts:
             print(name, flush=True)
             parts[name](data_folder(), executor)
