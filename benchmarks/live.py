@@ -130,7 +130,9 @@ def print_table(headset: str, programs: dict[str, "Program"], seconds: float) ->
     for (name, program), (share, wake_ups, size) in zip(programs.items(), costs, strict=True):
         program.wait_for(*VERDICTS)  # one that had stopped would seem cheap
         ratio = share / costs[0][0]
-        print(f"{name:24} {100 * share:11.3f} {ratio:11.2f} {size:10.1f} {wake_ups:11.1f}")
+        row = f"{name:24} {100 * share:11.3f} {ratio:11.2f} {size:10.1f} {wake_ups:11.1f}"
+        unsteady = ", ".join(sorted(program.states - {"ok"}))
+        print(row + (f"  (unsteady: {unsteady}. Is the machine busy?)" if unsteady else ""))
 
 
 def measure_outages(program: "Program", seconds: float) -> None:
@@ -160,6 +162,8 @@ class Program:
         self, process: subprocess.Popen, emulator: Emulator, signal: EmulatedSignal
     ) -> None:
         self.emulator, self.signal, self._process, self._state = emulator, signal, process, None
+        self.states: set[str] = set()
+        """Those that it has shown since the measurement began."""
         self.reader = threading.Thread(target=self._read)
         self.reader.start()
 
@@ -190,6 +194,7 @@ class Program:
                 self._state = shown[1].decode().lower().replace(" ", "_")
             else:
                 self._state = json.loads(line)["state"]
+            self.states.add(self._state)
 
 
 @contextmanager
@@ -209,6 +214,8 @@ def running(
 def steady_costs(programs: list[Program], seconds: float) -> np.ndarray:
     """Each one's share of a core, wake-ups a second and peak of resident megabytes."""
     time.sleep(SETTLE_SECONDS)
+    for program in programs:
+        program.states.clear()
     before = np.array([program.usage() for program in programs])
     time.sleep(seconds)
     after = np.array([program.usage() for program in programs])
