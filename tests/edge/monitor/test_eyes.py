@@ -288,6 +288,12 @@ def test_a_wearer_who_pressed_gets_a_quiet_break_and_is_asked_to_blink_after_it(
     assert sounding(decisions) == [(30, 33)]
 
 
+def test_a_recheck_that_a_long_gap_interrupts_is_asked_again_before_the_alarm(monitor):
+    running = monitor(closed=(30, 32), still=(30, EVER))
+    decisions = drive(running, CALM[:, : 80 * RATE], press=[32], lost=(44, 55))
+    assert [event for _, event in events(decisions)[2:5]] == [*2 * ["vigilance_check"], "reminder"]
+
+
 def test_a_sleeper_who_pressed_and_whose_lids_come_loose_gets_the_low_tone(monitor):
     decisions = drive(monitor(closed=(30, 33), loose=(33, EVER)), CALM[:, : 50 * RATE], press=[32])
     assert {heard(each).rhythm for each in between(decisions, 38)} == {rhythms.SIGNAL_TONE}
