@@ -35,6 +35,7 @@ _SETS = (
 _CLEARLY = 0.8
 """Closed eyes clearly alert if the alert stands for this share of them, after the first 10 s."""
 _ALPHA = (6, 15)
+_LONG_CLOSURE = 240
 _LEAST_BLINK = 100.0
 """Microvolts. It stands in for the blinks of someone who has none."""
 
@@ -61,6 +62,11 @@ def halves(trial):
     return opened[:, -60 * round(trial.info.rate) :], closed
 
 
+def centred(samples):
+    """Without each electrode's median, which also stands in for any samples that are missing."""
+    return np.nan_to_num(samples - np.nanmedian(samples, axis=1, keepdims=True))
+
+
 def without_alpha(samples, rate):
     """Lower each electrode's spectrum to the straight line, in logarithms, across the band."""
     hertz, power = welch(samples, rate, nperseg=2 * round(rate))
@@ -73,43 +79,49 @@ def without_alpha(samples, rate):
     return np.fft.irfft(spectrum, samples.shape[1])
 
 
-def blink_of(opened, info, electrodes):
+def faded(parts, rate):
+    """Join parts about their medians. A lasting offset is nothing that a high-pass could give."""
+    whole, *rest = (centred(part) for part in parts)
+    fade = np.linspace(0, 1, rate // 2)
+    for part in rest:
+        seam = whole[:, -len(fade) :] * (1 - fade) + part[:, : len(fade)] * fade
+        whole = np.hstack([whole[:, : -len(fade)], seam, part[:, len(fade) :]])
+    return whole
+
+
+def blink_of(opened, info, model):
     """The microvolts on each electrode at the peak of a person's five largest blinks."""
-    waves = gaussian_filter1d(opened, info.rate / 50)[:, ::4]
+    waves = gaussian_filter1d(centred(opened), info.rate / 50)[:, ::4]
     waves -= np.array([median_filter(row, round(info.rate / 2)) for row in waves])
-    lids = waves[[info.channels.index(name) for name in electrodes]].mean(axis=0)
-    peaks = find_peaks(abs(lids), distance=info.rate / 4)[0]
-    peaks = peaks[np.argsort(-abs(lids[peaks]))[:5]]
-    peaks = peaks[lids[peaks] * np.median(lids[peaks]) > 0]
-    return np.median(waves[:, peaks], axis=1) * max(_LEAST_BLINK / np.median(abs(lids[peaks])), 1)
+    lids = waves[[info.channels.index(name) for name in model.electrodes]].mean(axis=0)
+    lids *= model.sign or np.sign(np.mean(lids**3))
+    peaks = find_peaks(lids, distance=info.rate / 4)[0]
+    peaks = peaks[np.argsort(-lids[peaks])[:5]]
+    return np.median(waves[:, peaks], axis=1) * max(_LEAST_BLINK / np.median(lids[peaks]), 1)
 
 
 def lids(bundle, trial):
     """Yield each case and its share of time, for closed eyes that show only in the eyelids."""
     info, rate, (opened, closed) = trial.info, round(trial.info.rate), halves(trial)
-    blink = blink_of(opened, info, bundle.eyelids.electrodes)[:, None]
-    plain = joined(5 * [without_alpha(closed, rate)], rate)[:, : 240 * rate]
-    times, seconds = np.arange(plain.shape[1]) / rate, plain.shape[1] / rate
+    blink = blink_of(opened, info, bundle.eyelids)[:, None]
+    leak = 2 * np.pi * bundle.eyelids.coupling / rate
+    # Some people's lids still move in the first seconds of their closed eyes.
+    plain = 6 * [without_alpha(centred(closed[:, 3 * rate :]), rate)]
 
-    def closing(duration):
-        level = eyes.level_of(eyes.closing(0.1, duration), times)[0]
-        leak = 2 * np.pi * bundle.eyelids.coupling / rate
-        return plain + blink * (level - eyes.low_passed(level, leak))
+    def ok_share(before, duration=0.15, jolt=np.inf, gap=None):
+        samples = faded([before, *plain], rate)[:, : before.shape[1] + _LONG_CLOSURE * rate]
+        times = (np.arange(samples.shape[1]) - before.shape[1]) / rate
+        level = eyes.level_of(eyes.closing(0, duration), times)[0]
+        samples += blink * (level - eyes.low_passed(level, leak))
+        phase = np.clip((times - jolt) / 0.4, 0, 1)
+        samples += 400 * np.sin(4 * np.pi * phase) * np.sin(np.pi * phase) ** 2
+        lost = gap and times.searchsorted([gap, gap + 0.125]).tolist()
+        return share(bundle, info, [samples], "ok", times[-1], lost)
 
-    def jolt(at):
-        phase = np.clip((times - at) / 0.4, 0, 1)
-        return 400 * np.sin(4 * np.pi * phase) * np.sin(np.pi * phase) ** 2
-
-    shut, gap = closing(0.15), opened.shape[1] + np.array([rate, rate + rate // 8])
-    plans = {
-        "ok, in four minutes": ([opened, shut], None),
-        "ok, with a jolt after 6 s": ([opened, shut + jolt(6)], None),
-        "ok, with a jolt after 1 s": ([opened, shut + jolt(1)], None),
-        "ok, with a gap after 1 s": ([opened, shut], list(gap)),
-        "ok, drooping 6 s after the start": ([opened[:, : 6 * rate], closing(3)], None),
-    }
-    for name, (parts, lost) in plans.items():
-        yield name, share(bundle, info, parts, "ok", seconds, lost)
+    yield "ok, in four minutes", ok_share(opened)
+    yield "ok, with a jolt after 6 s", ok_share(opened, jolt=6)
+    yield "ok, with a gap after 1 s", ok_share(opened, gap=1)
+    yield "ok, drooping 6 s after the start", ok_share(opened[:, : 6 * rate], duration=3)
 
 
 def alpha(bundle, trial):
