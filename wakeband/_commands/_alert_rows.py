@@ -5,16 +5,14 @@ import math
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from wakeband._commands._session_rows import SessionRows
+from wakeband._commands._session_rows import SessionRows, read_rows
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
-from wakeband_bridge.text import read_bytes, read_text
+from wakeband_bridge.text import read_bytes
 from wakeband_edge.review.charts import open_clip
 from wakeband_edge.review.drives import PastAlert, PastDrive, Review
 from wakeband_trainer.data.manifest import BASELINE_LABEL, append_rows, name_key
-from wakeband_trainer.data.manifest.cells import Problems
-from wakeband_trainer.data.manifest.sheet import read_sheet
 
 _BEFORE_FALSE = 15.0
 """Seconds that led up to a false alert. What follows it is the wearer's start at the alarm."""
@@ -29,9 +27,7 @@ def add_alert_rows(
     review: Review, manifest: Path, subject: str | None, label: str | None, unmarked: bool
 ) -> None:
     """Add a row for each chosen alert, and copy its EEG to where the log's limit spares it."""
-    earlier = []
-    if manifest.is_file() and read_text(manifest).strip():
-        earlier = list(read_sheet(manifest).rows(Problems(manifest)).values())
+    earlier = read_rows(manifest)
     subject = subject or _only_subject(manifest, earlier)
     SessionRows(manifest, subject, None, ())  # refuses a manifest that new sessions do not fit
     labels = {name_key(row["label"]): row["label"] for row in earlier}

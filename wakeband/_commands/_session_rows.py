@@ -24,7 +24,7 @@ class SessionRows:
         self.manifest, self.subject = manifest, subject
         self.listed: Sequence[SavedSpan] = ()
         self._order = [BASELINE_LABEL, *labels]
-        self._earlier = _read_rows(manifest)
+        self._earlier = read_rows(manifest)
         self._labels = [name_key(row["label"]) for row in self._earlier]
         self.session = self._settle_session(session)
 
@@ -93,7 +93,7 @@ class SessionRows:
         )
 
 
-def _read_rows(manifest: Path) -> list[dict[str, str]]:
+def read_rows(manifest: Path) -> list[dict[str, str]]:
     if manifest.suffix.lower() in (".edf", ".bdf"):
         raise InputError(f"{manifest}: a manifest is a table. Give a name like manifest.csv.")
     with explaining(f"{manifest.parent}: cannot be made", "Choose another folder."):

@@ -3,7 +3,6 @@
 import logging
 import math
 import re
-import threading
 import time
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -45,28 +44,24 @@ def parse_fault(text: str, kinds: Collection[str], electrodes: Collection[str]) 
 
 
 class FaultSchedule:
-    """Tells which faults are active, counting from its creation. Any thread may change it."""
+    """Tells which faults are active, counting from its creation. One other thread may change it."""
 
     def __init__(self, faults: Iterable[InjectedFault] = ()) -> None:
-        self._faults = list(faults)
+        self._faults = tuple(faults)
         self._announced: list[InjectedFault] = []
         self._started_at = time.monotonic()
-        self._lock = threading.Lock()
 
     def begin(self, kind: str, seconds: float = math.inf, electrode: str | None = None) -> None:
-        with self._lock:
-            self._faults.append(InjectedFault(kind, self._elapsed(), seconds, electrode))
+        self._faults += (InjectedFault(kind, self._elapsed(), seconds, electrode),)
 
     def clear(self) -> None:
-        with self._lock:
-            self._faults.clear()
+        self._faults = ()
 
     def current(self) -> list[InjectedFault]:
-        with self._lock:
-            elapsed = self._elapsed()
-            faults = [f for f in self._faults if f.start <= elapsed < f.start + f.seconds]
-            before, self._announced = self._announced, faults
-        if faults != before:
+        known, elapsed = self._faults, self._elapsed()
+        faults = [f for f in known if f.start <= elapsed < f.start + f.seconds]
+        if faults != self._announced:
+            self._announced = faults
             _log.info("Faults: %s.", ", ".join(fault.kind for fault in faults) or "none")
         return faults
 

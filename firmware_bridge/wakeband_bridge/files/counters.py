@@ -4,12 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wakeband_bridge.stream import Samples
 
 _REGULAR_SHARE = 0.7
 _LONGEST_JUMP = 2**31
+_WORD_ENDS = (2**8 - 1, 2**16 - 1, 2**24 - 1, 2**32 - 1)
 _USUAL_LOSS = 8
 """Counts. A longer jump that ends just at 0 is more likely a restart than a loss."""
 _LONGEST_DAMAGE = 24
@@ -38,7 +38,8 @@ class CounterPattern:
         if self.modulus:
             steps[steps < 0] += self.modulus
         else:
-            steps[(steps < 0) & (counts[1:] <= self.step) & _ends_a_word(counts[:-1])] = self.step
+            wrapped = (steps < 0) & (counts[1:] <= self.step) & np.isin(counts[:-1], _WORD_ENDS)
+            steps[wrapped] = self.step
         lost = np.maximum(np.round(steps / self.step) - 1, 0)
         restarted = (steps < 0) | (lost > _LONGEST_JUMP) | (to_zero & (lost > _USUAL_LOSS))
         return np.where(restarted, np.nan, lost * self.repeat)
@@ -83,7 +84,3 @@ def counter_pattern(counts: Samples) -> CounterPattern | None:
         word = next((size for size in (128, 256, 65_536) if 0.9 * size <= highest < size), None)
         return CounterPattern(step, repeat, word or (modulus if modulus < 256 else None))
     return CounterPattern(step, repeat, modulus)
-
-
-def _ends_a_word(counts: Samples) -> NDArray[np.bool_]:
-    return np.isin(counts, (2**8 - 1, 2**16 - 1, 2**24 - 1, 2**32 - 1))

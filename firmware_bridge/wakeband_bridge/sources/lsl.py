@@ -77,10 +77,7 @@ class OutletDescription:
         self.rows, self.electrodes = list(selection.indices), selection.names
         self._units = [units[row] for row in self.rows]
         self.warnings = list(selection.warnings)
-
-    @property
-    def states_unit(self) -> bool:
-        return bool(self._options.unit) or any(map(microvolts_per, self._units))
+        self.states_unit = bool(unit) or any(map(microvolts_per, self._units))
 
     def scales(self, probe: Samples) -> Samples:
         """Return each electrode's factor to microvolts. Without a stated unit, `probe` decides."""

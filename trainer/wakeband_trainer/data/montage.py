@@ -34,26 +34,9 @@ def derive_montage(
 ) -> tuple[Manifest, list[str]]:
     """Make each recording yield the channels of a headset, or the named ones.
 
-    Parameters
-    ----------
-    manifest
-        Each recording is treated on its own. One that needs no change is kept as it is, and so
-        is one that has only the headset's electrodes, since it comes from that headset.
-    headset
-        Its electrodes are measured against its reference, and the nearest recorded sites stand
-        in for missing ones. A recording too sparse to cover all of them gives only those it has.
-        Recorded pairs that share sites, such as "AF7_Cz" and "Fpz_Cz", count as those sites.
-    electrodes
-        The only channels wanted, each of which must be derivable. A name such as "Pz_Oz" is the
-        first site minus the second. With `headset`, sites that the headset lacks are left out.
-
-    Returns
-    -------
-    manifest : Manifest
-        Its `channels` are the wanted ones that every recording yields. A derived channel is NaN
-        wherever an electrode that it is made from fails the quality gate.
-    notes : list of str
-        Sentences that say what was substituted or left out.
+    The nearest recorded sites stand in for a headset's missing ones. A recording with only the
+    headset's electrodes is kept as it is. Each of `electrodes` must be derivable, and "Pz_Oz" is
+    the first site minus the second. The notes say what was substituted or left out.
     """
     if headset is None and electrodes is None:
         return manifest, []
