@@ -38,7 +38,6 @@ nav:
   - Tutorials:
       - first-alarm.md
       - own-model.md
-      - tutorial.md
   - How-to guides:
       - alerts.md
       - review.md

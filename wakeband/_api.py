@@ -50,7 +50,7 @@ def run(
         Text as for `--source`, such as "cyton:/dev/ttyUSB0"; a `Path` of a recording; an MNE Raw
         object; or an array of shape (n_channels, n_times), which needs `rate` and `channels`.
     profile
-        A saved baseline or its path, to use instead of calibrating.
+        A saved baseline or its path, to use instead of learning one.
     save_profile
         Where to save the baseline once it is learnt.
     closed_seconds

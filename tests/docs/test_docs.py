@@ -1,4 +1,4 @@
-"""The tutorial and the API's examples run. Commands that need hardware are only parsed."""
+"""The manual's Python examples run, its commands are valid, and its links lead somewhere."""
 
 import ast
 import re
@@ -9,7 +9,7 @@ import pytest
 
 import wakeband
 from tests.support.manual import PROJECT, blocks, commands, typed_commands
-from wakeband._cli import build_parser, main
+from wakeband._cli import build_parser
 from wakeband_bridge.simulation import write_study
 
 PAGES = [*sorted(PROJECT.glob("[A-Z]*.md")), *sorted((PROJECT / "docs").rglob("*.md"))]
@@ -18,14 +18,6 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 def read(name):
     return (PROJECT / name).read_text()
-
-
-def test_the_tutorial_leads_to_an_alert_and_a_service(tmp_path, monkeypatch, capfd):
-    monkeypatch.chdir(tmp_path)
-    for words in typed_commands(read("docs/tutorial.md")):
-        assert main(words) == 0, words
-    assert re.search(r"CALIBRATING.* OK .*\n0:01:\d\d +ALERT", capfd.readouterr().out, re.S)
-    assert (tmp_path / "preview/etc/systemd/system/wakeband.service").exists()
 
 
 def test_the_api_examples_run(tmp_path, monkeypatch, capsys):

@@ -21,9 +21,10 @@ def suggested(capfd):
     return shlex.split(re.findall(r"^Next: wakeband (.*)", capfd.readouterr().out, re.M)[-1])
 
 
-def test_the_rehearsal_leads_to_an_overload_alert_beside_the_eye_alarm(capfd):
-    record, train, *runs = REHEARSAL
-    assert main([*record, "--seconds", "20", "--rounds", "2", "--baseline", "20"]) == 0
+def test_the_rehearsal_leads_to_both_alerts_and_a_service(tmp_path, capfd):
+    record, train, *runs, record_another, evaluate, bench, install = REHEARSAL
+    short = ["--seconds", "20", "--rounds", "2", "--baseline", "20"]
+    assert main([*record, *short]) == 0
     assert [suggested(capfd)] == [train] == TRAINING
     assert main([*train, "--search", "beam", "--jobs", "1"]) == 0
     for run, cause in zip(runs, ("overload", r"closed \(eyelids\)"), strict=True):
@@ -31,6 +32,9 @@ def test_the_rehearsal_leads_to_an_overload_alert_beside_the_eye_alarm(capfd):
         capfd.readouterr()
         assert main(run) == 0
         assert re.search(rf"ALERT +{cause} \d", capfd.readouterr().out)
+    for words in ([*record_another, *short], evaluate, bench, install):
+        assert main(words) == 0, words
+    assert (tmp_path / "preview/etc/systemd/system/wakeband.service").exists()
 
 
 def test_after_a_session_of_open_eyes_alone_the_suggestion_still_alerts_on_closed_ones(capfd):

@@ -212,8 +212,8 @@ def test_each_headset_goes_from_a_bare_pi_to_the_alarm(installed, tmp_path):
             route.result()
 
 
-def test_the_readmes_first_command_raises_the_alarm(installed, tmp_path):
-    [words] = commands(blocks(README, "sh")[0])
+def test_the_readmes_ready_made_alarm_sounds(installed, tmp_path):
+    [words] = commands(blocks(README, "sh")[-1])
     pi = Pi(installed, tmp_path)
     pi.follow(value_of("--source", words), [words])
     # The README also offers `--source sim`. This is the same wearer, without the wait.
