@@ -72,9 +72,23 @@ SLEEP: dict[str, Any] = {
     "alert_on": "drowsy",
     "electrodes": ["Fpz_Cz"],
     # Sleep comes on slowly, so a longer window costs nothing that matters.
-    "window": 4,
+    "window": 5,
     # Above 20 Hz it would learn stillness, and miss a sleeper with a tense jaw.
-    "passband": (1, 20),
+    "passband": (0.5, 20),
+    "bands": {
+        "slow": (0.5, 2),
+        "delta": (2, 4),
+        "low_theta": (4, 6),
+        "high_theta": (6, 8),
+        "alpha": (8, 11),
+        "sigma": (11, 15),
+        "low_beta": (15, 20),
+    },
+    # Without the fast activity, sleep shows only in small differences between neighbouring bands.
+    # A search would drop all but one of them, and the default C would smooth them away.
+    "features": ("bands", "relative", "time", "spectral"),
+    "search": "none",
+    "classifier_settings": {"C": 10},
 }
 MODELS = (*(f"eyes-{headset}" for headset in EYES), "sleep-onset")
 NAMES = (*MODELS, "eyelids")
