@@ -85,6 +85,9 @@ def test_the_figures_are_the_bundles(page, training):
         [name, *(f"{own[key]:.2f}" for key in ("sensitivity", "specificity", "f1"))]
         for name, own in scores["labels"].items()
     ]
+    assert [row[:2] for row in cells(page, "fallback-use")] == [
+        [name, f"{own['share_in_fallback']:.1%}"] for name, own in scores["labels"].items()
+    ]
     assert {row[0]: row[2] for row in cells(page, "people")} == {
         name: f"{own['balanced_accuracy']:.2f}" for name, own in scores["people"].items()
     }

@@ -19,6 +19,7 @@ from wakeband_edge.monitor.detector import Detector
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.evaluation.folds import make_split
 from wakeband_trainer.evaluation.road_test import CONDITIONS
+from wakeband_trainer.evaluation.scores import window_scores
 from wakeband_trainer.training import fallbacks, nested, pipeline
 from wakeband_trainer.training.export import export
 from wakeband_trainer.training.presets import make_recipe
@@ -292,9 +293,15 @@ def test_a_folds_scores_are_what_run_makes_of_its_bundle_with_an_electrode_off()
         result = result | {"bundle": np.frombuffer(bundle.to_bytes(), np.uint8)}
         streams = nested.play_folds(study, split, [result], Executor(), road_test=False).streams()
         samples = rows[3 * study.table.windows.person[streams.rows[0]]]["recording"]
-        decisions = wakeband.run(bundle, samples, rate=RATE, channels=ELECTRODES)
+        decisions = list(wakeband.run(bundle, samples, rate=RATE, channels=ELECTRODES))
         assert streams.alerting.tolist() == [each.alert_level > 0 for each in decisions]
         onsets.append(streams.alerting.argmax())
+    sent = [each for each in decisions if "without C4" in each.workarounds]
+    scores = window_scores(study.table.windows, streams, split.units)["labels"]
+    for label, start, end in SPANS[1:]:
+        own = [each.label == label for each in sent if start + 2 <= each.t <= end]
+        assert scores[label]["share_in_fallback"] == pytest.approx(len(own) / 57, abs=0.04)
+        assert scores[label]["sensitivity_in_fallback"] == pytest.approx(np.mean(own), abs=0.04)
     assert 0 < onsets[0] < onsets[1]
 
 
