@@ -10,10 +10,11 @@ from tools.eye_network.drives import Composer
 from tools.eye_network.wearers import VIEWS, read_library
 from wakeband_edge.eyelids.model import EyelidModel
 
-THRESHOLDS = {"muse": 0.8, "cyton": 0.8, "epoc": 0.8, "insight": 0.8}
+THRESHOLDS = {"muse": 0.8, "cyton": 0.5, "epoc": 0.5, "insight": 0.7}
+"""Chosen on the people kept aside. No real Insight was at hand, so its threshold lies between."""
 # Each round draws new drives, and goes on from the last one's weights at this learning rate.
-_ROUNDS = 8e-3, 5e-3, 4e-3, 2e-3
-_DRIVES, _STEPS = 4400, 9000
+_ROUNDS = 8e-3, 5e-3, 4e-3, 2.5e-3
+_DRIVES, _STEPS = 5000, 10_000
 
 
 def compose(composer: Composer, count: int, seed: int) -> network.Examples:
