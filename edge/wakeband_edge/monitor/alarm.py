@@ -20,9 +20,10 @@ EYES = ""
 
 # In seconds of stream time.
 GRACE = 5.0
-"""What the wearer gets to answer a check or to open their eyes, and the signal gets to recover."""
-TRUSTED_FOR = 10.0
-"""For this long after a sign of waking, the eyes are taken for open unless they look closed."""
+"""What the wearer gets to answer a check or to open their eyes, and the signal gets to recover.
+
+It is also how long a sign of waking vouches for the eyes, unless they look closed.
+"""
 UNWATCHED_AFTER = 60.0
 """How long an alarm goes on unwatched: enough to reach its top level and stay."""
 STANDBY_AFTER = 20.0
@@ -108,7 +109,7 @@ class _Facts:
         return self.found.lids_closed and not self.episode.lids_closed
 
     def reminds(self) -> bool:
-        longest = TRUSTED_FOR + GRACE if self.episode.held else math.inf
+        longest = 3 * GRACE if self.episode.held else math.inf
         return self.found.watched and self.age >= min(self.settings.remind_after, longest)
 
 
@@ -127,7 +128,7 @@ TRANSITIONS: tuple[_Row, ...] = (
     ((ALERT,), _Facts.escalates, ALERT, "escalated"),
     (_QUIET, _Facts.closed_anew, ALERT, "reminder"),
     ((ACKNOWLEDGED,), lambda f: f.found.looks_closed and f.age >= GRACE, ALERT, "reminder"),
-    ((ACKNOWLEDGED,), lambda f: f.may_ask and f.age >= TRUSTED_FOR, RECHECKING, "vigilance_check"),
+    ((ACKNOWLEDGED,), lambda f: f.may_ask and f.age >= 2 * GRACE, RECHECKING, "vigilance_check"),
     ((ACKNOWLEDGED,), _Facts.reminds, ALERT, "reminder"),
     ((RECHECKING,), lambda f: f.found.watched and f.age >= GRACE, ALERT, "reminder"),
     ((RECHECKING,), lambda f: f.unwatched_for >= GRACE, ACKNOWLEDGED, None),
@@ -174,7 +175,7 @@ class Alarm:
         """Say whether the eyes count as open, so that the window that ends now may be learnt."""
         if self.eyes_in_doubt:
             return REVOKED
-        return GRANTED if 0 < t - self._awake_at <= TRUSTED_FOR else WITHHELD
+        return GRANTED if 0 < t - self._awake_at <= GRACE else WITHHELD
 
     def acknowledge(self) -> None:
         """Answer a check, and quieten the standing alerts, but none that is yet to come."""

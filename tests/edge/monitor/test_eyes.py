@@ -331,11 +331,16 @@ def test_lids_that_droop_unseen_at_the_start_do_not_become_the_baseline(monitor,
     assert baseline_of(running) is None
 
 
+def test_a_flutter_of_drooped_lids_does_not_complete_the_baseline(monitor):
+    running = monitor(still=[(5, 22), (25, EVER)])
+    assert "ok" not in states(decide(running, CALM[:, : 99 * RATE]), 0)
+
+
 def test_a_wearer_who_never_blinks_gets_a_baseline_by_answering_with_the_button(monitor):
     running = monitor(still=(0, EVER))
     decisions = drive(running, CALM, press=range(32, 200, 32))
     assert not sounding(decisions)
-    assert states(decisions, 110) == {"ok"}
+    assert states(decisions, 140) == {"ok"}
 
 
 def test_no_window_of_the_baseline_reaches_back_into_a_closure(monitor):
