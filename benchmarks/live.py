@@ -1,6 +1,7 @@
 """What the whole `wakeband run` process costs on emulated headsets, beside its peers. Linux only.
 
-usage: python -m benchmarks.live [HEADSET ...] [--seconds 60] [--outages] [--against OTHER]
+usage: python -m benchmarks.live [HEADSET ...] [--seconds 60] [--outages] [--no-peers]
+                                 [--against OTHER]
 
 The programs run at the same time and in real time, each on an emulator of its own, whose wearer
 stays awake. wakeband runs the headset's built-in model. Flags of `run` are passed on.
@@ -53,6 +54,7 @@ def main() -> None:
     add("headsets", nargs="*", metavar="HEADSET", help=f"{', '.join(KINDS)} (default: cyton muse)")
     add("--seconds", type=float, default=60, help="of each steady measurement")
     add("--outages", action="store_true", help="also measure an alarm and lost signal")
+    add("--no-peers", action="store_true", help="leave out BrainFlow, which needs an idle machine")
     add("--against", type=Path, metavar="OTHER", help="a virtual environment or a built checkout")
     arguments, flags = parser.parse_known_args()
     if unknown := set(arguments.headsets) - set(KINDS):
@@ -62,20 +64,20 @@ def main() -> None:
         parser.error(f"{against} is neither an install nor a checkout of wakeband")
     for headset in arguments.headsets or ("cyton", "muse"):
         with ExitStack() as stack:
-            programs = start_all(stack, headset, flags, against)
+            programs = start_all(stack, headset, flags, against, peers=not arguments.no_peers)
             print_table(headset, programs, arguments.seconds)
             if arguments.outages:
                 measure_outages(programs[ADVISED], arguments.seconds)
 
 
 def start_all(
-    stack: ExitStack, headset: str, flags: list[str], against: Path | None
+    stack: ExitStack, headset: str, flags: list[str], against: Path | None, *, peers: bool
 ) -> dict[str, "Program"]:
     kind, board = KINDS[headset]
     bundle = Bundle.load(f"builtin:eyes-{kind}")
     run = ["run", f"builtin:eyes-{kind}", *flags, "--source"]
     names = [ADVISED, PAGE_CLOSED, BARE, *[OTHER] * bool(against)]
-    names += ["through BrainFlow", "BrainFlow's pipeline"] if board else []
+    names += ["through BrainFlow", "BrainFlow's pipeline"] if board and peers else []
     names += ["the floor"] if headset == "cyton" else []
     programs = {}
     for name in names:
