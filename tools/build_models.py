@@ -42,7 +42,7 @@ _ALPHA: dict[str, Any] = {
     # a higher threshold or more smoothing does.
     "smoothing": 1,
     "min_duration": 5,
-    # The eyelids take the rest of the 6 an hour, and other wearers differ from these.
+    # This is for alpha alone. In the monitor, blinks forestall most of these alerts.
     "false_alerts_per_hour": 3,
 }
 EYES: dict[str, dict[str, Any]] = {
@@ -67,6 +67,12 @@ EYES: dict[str, dict[str, Any]] = {
     },
     "insight": _ALPHA | {"headset": "insight", "min_duration": 7, "false_alerts_per_hour": 4},
 }
+ALPHA_WAITS = {"muse": 18.0, "epoc": 10.0}
+"""Seconds that replace the trained `min_duration`, so that both detectors keep one budget.
+
+Each blink starts alpha's wait again, which training does not know. They were chosen on the cap at
+work, in the whole monitor.
+"""
 _REAL_WEARERS = {"muse": ["muse-awake"], "epoc": ["epoc-eyes"]}
 SLEEP: dict[str, Any] = {
     "alert_on": "drowsy",
@@ -113,7 +119,9 @@ def build_alpha(data: Path, headset: str) -> None:
         manifest = write_rows(Path(scratch, f"eyes-{headset}.csv"), alpha_rows(data, headset))
         bundle = wakeband.train(manifest, progress=True, **EYES[headset])
     bundle = _described(bundle, "closed eyes, from the eyelids and from alpha", _EYES_CREDIT)
-    dataclasses.replace(bundle, eyelids=eyelids).save(path)
+    wait = ALPHA_WAITS.get(headset, bundle.alert.min_duration)
+    alert = dataclasses.replace(bundle.alert, min_duration=wait)
+    dataclasses.replace(bundle, alert=alert, eyelids=eyelids).save(path)
 
 
 def build_eyelids(data: Path) -> None:

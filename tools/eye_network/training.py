@@ -10,7 +10,7 @@ from tools.eye_network.drives import Composer
 from tools.eye_network.wearers import VIEWS, read_library
 from wakeband_edge.eyelids.model import EyelidModel
 
-THRESHOLDS = {"muse": 0.8, "cyton": 0.5, "epoc": 0.5, "insight": 0.7}
+THRESHOLDS = {"muse": 0.85, "cyton": 0.5, "epoc": 0.5, "insight": 0.7}
 """Chosen on the people kept aside. No real Insight was at hand, so its threshold lies between."""
 # Each round draws new drives, and goes on from the last one's weights at this learning rate.
 _ROUNDS = 8e-3, 5e-3, 4e-3, 2.5e-3

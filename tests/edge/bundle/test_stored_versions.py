@@ -123,6 +123,19 @@ def test_version_3_alerts_after_its_own_wait_and_is_saved_as_it_was(tmp_path):
         assert archive.read("eyelids.onnx") == members["eyelids.onnx"]
 
 
+def test_version_4_opens_whole_and_its_network_answers_as_it_did():
+    folder = VERSION_3.with_name("bundle-v4")
+    with zipfile.ZipFile(folder / "network.wakeband") as archive:
+        stored = json.loads(archive.read("bundle.json"))
+    assert wakeband.inspect(folder / "network.wakeband") == stored
+    assert stored["format_version"] == 4
+
+    decisions = wakeband.run(folder / "network.wakeband", folder / "wearer.edf")
+    expected = json.loads((folder / "scores.json").read_text())
+    assert [each.detectors[0].score for each in decisions] == pytest.approx(expected, abs=1e-3)
+    assert max(expected) == 1
+
+
 def test_a_profile_of_an_earlier_built_in_model_still_starts_and_alerts(caplog):
     profile = VERSION_2 / "profile-of-eyes-muse.json"
     decisions = wakeband.run("builtin:eyes-muse", "sim:50", profile=profile)
