@@ -165,5 +165,5 @@ class TrainingSet:
         if not disturbed:
             return clean
         read, mixed = self.table.reads[columns].any(axis=0), self._mixed[:, columns]
-        refused = (self.mixed_levels > limits)[:, :, read].any(axis=(1, 2))
+        refused = np.asarray((self.mixed_levels > limits)[:, :, read].any(axis=(1, 2)))
         return np.where(refused[:, None] | np.isnan(mixed), clean, mixed)
