@@ -174,9 +174,9 @@ def test_the_manuals_table_has_each_transition_that_is_an_event():
     for row in table.split("\n\n")[0].splitlines():
         first, _, _, after, event = (cell.strip(" `") for cell in row.split("|")[1:-1])
         stages = re.split(", | OR ", first.upper()) if first else stages
-        told |= {(stage, after.split(",")[0].upper(), event) for stage in stages}
+        told |= {(stage, re.split("[,.]", after)[0].upper(), event) for stage in stages}
     made = {
-        (stage.name, after.name if after else "THE SAME", event)
+        (stage.name, after.name if after else "THE SAME STAGE", event)
         for stages, _, after, event in TRANSITIONS
         for stage in stages
         if event
