@@ -58,6 +58,8 @@ def _derived(info, samples, headset):
         return info, samples
     if coupling := HEADSETS[headset].coupling:
         samples = lfilter(*butter(1, coupling, "high", fs=info.rate), samples - samples[:, :1])
+    if headset == "cyton":
+        samples = -samples  # its standard wiring puts the electrodes on the inverting inputs
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cap.edf")
         list(saving([info, Chunk(samples, 0.0)], path, live=False))

@@ -29,7 +29,7 @@ def with_moves(trial, model, moves):
     leak = 2 * math.pi * model.coupling / rate
     vertical, horizontal = (row - eyes.low_passed(row, leak) for row in level)
     for name, side in zip(model.electrodes, (-0.3, 0.3), strict=True):
-        wave = (model.sign or 1) * model.size * (vertical + side * horizontal)
+        wave = (model.sign or -1) * model.size * (vertical + side * horizontal)
         samples[trial.info.channels.index(name)] += wave
     return dataclasses.replace(trial, samples=samples)
 

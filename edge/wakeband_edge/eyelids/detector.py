@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from wakeband_bridge.stream import Chunk, StreamInfo
-from wakeband_edge.eyelids.blinks import BlinkCounter, Blinks
+from wakeband_edge.eyelids.blinks import LONG_BLINK, BlinkCounter, Blinks
 from wakeband_edge.eyelids.features import FRAME_RATE
 from wakeband_edge.eyelids.model import HALF_DURATION, WAITS, Answer, EyelidModel
 from wakeband_edge.eyelids.reader import FrameReader
@@ -131,9 +131,10 @@ class EyelidDetector:
         if inverted > upright:
             self._blinks_to_turn -= 1
             return False
-        self._blinks_to_turn = min(self._blinks_to_turn + 1, _MOST_BLINKS_TO_TURN)
         share = min(answers[Answer.DURATION], 0.99)
-        self._counter.add(t, HALF_DURATION * share / (1 - share))
+        self._counter.add(t, seconds := HALF_DURATION * share / (1 - share))
+        if seconds < LONG_BLINK:  # upside down, a closing would pass for the end of a longer one
+            self._blinks_to_turn = min(self._blinks_to_turn + 1, _MOST_BLINKS_TO_TURN)
         return True
 
     def _connected(self) -> FrameReader:

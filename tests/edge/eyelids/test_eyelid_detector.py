@@ -133,6 +133,12 @@ def test_blinks_show_the_other_wiring_and_the_next_wearer_starts_afresh():
     assert_closed(watch(signal(closure(12, 18)), detector=detector), 12, 18)
 
 
+def test_closures_in_the_other_wiring_are_no_evidence_against_turning():
+    closures = [move for at in (3, 13, 23, 33) for move in closure(at, at + 5)]
+    found = watch(signal(closures + blinks(*range(41, 63, 3)) + closure(67, 73), 76, size=-1.5))
+    assert spells(found)[-1] == pytest.approx((69.5, 73), abs=0.5)
+
+
 def test_a_headset_with_a_fixed_sign_never_turns_it():
     upside_down = [move._replace(vertical=-move.vertical) for move in blinks(1, 3, 5, 7, 9)]
     samples = signal(upside_down + blinks(14, 16) + closure(20, 26), 30, headset="epoc")
