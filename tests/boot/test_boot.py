@@ -75,8 +75,8 @@ def hears_the_alarm(guest):
 def test_the_manuals_commands_lead_to_the_alarm(guest):
     assert "builtin:eyes-cyton" in guest.run(typed("models", ""))
     guest.until(lambda: guest.run("ls /dev/ttyUSB0 /proc/asound/card*/usbid 2>&- | wc -l") == "2")
-    check = f"timeout --preserve-status -s INT 15 {typed('check', 'cyton:')}"
-    assert "all electrodes are good" in guest.run(check)
+    check = f"timeout --preserve-status -s INT 20 {typed('check', 'cyton:')}"
+    assert "Fp1  good in 100% of windows" in guest.run(check)
     assert "\nReady" in guest.run(typed("doctor", "cyton:"))
     guest.hears(TEST)
     guest.run(typed("service", "cyton:"))

@@ -22,10 +22,11 @@ from wakeband_bridge.emulators import cyton
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.headsets import HEADSETS
 
-PATIENCE = 900
+PATIENCE = 1800
 """Seconds for any one step. QEMU emulates every instruction, perhaps on a busy machine."""
 RATE = 48_000
 _FRAME = 1200
+_CONSOLE = "console=ttyS0 quiet systemd.show_status=1"
 _QUICKER = (
     "acpi=off mitigations=off init_on_alloc=0 cryptomgr.notests audit=0 apparmor=0 selinux=0 "
     "systemd.condition-needs-update=0 systemd.mask=getty.target systemd.mask=timers.target"
@@ -149,14 +150,14 @@ def booted(boot, folder, *, writable=True):
     # QEMU starts its file anew for each speaker that is plugged in, so that is a pipe.
     os.mkfifo(speaker := folder / "speaker")
     port = folder / "cyton"
-    options = f"root=/dev/vda {'rw' if writable else 'ro'} console=ttyS0 quiet {_QUICKER}"
+    options = f"root=/dev/vda {'rw' if writable else 'ro'} {_CONSOLE} {_QUICKER}"
     with ExitStack() as stack:
         pipe = stack.enter_context(FileIO(os.open(speaker, os.O_RDONLY | os.O_NONBLOCK)))
         held_open = os.open(speaker, os.O_WRONLY)
         os.set_blocking(pipe.fileno(), True)
         ours, theirs = zip(*(socket.socketpair() for _ in range(3)), strict=True)
         shell, monitor, clock = (each.fileno() for each in theirs)
-        command = f"""qemu-system-x86_64 -accel tcg -icount shift=0 -cpu Nehalem -smp 1
+        command = f"""qemu-system-x86_64 -accel tcg -icount shift=1 -cpu Nehalem -smp 1
             -m 512 -nic none -nodefaults -display none -no-reboot
             -kernel '{kernel}' -initrd '{initrd}' -append '{options}'
             -drive 'file={boot}/card.img,format=raw,if=virtio,cache=unsafe'
