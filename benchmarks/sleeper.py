@@ -2,7 +2,7 @@
 
 usage: python -m benchmarks.sleeper [--aside] [alpha] [lids] [unworn]
 
-With --aside it scores the people on whom nothing was learnt or chosen. A person's minute of closed
+With --aside it scores the people from whom no model learnt. A person's minute of closed
 eyes is joined to their open eyes, and repeated where a case needs more. Nobody answers a check.
 
 alpha: the joins hold no movement of the eyelids, which tests the rhythms and the baseline's rules.

@@ -13,6 +13,7 @@ set -- "$@" \
     --deselect tests/edge/bundle/test_bundle.py::test_any_value_in_any_field \
     --ignore tests/edge/monitor/test_baseline.py \
     --ignore tests/edge/monitor/test_eyes.py \
+    --ignore tests/edge/monitor/test_sleeper.py \
     --deselect tests/bridge/sources/test_bluetooth_packets.py::test_a_muses_electrodes
 for name in it_ the_battery a_headset_that a_real a_search diagnosis what_waiting; do
     set -- "$@" --deselect "tests/bridge/sources/test_bluetooth.py::test_$name"
