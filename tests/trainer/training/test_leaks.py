@@ -46,7 +46,7 @@ def test_scrambling_the_held_out_person_leaves_the_folds_bundle_unchanged(option
         return result
 
     before = last_fold(person("p2", 2, BACK, 1.08))
-    after = last_fold(person("p2", 3, FRONT, 4, labels=("load", "rest")))
+    after = last_fold(person("p2", 3, FRONT, 2, labels=("load", "rest")))
     assert after["bundle"].tobytes() == before["bundle"].tobytes()
     assert not np.allclose(after["probabilities"], before["probabilities"], equal_nan=True)
     if not options:
