@@ -121,7 +121,7 @@ def test_evaluate_and_run_agree_on_a_real_wearer(data, tmp_path, compared, drive
     rows, table, start = [f"baseline,0,{bundle.baseline_seconds}"], [], 0
     for state, seconds in DRIVES[drive]:
         if state != "gap":
-            samples = states[state][:, : 160 * seconds]
+            samples = -states[state][:, : 160 * seconds]  # as a Cyton's standard wiring has it
             table.append(np.vstack([start + np.arange(160 * seconds) / 160, samples]))
             rows.append(f"{state},{max(start, bundle.baseline_seconds)},{start + seconds}")
         start += seconds
@@ -265,12 +265,12 @@ def test_evaluate_hears_the_eyelids_in_each_trial_file():
     assert first.detector == "eyelids"
     onset = first.t - 2.5
     calm, trial = np.hsplit(
-        samples[:, : round((onset + 4) * info.rate)], [round((onset - 2) * info.rate)]
+        samples[:, : round((onset + 4) * info.rate)], [round((onset - 6) * info.rate)]
     )
     rows = [
         {"recording": calm, "label": "baseline", "end": 20},
         {"recording": calm, "label": "open", "start": 20},
-        *({"recording": trial + index, "label": "closed", "start": 2} for index in range(3)),
+        *({"recording": trial + index, "label": "closed", "start": 6} for index in range(3)),
     ]
     manifest = Manifest.from_recordings([row | given for row in rows])
     with only_as_recorded("gain", "electrode_off"):
