@@ -31,7 +31,7 @@ last_resort() {
             for wave in 00000001111111 000000000111111111 00000000000111111111111; do
                 yes $wave | head -c 4800 | tr '01\n' '\040\340\200'
             done
-        } | timeout 15 aplay -q -t raw -f U8 -r 8000 -D "sysdefault:CARD=$card" &
+        } 2>/dev/null | timeout 15 aplay -q -t raw -f U8 -r 8000 -D "sysdefault:CARD=$card" &
     done
     wait
 }
