@@ -35,7 +35,7 @@ class Pause(NamedTuple):
 
 
 @dataclass(slots=True)
-class Finding:
+class HopVerdicts:
     """What a bundle's detectors made of one moment."""
 
     verdict: DetectorVerdict
@@ -84,7 +84,7 @@ class Pipeline:
         self._pauses: deque[Pause] = deque()
         self._calibrating_at = -math.inf
         waiting = DetectorVerdict("calibrating", False, "waiting for a whole window")
-        self.latest = Finding(waiting)
+        self.latest = HopVerdicts(waiting)
 
     @property
     def extractor(self) -> Extractor:
@@ -135,12 +135,12 @@ class Pipeline:
                 permission = WITHHELD
         if isinstance(moment, Window):
             verdict = self._judge_window(moment, permission)
-            self.latest = Finding(verdict, lids, not moment.unworn, not moment.unworn)
+            self.latest = HopVerdicts(verdict, lids, not moment.unworn, not moment.unworn)
         else:
             verdict = self.detector.skip(*moment)
             if moment.state == "bad_signal":
                 verdict.faults = dict.fromkeys(self.bundle.channels, moment.reason)
-            self.latest = Finding(verdict, lids)
+            self.latest = HopVerdicts(verdict, lids)
         if lids is None:
             return False
         if lids.take_a_break:

@@ -32,7 +32,7 @@ _ENDLESS = 0x3FFF_0000
 """The samples that a stream's header announces. aplay takes no more than 2 GiB."""
 
 
-class Playback:
+class PlayerProcess:
     """One run of a player. Its methods raise OSError once the player has failed."""
 
     def __init__(self, command: tuple[str, ...]) -> None:
@@ -69,7 +69,7 @@ class Playback:
                 return
 
 
-class Stream(Playback):
+class Stream(PlayerProcess):
     """A player that reads a WAV file without an end from a pipe, at the pace at which it sounds."""
 
     def __init__(self, command: tuple[str, ...]) -> None:
@@ -129,7 +129,7 @@ def play_file(command: tuple[str, ...], audio: Audio, interrupt: threading.Event
                 break
         else:
             path = None
-        playback = Playback((*command, str(path))) if path else Stream(command)
+        playback = PlayerProcess((*command, str(path))) if path else Stream(command)
         stack.callback(playback.close)
         if isinstance(playback, Stream):
             playback.write(audio, interrupt)

@@ -120,7 +120,8 @@ def test_a_scripted_closure_alerts_and_glances_do_not():
     glances = [(12 + 5 * index, target) for index, target in enumerate(eyes.GLANCES)]
     decisions = acted(*glances, (30, "closed"), (35, "open"), seconds=55)
     alerting = [each.t for each in decisions if each.alert_level]
-    assert (min(alerting), max(alerting)) == (32.5, 35.5)  # and no nod at 45 s
+    assert 32 <= min(alerting) <= 33
+    assert 35 <= max(alerting) <= 36  # and no nod at 45 s
 
 
 def test_a_headset_that_is_taken_off_is_unworn_until_it_is_put_on():

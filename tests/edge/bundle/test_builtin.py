@@ -1,3 +1,5 @@
+import re
+
 """The models that ship, as they are in the package."""
 
 from pathlib import Path
@@ -54,7 +56,8 @@ def test_the_sleep_model_reads_one_pair_and_needs_no_baseline():
 def test_a_model_credits_its_data_and_its_card_has_its_scores(name):
     bundle = wakeband.Bundle.load(name)
     assert "ODC-By" in bundle.training["credit"]
-    card = CARDS.read_text().split(f"\n## {name}\n")[1].split("\n## ")[0]
+    section = rf"^## {name}\n(?s:.*?)^## "
+    [card] = re.findall(rf"^\| `{name}`.*|{section}", CARDS.read_text(), re.MULTILINE)
     assert f"{bundle.scores['balanced_accuracy']:.2f}" in card
     assert all(channel in card for channel in bundle.channels)
 
