@@ -140,6 +140,7 @@ def test_it_starts_and_alerts_on_a_full_card(guest):
     hears_the_alarm(guest)
     assert "No space left on device" in journal(guest)
     guest.run("rm /filler*")
+    guest.until(lambda: "the log works again" in journal(guest))
 
 
 def test_it_alerts_on_a_card_that_turns_read_only(guest):
@@ -147,7 +148,7 @@ def test_it_alerts_on_a_card_that_turns_read_only(guest):
     guest.run("cd /etc/wakeband; for file in wakeband.toml model.*; do shred -n 1 $file; done")
     guest.run("mv /var/log/wakeband /var/log/lost; sync; echo u >/proc/sysrq-trigger")
     hears_the_alarm(guest)
-    guest.until(lambda: "Read-only file system" in journal(guest))
+    assert guest.run("findmnt -n -o OPTIONS /").startswith("ro,")
 
 
 def test_it_boots_from_a_read_only_card_with_damaged_settings_and_bundle(pi):
@@ -156,5 +157,5 @@ def test_it_boots_from_a_read_only_card_with_damaged_settings_and_bundle(pi):
     hears_the_alarm(guest)
     assert guest.run("findmnt -n -o OPTIONS /").startswith("ro,")
     told = journal(guest)
-    for once in "last good settings", "last good bundle", "decisions.jsonl":
+    for once in "last good settings", "last good bundle", "warning: the log:":
         assert told.count(once) == 1

@@ -56,7 +56,7 @@ class RotatingLog(Output):
         self._compactor = Compactor() if _is_compact(settings) else None
         self.batch = 16 if self._compactor else 4
         check_writable(path)
-        with explaining(f"{path}: cannot be opened", "Choose another."):
+        with explaining(f"{path}: cannot be opened", "Check its folder and its free space."):
             _make_way(path)
             self._file = self._open()
 
