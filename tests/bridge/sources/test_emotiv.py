@@ -53,7 +53,7 @@ def test_samples_arrive_as_the_headset_measured_them(headset, rate):
     ],
 )
 def test_damage_is_a_counted_gap_and_never_a_wrong_value(fault, gap):
-    with cortex(fault, speed=16) as emulator, reading(source_for(emulator)) as reader:
+    with cortex(fault, speed=6) as emulator, reading(source_for(emulator)) as reader:
         for _ in range(4):
             reader.until(Chunk, lambda chunk: chunk.gap == gap)
     chunks = [event.samples for event in reader.seen if isinstance(event, Chunk)]

@@ -1,7 +1,6 @@
-import re
-
 """The models that ship, as they are in the package."""
 
+import re
 from pathlib import Path
 
 import numpy as np

@@ -69,7 +69,8 @@ def test_the_example_set_ups_load(name):
 
 def test_the_manuals_example_loads(tmp_path):
     (text,) = re.findall(r"```toml\n(.*?)```", (PROJECT / "docs/alerts.md").read_text(), re.S)
-    assert load(tmp_path, text).command.run[1:] == ("--cab", "7")
+    settings = load(tmp_path, text)
+    assert (settings.alert, bool(settings.sound)) == ({"escalate_after": 10}, True)
 
 
 @pytest.mark.parametrize("key", ["bundle", "bundles"])

@@ -47,9 +47,7 @@ def test_faults_that_last_for_minutes_during_an_alert_pass_unless_the_wearer_is_
     failures = soak.soak(ROBUST, 0.25, 3)[0].failures
     del failures["memory growth"]
     assert not +failures
-    monkeypatch.setattr(
-        BaselineTracker, "_accept", lambda self, rival: not self._adopt(rival.means)
-    )
+    monkeypatch.setattr(BaselineTracker, "_judge", lambda self, means: self._adopt(means) or ())
     assert soak.soak(ROBUST, 0.25, 3)[0].failures["`ok` under a lasting load"]
 
 
