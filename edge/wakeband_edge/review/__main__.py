@@ -6,11 +6,13 @@ from pathlib import Path
 
 _NEWEST_PARTS = 2
 _MOST_PERIODS = 30
+_NICENESS = 3
+"""It yields to the monitor. At 19 it would wait for minutes behind any other busy program."""
 
 
 def main(log: Path) -> None:
     if os.name == "posix":
-        os.nice(39)  # the lowest priority, from any other
+        os.setpriority(os.PRIO_PROCESS, 0, max(os.nice(0), _NICENESS))
     from wakeband_edge.review.drives import review_log
     from wakeband_edge.review.page import render
 
