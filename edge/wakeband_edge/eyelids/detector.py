@@ -1,7 +1,7 @@
 """Run the eye network on a stream, and say what it saw. What then sounds is decided elsewhere."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from wakeband_bridge.stream import Chunk, StreamInfo
@@ -12,6 +12,7 @@ from wakeband_edge.eyelids.reader import FrameReader
 from wakeband_edge.signal.quality import Fault
 
 _LIKELY, _SURE = 0.5, 0.65
+_SHUT, _BLIND = Answer.SHUT.value, Answer.BLIND.value
 _STANDARD_SIGN = -1
 """A Cyton's standard wiring puts the electrodes on the inverting inputs."""
 _BLINKS_TO_TURN, _MOST_BLINKS_TO_TURN = 2, 6
@@ -28,8 +29,6 @@ class EyelidStatus:
     """Whether they look closed now, however briefly."""
     opened: bool
     """Whether they were seen open since the last status, just after an opening or a blink."""
-    blinked: int
-    """How often they reopened since the last status."""
     score: float | None
     """From 0 with open eyes to 1 when they are `closed`. None while blind, unless they are."""
     blind: str | None
@@ -79,17 +78,13 @@ class EyelidDetector:
 
     def status(self, t: float, faults: Mapping[str, str]) -> EyelidStatus:
         """Judge the samples before `t`, given the gate's faults in the window that ends there."""
-        model, refused, bad = self.model, [], []
-        if faults:
-            found = [faults.get(name) for name in model.channels]
-            refused = [row for row, fault in enumerate(found) if fault not in _PASSING_FAULTS]
-            bad = [model.electrodes[row] for row in refused if row < len(model.electrodes)]
-        opened, blinked, latest = False, 0, None
+        model = self.model
+        refused, bad = self._refused(faults) if faults else ((), ())
+        opened, latest = False, None
         for rows in self._connected().rows(t, refused):
             answers, self._state = self._network.run(rows, self._state)
             for latest in answers.tolist():
-                opened |= latest[Answer.OPENED] > _SURE
-                blinked += self._follow(t, latest)
+                opened |= self._follow(t, latest)
         if not (faults and all(name in faults for name in model.electrodes)):
             self._readable_at = t
         no_lids, blind = len(bad) == len(model.electrodes), None
@@ -97,22 +92,24 @@ class EyelidDetector:
             blind = "; ".join(f"{name}: {faults[name]}" for name in model.electrodes)
         elif latest is None:
             blind = "waiting for signal"
-        elif latest[Answer.BLIND] > _LIKELY:
+        elif latest[_BLIND] > _LIKELY:
             blind = "too noisy to show the eyelids"
-        looks_closed = closed = False
+        looks_closed, closed, score = False, False, None
         if latest and not no_lids:
-            looks_closed = latest[Answer.SHUT] > _LIKELY
+            looks_closed = self._shut_frames > 0
             lasted = self._closed_frames > self._further_frames
-            closed = lasted and latest[self._answer] > model.threshold
-        progress = min(self._shut_frames / FRAME_RATE / model.closed_seconds, 0.99)
+            if closed := lasted and latest[self._answer] > model.threshold:
+                score = 1.0
+            elif not blind:
+                progress = self._shut_frames / FRAME_RATE / model.closed_seconds
+                score = min(progress, 0.99) * latest[_SHUT]
         if self._blinks_to_turn <= 0 and not model.sign:
             self._start_with(-self._sign)
         return EyelidStatus(
             closed,
             looks_closed,
             opened and not (closed or no_lids),
-            blinked,
-            1.0 if closed else None if blind or not latest else progress * latest[Answer.SHUT],
+            score,
             blind,
             reported,
             tuple(f"eyelids without {name}" for name in bad) if bad and not blind else (),
@@ -120,22 +117,30 @@ class EyelidDetector:
             not looks_closed and self._counter.advise_break(t),
         )
 
+    def _refused(self, faults: Mapping[str, str]) -> tuple[Sequence[int], Sequence[str]]:
+        """Return the rows that the network must do without, and the lids' electrodes among them."""
+        channels = self.model.channels
+        rows = [row for row, name in enumerate(channels) if faults.get(name) not in _PASSING_FAULTS]
+        return rows, [channels[row] for row in rows if row < len(self.model.electrodes)]
+
     def _follow(self, t: float, answers: list[float]) -> bool:
-        """Take one frame's answers, and return whether a blink ended with it."""
-        self._shut_frames = self._shut_frames + 1 if answers[Answer.SHUT] > _LIKELY else 0
+        """Take one frame's answers, and return whether they show open eyes."""
+        shut, _, _, opened, upright, duration, inverted, _ = answers
+        self._shut_frames = self._shut_frames + 1 if shut > _LIKELY else 0
         self._closed_frames = self._closed_frames + 1 if answers[self._answer] > _LIKELY else 0
-        upright, inverted = answers[Answer.BLINK], answers[Answer.INVERTED]
-        was_blinking, self._blinking = self._blinking, max(upright, inverted) > _LIKELY
-        if was_blinking or not self._blinking:
-            return False
-        if inverted > upright:
+        was_blinking, self._blinking = self._blinking, upright > _LIKELY or inverted > _LIKELY
+        if self._blinking and not was_blinking:
+            self._count_blink(t, duration, inverted=inverted > upright)
+        return opened > _SURE
+
+    def _count_blink(self, t: float, duration: float, *, inverted: bool) -> None:
+        if inverted:
             self._blinks_to_turn -= 1
-            return False
-        share = min(answers[Answer.DURATION], 0.99)
+            return
+        share = min(duration, 0.99)
         self._counter.add(t, seconds := HALF_DURATION * share / (1 - share))
         if seconds < LONG_BLINK:  # upside down, a closing would pass for the end of a longer one
             self._blinks_to_turn = min(self._blinks_to_turn + 1, _MOST_BLINKS_TO_TURN)
-        return True
 
     def _connected(self) -> FrameReader:
         if self._reader is None:

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, Samples, StreamInfo
 from wakeband_edge.eyelids.features import (
     CONTEXT,
@@ -27,11 +26,6 @@ class FrameReader:
     """Holds a connection's samples until they are asked for, so that chunking changes nothing."""
 
     def __init__(self, model: EyelidModel, info: StreamInfo, sign: float) -> None:
-        if missing := [name for name in dict.fromkeys(model.channels) if name not in info.channels]:
-            raise InputError(
-                f"{info.name}: lacks {', '.join(missing)}, where the model watches the eyes. "
-                f"It has {', '.join(info.channels)}. Use the model for this headset."
-            )
         self._gain, self._rate = model.gain, info.rate
         self._coupling = model.coupling if info.coupling is None else info.coupling
         self._resampler = design_resampler(info.rate, [*map(info.channels.index, model.channels)])

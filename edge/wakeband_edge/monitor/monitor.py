@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.sources.source import SILENT_AFTER
 from wakeband_bridge.stream import Chunk, Silence, StreamEvent
 from wakeband_edge.alerts import LONGEST, VIGILANCE_SECONDS
 from wakeband_edge.bundle.bundle import Bundle
@@ -17,8 +18,6 @@ from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.monitor.decision import BLIND_STATES, Decision, State
 from wakeband_edge.monitor.pipeline import Pause, Pipeline
 
-_NO_SIGNAL_AFTER = 1.0
-"""Seconds of a gap in a recording after which it counts as silence."""
 _BY_URGENCY: tuple[State, ...] = ("alert", "no_signal", "bad_signal", "calibrating", "ok")
 _UNRESPONSIVE = "the vigilance check got no answer: blink, or press the button"
 
@@ -166,9 +165,9 @@ class Monitor:
         decisions, last = [], self._stream_end
         (state, reason), self._interruption = self._interruption or ("bad_signal", ""), None
         reason = chunk.gap or reason
-        if state != "no_signal" and last is not None and chunk.time - last > _NO_SIGNAL_AFTER:
+        if state != "no_signal" and last is not None and chunk.time - last > SILENT_AFTER:
             state = "no_signal"
-            decisions.append(self._pause(Pause(last + _NO_SIGNAL_AFTER, state, reason)))
+            decisions.append(self._pause(Pause(last + SILENT_AFTER, state, reason)))
         if state == "no_signal":
             reason = "samples are arriving; waiting for a whole window"
         for pipeline in self.pipelines:

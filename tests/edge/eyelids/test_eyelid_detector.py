@@ -17,6 +17,7 @@ from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.eyelids.detector import EyelidDetector
 from wakeband_edge.eyelids.model import EyelidModel
 from wakeband_edge.fields import Fields
+from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.signal.quality import Fault
 
 RATE = 250
@@ -243,7 +244,7 @@ def test_without_new_samples_nothing_is_claimed():
 
 def test_blinks_are_counted_over_the_last_minute():
     found = watch(signal(blinks(*range(3, 61, 4)), 125))
-    assert found[62].blinks.per_minute == sum(each.blinked for each in found.values()) == 15
+    assert found[62].blinks.per_minute == 15
     assert 0.1 < found[62].blinks.duration < 0.3
     assert (found[62].blinks.long_blinks, found[125].blinks.per_minute) == (0, 0)
     assert found[125].blinks.blinks_so_far == 15
@@ -258,8 +259,8 @@ def test_clusters_of_long_blinks_advise_a_break_once_in_ten_minutes():
 
 
 def test_a_source_without_the_electrodes_is_refused():
-    with pytest.raises(InputError, match="lacks TP10, where"):
-        EyelidDetector(model_of("muse")).connect(StreamInfo(256, ("TP9", "Cz")))
+    with pytest.raises(InputError, match="lacks AF3, which"):
+        Monitor(Bundle.load("builtin:eyes-epoc")).handle(StreamInfo(128, ("AF4", "O1", "O2")))
 
 
 def test_a_stored_model_reads_back_and_a_changed_one_fails_its_self_test():
