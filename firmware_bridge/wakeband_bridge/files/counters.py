@@ -20,15 +20,16 @@ _LONGEST_DAMAGE = 24
 class CounterPattern:
     """How a counter runs when nothing is lost."""
 
-    step: float
-    repeat: int
+    modulus: float
+    """The count at which it starts again; 0 if it was not seen to wrap."""
+    step: float = 1
+    repeat: int = 1
     """Samples that share one count."""
-    modulus: float | None
 
     @property
     def cycle(self) -> float:
         """The number of lost samples that would leave no trace; 0 if it was not seen to wrap."""
-        return (self.modulus or 0) / self.step * self.repeat
+        return self.modulus / self.step * self.repeat
 
     def lost(self, counts: Samples) -> Samples:
         """Count the samples lost before each count but the first, or give NaN at a restart."""
@@ -74,13 +75,11 @@ def counter_pattern(counts: Samples) -> CounterPattern | None:
     ((repeat, _),) = Counter(np.diff(changes).tolist()).most_common(1)
     if step < 1 or regular < _REGULAR_SHARE * len(changes):
         return None
-    steps = np.diff(CounterPattern(step, repeat, None).mended(counts))
+    steps = np.diff(CounterPattern(0, step, repeat).mended(counts))
     wraps = Counter((step - steps[steps < 0]).tolist())
-    if not wraps:
-        return CounterPattern(step, repeat, None)
-    modulus = max(wraps, key=lambda size: (wraps[size], size))
+    modulus = max(wraps, key=lambda size: (wraps[size], size), default=0)
     if wraps[modulus] == 1:  # samples may have been lost across it, or the stream restarted
         highest = counts.max()
         word = next((size for size in (128, 256, 65_536) if 0.9 * size <= highest < size), None)
-        return CounterPattern(step, repeat, word or (modulus if modulus < 256 else None))
-    return CounterPattern(step, repeat, modulus)
+        modulus = word or (modulus if modulus < 256 else 0)
+    return CounterPattern(modulus, step, repeat)

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from wakeband_bridge.files.counters import CounterPattern
 from wakeband_bridge.headsets import GANGLION, GANGLION_FULL_SCALE, GANGLION_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block
-from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
+from wakeband_bridge.sources.losses import CounterLosses
 from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
 from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
@@ -80,7 +81,7 @@ class _GanglionDecoder:
 
     battery = None
 
-    def __init__(self, inputs: list[int], counting: PacketCounter) -> None:
+    def __init__(self, inputs: list[int], counting: CounterPattern) -> None:
         self._inputs = inputs
         self._losses = CounterLosses(counting, GANGLION.rate)
         self._counts: list[list[float]] = []
@@ -112,7 +113,7 @@ class Firmware3Decoder(_GanglionDecoder):
     """
 
     def __init__(self, inputs: list[int]) -> None:
-        super().__init__(inputs, PacketCounter(100, samples_per_packet=2))
+        super().__init__(inputs, CounterPattern(100, repeat=2))
         self._has_begun = False
 
     def receive(self, _: object, data: bytearray) -> None:
@@ -137,7 +138,7 @@ class Firmware2Decoder(_GanglionDecoder):
     _CYCLE = 201
 
     def __init__(self, inputs: list[int]) -> None:
-        super().__init__(inputs, PacketCounter(self._CYCLE))
+        super().__init__(inputs, CounterPattern(self._CYCLE))
         self._level: list[int] | None = None
         self._offset = [0.0] * len(inputs)
         self._fade = 0.0

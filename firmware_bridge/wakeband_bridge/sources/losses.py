@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,19 +17,10 @@ _LONGEST_LOSS = 2.0
 """Seconds. A longer loss shows as silence, so a larger step in a counter or a clock is no count."""
 
 
-@dataclass(frozen=True)
-class PacketCounter:
-    """How a device numbers its packets."""
-
-    modulus: int
-    step: int = 1
-    samples_per_packet: int = 1
-
-
 class CounterLosses:
     """Finds losses from the steps in a device's packet counter."""
 
-    def __init__(self, counting: PacketCounter, rate: float) -> None:
+    def __init__(self, counting: CounterPattern, rate: float) -> None:
         self.counting, self._rate = counting, rate
         self._last: float | None = None
 
@@ -38,7 +29,7 @@ class CounterLosses:
         # The usual case avoids NumPy, each of whose functions is slow after a sleep.
         if self._last is not None and (numbers := counters.tolist()):
             seen = {(new - old) % counting.modulus for old, new in pairwise([self._last, *numbers])}
-            if seen <= {counting.step, 0 if counting.samples_per_packet > 1 else counting.step}:
+            if seen <= {counting.step, 0 if counting.repeat > 1 else counting.step}:
                 self._last = numbers[-1]
                 return [Block(np.ascontiguousarray(samples))]
         readable = np.isfinite(counters)
@@ -46,15 +37,14 @@ class CounterLosses:
         if not counters.size:
             return []
         last = counters[0] - counting.step if self._last is None else self._last
-        pattern = CounterPattern(counting.step, counting.samples_per_packet, counting.modulus)
-        counters = pattern.mended(np.append(last, counters))[1:]
+        counters = counting.mended(np.append(last, counters))[1:]
         self._last = float(counters[-1])
         steps = np.diff(counters % counting.modulus, prepend=last % counting.modulus)
         packets = np.ceil(steps % counting.modulus / counting.step)
-        if counting.samples_per_packet == 1:
+        if counting.repeat == 1:
             # A repeated number is a duplicate, or on a Daisy half a sample left from the last.
             samples, packets = samples[:, packets > 0], packets[packets > 0]
-        lost = np.maximum(packets - 1, 0) * counting.samples_per_packet
+        lost = np.maximum(packets - 1, 0) * counting.repeat
         return _blocks(samples, lost, self._rate, "the sample counter jumped")
 
 
@@ -142,7 +132,7 @@ class EmotivLosses:
 
     def __init__(self, counter: int, interpolated: int, rate: float) -> None:
         self._counter, self._interpolated = counter, interpolated
-        self._losses = CounterLosses(PacketCounter(modulus=round(rate)), rate)
+        self._losses = CounterLosses(CounterPattern(modulus=round(rate)), rate)
 
     @classmethod
     def from_columns(cls, labels: Sequence[str], rate: float) -> "EmotivLosses | None":

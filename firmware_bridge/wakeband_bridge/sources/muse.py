@@ -15,10 +15,11 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.files.counters import CounterPattern
 from wakeband_bridge.headsets import ATHENA_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block, Unavailable
-from wakeband_bridge.sources.losses import CounterLosses, PacketCounter
+from wakeband_bridge.sources.losses import CounterLosses
 from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
@@ -182,7 +183,7 @@ class MuseDecoder(_StatusReader):
 
     def __init__(self, n_channels: int) -> None:
         super().__init__()
-        self._losses = CounterLosses(PacketCounter(self._MODULUS, 1, self._SAMPLES), _MUSE.rate)
+        self._losses = CounterLosses(CounterPattern(self._MODULUS, 1, self._SAMPLES), _MUSE.rate)
         self._waiting: dict[int, list[bytearray | None]] = {}
         """Each channel's payload, by packet numbers that do not wrap."""
         self._heard = [-1] * n_channels
@@ -306,5 +307,5 @@ class AthenaDecoder(_StatusReader):
         counts = np.unpackbits(table[:, 5:], bitorder="little").reshape(-1, 14) @ self._BIT_VALUES
         samples = (counts.reshape(-1, n_channels).T[self._inputs] - 8192) * self._MICROVOLTS
         if tag not in self._losses:
-            self._losses = {tag: CounterLosses(PacketCounter(256, 1, n_times), _MUSE.rate)}
+            self._losses = {tag: CounterLosses(CounterPattern(256, 1, n_times), _MUSE.rate)}
         return self._losses[tag].split(samples, table[:, 1].astype(np.float64).repeat(n_times))

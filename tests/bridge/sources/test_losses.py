@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from wakeband_bridge.files.counters import CounterPattern
 from wakeband_bridge.sources.device import Block
-from wakeband_bridge.sources.losses import CounterLosses, PacketCounter, Shortfall, TimestampLosses
+from wakeband_bridge.sources.losses import CounterLosses, Shortfall, TimestampLosses
 
 RATE = 256
 cuts = st.lists(st.integers(0, 1200), max_size=6).map(sorted)
@@ -27,10 +28,10 @@ def restored_indices(blocks):
 @given(
     counting=st.sampled_from(
         [
-            PacketCounter(256),
-            PacketCounter(256, 2),
-            PacketCounter(2**16, 1, 12),
-            PacketCounter(100, 1, 2),
+            CounterPattern(256),
+            CounterPattern(256, 2),
+            CounterPattern(2**16, 1, 12),
+            CounterPattern(100, 1, 2),
         ]
     ),
     first=st.integers(0, 2**16),
@@ -38,22 +39,22 @@ def restored_indices(blocks):
     at=cuts,
 )
 def test_a_counter_places_every_sample_however_reads_are_cut(counting, first, missing, at):
-    indices = np.arange(100 * counting.samples_per_packet)
-    indices = indices[~np.isin(indices // counting.samples_per_packet, list(missing))]
-    counters = (first + indices // counting.samples_per_packet) * counting.step % counting.modulus
+    indices = np.arange(100 * counting.repeat)
+    indices = indices[~np.isin(indices // counting.repeat, list(missing))]
+    counters = (first + indices // counting.repeat) * counting.step % counting.modulus
     blocks = split(CounterLosses(counting, RATE), indices, counters, at)
     assert restored_indices(blocks) == indices.tolist()
     assert np.hstack([block.samples[0] for block in blocks]).tolist() == indices.tolist()
 
 
 def test_a_daisy_sample_with_a_stale_half_is_lost():
-    blocks = split(CounterLosses(PacketCounter(256, 2), 125), np.arange(4), np.array([0, 2, 2, 6]))
+    blocks = split(CounterLosses(CounterPattern(256, 2), 125), np.arange(4), np.array([0, 2, 2, 6]))
     assert [(block.lost, block.samples.tolist()) for block in blocks] == [(0, [[0, 1]]), (1, [[3]])]
 
 
 def test_a_counter_that_steps_back_is_a_gap_that_takes_no_time():
     counters = np.array([500, 501, np.nan, 3, 4])
-    blocks = split(CounterLosses(PacketCounter(2**16, 1, 12), RATE), np.arange(5), counters)
+    blocks = split(CounterLosses(CounterPattern(2**16, 1, 12), RATE), np.arange(5), counters)
     assert [(block.lost, block.gap) for block in blocks[1:]] == [(0, "the sample counter jumped")]
 
 
@@ -93,5 +94,5 @@ def test_a_stream_well_under_its_rate_is_flagged(per_read, flagged):
 def test_a_damaged_count_within_a_read_loses_nothing():
     counters = np.arange(400) % 256
     counters[[150, 152]] = 7, 201
-    blocks = split(CounterLosses(PacketCounter(256), RATE), np.arange(400), counters, [150])
+    blocks = split(CounterLosses(CounterPattern(256), RATE), np.arange(400), counters, [150])
     assert restored_indices(blocks) == list(range(400))

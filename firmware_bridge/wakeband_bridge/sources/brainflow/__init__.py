@@ -157,7 +157,7 @@ class _BrainFlowConnection:
             self._offset = _ATHENA_MIDDLE
         samples -= self._offset
         if (counters[2:] == counters[:-2]).any():
-            losses.counting = dataclasses.replace(losses.counting, samples_per_packet=4)
+            losses.counting = dataclasses.replace(losses.counting, repeat=4)
 
     def close(self) -> None:
         driver = self._driver

@@ -15,9 +15,9 @@ from typing import Any
 
 from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.errors import InputError, require
+from wakeband_bridge.files.counters import CounterPattern
 from wakeband_bridge.headsets import ATHENA_RAIL, GANGLION, GANGLION_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.cyton import protocol
-from wakeband_bridge.sources.losses import PacketCounter
 from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
@@ -28,13 +28,13 @@ ATHENA = "muse_s_athena"
 MUSES = ("muse_2016", "muse_2", "muse_s", "muse_2016_bled", "muse_2_bled", "muse_s_bled")
 GANGLIONS = ("ganglion", "ganglion_native")
 _COUNTING = {
-    **dict.fromkeys(MUSES, PacketCounter(2**16, samples_per_packet=12)),
+    **dict.fromkeys(MUSES, CounterPattern(2**16, repeat=12)),
     # The low byte counts the blocks of EEG, which hold 2 samples, or 4 with some presets.
-    ATHENA: PacketCounter(256, samples_per_packet=2),
+    ATHENA: CounterPattern(256, repeat=2),
     # Either firmware's numbers, in whichever hundred, run through 0 to 99 modulo 100.
-    **dict.fromkeys(GANGLIONS, PacketCounter(100, samples_per_packet=2)),
-    **dict.fromkeys(("cyton", "synthetic"), PacketCounter(256)),
-    "cyton_daisy": PacketCounter(256, step=2),
+    **dict.fromkeys(GANGLIONS, CounterPattern(100, repeat=2)),
+    **dict.fromkeys(("cyton", "synthetic"), CounterPattern(256)),
+    "cyton_daisy": CounterPattern(256, step=2),
 }
 _RAILS = {
     **dict.fromkeys(MUSES, MUSE_RAIL),
@@ -90,7 +90,7 @@ class BrainFlowBoard:
     id: int
 
     @property
-    def counting(self) -> PacketCounter | None:
+    def counting(self) -> CounterPattern | None:
         return _COUNTING.get(self.name)
 
     @property
