@@ -22,6 +22,7 @@ from urllib.parse import quote
 
 from wakeband_bridge.errors import InputError, require
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
+from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import LOW_BATTERY, Wanted
 from wakeband_bridge.stream import StreamInfo
 
@@ -105,7 +106,7 @@ class BluetoothDevice(Device):
     stop_command: tuple[str, bytes]
     """A characteristic's UUID, and what to write to it."""
 
-    def __init__(self, target: str, bus: Path | None) -> None:
+    def __init__(self, target: str, options: SourceOptions) -> None:
         if re.fullmatch(r"/dev/.*|COM\d+", target, re.IGNORECASE):
             raise InputError(
                 f"{target} is a serial port. For a BLED112 dongle, write "
@@ -113,7 +114,7 @@ class BluetoothDevice(Device):
                 f"write {self.brand.lower()}."
             )
         require("bleak", extra="bluetooth", purpose=f"A {self.brand}")
-        self._target, self._bus = target.strip(), bus
+        self._target, self._bus = target.strip(), options.bluetooth_bus
         self.name = f"the {self.brand} {self._target}".strip()
         self._address: str | None = None
         """The address of the first headset to stream. Any other would be someone else's."""
@@ -245,37 +246,33 @@ def _plain(name: str) -> str:
     return name.casefold().replace("-", ":")
 
 
+@dataclass
 class _GattConnection:
     """A streaming headset, and the event loop that its client belongs to."""
 
-    def __init__(
-        self,
-        device: BluetoothDevice,
-        loop: "_EventLoop",
-        client: "BleakClient",
-        info: StreamInfo,
-        decoder: NotificationDecoder,
-    ) -> None:
-        self.info = info
-        self._device, self._loop, self._client, self._decoder = device, loop, client, decoder
+    device: BluetoothDevice
+    loop: "_EventLoop"
+    client: "BleakClient"
+    info: StreamInfo
+    decoder: NotificationDecoder
 
     def read(self) -> list[Block]:
-        self._loop.poll()
-        blocks = self._decoder.take()
-        self._device.battery = self._decoder.battery
-        if not blocks and not self._client.is_connected:
+        self.loop.poll()
+        blocks = self.decoder.take()
+        self.device.battery = self.decoder.battery
+        if not blocks and not self.client.is_connected:
             raise Unavailable(f"The Bluetooth link to {self.info.name} broke.")
         return blocks
 
     def close(self) -> None:
-        self._device.last_battery, self._device.battery = self._device.battery, None
-        with closing(self._loop):
-            self._loop.run(self._stop(), _RELEASE_SECONDS)
+        self.device.last_battery, self.device.battery = self.device.battery, None
+        with closing(self.loop):
+            self.loop.run(self._stop(), _RELEASE_SECONDS)
 
     async def _stop(self) -> None:
         with suppress(Exception):  # it may be gone
-            await self._client.write_gatt_char(*self._device.stop_command, response=False)
-        await _disconnect(self._client)
+            await self.client.write_gatt_char(*self.device.stop_command, response=False)
+        await _disconnect(self.client)
 
 
 async def _disconnect(client: "BleakClient") -> None:

@@ -2,23 +2,16 @@
 
 import logging
 import os
-from collections.abc import Iterable
+import threading
 from pathlib import Path
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import Recording, open_recording
 from wakeband_bridge.sources.options import SourceOptions
-from wakeband_bridge.sources.source import Replay, Wanted
-from wakeband_bridge.stream import Chunk, StreamInfo
+from wakeband_bridge.sources.source import Events, Source, Wanted, replay
+from wakeband_bridge.stream import StreamInfo
 
 _log = logging.getLogger(__name__)
-
-
-def create(address: str, options: SourceOptions) -> "RecordingSource":
-    if not address:
-        raise InputError("file: names no recording. Write file:PATH.")
-    path = Path(os.path.expanduser(address))  # noqa: PTH111 (Path's raises on ~nobody)
-    return RecordingSource(open_with_warnings(path, options), realtime=options.realtime)
 
 
 def open_with_warnings(path: Path, options: SourceOptions) -> Recording:
@@ -30,13 +23,16 @@ def open_with_warnings(path: Path, options: SourceOptions) -> Recording:
     return recording
 
 
-class RecordingSource(Replay):
-    def __init__(self, recording: Recording, *, realtime: bool = False) -> None:
-        self.name, self.live = recording.info.name, realtime
-        self._recording = recording
+class RecordingSource(Source):
+    def __init__(self, address: str, options: SourceOptions) -> None:
+        if not address:
+            raise InputError("file: names no recording. Write file:PATH.")
+        path = Path(os.path.expanduser(address))  # noqa: PTH111 (Path's raises on ~nobody)
+        self._recording = open_with_warnings(path, options)
+        self.name, self.live = self._recording.info.name, options.realtime
 
     def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
         return [self._recording.info]
 
-    def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]:
-        return self._recording.info, self._recording.chunks()
+    def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events:
+        return replay(self._recording.info, self._recording.chunks(), pace, stop, live=self.live)

@@ -7,7 +7,6 @@ differences.
 
 import asyncio
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +16,7 @@ from wakeband_bridge.headsets import GANGLION, GANGLION_FULL_SCALE, GANGLION_RAI
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.losses import CounterLosses
-from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
+from wakeband_bridge.sources.montage import check_inputs, choose_inputs, parse_montage
 from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
@@ -34,15 +33,8 @@ _COMMAND_SECONDS = 0.1
 """The firmware holds one command at a time."""
 
 
-def create(address: str, options: SourceOptions) -> "Ganglion":
-    given = options.channels
-    montage = GANGLION.electrodes if given is None else parse_montage(given)
-    check_inputs(montage, len(GANGLION.electrodes), "A Ganglion")
-    return Ganglion(address, options.bluetooth_bus, montage)
-
-
 class Ganglion(BluetoothDevice):
-    """A Ganglion with either firmware, whose inputs carry the electrodes of `montage`."""
+    """A Ganglion with either firmware, whose inputs carry the electrodes of --channels."""
 
     brand = "Ganglion"
     name_prefixes = ("Ganglion", "Simblee")
@@ -50,9 +42,11 @@ class Ganglion(BluetoothDevice):
     brainflow_board = "ganglion"
     stop_command = (_COMMANDS, b"s")
 
-    def __init__(self, target: str, bus: Path | None, montage: Montage) -> None:
-        super().__init__(target, bus)
-        self._montage = montage
+    def __init__(self, target: str, options: SourceOptions) -> None:
+        given = options.channels
+        self._montage = GANGLION.electrodes if given is None else parse_montage(given)
+        check_inputs(self._montage, len(GANGLION.electrodes), "A Ganglion")
+        super().__init__(target, options)
 
     def layout(self, wanted: Wanted) -> StreamInfo:
         channels = tuple(choose_inputs(self._montage, wanted, self.name).values())

@@ -20,7 +20,7 @@ from wakeband_bridge.files.units import choose_scale, microvolts_per
 from wakeband_bridge.headsets import ATHENA_RAIL, MUSE_RAIL, vendors_coupling
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
 from wakeband_bridge.sources.losses import EmotivLosses, Shortfall, TimestampLosses
-from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
+from wakeband_bridge.sources.montage import choose_inputs, parse_montage
 from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import Samples, StreamInfo
@@ -38,13 +38,6 @@ _MILLISECONDS_FROM = 1e11
 _log = logging.getLogger(__name__)
 
 
-def create(address: str, options: SourceOptions) -> Device:
-    if options.unit and microvolts_per(options.unit) is None:
-        raise InputError(f"--unit: {options.unit!r} is no unit. Give uV, mV, V or nV.")
-    montage = parse_montage(options.channels) if options.channels else None
-    return Lsl(load_pylsl(), address.strip() or None, montage, options.unit)
-
-
 def load_pylsl() -> ModuleType:
     """Import pylsl, with mne-lsl's liblsl if its own does not load, as on ARM."""
     while True:
@@ -60,34 +53,6 @@ def load_pylsl() -> ModuleType:
                     "Run `pip install --no-deps mne-lsl`, which brings one."
                 ) from None
             os.environ["PYLSL_LIB"] = str(library)
-
-
-class OutletDescription:
-    """Reads the electrodes, rate and units from an outlet's metadata."""
-
-    def __init__(self, info: Any, name: str, montage: Montage | None, unit: str | None) -> None:
-        channels = tuple(electrode or LEAVE_OUT for electrode in montage or ())
-        self._options = ReadOptions(name, channels=channels or None, unit=unit)
-        self.rate = float(info.nominal_srate())
-        self.labels, units = _channels(info)
-        try:
-            selection = select_channels(self.labels, self._options)
-        except InputError as error:
-            raise InputError(_for_a_stream(str(error))) from None
-        self.rows, self.electrodes = list(selection.indices), selection.names
-        self._units = [units[row] for row in self.rows]
-        self.warnings = list(selection.warnings)
-        self.states_unit = bool(unit) or any(map(microvolts_per, self._units))
-
-    def scales(self, probe: Samples) -> Samples:
-        """Return each electrode's factor to microvolts. Without a stated unit, `probe` decides."""
-        scales, warnings = choose_scale(probe[self.rows], self.rate, self._units, self._options)
-        self.warnings += warnings
-        return scales
-
-    def log_warnings(self) -> None:
-        for warning in self.warnings:
-            _log.warning("%s: %s", self._options.name, _for_a_stream(warning))
 
 
 def _channels(info: Any) -> tuple[list[str], list[str]]:
@@ -109,38 +74,46 @@ def _for_a_stream(message: str) -> str:
 
 
 class Lsl(Device):
-    def __init__(
-        self, pylsl: ModuleType, stream: str | None, montage: Montage | None, unit: str | None
-    ) -> None:
-        self.name = f"lsl:{stream}" if stream else "lsl"
-        self._pylsl, self._stream, self._montage, self._unit = pylsl, stream, montage, unit
+    def __init__(self, address: str, options: SourceOptions) -> None:
+        if options.unit and microvolts_per(options.unit) is None:
+            raise InputError(f"--unit: {options.unit!r} is no unit. Give uV, mV, V or nV.")
+        montage = parse_montage(options.channels) if options.channels else ()
+        self._channels = tuple(electrode or LEAVE_OUT for electrode in montage) or None
+        self._pylsl, self._stream, self._unit = load_pylsl(), address.strip() or None, options.unit
+        self.name = f"lsl:{self._stream}" if self._stream else "lsl"
         self._identity: tuple[str, str] | None = None
         """Identifies the first outlet, as a reconnect must not land on someone else's headset."""
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> Connection:
         outlet = self._find()
-        name = f"lsl:{outlet.name()}"
-        if outlet.nominal_srate() <= 0 or outlet.channel_format() == self._pylsl.cf_string:
+        name, rate = f"lsl:{outlet.name()}", float(outlet.nominal_srate())
+        if rate <= 0 or outlet.channel_format() == self._pylsl.cf_string:
             raise InputError(f"{name}: holds no numbers at a steady rate. Name an EEG stream.")
         inlet = _Inlet(self._pylsl, outlet, name)
-        description = OutletDescription(inlet.describe(), name, self._montage, self._unit)
-        choose_inputs(description.electrodes, wanted, name)
-        probe = np.zeros((len(description.labels), 1))
-        if not description.states_unit:
+        options = ReadOptions(name, channels=self._channels, unit=self._unit)
+        try:
+            selection = select_channels(inlet.labels, options)
+        except InputError as error:
+            raise InputError(_for_a_stream(str(error))) from None
+        choose_inputs(selection.names, wanted, name)
+        rows = list(selection.indices)
+        units, probe = [inlet.units[row] for row in rows], np.zeros((len(rows), 1))
+        if not (self._unit or any(map(microvolts_per, units))):  # then the samples must tell
             cancel.wait(_PROBE_SECONDS)
-            probe = inlet.pull()[0]
+            probe = inlet.pull()[0][rows]
             if probe.shape[1] < 2:
                 raise Unavailable(f"no samples from {name}")
-        scales = description.scales(probe)
+        scales, warnings = choose_scale(probe, rate, units, options)
         if self._identity is None:
-            description.log_warnings()
+            for warning in (*selection.warnings, *warnings):
+                _log.warning("%s: %s", name, _for_a_stream(warning))
         self._identity = _identity(outlet)
         # muse-lsl gives an Athena, whose range is another, no auxiliary channel.
-        rail = MUSE_RAIL if "Right AUX" in description.labels else ATHENA_RAIL
-        rails = ((-rail, rail),) * len(scales) if outlet.name() == "Muse" else None
-        coupling = vendors_coupling(outlet.name(), map(electrode_name, description.labels))
-        info = StreamInfo(description.rate, description.electrodes, rails, name, coupling)
-        return _LslConnection(inlet, info, description, scales)
+        rail = MUSE_RAIL if "Right AUX" in inlet.labels else ATHENA_RAIL
+        rails = ((-rail, rail),) * len(rows) if outlet.name() == "Muse" else None
+        coupling = vendors_coupling(outlet.name(), map(electrode_name, inlet.labels))
+        info = StreamInfo(rate, selection.names, rails, name, coupling)
+        return _LslConnection(inlet, info, rows, scales)
 
     def _find(self) -> Any:
         outlets = self._pylsl.resolve_streams(_SEARCH_SECONDS)
@@ -183,11 +156,10 @@ class _Inlet:
         shape = (_PULL_SAMPLES, outlet.channel_count())
         self._buffer = np.empty(shape, np.dtype(self._inlet.value_type))
         self._gone = f"{name}: its outlet has gone. Start it again."
-
-    def describe(self) -> Any:
+        self.close = self._inlet.close_stream
         try:
             self._inlet.open_stream(_ANSWER_SECONDS)
-            return self._inlet.info(_ANSWER_SECONDS)
+            self.labels, self.units = _channels(self._inlet.info(_ANSWER_SECONDS))
         except RuntimeError:
             raise Unavailable(self._gone) from None
 
@@ -205,17 +177,12 @@ class _Inlet:
         seconds = np.array(stamps, np.float64)
         return np.vstack(tables).T, np.where(seconds > _MILLISECONDS_FROM, seconds / 1e3, seconds)
 
-    def close(self) -> None:
-        self._inlet.close_stream()
-
 
 class _LslConnection:
-    def __init__(
-        self, inlet: _Inlet, info: StreamInfo, description: OutletDescription, scales: Samples
-    ) -> None:
+    def __init__(self, inlet: _Inlet, info: StreamInfo, rows: list[int], scales: Samples) -> None:
         self.info, self.close = info, inlet.close
-        self._inlet, self._rows, self._scales = inlet, description.rows, scales[:, np.newaxis]
-        self._emotiv = EmotivLosses.from_columns(description.labels, info.rate)
+        self._inlet, self._rows, self._scales = inlet, rows, scales[:, np.newaxis]
+        self._emotiv = EmotivLosses.from_columns(inlet.labels, info.rate)
         self._timestamps, self._shortfall = TimestampLosses(info.rate), Shortfall(info.rate)
 
     def read(self) -> list[Block]:

@@ -20,7 +20,6 @@ from wakeband_bridge.headsets import ATHENA_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block, Unavailable
 from wakeband_bridge.sources.losses import CounterLosses
-from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
 
@@ -45,10 +44,6 @@ _ATHENA_START = (
 _REPLY_SECONDS = 2.0
 _KEEP_ALIVE_SECONDS = 10.0
 """Users of the models before the Athena report that an idle link drops after ten minutes."""
-
-
-def create(address: str, options: SourceOptions) -> "Muse":
-    return Muse(address, options.bluetooth_bus)
 
 
 def _framed(command: str) -> bytes:

@@ -8,18 +8,18 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.options import SourceOptions, flag_of
 from wakeband_bridge.sources.source import Source
 
-# Each kind is a module of this package, imported on demand, with `create(address, options)`.
-_FORMS = {
-    "file": "file:PATH",
-    "sim": "sim[:SECONDS]",
-    "muse": "muse[:ADDRESS or NAME]",
-    "ganglion": "ganglion[:ADDRESS or NAME]",
-    "cyton": "cyton:PORT",
-    "brainflow": "brainflow:BOARD[:PORT]",
-    "emotiv": "emotiv[:HEADSET]",
-    "lsl": "lsl[:NAME]",
+# Each kind is a module of this package, imported on demand. Its class takes an address and options.
+_KINDS = {
+    "file": ("RecordingSource", "file:PATH"),
+    "sim": ("SimulatedHeadset", "sim[:SECONDS]"),
+    "muse": ("Muse", "muse[:ADDRESS or NAME]"),
+    "ganglion": ("Ganglion", "ganglion[:ADDRESS or NAME]"),
+    "cyton": ("Cyton", "cyton:PORT"),
+    "brainflow": ("BrainFlow", "brainflow:BOARD[:PORT]"),
+    "emotiv": ("Emotiv", "emotiv[:HEADSET]"),
+    "lsl": ("Lsl", "lsl[:NAME]"),
 }
-SOURCE_FORMS = ", ".join(_FORMS.values())
+SOURCE_FORMS = ", ".join(form for _, form in _KINDS.values())
 _log = logging.getLogger(__name__)
 
 
@@ -28,10 +28,10 @@ def open_source(spec: str, options: SourceOptions | None = None) -> Source:
     options = options or SourceOptions()
     kind, _, address = spec.partition(":")
     kind = kind.strip().lower()
-    if kind not in _FORMS or "\0" in address:
+    if kind not in _KINDS or "\0" in address:
         raise InputError(f"{spec!r} is no source. {_advice(spec)}")
     module = importlib.import_module(f"{__package__}.{kind}")
-    source: Source = module.create(address, options)
+    source: Source = getattr(module, _KINDS[kind][0])(address, options)
     port = Path(address.strip()) if kind == "cyton" else None
     source.found_by = port or options.bluetooth_bus or options.emotiv_ca
     for option in options.given():

@@ -1,9 +1,10 @@
 """`sim`: a simulated wearer, live and endless. `sim:SECONDS` is a recording of one."""
 
+import contextlib
 import math
 import re
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS, Headset, headset_with
@@ -12,7 +13,7 @@ from wakeband_bridge.simulation.nodding import ACTIONS
 from wakeband_bridge.sources.device import Block, Device, now
 from wakeband_bridge.sources.montage import choose_inputs, parse_montage
 from wakeband_bridge.sources.options import SourceOptions
-from wakeband_bridge.sources.source import Replay, Source, Wanted
+from wakeband_bridge.sources.source import Events, Wanted, replay
 from wakeband_bridge.stream import Chunk, StreamInfo
 
 _NAME = "the simulated wearer"
@@ -27,25 +28,19 @@ _EVERY_ELECTRODE = tuple(
 _EYES_LABEL = re.compile(r"(eyes?[ _-]?)?(open|closed)", re.IGNORECASE)
 
 
-def create(address: str, options: SourceOptions) -> Source:
-    headset = SimulatedHeadset(options)
-    if not address:
-        return headset
-    try:
-        seconds = float(address)
-    except ValueError:
-        seconds = math.nan
-    if not 0 < seconds < math.inf:
-        raise InputError(f"sim:{address} gives no length. Write sim, or seconds as in sim:120.")
-    return SimulatedRecording(headset, seconds, realtime=options.realtime)
+def _length(address: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 < float(address) < math.inf:
+            return float(address)
+    raise InputError(f"sim:{address} gives no length. Write sim, or seconds as in sim:120.")
 
 
 class SimulatedHeadset(Device):
-    """Streams a simulated wearer in real time."""
+    """Streams a simulated wearer in real time, or plays a fixed number of seconds of one."""
 
     name = _NAME
 
-    def __init__(self, options: SourceOptions) -> None:
+    def __init__(self, address: str, options: SourceOptions) -> None:
         self.level: float | None = None
         """From 0 (calm, eyes open) to 1, once a prompt has set it. None follows the script."""
         self._nodding: NoddingWearer | None = None
@@ -55,6 +50,16 @@ class SimulatedHeadset(Device):
         self._montage = None if options.channels is None else parse_montage(options.channels)
         if self._seed < 0:
             raise InputError(f"--wearer is {self._seed}. Give 0 or more.")
+        self._seconds = _length(address) if address else None
+        self.live = options.realtime or not address
+
+    def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events:
+        if self._seconds is None:
+            yield from super().events(wanted, pace, stop)
+        else:
+            wearer = self._wearer(wanted)
+            chunks = self._chunks(wearer, self._seconds)
+            yield from replay(_info(wearer), chunks, pace, stop, live=self.live)
 
     def act_out(self, labels: Sequence[str], training: Mapping[str, object]) -> None:
         self._labels = labels
@@ -77,7 +82,7 @@ class SimulatedHeadset(Device):
     def _nods(self) -> bool:
         return any(map(_EYES_LABEL.fullmatch, self._labels))
 
-    def wearer(self, wanted: Wanted) -> SimulatedPerson:
+    def _wearer(self, wanted: Wanted) -> SimulatedPerson:
         montage = self._montage or wanted or _EVERY_ELECTRODE
         electrodes = tuple(choose_inputs(montage, wanted, _NAME).values())
         if not self._nods:
@@ -94,7 +99,12 @@ class SimulatedHeadset(Device):
         return self._nodding
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> "_SimulatedConnection":
-        return _SimulatedConnection(self, self.wearer(wanted))
+        return _SimulatedConnection(self, self._wearer(wanted))
+
+    def _chunks(self, wearer: SimulatedPerson, seconds: float) -> Iterator[Chunk]:
+        for step in range(math.ceil(seconds / _STEP_SECONDS)):
+            start = step * _STEP_SECONDS
+            yield Chunk(wearer.samples(min(_STEP_SECONDS, seconds - start), self.level), start)
 
 
 def _info(wearer: SimulatedPerson) -> StreamInfo:
@@ -114,29 +124,3 @@ class _SimulatedConnection:
 
     def close(self) -> None:
         """Do nothing, as there is nothing to release."""
-
-
-class SimulatedRecording(Replay):
-    """Plays a fixed number of seconds of a simulated wearer."""
-
-    name = _NAME
-
-    def __init__(self, headset: SimulatedHeadset, seconds: float, *, realtime: bool) -> None:
-        self.live = realtime
-        self._headset, self._seconds = headset, seconds
-
-    def act_out(self, labels: Sequence[str], training: Mapping[str, object]) -> None:
-        self._headset.act_out(labels, training)
-
-    def prompt(self, label: str) -> None:
-        self._headset.prompt(label)
-
-    def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]:
-        wearer = self._headset.wearer(wanted)
-        return _info(wearer), self._chunks(wearer)
-
-    def _chunks(self, wearer: SimulatedPerson) -> Iterator[Chunk]:
-        for step in range(math.ceil(self._seconds / _STEP_SECONDS)):
-            start = step * _STEP_SECONDS
-            seconds = min(_STEP_SECONDS, self._seconds - start)
-            yield Chunk(wearer.samples(seconds, self._headset.level), start)

@@ -1,4 +1,4 @@
-"""The interface of every source, and the base of those that replay something finite."""
+"""The interface of every source, and the replay of those that are finite."""
 
 import threading
 import time
@@ -78,21 +78,17 @@ def stream_events(
     return source.events(electrodes, min(pace, LONGEST_PACE), stop or threading.Event())
 
 
-class Replay(Source):
-    """A finite source, which plays as fast as it is read or, if `live`, at its own speed."""
-
-    @abstractmethod
-    def content(self, wanted: Wanted) -> tuple[StreamInfo, Iterable[Chunk]]: ...
-
-    def events(self, wanted: Wanted, pace: float, stop: threading.Event) -> Events:
-        info, chunks = self.content(wanted)
-        yield info
-        started = time.monotonic()
-        timed = _schedule(chunks, info.rate, pace) if self.live else ((0.0, c) for c in chunks)
-        for due, event in timed:
-            if stop.wait(max(0.0, started + due - time.monotonic())):
-                return
-            yield event
+def replay(
+    info: StreamInfo, chunks: Iterable[Chunk], pace: float, stop: threading.Event, *, live: bool
+) -> Events:
+    """Play a finite stream as fast as it is read or, if `live`, at its own speed."""
+    yield info
+    started = time.monotonic()
+    timed = _schedule(chunks, info.rate, pace) if live else ((0.0, chunk) for chunk in chunks)
+    for due, event in timed:
+        if stop.wait(max(0.0, started + due - time.monotonic())):
+            return
+        yield event
 
 
 def _schedule(

@@ -8,6 +8,7 @@ from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources import SourceOptions, open_source
 from wakeband_bridge.sources.brainflow.boards import (
     BoardInputs,
+    board_ids,
     find_board,
     input_parameters,
     load_brainflow,
@@ -34,7 +35,7 @@ MAC = "00:55:DA:B0:00:01"
 )
 def test_a_name_and_a_port_choose_the_board_and_its_route(name, port, board_id, parameters):
     board, _, found = input_parameters(find_board(name), port, ["Timeout = 9"])
-    assert (board.id, found) == (board_id, parameters | {"timeout": 9})
+    assert (board_ids()[board], found) == (board_id, parameters | {"timeout": 9})
 
 
 def test_every_board_with_eeg_has_distinct_electrodes():
@@ -42,9 +43,9 @@ def test_every_board_with_eeg_has_distinct_electrodes():
     members = [member for member in board_shim.BoardIds if member.value >= -1]
     for member in members:
         board = find_board(member.name)
-        assert board.id == member.value
-        if board.describe().get("eeg_channels"):
-            layout = BoardInputs(board, None, None).layout(None, board.name)
+        assert board_ids()[board] == member.value
+        if board_shim.BoardShim.get_board_descr(member.value).get("eeg_channels"):
+            layout = BoardInputs(board, None, None).layout(None, board)
             assert len(set(layout.info.channels)) == len(layout.rows) > 0
 
 

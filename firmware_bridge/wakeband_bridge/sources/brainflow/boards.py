@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.errors import InputError, require
@@ -27,7 +26,7 @@ _SHORT_NAMES = {"daisy": "cyton_daisy", "athena": "muse_s_athena", "playback": "
 ATHENA = "muse_s_athena"
 MUSES = ("muse_2016", "muse_2", "muse_s", "muse_2016_bled", "muse_2_bled", "muse_s_bled")
 GANGLIONS = ("ganglion", "ganglion_native")
-_COUNTING = {
+COUNTERS = {
     **dict.fromkeys(MUSES, CounterPattern(2**16, repeat=12)),
     # The low byte counts the blocks of EEG, which hold 2 samples, or 4 with some presets.
     ATHENA: CounterPattern(256, repeat=2),
@@ -41,6 +40,7 @@ _RAILS = {
     ATHENA: ATHENA_RAIL,
     **dict.fromkeys((*GANGLIONS, "ganglion_wifi"), GANGLION_RAIL),
 }
+"""The microvolts, either side of 0, at which a board clips. A Cyton's depend on its gain."""
 _COUPLINGS = {each.name: each.coupling for each in (HEADSETS["muse"], HEADSETS["cyton"], GANGLION)}
 """By the first word of a board's name."""
 
@@ -84,36 +84,19 @@ def load_brainflow() -> ModuleType:
     return module
 
 
-@dataclass(frozen=True)
-class BrainFlowBoard:
-    name: str
-    id: int
-
-    @property
-    def counting(self) -> CounterPattern | None:
-        return _COUNTING.get(self.name)
-
-    @property
-    def rail(self) -> float | None:
-        """The microvolts, either side of 0, at which it clips. A Cyton's depend on its gain."""
-        return _RAILS.get(self.name)
-
-    def describe(self) -> dict[str, Any]:
-        return dict(load_brainflow().BoardShim.get_board_descr(self.id))
+def board_ids() -> dict[str, int]:
+    """Return each board's number, by its name in lower case and without `_board`."""
+    members = (member for member in load_brainflow().BoardIds if member.name != "NO_BOARD")
+    return {member.name.lower().replace("_board", ""): member.value for member in members}
 
 
-def find_board(text: str) -> BrainFlowBoard:
+def find_board(text: str) -> str:
     """Find a board by its number or its name, in any case and with or without `_board`."""
-    members = [member for member in load_brainflow().BoardIds if member.name != "NO_BOARD"]
-    boards = [
-        BrainFlowBoard(member.name.lower().replace("_board", ""), member.value)
-        for member in members
-    ]
     key = _letters(_SHORT_NAMES.get(text.lower(), text))
-    for board in boards:
-        if text == str(board.id) or key == _letters(board.name):
+    for board, number in board_ids().items():
+        if text == str(number) or key == _letters(board):
             return board
-    names = sorted(board.name for board in boards)
+    names = sorted(board_ids())
     alike = [name for name in names if key and _letters(name).startswith(key)]
     alike = alike or difflib.get_close_matches(text.lower(), names, n=3, cutoff=0.7)
     raise InputError(f"BrainFlow has no board {text!r}. Choose from {', '.join(alike or names)}.")
@@ -134,31 +117,31 @@ class BoardSetup:
 class BoardInputs:
     """Maps the rows that a BrainFlow board delivers to electrodes."""
 
-    def __init__(
-        self, board: BrainFlowBoard, channels: Sequence[str] | None, gain: int | None
-    ) -> None:
-        self.board, description = board, board.describe()
+    def __init__(self, board: str, channels: Sequence[str] | None, gain: int | None) -> None:
+        self.board = board
+        description = load_brainflow().BoardShim.get_board_descr(board_ids()[board])
         self._rows: list[int] = description.get("eeg_channels", [])
         if not self._rows:
-            raise InputError(f"BrainFlow's {board.name} has no EEG channels. Name another board.")
+            raise InputError(f"BrainFlow's {board} has no EEG channels. Name another board.")
         self._rate = float(description["sampling_rate"])
         self.counter_row: int = description.get("package_num_channel", 0)
         self._montage = parse_montage(channels) if channels else self._usual(description)
-        check_inputs(self._montage, len(self._rows), board.name)
-        if gain is not None and board.name not in _DAISY_COMMANDS:
-            raise InputError(f"{board.name} has no gain to set. Leave out --gain.")
+        check_inputs(self._montage, len(self._rows), board)
+        if gain is not None and board not in _DAISY_COMMANDS:
+            raise InputError(f"{board} has no gain to set. Leave out --gain.")
         self._gain = protocol.checked_gain(gain)
 
     def layout(self, wanted: Wanted, name: str) -> BoardSetup:
         """Choose the rows to read. Only a Cyton can power down the inputs that are not wanted."""
         inputs = choose_inputs(self._montage, wanted, name)
-        if self.board.name in _DAISY_COMMANDS:
+        if self.board in _DAISY_COMMANDS:
             rail: float | None = protocol.rail(self._gain)
             command = self._cyton_command(inputs)
         else:
-            inputs, rail, command = choose_inputs(self._montage, None, name), self.board.rail, ""
+            inputs = choose_inputs(self._montage, None, name)
+            rail, command = _RAILS.get(self.board), ""
         rails = ((-rail, rail),) * len(inputs) if rail else None
-        coupling = _COUPLINGS.get(self.board.name.partition("_")[0])
+        coupling = _COUPLINGS.get(self.board.partition("_")[0])
         info = StreamInfo(self._rate, tuple(inputs.values()), rails, name, coupling)
         return BoardSetup(info, [self._rows[index] for index in inputs], command)
 
@@ -170,7 +153,7 @@ class BoardInputs:
         return numbered_names(len(self._rows))
 
     def _cyton_command(self, inputs: dict[int, str]) -> str:
-        command = _DAISY_COMMANDS[self.board.name]
+        command = _DAISY_COMMANDS[self.board]
         for index in range(len(self._rows)):
             if index not in inputs:
                 command += protocol.POWER_DOWN[index : index + 1]
@@ -179,33 +162,31 @@ class BoardInputs:
         return command.decode()
 
 
-def input_parameters(
-    board: BrainFlowBoard, port: str, settings: Sequence[str]
-) -> tuple[BrainFlowBoard, BrainFlowBoard, Parameters]:
+def input_parameters(board: str, port: str, settings: Sequence[str]) -> tuple[str, str, Parameters]:
     """Return the board to open, the board whose rows it delivers, and the parameters."""
     parameters = _from_port(board, port) | dict(map(_setting, settings))
     board = _by_route(board, has_port="serial_port" in parameters)
-    if board.name in _DEFAULT_INFO:
-        parameters.setdefault("other_info", _DEFAULT_INFO[board.name])
+    if board in _DEFAULT_INFO:
+        parameters.setdefault("other_info", _DEFAULT_INFO[board])
     address = str(parameters.get("mac_address", ""))
     if sys.platform == "linux" and ":" in address and "serial_port" not in parameters:
         parameters["mac_address"] = address.upper()  # BrainFlow compares it with BlueZ's as text
-    if board.name not in _RELAYS:
+    if board not in _RELAYS:
         return board, board, parameters
-    if board.name == "playback_file":
+    if board == "playback_file":
         parameters["file"] = _playback_file(str(parameters.get("file", "")))
     if "master_board" not in parameters:
         raise InputError(
-            f"brainflow:{board.name} must know which board the samples came from. "
+            f"brainflow:{board} must know which board the samples came from. "
             "Add, for example, --brainflow master_board=muse_s."
         )
     return board, find_board(str(parameters["master_board"])), parameters
 
 
-def _from_port(board: BrainFlowBoard, port: str) -> Parameters:
+def _from_port(board: str, port: str) -> Parameters:
     if not port:
         return {}
-    if board.name == "playback_file":
+    if board == "playback_file":
         return {"file": port}
     if _SERIAL_PORT.fullmatch(port) or _needs_serial_port(board):
         return {"serial_port": port}
@@ -226,7 +207,7 @@ def _setting(text: str) -> tuple[str, str | int]:
             f"{', '.join(defaults)}."
         )
     if key == "master_board":
-        return key, find_board(value).id
+        return key, board_ids()[find_board(value)]
     if isinstance(defaults[key], str):
         return key, value
     if not re.fullmatch("[0-9]{1,5}", value):
@@ -234,22 +215,22 @@ def _setting(text: str) -> tuple[str, str | int]:
     return key, int(value)
 
 
-def _by_route(board: BrainFlowBoard, *, has_port: bool) -> BrainFlowBoard:
+def _by_route(board: str, *, has_port: bool) -> str:
     """Choose the board's variant: a BLED112 dongle with a port, else the computer's Bluetooth."""
-    if has_port and board.name in _WITH_DONGLE:
-        return find_board(_WITH_DONGLE[board.name])
-    if not has_port and board.name == "ganglion":
+    if has_port and board in _WITH_DONGLE:
+        return find_board(_WITH_DONGLE[board])
+    if not has_port and board == "ganglion":
         return find_board("ganglion_native")
     if not has_port and _needs_serial_port(board):
         raise InputError(
-            f"brainflow:{board.name} needs its dongle's port. "
-            f"Write it like brainflow:{board.name}:/dev/ttyUSB0."
+            f"brainflow:{board} needs its dongle's port. "
+            f"Write it like brainflow:{board}:/dev/ttyUSB0."
         )
     return board
 
 
-def _needs_serial_port(board: BrainFlowBoard) -> bool:
-    return board.name in ("cyton", "cyton_daisy") or board.name.endswith("_bled")
+def _needs_serial_port(board: str) -> bool:
+    return board in ("cyton", "cyton_daisy") or board.endswith("_bled")
 
 
 def _playback_file(name: str) -> str:

@@ -15,6 +15,7 @@ import threading
 import time
 from typing import IO, Any, cast
 
+from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.brainflow.boards import load_brainflow
 from wakeband_bridge.sources.device import Unavailable
 
@@ -27,15 +28,23 @@ Request = tuple[str, tuple[object, ...]]
 _BUFFER_SAMPLES = 32_768
 _LAST_SECONDS = 10.0
 
-
-class DriverError(Unavailable):
-    """An error in the child process, whose message is BrainFlow's name for it, or CRASHED."""
+_ABSENT = "Switch the headset on, bring it near, and close other apps that use it"
+_LASTING = {
+    "INVALID_ARGUMENTS_ERROR": "Give this board's parameters as PORT or with --brainflow KEY=VALUE",
+    "UNSUPPORTED_BOARD_ERROR": "This build of BrainFlow cannot drive it here",
+}
+_PASSING = {
+    _CRASHED: "Its driver is being restarted",
+    "GENERAL_ERROR": "Check that Bluetooth is on, and that BrainFlow was built with it",
+    "UNABLE_TO_OPEN_PORT_ERROR": "Check that Bluetooth or the network is on",
+}
 
 
 class Driver:
-    """Talks to the child process: `ask`, then `replied` until it has, then `result`."""
+    """Talks to the child process, which is `busy` from `ask` until its `reply` is taken."""
 
-    def __init__(self) -> None:
+    def __init__(self, source: str, port: str) -> None:
+        self._source, self._port = source, port
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _CHILD],
             stdin=subprocess.PIPE,
@@ -46,7 +55,6 @@ class Driver:
         )
         self._requests = cast(IO[bytes], self._process.stdin)
         self._replies: queue.SimpleQueue[tuple[str | None, Any]] = queue.SimpleQueue()
-        self._reply: tuple[str | None, Any] | None = None
         self.busy = False
         self.alive = True
         threading.Thread(target=self._listen, name="brainflow", daemon=True).start()
@@ -57,18 +65,20 @@ class Driver:
             pickle.dump((method, arguments), self._requests)
             self._requests.flush()
 
-    def replied(self, seconds: float) -> bool:
-        if self._reply is None:
-            with contextlib.suppress(queue.Empty):
-                self._reply = self._replies.get(timeout=seconds)
-        return self._reply is not None
-
-    def result(self) -> Any:
-        error, result = self._reply or (_CRASHED, None)
-        self._reply, self.busy = None, False
-        if error:
-            raise DriverError(error)
-        return result
+    def reply(self, seconds: float) -> Any:
+        """Return the result, or None if it takes longer. An error is raised with its cure."""
+        try:
+            error, result = self._replies.get(timeout=seconds)
+        except queue.Empty:
+            return None
+        self.busy = False
+        if error is None:
+            return result
+        advice = _LASTING.get(error) or _PASSING.get(error, _ABSENT)
+        if self._port and "PORT_" in error:
+            advice = "Close other apps that use the port, and on Linux join the dialout group"
+        message = f"{self._source}: BrainFlow failed ({error}). {advice}."
+        raise InputError(message) if error in _LASTING else Unavailable(message)
 
     def end(self, seconds: float) -> None:
         """Give it this long to release the board, and then kill it."""

@@ -10,7 +10,7 @@ from wakeband_bridge.sources.cyton import protocol
 from wakeband_bridge.sources.cyton.port import Port, diagnose_port
 from wakeband_bridge.sources.cyton.protocol import INPUTS, Decoder, checked_gain
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable
-from wakeband_bridge.sources.montage import Montage, choose_inputs, parse_montage
+from wakeband_bridge.sources.montage import check_inputs, choose_inputs, parse_montage
 from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
 from wakeband_bridge.stream import StreamInfo
@@ -18,44 +18,37 @@ from wakeband_bridge.stream import StreamInfo
 _LONGEST_UNREAD = 0.3
 
 
-def create(address: str, options: SourceOptions) -> Device:
-    if not address.strip():
-        from serial.tools.list_ports import comports
-
-        found = ", ".join(port.device for port in comports() if port.vid) or "none"
-        raise InputError(
-            f"cyton needs the dongle's port, as in cyton:/dev/ttyUSB0. USB ports found: {found}."
-        )
-    montage = None if options.channels is None else parse_montage(options.channels)
-    if montage and len(montage) > 2 * INPUTS:
-        raise InputError(
-            f"--channels names {len(montage)} inputs. A Cyton has {INPUTS}, and {2 * INPUTS} with "
-            "a Daisy."
-        )
-    return Cyton(address.strip(), montage, checked_gain(options.gain))
-
-
 class Cyton(Device):
-    def __init__(self, path: str, montage: Montage | None, gain: int) -> None:
-        self.name = f"the Cyton on {path}"
-        self._path, self._montage, self._gain = path, montage, gain
+    def __init__(self, address: str, options: SourceOptions) -> None:
+        self._path = address.strip()
+        if not self._path:
+            from serial.tools.list_ports import comports
+
+            found = ", ".join(port.device for port in comports() if port.vid) or "none"
+            raise InputError(
+                "cyton needs the dongle's port, as in cyton:/dev/ttyUSB0. "
+                f"USB ports found: {found}."
+            )
+        self.name = f"the Cyton on {self._path}"
+        self._named = () if options.channels is None else parse_montage(options.channels)
+        check_inputs(self._named, 2 * INPUTS, "A Cyton with a Daisy")
+        self._montage = self._named or HEADSETS["daisy"].electrodes
+        self._gain = checked_gain(options.gain)
 
     def possible_streams(self, wanted: Wanted) -> list[StreamInfo]:
-        montage = self._montage or HEADSETS["daisy"].electrodes
-        inputs = choose_inputs(montage, wanted, self.name)
-        rates = [protocol.PACKET_RATE] * (max(inputs) < protocol.INPUTS)
-        rates += [protocol.PACKET_RATE // 2] * (len(montage) > protocol.INPUTS)
+        inputs = choose_inputs(self._montage, wanted, self.name)
+        rates = [protocol.PACKET_RATE] * (max(inputs) < INPUTS)
+        rates += [protocol.PACKET_RATE // 2] * (len(self._montage) > INPUTS)
         return [StreamInfo(rate, tuple(inputs.values()), name=self.name) for rate in rates]
 
     def diagnose(self) -> Iterator[str]:
         yield diagnose_port(self._path)
 
     def connect(self, wanted: Wanted, cancel: threading.Event) -> "_CytonConnection":
-        montage = self._montage or HEADSETS["daisy"].electrodes
-        choose_inputs(montage, wanted, self.name)  # no board could cure this, so wait for none
+        choose_inputs(self._montage, wanted, self.name)  # no board could cure it, so wait for none
         port = Port(self._path, cancel)
         try:
-            return self._start(port, montage, wanted)
+            return self._start(port, wanted)
         except BaseException:
             port.close()
             raise
@@ -67,16 +60,16 @@ class Cyton(Device):
             connection.collect()
         time.sleep(seconds)
 
-    def _start(self, port: Port, montage: Montage, wanted: Wanted) -> "_CytonConnection":
+    def _start(self, port: Port, wanted: Wanted) -> "_CytonConnection":
         port.send(protocol.STOP)
         banner = port.ask(protocol.RESET, b"OpenBCI")
         daisy = b"On Daisy" in banner
-        if daisy and len(montage) <= protocol.INPUTS:
+        if daisy and len(self._montage) <= INPUTS:
             port.ask(protocol.IGNORE_DAISY, b"daisy removed")
             daisy = False
-        n_inputs = protocol.INPUTS * (2 if daisy else 1)
-        needed = wanted or self._montage or ()
-        if absent := [name for name in montage[n_inputs:] if name and name in needed]:
+        n_inputs = INPUTS * (2 if daisy else 1)
+        needed = wanted or self._named
+        if absent := [name for name in self._montage[n_inputs:] if name and name in needed]:
             raise InputError(
                 f"{self._path}: the Cyton has no Daisy, whose inputs carry {', '.join(absent)}. "
                 "Fit it, name the electrodes on the eight inputs with --channels, or train with "
@@ -87,7 +80,7 @@ class Cyton(Device):
                 f"{self._path}: this Cyton's firmware does not confirm a gain. "
                 "Update it to version 2 or later, or leave out --gain."
             )
-        inputs = choose_inputs(montage[:n_inputs], wanted, self.name)
+        inputs = choose_inputs(self._montage[:n_inputs], wanted, self.name)
         for index in inputs if self._gain != protocol.DEFAULT_GAIN else ():
             port.ask(protocol.set_gain(index, self._gain), b"Success")
         if unused := [index for index in range(n_inputs) if index not in inputs]:

@@ -5,7 +5,6 @@ import math
 import re
 import threading
 from collections.abc import Callable
-from contextlib import ExitStack
 
 import numpy as np
 
@@ -13,20 +12,9 @@ from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.headsets import HEADSETS, vendors_coupling
 from wakeband_bridge.sources.device import Block, Connection, Device, Unavailable, now
-from wakeband_bridge.sources.emotiv.client import (
-    STREAM_ENDINGS,
-    Client,
-    CortexError,
-    Message,
-    Transport,
-)
+from wakeband_bridge.sources.emotiv.client import STREAM_ENDINGS, Client, CortexError, Message
 from wakeband_bridge.sources.emotiv.handshake import Account, Subscription, check_electrodes
-from wakeband_bridge.sources.emotiv.settings import (
-    Endpoint,
-    TokenFile,
-    find_endpoint,
-    load_credentials,
-)
+from wakeband_bridge.sources.emotiv.settings import TokenFile, find_endpoint, load_credentials
 from wakeband_bridge.sources.losses import EmotivLosses
 from wakeband_bridge.sources.options import SourceOptions
 from wakeband_bridge.sources.source import Wanted
@@ -44,20 +32,16 @@ _MOST_MESSAGES = 20_000
 """The limit for one read, so that it always ends."""
 
 
-def create(address: str, options: SourceOptions) -> Device:
-    headset = address.strip() or None
-    endpoint = find_endpoint(options.emotiv_url, options.emotiv_ca)
-    credentials = load_credentials(options.emotiv_credentials)
-    account = Account(credentials, TokenFile(credentials, endpoint.url), headset)
-    return Emotiv(f"emotiv:{headset}" if headset else "emotiv", endpoint, account)
-
-
 class Emotiv(Device):
     # Cortex waits 30 s for a quiet headset and then says so. A new session costs quota.
     reconnect_after = 35.0
 
-    def __init__(self, name: str, endpoint: Endpoint, account: Account) -> None:
-        self.name, self._endpoint, self._account = name, endpoint, account
+    def __init__(self, address: str, options: SourceOptions) -> None:
+        headset = address.strip() or None
+        self.name = f"emotiv:{headset}" if headset else "emotiv"
+        self._endpoint = find_endpoint(options.emotiv_url, options.emotiv_ca)
+        credentials = load_credentials(options.emotiv_credentials)
+        self._account = Account(credentials, TokenFile(credentials, self._endpoint.url), headset)
         self._has_streamed = False
         self._stream: CortexStream | None = None
         self._wasted = 0
@@ -102,23 +86,22 @@ class Emotiv(Device):
         return seconds
 
     def _open(self, wanted: Wanted, cancel: threading.Event) -> "CortexStream":
-        with ExitStack() as stack:
-            client = Client(Transport(self._endpoint), cancel)
-            stack.callback(client.close)
+        with contextlib.ExitStack() as stack:
+            client = stack.enter_context(contextlib.closing(Client(self._endpoint, cancel)))
             subscription = self._account.subscribe(client, wanted)
             stack.callback(self._account.close_session, client, subscription.session)
-            kept = ExitStack()
-            stream = CortexStream(client, subscription, kept.close)
+            stream = CortexStream(client, subscription)
             check_electrodes(subscription.headset, stream.info.channels, wanted)
-            kept.push(stack.pop_all())
+            stream.close = stack.pop_all().close
             return stream
 
 
 class CortexStream:
-    def __init__(
-        self, client: Client, subscription: Subscription, close: Callable[[], None]
-    ) -> None:
-        self._client, self._subscription, self.close = client, subscription, close
+    close: Callable[[], None]
+    """Ends the session and the connection."""
+
+    def __init__(self, client: Client, subscription: Subscription) -> None:
+        self._client, self._subscription = client, subscription
         names = {row: electrode_name(label) for row, label in enumerate(subscription.columns)}
         electrodes = {row: name for row, name in names.items() if name}
         losses = EmotivLosses.from_columns(subscription.columns, subscription.rate)

@@ -90,14 +90,6 @@ class CortexError(Exception):
         """Whether it takes another licence or other settings, so that waiting will not help."""
 
 
-def refusal(method: str, code: int | None, message: str) -> CortexError:
-    advice = {**_LASTING, **_PASSING}.get(code or 0, "Look for a notice in EMOTIV Launcher")
-    # Whatever the code, trying a refused subscription again would spend one session after another.
-    lasting = code in _LASTING or (method == "subscribe" and code not in _PASSING)
-    reason = f"Cortex refused {method} ({code}: {message.rstrip('.')}). {advice}"
-    return CortexError(reason, code=code, lasting=lasting)
-
-
 class Transport:
     """A WebSocket without a thread, so that idling costs nothing. It raises only CortexError."""
 
@@ -190,8 +182,9 @@ class Transport:
 class Client:
     """Calls Cortex's methods. It raises only CortexError, with any secret masked."""
 
-    def __init__(self, transport: Transport, cancel: threading.Event) -> None:
-        self._transport, self._cancel = transport, cancel
+    def __init__(self, endpoint: Endpoint, cancel: threading.Event) -> None:
+        self._transport, self._cancel = Transport(endpoint), cancel
+        self.close = self._transport.close
         self._ids = itertools.count(1)
         self._secrets: set[str] = set()
         self._unasked: deque[Message] = deque(maxlen=1024)
@@ -229,10 +222,12 @@ class Client:
         for secret in sorted(self._secrets, key=len, reverse=True):
             text = text.replace(secret, "***")
         text = "".join(letter if letter.isprintable() else " " for letter in text[:200])
-        return refusal(method, code if isinstance(code, int) else None, text)
-
-    def close(self) -> None:
-        self._transport.close()
+        code = code if isinstance(code, int) else None
+        advice = {**_LASTING, **_PASSING}.get(code or 0, "Look for a notice in EMOTIV Launcher")
+        # Whatever the code, trying a refused subscription again would spend session after session.
+        lasting = code in _LASTING or (method == "subscribe" and code not in _PASSING)
+        reason = f"Cortex refused {method} ({code}: {text.rstrip('.')}). {advice}"
+        return CortexError(reason, code=code, lasting=lasting)
 
     def _next(self, seconds: float) -> Message | None:
         data = self._transport.receive(seconds)
