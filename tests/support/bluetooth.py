@@ -27,8 +27,17 @@ def performance_of(model, recordings=()):
 
 
 def headset(model, recordings=(), serial=0x1234):
+    """An emulated headset, which keeps a list of the `commands` that it receives."""
     make = emulated_ganglion if "ganglion" in model else emulated_muse
-    return make(model.rpartition("-")[2], performance_of(model, recordings), serial)
+    peripheral = make(model.rpartition("-")[2], performance_of(model, recordings), serial)
+    obey = peripheral.write
+
+    def write(uuid, data, faults):
+        peripheral.commands.append((data if "ganglion" in model else data[1:-1]).decode())
+        return obey(uuid, data, faults)
+
+    peripheral.commands, peripheral.write = [], write
+    return peripheral
 
 
 def need_bluetooth():

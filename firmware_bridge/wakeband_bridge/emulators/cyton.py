@@ -16,13 +16,7 @@ from wakeband_bridge.emulators.faults import FaultSchedule
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.sources.cyton import protocol
-from wakeband_bridge.sources.cyton.protocol import (
-    FULL_SCALE,
-    INPUTS,
-    PACKET_BYTES,
-    PACKET_RATE,
-    RESET,
-)
+from wakeband_bridge.sources.cyton.protocol import FULL_SCALE, INPUTS, PACKET_BYTES, PACKET_RATE
 from wakeband_bridge.stream import Samples
 
 ELECTRODE_OFFSETS = np.round(20_000 * np.sin(1.0 + 2.0 * np.arange(2 * INPUTS)))
@@ -280,17 +274,16 @@ class CytonEmulator(Emulator):
         elif not self.faults.active("silence"):
             for command in commands:
                 reply = self.board.obey(bytes([command]))
-                if command == RESET[0]:
+                if command == protocol.RESET[0]:
                     self._stop.wait(_RESET_SECONDS / self._speed)
                 self._unsent += reply
 
     def _stream(self) -> bytes:
         n_times = int(self._owed)
         self._owed -= n_times
-        samples = self._signal.take(n_times).copy()
-        samples[[self.faults.is_loose(name) for name in self._signal.electrodes]] = np.nan
+        samples = self.faults.loosened(self._signal.take(n_times), self._signal.electrodes)
         packets = self.board.packets(samples.repeat(self._packets_per_sample, axis=1))
-        kinds = {fault.kind for fault in self.faults.current()}
+        kinds = self.faults.kinds()
         return b"".join(self._damage(packet, kinds) for packet in packets)
 
     def _damage(self, packet: bytes, kinds: set[str]) -> bytes:

@@ -7,8 +7,11 @@ import time
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from wakeband_bridge.electrodes import electrode_name
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.stream import Samples
 
 _NUMBER = r"\d+(?:\.\d+)?"
 _FORM = re.compile(rf"([a-z-]+)(?::([^@]+))?(?:@({_NUMBER})(?:\+({_NUMBER}))?)?")
@@ -65,11 +68,16 @@ class FaultSchedule:
             _log.info("Faults: %s.", ", ".join(fault.kind for fault in faults) or "none")
         return faults
 
-    def active(self, kind: str) -> bool:
-        return any(fault.kind == kind for fault in self.current())
+    def kinds(self) -> set[str]:
+        return {fault.kind for fault in self.current()}
 
-    def is_loose(self, electrode: str | None) -> bool:
-        return any(f.kind == "loose" and f.electrode in (None, electrode) for f in self.current())
+    def active(self, kind: str) -> bool:
+        return kind in self.kinds()
+
+    def loosened(self, samples: Samples, electrodes: Iterable[str | None]) -> Samples:
+        """Return a copy of the samples in which each electrode that is loose reads NaN."""
+        loose = {fault.electrode for fault in self.current() if fault.kind == "loose"}
+        return np.where([[None in loose or name in loose] for name in electrodes], np.nan, samples)
 
     def _elapsed(self) -> float:
         return time.monotonic() - self._started_at

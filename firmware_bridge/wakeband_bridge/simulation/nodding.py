@@ -46,8 +46,7 @@ class NoddingWearer(SimulatedPerson):
 
     Each source is spread over a spherical head, and neighbouring sites share most of their signal.
     So a `reference` site, or a pair such as "Pz_Oz", cancels and inverts as it does on a person.
-    All of it passes through a high-pass at `coupling` hertz. That may be left out if all the
-    headsets with that reference agree on it.
+    All of it passes through a high-pass at `coupling` hertz.
     """
 
     def __init__(
@@ -57,15 +56,10 @@ class NoddingWearer(SimulatedPerson):
         rate: float = 256,
         channels: Sequence[str] = HEADSETS["muse"].electrodes,
         reference: str | None = None,
-        coupling: float | None = None,
+        coupling: float = 0.0,
     ) -> None:
         super().__init__(seed, rate, channels)
         random = self._random
-        if coupling is None:
-            usual = {each.coupling for each in HEADSETS.values() if each.reference == reference}
-            if len(usual) > 1:
-                raise ValueError(f"Headsets referenced to {reference} differ. Give the coupling.")
-            coupling = max(usual, default=0.0)
         self.coupling = coupling
         passed = self._hertz**2 / (self._hertz**2 + coupling**2 + 1e-9)
         self._spectra = self._amplitude_spectra(passed * _densities(random, self._hertz))

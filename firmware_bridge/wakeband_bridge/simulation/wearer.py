@@ -60,7 +60,7 @@ class SimulatedPerson(ABC):
         self._length = round(_BLOCK_SECONDS * rate)
         self._hertz = np.fft.rfftfreq(2 * self._length, 1 / rate).astype(np.float64)
         self._taper = np.sin(np.pi * (np.arange(2 * self._length) + 0.5) / (2 * self._length))
-        self._n_blocks = self._n_given = 0
+        self._n_given = 0
         self._seconds = 0.0
 
     def samples(self, seconds: float, level: float | None = None) -> Samples:
@@ -92,10 +92,6 @@ class SimulatedPerson(ABC):
     def _noise(self) -> NDArray[np.float64]:
         """Return a tapered frame of each source, shape (n_sources, n_channels, n_times)."""
 
-    def _frame(self) -> NDArray[np.float64]:
-        """Return the next frame, to which a subclass may add what is not noise."""
-        return self._noise()
-
     def _start(self) -> None:
         """Draw the first frame, once a subclass has drawn the person."""
         self._tail = self._noise()[..., self._length :]
@@ -103,11 +99,9 @@ class SimulatedPerson(ABC):
 
     def _next_block(self) -> NDArray[np.float64]:
         """Generate the next block of each source, unmixed. Frames overlap by half."""
-        length = self._length
-        frame = self._frame()
-        block = self._tail + frame[..., :length]
-        self._tail = frame[..., length:]
-        self._n_blocks += 1
+        frame = self._noise()
+        block = self._tail + frame[..., : self._length]
+        self._tail = frame[..., self._length :]
         return block
 
     def _wandered(self) -> NDArray[np.float64]:
@@ -152,6 +146,7 @@ class Wearer(SimulatedPerson):
         self._hum = random.uniform(2, 9, (len(front), 1)) * (rate > 2 * _MAINS_HERTZ)
         self._wander = random.standard_normal(4)
         self._next_blink = random.uniform(0, self._blink_interval)
+        self._n_blocks = 0
         self._start()
 
     def scripted_level(self, seconds: float) -> float:
@@ -161,7 +156,16 @@ class Wearer(SimulatedPerson):
         return np.asarray(((self._load_gain**level)[:, None, None] * sources).sum(axis=0))
 
     def _next_block(self) -> NDArray[np.float64]:
-        block = super()._next_block()
+        block, length = super()._next_block(), self._length
+        times = (self._n_blocks * length + np.arange(2.0 * length)) / self.rate
+        self._n_blocks += 1
+        while self._next_blink < times[length]:
+            height = self._random.uniform(0.7, 1.3)
+            blink = self._blinks * height * blink_shape(times - self._next_blink)
+            block[0] += blink[:, :length]
+            self._tail[0] += blink[:, length:]
+            self._next_blink += BLINK_SECONDS + self._random.gamma(2, self._blink_interval / 2)
+        block[0] += self._hum * np.sin(2 * np.pi * _MAINS_HERTZ * times[:length])
         return block[:, :-1] - block[:, -1:] if self._referenced else block
 
     def _noise(self) -> NDArray[np.float64]:
@@ -172,16 +176,6 @@ class Wearer(SimulatedPerson):
         mixed = np.sqrt(shared) * white[:, :1] + np.sqrt(1 - shared) * white[:, 1:]
         waves = np.fft.irfft(mixed * self._spectra[:, None]) * self._taper
         return np.asarray(waves * amplitudes[..., None])
-
-    def _frame(self) -> NDArray[np.float64]:
-        frame, length = self._noise(), self._length
-        times = (self._n_blocks * length + np.arange(2.0 * length)) / self.rate
-        while self._next_blink < times[length]:
-            height = self._random.uniform(0.7, 1.3)
-            frame[0] += self._blinks * height * blink_shape(times - self._next_blink)
-            self._next_blink += BLINK_SECONDS + self._random.gamma(2, self._blink_interval / 2)
-        frame[0, :, :length] += self._hum * np.sin(2 * np.pi * _MAINS_HERTZ * times[:length])
-        return frame
 
 
 def write_study(folder: Path, *, people: int, seconds: float, seed: int) -> Path:

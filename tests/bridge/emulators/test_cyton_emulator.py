@@ -104,7 +104,7 @@ def test_faults_are_read_and_keep_their_times():
     ]
     schedule = FaultSchedule([*faults, InjectedFault("drop", 0, 0)])
     assert schedule.current() == faults[:2]
-    assert [schedule.is_loose(name) for name in ("T7", "Fz")] == [True, False]
+    assert np.isnan(schedule.loosened(np.zeros((2, 1)), ("T7", "Fz"))).tolist() == [[True], [False]]
 
 
 @pytest.mark.parametrize("text", ["", "fire", "cut@", "cut@-1", "cut:Fz", "loose:O1", "loose:nose"])

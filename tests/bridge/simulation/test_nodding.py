@@ -24,7 +24,8 @@ def band_powers(samples, rate=256):
 
 
 def open_and_closed(seed, channels, reference=None):
-    wearer = NoddingWearer(seed, channels=channels, reference=reference)
+    coupling = 1.5 if reference else 0  # a Muse's, or a laboratory's
+    wearer = NoddingWearer(seed, channels=channels, reference=reference, coupling=coupling)
     return wearer.samples(30, 0), wearer.samples(33, 1)[:, 3 * 256 :]
 
 
@@ -161,8 +162,9 @@ def test_driving_glances_all_return():
 )
 def test_a_closing_has_the_size_and_sign_of_real_ones(headset, site, least, most):
     peaks = []
+    wiring = {"reference": HEADSETS[headset].reference, "coupling": HEADSETS[headset].coupling}
     for seed in range(9):
-        wearer = NoddingWearer(seed, channels=[site], reference=HEADSETS[headset].reference)
+        wearer = NoddingWearer(seed, channels=[site], **wiring)
         wearer.act("closed", 0.1)
         trace = wearer.samples(0.6)[0]
         trace = np.convolve(trace - trace[:25].mean(), np.ones(25) / 25)

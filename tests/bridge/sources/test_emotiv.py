@@ -156,7 +156,7 @@ def test_a_start_without_the_internet_renews_the_saved_token(tmp_path, monkeypat
             connect(source_for(emulator)).close()
     assert emulator.service.sessions_opened == 3
     [saved] = (tmp_path / "cortex").iterdir()
-    assert emulator.service.tokens[saved.read_text()].day == 20
+    assert emulator.service.token_days[saved.read_text()] == 20
     assert (saved.stat().st_mode & 0o777, saved.parent.stat().st_mode & 0o777) == (0o600, 0o700)
 
 
@@ -186,8 +186,7 @@ def test_a_monitor_that_runs_past_the_limit_authorizes_again():
         source, emulator.service.quota = source_for(emulator), 100
         connect(source).close()
         emulator.service.day = 40
-        for token in emulator.service.tokens.values():
-            token.day = 40
+        emulator.service.token_days = dict.fromkeys(emulator.service.tokens, 40)
         connect(source).close()
     assert (emulator.service.sessions_opened, emulator.service.quota) == (2, 98)
 
@@ -228,7 +227,7 @@ def test_a_scan_is_left_to_finish():
         for _ in range(2):
             with pytest.raises(Unavailable, match="sees no headset"):
                 connect(source)
-    assert emulator.service.scans_interrupted == 0
+    assert emulator.service.scans == 1
 
 
 REFUSALS = [("refuse", "Raw EEG.*licence that includes it"), ("quota", "-32019.*no sessions left")]

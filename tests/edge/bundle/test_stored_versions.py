@@ -111,7 +111,7 @@ def test_version_3_alerts_after_its_own_wait_and_is_saved_as_it_was(tmp_path):
         pack(members | {"bundle.json": json.dumps(stored).encode()})
     )
     bundle = wakeband.Bundle.load(tmp_path / "old.wakeband")
-    wearer = NoddingWearer(0, channels=bundle.channels, reference="Fpz")
+    wearer = NoddingWearer(0, channels=bundle.channels, reference="Fpz", coupling=1.5)
     wearer.act("closed", 20)
     decisions = wakeband.run(bundle, wearer.samples(26, 0), rate=256, channels=bundle.channels)
     alert = next(each for each in decisions if each.alert_level)

@@ -72,7 +72,7 @@ class BlueZ:
         await self._bus.call(Message(daemon, "/org/freedesktop/DBus", daemon, "GetId"))
 
     def _follow_faults(self) -> None:
-        self._kinds = kinds = {fault.kind for fault in self._faults.current()}
+        self._kinds = kinds = self._faults.kinds()
         if kinds & {"off", "blocked", "unplug"}:
             for path in self._headsets:
                 self._disconnect(path)

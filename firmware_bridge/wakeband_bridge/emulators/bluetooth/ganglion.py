@@ -53,7 +53,6 @@ class GanglionFirmware(Peripheral):
         if uuid != _COMMANDS or not data:
             return []
         command = chr(data[0])  # the rest of a write is ignored
-        self._note(command)
         if command == "b" and not self.streaming:
             self.streaming = True
             self._rewind()

@@ -52,7 +52,6 @@ class _MuseBase(Peripheral):
         if len(data) < 3 or data[0] != len(data) - 1 or not data.endswith(b"\n"):
             return []
         command = data[1:-1].decode(errors="replace")
-        self._note(command)
         text = json.dumps({**self._obey(command, faults), "rc": 0}, separators=(",", ":")).encode()
         parts = (text[start : start + 19] for start in range(0, len(text), 19))
         return [(_CONTROL, bytes([len(part)]) + part.ljust(19, b",")) for part in parts]

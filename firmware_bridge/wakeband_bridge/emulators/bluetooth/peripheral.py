@@ -2,8 +2,6 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from wakeband_bridge.emulators.faults import FaultSchedule
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.stream import Samples
@@ -32,8 +30,6 @@ class Peripheral(ABC):
     def __init__(self, signal: EmulatedSignal) -> None:
         self.signal = signal
         self.streaming = False
-        self.commands: list[str] = []
-        """The last hundred that it received."""
         self._owed = 0.0
 
     @abstractmethod
@@ -61,11 +57,6 @@ class Peripheral(ABC):
         self._owed += min(seconds, 10.0) * signal.rate
         n_times = int(self._owed // size) * size
         self._owed -= n_times
-        samples = signal.take(n_times).copy()
-        if "loose" in kinds:
-            samples[[faults.is_loose(name) for name in signal.electrodes]] = np.nan
+        samples = faults.loosened(signal.take(n_times), signal.electrodes)
         parts = (samples[:, start : start + size] for start in range(0, n_times, size))
         return [notification for part in parts for notification in self.packets(part, kinds)]
-
-    def _note(self, command: str) -> None:
-        self.commands = [*self.commands[-99:], command]

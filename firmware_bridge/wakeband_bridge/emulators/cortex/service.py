@@ -1,7 +1,6 @@
 """The emulated Cortex's answers to calls, and its headset's samples as messages."""
 
 import json
-import math
 import random
 import secrets
 import time
@@ -23,8 +22,7 @@ _GARBAGE = ("", "[]", "null", "\x00\x01", '{"eeg": 7}', '{"eeg": [1, 2]}', '{"wa
 
 Params = dict[str, Any]
 
-_SCAN_SECONDS = 20.0
-_TOKEN_DAYS, _SOFT_LIMIT_DAYS, _HARD_LIMIT_DAYS = 2, 30, 37
+_OFFLINE_DAYS = {"softLimitTime": 30, "hardLimitTime": 37}
 
 
 class EmotivHeadset:
@@ -42,9 +40,8 @@ class EmotivHeadset:
 
     def messages(self, n_times: int, session: str) -> list[str]:
         """Encode the next samples. Each fault but silence strikes once a second."""
-        kinds = {fault.kind for fault in self._faults.current()}
-        samples = self._signal.take(n_times) + OFFSET
-        samples[[self._faults.is_loose(name) for name in self.sensors]] = np.nan
+        kinds = self._faults.kinds()
+        samples = self._faults.loosened(self._signal.take(n_times), self.sensors) + OFFSET
         samples = np.nan_to_num(samples, nan=2 * OFFSET).clip(0, 2 * OFFSET).round(3)
         messages = []
         for index, values in enumerate(samples.T.tolist()):
@@ -71,15 +68,8 @@ class EmotivHeadset:
         return [text]
 
 
-class _Refusal(Exception):
+class Refusal(Exception):
     """A JSON-RPC error, whose arguments are a code and a message."""
-
-
-@dataclass
-class _Token:
-    day: float
-    has_eeg: bool
-    """Whether the licence that `authorize` chose includes raw EEG."""
 
 
 @dataclass
@@ -94,14 +84,9 @@ class CortexService:
 
     def __init__(self, headset: EmotivHeadset, faults: FaultSchedule) -> None:
         self.client_id, self.client_secret = secrets.token_hex(20), secrets.token_hex(64)
-        self.day = self._authorized_on = 0.0
-        """The date, which moves only when it is set."""
-        self.tokens: dict[str, _Token] = {}
-        self.foreign_tokens: set[str] = set()
-        """Tokens of a user who has since logged out of the Launcher."""
+        self.tokens: dict[str, bool] = {}
+        """For each token, whether the licence that `authorize` chose includes raw EEG."""
         self.session: CortexSession | None = None
-        self.sessions_opened = self.scans_interrupted = 0
-        self._scan_ends_at = -math.inf
         self.quota = 0
         self.headset_status = "discovered"
         self._headset, self._faults = headset, faults
@@ -112,7 +97,7 @@ class CortexService:
             request = json.loads(text)
             reply["id"] = request["id"]
             reply["result"] = self._call(request["method"], request.get("params", {}), caller)
-        except _Refusal as refusal:
+        except Refusal as refusal:
             reply["error"] = dict(zip(("code", "message"), refusal.args, strict=True))
         except (AttributeError, LookupError, RecursionError, TypeError, ValueError):
             reply["error"] = {"code": -32600, "message": "Invalid request."}
@@ -127,11 +112,10 @@ class CortexService:
                 return {"cortexToken": self._authorize(params)}
             case "generateNewToken":
                 self._check_app(params)
-                old = self._check_token(params, days=math.inf)
-                return {"cortexToken": self._new_token(has_eeg=old.has_eeg)}
+                return {"cortexToken": self._new_token(has_eeg=self._check_token(params))}
             case "getLicenseInfo":
-                scopes = ["eeg", "pm"] if self._check_token(params).has_eeg else []
-                licence = {"scopes": scopes, **self._limits()}
+                scopes = ["eeg", "pm"] if self._check_token(params) else []
+                licence = {"scopes": scopes, **offline_limits(datetime.now(UTC))}
                 return {"isOnline": not self._faults.active("offline"), "license": licence}
             case "queryHeadsets":
                 return [] if self._faults.active("off") else [self._describe_headset()]
@@ -139,9 +123,6 @@ class CortexService:
                 if params["command"] == "connect":
                     self._check_headset(params)
                     self.headset_status = "connected"
-                elif params["command"] == "refresh":
-                    self.scans_interrupted += time.monotonic() < self._scan_ends_at
-                    self._scan_ends_at = time.monotonic() + _SCAN_SECONDS
                 return {"command": params["command"], "message": "Done."}
             case "createSession":
                 return {"id": self._create_session(params, caller), "status": "activated"}
@@ -150,26 +131,20 @@ class CortexService:
                 return {"id": closed.id, "status": "closed"}
             case "subscribe":
                 return self._subscribe(params)
-        raise _Refusal(-32601, "Method not found.")
+        raise Refusal(-32601, "Method not found.")
 
     def _authorize(self, params: Params) -> str:
         self._check_app(params)
         if self._faults.active("unapproved"):
-            raise _Refusal(-32102, "The app has no access right.")
+            raise Refusal(-32102, "The app has no access right.")
         if self._faults.active("offline"):
-            raise _Refusal(-32003, "Internet connection error.")
+            raise Refusal(-32003, "Internet connection error.")
         self.quota += int(params.get("debit", 0))
-        self._authorized_on = self.day
         return self._new_token(has_eeg=not self._faults.active("refuse"))
 
     def _new_token(self, *, has_eeg: bool) -> str:
-        self.tokens[token := secrets.token_hex(32)] = _Token(self.day, has_eeg)
+        self.tokens[token := secrets.token_hex(32)] = has_eeg
         return token
-
-    def _limits(self) -> Params:
-        authorized = datetime.now(UTC) - timedelta(self.day - self._authorized_on)
-        limits = {"softLimitTime": _SOFT_LIMIT_DAYS, "hardLimitTime": _HARD_LIMIT_DAYS}
-        return {key: (authorized + timedelta(days)).isoformat() for key, days in limits.items()}
 
     def _describe_headset(self) -> Params:
         return {
@@ -184,22 +159,19 @@ class CortexService:
         self._check_token(params)
         self._check_headset(params)
         if self.headset_status != "connected":
-            raise _Refusal(-32004, "The headset is not connected.")
-        if self.day - self._authorized_on > _HARD_LIMIT_DAYS:  # Emotiv documents no code for it
-            raise _Refusal(-32170, "The app must be authorized again.")
+            raise Refusal(-32004, "The headset is not connected.")
         if self.session:
-            raise _Refusal(-32005, "The app already has a session with this headset.")
+            raise Refusal(-32005, "The app already has a session with this headset.")
         if self.quota < 1 or self._faults.active("quota"):
             self.quota = 0
-            raise _Refusal(-32019, "No sessions are left.")
+            raise Refusal(-32019, "No sessions are left.")
         self.quota -= 1
-        self.sessions_opened += 1
         self.session = CortexSession(secrets.token_hex(16), caller)
         return self.session.id
 
     def _subscribe(self, params: Params) -> Params:
         session, streams = self._session(params), params["streams"]
-        licensed = self._check_token(params).has_eeg and not self._faults.active("refuse")
+        licensed = self._check_token(params) and not self._faults.active("refuse")
         granted = "eeg" in streams and licensed
         session.subscribed |= granted
         success = {"streamName": "eeg", "cols": self._headset.columns, "sid": session.id}
@@ -213,22 +185,23 @@ class CortexService:
     def _session(self, params: Params) -> CortexSession:
         self._check_token(params)
         if self.session is None or params["session"] != self.session.id:
-            raise _Refusal(-32007, "The session does not exist.")
+            raise Refusal(-32007, "The session does not exist.")
         return self.session
 
     def _check_app(self, params: Params) -> None:
         if (params["clientId"], params["clientSecret"]) != (self.client_id, self.client_secret):
-            raise _Refusal(-32021, "Invalid client credentials.")
+            raise Refusal(-32021, "Invalid client credentials.")
 
-    def _check_token(self, params: Params, days: float = _TOKEN_DAYS) -> _Token:
-        if params["cortexToken"] in self.foreign_tokens:
-            raise _Refusal(-32034, "The token is not of the user who is logged in.")
-        if not (token := self.tokens.get(params["cortexToken"])):
-            raise _Refusal(-32014, "The token is invalid.")
-        if self.day - token.day > days:
-            raise _Refusal(-32015, "The token has expired.")
-        return token
+    def _check_token(self, params: Params) -> bool:
+        """Refuse a token that is unknown. Return whether its licence includes raw EEG."""
+        if params["cortexToken"] not in self.tokens:
+            raise Refusal(-32014, "The token is invalid.")
+        return self.tokens[params["cortexToken"]]
 
     def _check_headset(self, params: Params) -> None:
         if params["headset"] != self._headset.id or self._faults.active("off"):
-            raise _Refusal(-32004, "The headset is unavailable.")
+            raise Refusal(-32004, "The headset is unavailable.")
+
+
+def offline_limits(authorized: datetime) -> Params:
+    return {key: (authorized + timedelta(days)).isoformat() for key, days in _OFFLINE_DAYS.items()}
