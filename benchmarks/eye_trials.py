@@ -13,7 +13,7 @@ from scipy.signal import butter, lfilter, resample_poly
 
 from tools.model_data import people, read_rows, write_rows
 from wakeband_bridge.files import open_recording
-from wakeband_bridge.files.edf_writer import saving
+from wakeband_bridge.files.edf_writer import Saver
 from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_trainer.data.manifest import load_manifest
@@ -62,7 +62,9 @@ def _derived(info, samples, headset):
         samples = -samples  # its standard wiring puts the electrodes on the inverting inputs
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "cap.edf")
-        list(saving([info, Chunk(samples, 0.0)], path, live=False))
+        with Saver(path, live=False) as saver:
+            saver.add(info)
+            saver.add(Chunk(samples, 0.0))
         rows = write_rows(path.with_suffix(".csv"), [{"path": path.name, "label": "any"}])
         [entry] = derive_montage(load_manifest(rows, scoring=True), headset=headset)[0].entries
         derived = np.hstack([chunk.samples for chunk in entry.recording.chunks()])

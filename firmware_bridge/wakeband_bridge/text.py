@@ -111,7 +111,7 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
     if delimiter is None:
         return [cell.strip('"') for cell in line.split()]
     cells = line.split(delimiter)
-    if '"' in line:
+    if '"' in line and len(delimiter) == 1:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:

@@ -6,10 +6,9 @@ import pytest
 from scipy import signal
 
 import wakeband
-from tests.support.recordings import MUSE, eeg, saved, table_text, xdf_stream
+from tests.support.recordings import MUSE, eeg, save_stream, saved, table_text, xdf_stream
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.files import from_array, from_mne, open_recording
-from wakeband_bridge.files.edf_writer import saving
 from wakeband_bridge.headsets import GANGLION, HEADSETS
 from wakeband_bridge.sources import SourceOptions, open_source, stream_events
 from wakeband_bridge.stream import Chunk, StreamInfo
@@ -129,7 +128,7 @@ def test_public_files_have_their_devices_coupling(data, name, coupling):
 @pytest.mark.parametrize("coupling", [None, 0, 0.38, 1.5])
 def test_our_own_recording_keeps_the_coupling(tmp_path, coupling):
     events = [StreamInfo(256, MUSE, coupling=coupling), Chunk(eeg(), 0)]
-    list(saving(events, tmp_path / "saved.edf", live=False))
+    save_stream(tmp_path / "saved.edf", *events)
     recording = open_recording(tmp_path / "saved.edf")
     assert (recording.info.coupling, recording.eyelid_warnings) == (coupling, ())
 

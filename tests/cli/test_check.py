@@ -2,9 +2,9 @@ import json
 
 import pytest
 
+from tests.support.recordings import save_stream
 from tests.support.signal_path import unworn_recording
 from wakeband._cli import main
-from wakeband_bridge.files.edf_writer import saving
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, StreamInfo
 
@@ -16,7 +16,7 @@ def source(tmp_path):
     samples = wearer.samples(10, 0)
     samples[0, 6 * 256 :] = 0
     events = [StreamInfo(256, wearer.channels), Chunk(samples, 0)]
-    list(saving(events, tmp_path / "loose.edf", live=False))
+    save_stream(tmp_path / "loose.edf", *events)
     return f"file:{tmp_path / 'loose.edf'}"
 
 

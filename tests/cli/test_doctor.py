@@ -9,10 +9,10 @@ from tests.support.bluetooth import emulated
 from tests.support.broker import Broker, free_port
 from tests.support.bundles import small_bundle
 from tests.support.outputs import mock_pins, wait_until
+from tests.support.recordings import save_stream
 from tests.support.signal_path import unworn_recording
 from tests.support.streams import emulated_cyton
 from wakeband._cli import main
-from wakeband_bridge.files.edf_writer import saving
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 from wakeband_edge.runtime import doctor
@@ -154,7 +154,7 @@ def test_each_of_several_bundles_needs_a_good_electrode(check, tmp_path):
     samples = wearer.samples(6, 0)
     samples[2:] = 0
     events = [StreamInfo(256, wearer.channels), Chunk(samples, 0)]
-    list(saving(events, tmp_path / "half.edf", live=False))
+    save_stream(tmp_path / "half.edf", *events)
     small_bundle(channels=("AF8", "TP10")).save(tmp_path / "right.wakeband")
     status, found = check(MUSE, tmp_path / "right.wakeband", f"--source=file:{tmp_path}/half.edf")
     assert (status, found["ok signal"]) == (2, "good contact at AF7, TP9")

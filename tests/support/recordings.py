@@ -4,6 +4,8 @@ import struct
 
 import numpy as np
 
+from wakeband_bridge.files.edf_writer import Saver
+
 MUSE = ("TP9", "AF7", "AF8", "TP10")
 EPOCH = 1_700_000_000.0
 
@@ -29,6 +31,12 @@ def saved(folder, content, name="recording.csv"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def save_stream(path, *events):
+    with Saver(path, live=False) as saver:
+        for event in events:
+            saver.add(event)
 
 
 def samples_of(recording):

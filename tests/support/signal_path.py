@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from wakeband_bridge.files.edf_writer import saving
+from tests.support.recordings import save_stream
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.signal.settings import SignalSettings
@@ -33,7 +33,7 @@ def thermal_noise(rate, seed=0, n_channels=3):
 def unworn_recording(folder):
     """Save what a Muse on a table gives, and return its path."""
     info = StreamInfo(256, ("TP9", "AF7", "AF8", "TP10"))
-    list(saving([info, Chunk(thermal_noise(256, 0, 4), 0)], folder / "unworn.edf", live=False))
+    save_stream(folder / "unworn.edf", info, Chunk(thermal_noise(256, 0, 4), 0))
     return folder / "unworn.edf"
 
 

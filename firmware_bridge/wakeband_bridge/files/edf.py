@@ -47,6 +47,7 @@ _BATCH_BYTES = 2**18
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8)
 """The widths of a signal's fields, in the order that `_signals` unpacks."""
 _TIMING = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?")
+_ANNOTATION_LABELS = ("edf annotations", "bdf annotations")
 _OTHER_QUANTITIES = ("%", "degc", "°c", "bpm", "mmhg", "cmh2o", "ohm", "kohm", "g", "s")
 _TRIGGER_BITS = 0xFFFF
 
@@ -65,10 +66,6 @@ class EdfSignal:
     """Bytes from the start of a record."""
     width: int
     """Bytes in a sample."""
-
-    @property
-    def holds_annotations(self) -> bool:
-        return self.label.lower() in ("edf annotations", "bdf annotations")
 
     @property
     def gain(self) -> float:
@@ -100,13 +97,37 @@ class EdfSignal:
 
 
 @dataclass(frozen=True)
-class EdfHeader:
+class EdfFile:
+    """A file's header, and the data records that it describes."""
+
+    container: RecordingFile
     format: str
-    size: int
+    header_bytes: int
     stated_records: float
     record_seconds: float
     record_bytes: int
-    signals: tuple[EdfSignal, ...]
+    sampled: list[EdfSignal]
+    notes: list[EdfSignal]
+    """The signals that hold annotations."""
+
+    @property
+    def n_records(self) -> int:
+        """The number of whole records that it holds, whatever its header says."""
+        return (self.container.size - self.header_bytes) // self.record_bytes
+
+    def records(self) -> Iterator[Records]:
+        size, at_once = self.record_bytes, max(_BATCH_BYTES // self.record_bytes, 1)
+        with self.container.open() as file:
+            file.seek(self.header_bytes)
+            for first in range(0, self.n_records, at_once):
+                content = file.read(min(at_once, self.n_records - first) * size)
+                if not (whole := len(content) // size):
+                    return
+                yield np.frombuffer(content, np.uint8, whole * size).reshape(whole, -1)
+
+    def blocks(self, eeg: Sequence[EdfSignal]) -> Iterator[Samples]:
+        for records in self.records():
+            yield np.stack([signal.values(records) for signal in eeg])
 
 
 def recognises(container: RecordingFile) -> bool:
@@ -117,7 +138,7 @@ def recognises(container: RecordingFile) -> bool:
     return (has_version or size == 256 * (count + 1)) and b"\n" not in start[:256]
 
 
-def _read_header(container: RecordingFile, options: ReadOptions) -> EdfHeader:
+def _read_header(container: RecordingFile, options: ReadOptions) -> EdfFile:
     start = container.start
     if len(start) < 256:
         raise _damaged("it ends inside its header", options)
@@ -141,18 +162,9 @@ def _read_header(container: RecordingFile, options: ReadOptions) -> EdfHeader:
         )
     variant = {b"+C": "+", b"+D": "+D"}.get(start[195:197], "")
     records, seconds = _number(start[236:244]), _number(start[244:252])
-    return EdfHeader(kind + variant, size, records, seconds, record_bytes, signals)
-
-
-def _read_records(container: RecordingFile, header: EdfHeader, count: int) -> Iterator[Records]:
-    at_once = max(_BATCH_BYTES // header.record_bytes, 1)
-    with container.open() as file:
-        file.seek(header.size)
-        for first in range(0, count, at_once):
-            content = file.read(min(at_once, count - first) * header.record_bytes)
-            if not (whole := len(content) // header.record_bytes):
-                return
-            yield np.frombuffer(content, np.uint8, whole * header.record_bytes).reshape(whole, -1)
+    notes = [each for each in signals if each.label.lower() in _ANNOTATION_LABELS]
+    sampled = [each for each in signals if each.per_record and each not in notes]
+    return EdfFile(container, kind + variant, size, records, seconds, record_bytes, sampled, notes)
 
 
 def _decode(field: bytes) -> str:
@@ -194,14 +206,11 @@ def _damaged(problem: str, options: ReadOptions) -> Exception:
 class AnnotationReader:
     """Collects annotations, in stream time, and the gaps between data records."""
 
-    def __init__(
-        self, header: EdfHeader, signals: Sequence[EdfSignal], per_record: int, options: ReadOptions
-    ) -> None:
+    def __init__(self, edf: EdfFile, per_record: int, options: ReadOptions) -> None:
         self.annotations: list[Annotation] = []
         self.breaks: list[tuple[int, float]] = []
         self.is_legacy = False
-        self._header, self._signals, self._options = header, signals, options
-        self._per_record = per_record
+        self._edf, self._per_record, self._options = edf, per_record, options
         self._count = 0
         self._origin = 0.0
         """The file's time at stream time 0."""
@@ -209,18 +218,18 @@ class AnnotationReader:
         """The file's time at which the next record would follow on."""
 
     def add(self, records: Records) -> None:
-        for rows in zip(*(signal.raw(records) for signal in self._signals), strict=True):
+        for rows in zip(*(signal.raw(records) for signal in self._edf.notes), strict=True):
             lists = b"\0".join(row.tobytes().rstrip(b"\0") for row in rows).split(b"\0")
             self._keep_time(lists[0])
             for entry in filter(None, lists):
                 self._annotate(entry)
             self._count += 1
-            self._due += self._header.record_seconds
+            self._due += self._edf.record_seconds
         check_gap_count(len(self.breaks), self._options)
 
     def _keep_time(self, first_list: bytes) -> None:
         timing = _TIMING.match(first_list)
-        discontinuous = self._header.format.endswith("D")
+        discontinuous = self._edf.format.endswith("D")
         if timing is None and discontinuous:
             raise self._options.refuse(
                 f"it is discontinuous, but record {self._count + 1} does not say when it starts. "
@@ -234,7 +243,7 @@ class AnnotationReader:
                 self._origin = self._due = onset
             return
         late = onset - self._due
-        period = self._header.record_seconds / self._per_record
+        period = self._edf.record_seconds / self._per_record
         if discontinuous and abs(late) > max(period / 2, 1e-3):
             known = 0 < late <= MAX_GAP_SECONDS
             self.breaks.append((self._count * self._per_record, late if known else 0.0))
@@ -259,29 +268,27 @@ class AnnotationReader:
 
 
 def read(container: RecordingFile, options: ReadOptions) -> FileContents:
-    header = _read_header(container, options)
-    signals = [s for s in header.signals if s.per_record and not s.holds_annotations]
-    if not signals:
+    edf = _read_header(container, options)
+    if not edf.sampled:
         raise options.refuse(
             "it holds no signals, only annotations. Name the recording that they belong to."
         )
-    if not header.record_seconds > 0:
+    if not edf.record_seconds > 0:
         raise options.refuse("its header gives its records no duration. Export it again.")
-    selection, eeg = _select(signals, options)
-    rate = stated_rate(float(f"{eeg[0].per_record / header.record_seconds:.10g}"), options)
+    selection, eeg = _select(edf.sampled, options)
+    rate = stated_rate(float(f"{eeg[0].per_record / edf.record_seconds:.10g}"), options)
     check_rate(rate, options)
-    count, warnings = _whole_records(container, header)
-    timeline, events = _scan(container, header, count, eeg[0].per_record, rate, options, warnings)
+    timeline, events, warnings = _scan(edf, eeg[0].per_record, rate, options)
     return FileContents(
-        header.format,
+        edf.format,
         selection,
         timeline,
-        partial(_blocks, container, header, count, eeg),
+        partial(edf.blocks, eeg),
         [signal.unit for signal in eeg],
         _rails(eeg),
         events,
-        warnings,
-        edf_coupling([signal.label for signal in signals], eeg[0].physical),
+        [*_length_warnings(edf), *warnings],
+        edf_coupling([signal.label for signal in edf.sampled], eeg[0].physical),
         [each for signal in eeg for each in stated_filters(signal.prefiltering)],
     )
 
@@ -310,57 +317,48 @@ def _select(
     return ChannelSelection(indices, tuple(kept), tuple(warnings)), list(kept.values())
 
 
-def _whole_records(container: RecordingFile, header: EdfHeader) -> tuple[int, list[str]]:
-    present, spare = divmod(container.size - header.size, header.record_bytes)
-    stated, seconds = header.stated_records, present * header.record_seconds
+def _length_warnings(edf: EdfFile) -> list[str]:
+    present, spare = divmod(edf.container.size - edf.header_bytes, edf.record_bytes)
+    stated, seconds = edf.stated_records, present * edf.record_seconds
     if present < stated or (spare and not stated > 0):
-        return present, [f"It is cut off. The {seconds:g} s in its whole records are kept."]
+        return [f"It is cut off. The {seconds:g} s in its whole records are kept."]
     if present > stated > 0:
-        return present, [
+        return [
             f"Its header counts {stated:g} records, but it holds {present}, which are all read. "
             "It may not have been closed properly."
         ]
     if spare:
-        return present, [f"It is cut off inside a record. The {seconds:g} s before it are kept."]
-    return present, []
+        return [f"It is cut off inside a record. The {seconds:g} s before it are kept."]
+    return []
 
 
 def _scan(
-    container: RecordingFile,
-    header: EdfHeader,
-    count: int,
-    per_record: int,
-    rate: float,
-    options: ReadOptions,
-    warnings: list[str],
-) -> tuple[SampleTimes, list[EventSource]]:
+    edf: EdfFile, per_record: int, rate: float, options: ReadOptions
+) -> tuple[SampleTimes, list[EventSource], list[str]]:
     """Find the gaps and labels in the annotations, Emotiv's counter and signals of markers."""
-    notes = [signal for signal in header.signals if signal.holds_annotations]
-    beside = {s.label.lower(): s for s in header.signals if s.per_record == per_record}
-    counter = None if header.format.endswith("D") else beside.get("counter")
-    sampled = [s for s in header.signals if s.per_record and not s.holds_annotations]
-    labels = event_signals([signal.label for signal in sampled])
-    log = AnnotationReader(header, notes, per_record, options)
+    beside = {s.label.lower(): s for s in edf.sampled if s.per_record == per_record}
+    counter = None if edf.format.endswith("D") else beside.get("counter")
+    labels = event_signals([signal.label for signal in edf.sampled])
+    log = AnnotationReader(edf, per_record, options)
     timing = TimingScan(replace(options, rate=None), ExpectedRate(stated=rate))
-    for records in _read_records(container, header, count) if notes or counter or labels else ():
+    for records in edf.records() if edf.notes or counter or labels else ():
         log.add(records)
         length = len(records) * per_record
         if counter:
             timing.add(length, counts=np.round(counter.values(records)))
         for column, runs in labels.items():
-            runs.add(_at_length(sampled[column.index].codes(records), length).tolist())
+            runs.add(_at_length(edf.sampled[column.index].codes(records), length).tolist())
     if counter:
         timeline = timing.finish()
         annotations = [_across_gaps(annotation, timeline) for annotation in log.annotations]
     else:
-        timeline = build_timeline(rate, count * per_record, log.breaks, options)
+        timeline = build_timeline(rate, edf.n_records * per_record, log.breaks, options)
         annotations = log.annotations
+    events, warnings = choose_events(labels, timeline)
     if log.is_legacy:
-        warnings.append("Its annotations are not UTF-8, so they were read as Latin-1.")
-    events, remarks = choose_events(labels, timeline)
-    warnings += remarks
+        warnings.insert(0, "Its annotations are not UTF-8, so they were read as Latin-1.")
     annotations = [as_marker_if_instant(annotation, rate) for annotation in annotations]
-    return timeline, [EventSource("its annotations", annotations), *events]
+    return timeline, [EventSource("its annotations", annotations), *events], warnings
 
 
 def _at_length(codes: NDArray[np.number], length: int) -> NDArray[np.number]:
@@ -387,10 +385,3 @@ def _rails(eeg: Sequence[EdfSignal]) -> list[tuple[float, float]]:
             return []
         rails.append((low + abs(signal.gain) / 2, high - abs(signal.gain) / 2))
     return rails
-
-
-def _blocks(
-    container: RecordingFile, header: EdfHeader, count: int, eeg: Sequence[EdfSignal]
-) -> Iterator[Samples]:
-    for records in _read_records(container, header, count):
-        yield np.stack([signal.values(records) for signal in eeg])

@@ -11,7 +11,7 @@ import logging
 import os
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -35,7 +35,15 @@ class AppendOnlyFile:
 
     def __init__(self, path: Path, header: bytes) -> None:
         """Create `path` or, if that name is taken, the first free one of NAME-2, NAME-3..."""
-        self.path, self._file = _create(path)
+        self.path = path
+        for number in itertools.count(2):
+            try:
+                self._file = io.FileIO(self.path, "x")
+                break
+            except FileExistsError:
+                self.path = path.with_stem(f"{path.stem}-{number}")
+        with contextlib.suppress(OSError):  # some file systems cannot
+            sync_directory(path.parent)
         self.n_records = 0
         self._header = header
         self._size = 0
@@ -69,19 +77,6 @@ class AppendOnlyFile:
         self._file.seek(position)
         while content:
             content = content[self._file.write(content) :]
-
-
-def _create(wanted: Path) -> tuple[Path, io.FileIO]:
-    path, numbers = wanted, itertools.count(2)
-    while True:
-        try:
-            file = io.FileIO(path, "x")
-        except FileExistsError:
-            path = wanted.with_stem(f"{wanted.stem}-{next(numbers)}")
-        else:
-            with contextlib.suppress(OSError):  # some file systems cannot
-                sync_directory(path.parent)
-            return path, file
 
 
 @dataclass(frozen=True)
@@ -146,21 +141,6 @@ class FileSeries:
         if origin or file.path != self._path:
             _log.info("Saving to %s, from %.3f s of the stream.", file.path, origin)
         return RecordBuffer(encoder, origin), file
-
-
-def saving(
-    events: Iterable[StreamEvent], path: Path, *, live: bool = True
-) -> Generator[StreamEvent, None, None]:
-    """Pass the events on, and save them as a `Saver` does. A bad `path` is refused at once."""
-    saver = Saver(path, live=live)
-
-    def pass_on() -> Generator[StreamEvent, None, None]:
-        with saver:
-            for event in events:
-                saver.add(event)
-                yield event
-
-    return pass_on()
 
 
 class Saver:

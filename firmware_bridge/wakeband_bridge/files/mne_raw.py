@@ -25,11 +25,6 @@ from wakeband_bridge.stream import Samples
 from wakeband_bridge.text import detect_encoding
 
 _FIF = b"\0\0\0\x64\0\0\0\x1f"
-_READERS = {
-    "FIF": "read_raw_fif",
-    "BrainVision": "read_raw_brainvision",
-    "EEGLAB": "read_raw_eeglab",
-}
 _BRAINVISION = re.compile(rb"(\xef\xbb\xbf)?Brain ?Vision [\w -]*(Header|Marker) File")
 _PARTS = {"DataFile": ("data_fname", ".eeg"), "MarkerFile": ("marker_fname", ".vmrk")}
 _LOST_EVENTS = re.compile("data range|MarkerFile")
@@ -48,12 +43,8 @@ def from_mne(raw: Any) -> Recording:
     return build_recording(_contents(raw.copy(), "MNE", options), options)
 
 
-def recognises(container: RecordingFile) -> bool:
-    return _format(container) is not None
-
-
 def read(container: RecordingFile, options: ReadOptions) -> FileContents:
-    kind = _format(container) or ""
+    kind = format_of(container)
     if container.member:
         raise options.refuse(f"{kind} files are not read from a zip. Unpack it first.")
     if kind == "BrainVision" and container.path.suffix.lower() != ".vhdr":
@@ -68,8 +59,9 @@ def read(container: RecordingFile, options: ReadOptions) -> FileContents:
         require("pymatreader", extra="mne", purpose=f"Reading {options.name} (MATLAB 7.3)")
     renamed = _renamed_parts(container) if kind == "BrainVision" else {}
     settings = {"overrides": renamed} if renamed else {}
+    read_raw = getattr(mne.io, f"read_raw_{kind.lower()}")
     with _mne_errors(kind, options) as caught:
-        raw = getattr(mne.io, _READERS[kind])(container.path, verbose="warning", **settings)
+        raw = read_raw(container.path, verbose="warning", **settings)
     contents = _contents(raw, kind, options)
     notes = [f"MNE says: {w.message}" for w in caught if _LOST_EVENTS.search(str(w.message))]
     if renamed:
@@ -92,13 +84,14 @@ def _renamed_parts(header: RecordingFile) -> dict[str, str]:
     return found
 
 
-def _format(container: RecordingFile) -> str | None:
+def format_of(container: RecordingFile) -> str:
+    """Name a file's format, or return "" if it is none that is read through MNE."""
     start, suffix = container.start, container.path.suffix.lower()
     if start.startswith(b"\x1f\x8b"):
         try:
             start = zlib.decompressobj(wbits=31).decompress(start, len(_FIF))
         except zlib.error:
-            return None
+            return ""
     if start.startswith(_FIF):
         return "FIF"
     if start.startswith(b"MATLAB "):
@@ -107,7 +100,7 @@ def _format(container: RecordingFile) -> str | None:
         suffix == ".eeg" and container.path.with_suffix(".vhdr").exists()
     ):
         return "BrainVision"
-    return None
+    return ""
 
 
 def _contents(raw: Any, kind: str, options: ReadOptions) -> FileContents:

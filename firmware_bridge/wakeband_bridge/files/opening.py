@@ -25,7 +25,7 @@ from wakeband_bridge.files.units import microvolts_per
 _READERS = (
     (edf.recognises, edf.read),
     (xdf.recognises, xdf.read),
-    (mne_raw.recognises, mne_raw.read),
+    (mne_raw.format_of, mne_raw.read),
     (is_text, tables.read),
 )
 _OTHER_KINDS = {
@@ -67,7 +67,7 @@ def _refuse_other_kinds(container: RecordingFile, options: ReadOptions) -> None:
     if container.path.name.lower().endswith(INTERVAL_SUFFIX):
         raise options.refuse("it holds EmotivPRO's markers. Name the recording beside it.")
     for signature, problem in _OTHER_KINDS.items():
-        if container.start.startswith(signature) and not mne_raw.recognises(container):
+        if container.start.startswith(signature) and not mne_raw.format_of(container):
             raise options.refuse(problem)
 
 

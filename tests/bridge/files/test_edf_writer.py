@@ -11,9 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.outputs import wait_until
+from tests.support.recordings import save_stream
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import edf_writer, open_recording
-from wakeband_bridge.files.edf_writer import Saver, saving
+from wakeband_bridge.files.edf_writer import Saver
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, Silence, StreamInfo
 
@@ -31,11 +32,6 @@ def path(tmp_path):
 
 def piece(first, last, gap=None, samples=EEG):
     return Chunk(samples[:, first:last], first / RATE, gap)
-
-
-def save(path, *events):
-    passed = list(saving(events, path, live=False))
-    assert all(a is b for a, b in zip(passed, events, strict=True))
 
 
 def on_timeline(path):
@@ -88,13 +84,13 @@ def test_every_sample_keeps_its_time(runs):
         events.append(piece(first, at, "lost" if lost else None))
         expected[:, first:at] = EEG[:, first:at]
     with tempfile.TemporaryDirectory() as folder:
-        save(Path(folder, "a.edf"), *events)
+        save_stream(Path(folder, "a.edf"), *events)
         saved = on_timeline(Path(folder, "a.edf"))
     np.testing.assert_allclose(saved, expected[:, :at], atol=HALF_STEP, rtol=0)
 
 
 def test_a_storm_of_gaps_leaves_no_filling_unmarked(path):
-    save(
+    save_stream(
         path,
         INFO,
         *(piece(at, at + 3, "lost") for at in range(0, 2500, 5)),
@@ -107,13 +103,13 @@ def test_a_storm_of_gaps_leaves_no_filling_unmarked(path):
 
 @pytest.mark.parametrize("rate", [173.61, 255.98, 2048])
 def test_the_rate_is_kept(path, rate):
-    save(path, StreamInfo(rate, INFO.channels), piece(0, 5000))
+    save_stream(path, StreamInfo(rate, INFO.channels), piece(0, 5000))
     assert open_recording(path).info.rate == pytest.approx(rate, rel=1e-6)
 
 
 def test_drift_beyond_the_range_is_taken_out_and_can_be_put_back(path):
     samples = EEG + np.outer([20_000, 0, -9000], np.linspace(0, 1, EEG.shape[1])) + 50_000
-    save(path, CYTON, *(piece(at, at + 50, samples=samples) for at in range(0, 15_000, 50)))
+    save_stream(path, CYTON, *(piece(at, at + 50, samples=samples) for at in range(0, 15_000, 50)))
     offsets = np.zeros_like(samples)
     for mark in marks(path, "BAD_offset"):
         for name, offset in (change.split("=") for change in mark.text.split()[1:]):
@@ -126,7 +122,7 @@ def test_drift_beyond_the_range_is_taken_out_and_can_be_put_back(path):
 def test_what_the_format_cannot_hold_is_marked(path):
     samples = EEG.copy()
     samples[0, :300], samples[1, 800], samples[2, 1100:1102] = np.nan, np.inf, [1e308, -1e308]
-    save(path, INFO, piece(0, 1500, samples=samples))
+    save_stream(path, INFO, piece(0, 1500, samples=samples))
     assert [mark[:2] for mark in marks(path, "BAD_missing")] == [(0, 1), (1, 0.2), (3.2, 0.004)]
     assert [mark[:2] for mark in marks(path, "BAD_clipped")] == [(4.4, 0.008)]
     sound = np.abs(samples[:, :1500]) < 1000
@@ -134,13 +130,13 @@ def test_what_the_format_cannot_hold_is_marked(path):
 
 
 def test_a_devices_rails_are_the_files(path):
-    save(path, StreamInfo(RATE, INFO.channels, ((-1000, 999.5),) * 3), piece(0, 500))
+    save_stream(path, StreamInfo(RATE, INFO.channels, ((-1000, 999.5),) * 3), piece(0, 500))
     np.testing.assert_allclose(open_recording(path).info.rails, [(-1000, 999.5)] * 3, atol=0.02)
 
 
 def test_no_file_is_overwritten(path):
     for first in (0, 500, 1000):
-        save(path, INFO, Chunk(EEG[:, first : first + 250], 0.0))
+        save_stream(path, INFO, Chunk(EEG[:, first : first + 250], 0.0))
     for first, name in [(0, "drive.edf"), (500, "drive-2.edf"), (1000, "drive-3.edf")]:
         saved = on_timeline(path.with_name(name))
         np.testing.assert_allclose(saved, EEG[:, first : first + 250], atol=HALF_STEP)
@@ -162,19 +158,19 @@ def test_other_electrodes_or_a_long_silence_begin_a_new_file(path):
 
 
 def test_no_samples_leave_no_file(path):
-    save(path, INFO, Silence(1, "off"))
+    save_stream(path, INFO, Silence(1, "off"))
     assert not list(path.parent.iterdir())
 
 
 @pytest.mark.parametrize("name", ["drive.csv", "missing/drive.edf"])
 def test_a_bad_path_is_refused_at_once(tmp_path, name):
     with pytest.raises(InputError, match="drive"):
-        saving([], tmp_path / name)
+        Saver(tmp_path / name, live=True)
 
 
 @pytest.mark.parametrize("lost_bytes", [1, 700, 2500])
 def test_a_power_cut_in_the_middle_of_a_record_costs_only_the_end(path, lost_bytes):
-    save(path, INFO, piece(0, 2500))
+    save_stream(path, INFO, piece(0, 2500))
     os.truncate(path, path.stat().st_size - lost_bytes)
     np.testing.assert_allclose(on_timeline(path)[:, :2000], EEG[:, :2000], atol=HALF_STEP)
 
@@ -213,7 +209,7 @@ def test_a_full_disk_keeps_whole_records_and_saving_resumes(path, room, monkeypa
 def test_a_full_disk_fails_a_finite_stream_and_leaves_no_empty_file(path, room):
     room["bytes"] = 100
     with pytest.raises(InputError, match="No space left"):
-        save(path, INFO, piece(0, 2500))
+        save_stream(path, INFO, piece(0, 2500))
     assert not path.exists()
 
 

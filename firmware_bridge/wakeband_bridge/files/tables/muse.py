@@ -71,7 +71,7 @@ def packet_log(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayo
         return None
     eeg, *others = streams
     text.rewrite = partial(_packet_row, split, eeg)
-    preview = rewritten_preview(text, [])
+    preview = rewritten_preview(text)
     if preview.width < 2 + len(_MUSE.electrodes):
         text.rewrite = None
         return None

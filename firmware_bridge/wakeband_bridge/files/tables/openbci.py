@@ -93,7 +93,7 @@ def sd_card(text: TextFile, options: ReadOptions) -> tuple[Preview, TableLayout]
         return None
     stated = _sd_rate(text)
     text.rewrite = _sd_row
-    preview = rewritten_preview(text, [])
+    preview = rewritten_preview(text)
     selection = select_inputs(wiring(preview.width - 1), options)
     assumed = ["An SD card's file does not state the gain, so the default of 24 is assumed."]
     if not stated and not options.rate:  # only the radio halves a Daisy's rate

@@ -116,17 +116,17 @@ def first_lines(text: TextFile) -> list[str]:
     return list(islice(chain.from_iterable(batch for batch, _ in batches), _LINES))
 
 
-def rewritten_preview(text: TextFile, header: list[str]) -> Preview:
+def rewritten_preview(text: TextFile) -> Preview:
     """Return the preview of a file whose lines were rewritten with tabs between their cells."""
     rows = [line.split("\t") for line in first_lines(text) if line]
     numbers = number_style(chain.from_iterable(rows))
-    return Preview("\t", numbers, "", header, [], rows, 0, _usual_width(rows))
+    return Preview("\t", numbers, "", [], [], rows, 0, _usual_width(rows))
 
 
 def read_preview(text: TextFile, options: ReadOptions) -> Preview:
     lines = first_lines(text)
     delimiter = _delimiter(lines)
-    rows = [split_row(line, delimiter) for line in lines]
+    rows = [split_cells(line, delimiter) for line in lines]
     if max(map(len, rows), default=0) > MAX_COLUMNS:
         raise options.refuse(
             f"it has more than {MAX_COLUMNS} columns, the limit. A table needs a row for each "
@@ -163,12 +163,6 @@ def read_preview(text: TextFile, options: ReadOptions) -> Preview:
 def _usual_width(rows: list[list[str]]) -> int:
     widths = Counter(map(len, rows))
     return max(widths, key=lambda width: (widths[width], width), default=0)
-
-
-def split_row(line: str, delimiter: str | None) -> list[str]:
-    if delimiter == ", ":
-        return [cell.strip() for cell in line.split(delimiter)]
-    return split_cells(line, delimiter)
 
 
 def _delimiter(lines: list[str]) -> str | None:

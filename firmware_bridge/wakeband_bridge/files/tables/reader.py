@@ -23,11 +23,11 @@ from wakeband_bridge.files.tables.cells import (
     time_of_day,
 )
 from wakeband_bridge.files.tables.layout import TableLayout, emotiv_layout, plain_layout
-from wakeband_bridge.files.tables.preview import Preview, read_preview, split_row
+from wakeband_bridge.files.tables.preview import Preview, read_preview
 from wakeband_bridge.files.tables.undecoded import refuse_undecoded
 from wakeband_bridge.files.timestamps import TimingScan
 from wakeband_bridge.stream import Samples
-from wakeband_bridge.text import LEGACY_WARNING
+from wakeband_bridge.text import LEGACY_WARNING, split_cells
 
 _CELLS_AT_ONCE = 2**17
 _KINDS = (openbci.gui_layout, emotiv_layout, muse.layout, openbci.brainflow_layout)
@@ -104,13 +104,13 @@ class RowReader:
 
     def _is_cut_off(self, line: str, previous: str) -> bool:
         """Whether a last row without a line end was cut off, or only saved that way."""
-        cells = split_row(line, self._delimiter)
+        cells = split_cells(line, self._delimiter)
         if not any(cells) or is_comment(line) or self._is_summary(cells):
             return False
         if len(cells) != self._width:
             return len(cells) < self._width
         if self._ends_in_label and cells[-1]:
-            above = "".join(split_row(previous, self._delimiter)[-1:])
+            above = "".join(split_cells(previous, self._delimiter)[-1:])
             return above != cells[-1] and above.startswith(cells[-1])
         return any(map(operator.lt, _size(cells[-1]), self._least_last_cell))
 
@@ -151,7 +151,7 @@ class RowReader:
         for number, line in enumerate(lines, start=first):
             if is_comment(line):
                 continue
-            cells = split_row(line, self._delimiter)
+            cells = split_cells(line, self._delimiter)
             spare = cells[self._widest :]
             cells += [""] * (needed - len(cells))
             texts = [cells[at] for at in textual]
