@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.files.counters import CounterPattern, counter_pattern
+from wakeband_bridge.counters import CounterPattern, counter_pattern
 from wakeband_bridge.files.options import MAX_GAP_SECONDS, ReadOptions
 from wakeband_bridge.files.sample_times import (
     ExpectedRate,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wakeband_bridge.files.counters import CounterPattern
+from wakeband_bridge.counters import CounterPattern
 from wakeband_bridge.headsets import GANGLION, GANGLION_FULL_SCALE, GANGLION_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block

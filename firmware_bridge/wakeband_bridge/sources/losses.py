@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from wakeband_bridge.files.counters import CounterPattern
+from wakeband_bridge.counters import CounterPattern
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.source import SILENT_AFTER
 from wakeband_bridge.stream import Samples

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from wakeband_bridge.counters import CounterPattern
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files.counters import CounterPattern
 from wakeband_bridge.headsets import ATHENA_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.bluetooth import BluetoothDevice, NotificationDecoder
 from wakeband_bridge.sources.device import Block, Unavailable

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wakeband_bridge.files.counters import CounterPattern
+from wakeband_bridge.counters import CounterPattern
 from wakeband_bridge.sources.device import Block
 from wakeband_bridge.sources.losses import CounterLosses, Shortfall, TimestampLosses
 

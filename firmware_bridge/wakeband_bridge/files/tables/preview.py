@@ -9,8 +9,8 @@ from statistics import median
 
 import numpy as np
 
+from wakeband_bridge.counters import counter_pattern
 from wakeband_bridge.electrodes import electrode_name
-from wakeband_bridge.files.counters import counter_pattern
 from wakeband_bridge.files.options import MAX_COLUMNS, ReadOptions
 from wakeband_bridge.files.tables.cells import (
     NumberStyle,

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+from wakeband_bridge.counters import CounterPattern
 from wakeband_bridge.electrodes import electrode_name, numbered_names
 from wakeband_bridge.errors import InputError, require
-from wakeband_bridge.files.counters import CounterPattern
 from wakeband_bridge.headsets import ATHENA_RAIL, GANGLION, GANGLION_RAIL, HEADSETS, MUSE_RAIL
 from wakeband_bridge.sources.cyton import protocol
 from wakeband_bridge.sources.montage import Montage, check_inputs, choose_inputs, parse_montage
