@@ -107,24 +107,6 @@ def test_an_xdf_stream_is_told_by_its_name(tmp_path, name, coupling):
     assert open_recording(path).info.coupling == coupling
 
 
-@pytest.mark.parametrize(
-    ("name", "coupling"),
-    [
-        ("openbci-2016.txt", 0),
-        ("openbci-v5.txt", 0),
-        ("muselsl-marker.csv", 1.5),
-        ("mindmonitor-256hz.zip", 1.5),
-        ("emotivpro-v2.csv", 0.16),
-        ("emotiv-legacy.csv", 0.16),
-        ("brainflow-ganglion.csv", 0.38),
-        ("status-channel.bdf", None),
-        ("clock-resets.xdf", None),
-    ],
-)
-def test_public_files_have_their_devices_coupling(data, name, coupling):
-    assert open_recording(data / "formats" / name).info.coupling == coupling
-
-
 @pytest.mark.parametrize("coupling", [None, 0, 0.38, 1.5])
 def test_our_own_recording_keeps_the_coupling(tmp_path, coupling):
     events = [StreamInfo(256, MUSE, coupling=coupling), Chunk(eeg(), 0)]

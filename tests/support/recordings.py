@@ -82,7 +82,8 @@ def xdf_stream(number, kind, rate, times, values, *, labels=(), unit="microvolts
         bodies = [sample.astype("<f4").tobytes() for sample in values.T]
     rows = [struct.pack("<Bd", 8, t - offset) + body for t, body in zip(times, bodies, strict=True)]
     content = chunk(2, header.encode())
-    for time in (times[0], times[0] + 5):
+    # With two measurements of the clock, pyxdf spends a thousand steps on fitting a line.
+    for time in (times[0], times[0] + 5) if offset else times[:1]:
         content += chunk(4, struct.pack("<dd", time - offset, offset))
     for start in range(0, len(rows), 128):
         part = rows[start : start + 128]

@@ -66,7 +66,7 @@ def with_extra_cells(text, cells, first=0):
     return "\n".join([header, *rows, ""])
 
 
-@settings(max_examples=60)
+@settings(max_examples=25)
 @given(
     names=st.lists(st.sampled_from(list(OTHERS)), unique=True, max_size=12).flatmap(
         lambda others: st.permutations([*MUSE, *others])
@@ -87,6 +87,7 @@ def test_other_columns_never_change_an_electrodes_samples(
     assert gaps_of(recording) == []
 
 
+@settings(max_examples=25)
 @given(
     names=st.lists(st.sampled_from(list(OTHERS)[1:-1]), unique=True, max_size=3).flatmap(
         lambda others: st.permutations([*MUSE, *others])

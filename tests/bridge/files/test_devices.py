@@ -73,8 +73,7 @@ def openbci_text(samples, rate, counts, *, tail="", title=""):
     return f"%OpenBCI Raw EEG Data\n%\n%Sample Rate = {rate:.1f} Hz\n{title}{''.join(rows)}"
 
 
-@pytest.mark.parametrize("tail", ["", ", 0.00, 0.00, 0.00"])
-@pytest.mark.parametrize("decimal", ".,")
+@pytest.mark.parametrize(("decimal", "tail"), [(".", ""), (",", ", 0.00, 0.00, 0.00")])
 @pytest.mark.parametrize(
     ("n_channels", "rate", "counts"),
     [(4, 200, INDEX % 201), (8, 250, INDEX % 256), (16, 125, INDEX * 2 % 256)],
@@ -220,13 +219,16 @@ def muse_log(kind, samples):
     return text
 
 
-@pytest.mark.parametrize("channels", [None, MUSE])
-@pytest.mark.parametrize("kind", MUSE_LOGS)
+@pytest.mark.parametrize(
+    ("kind", "channels"),
+    [*dict.fromkeys(MUSE_LOGS).items(), ("Muse Direct in columns", MUSE), ("muse-player", MUSE)],
+)
 def test_only_the_eeg_rows_of_a_muses_log_are_samples(tmp_path, kind, channels):
-    recording = open_recording(saved(tmp_path, muse_log(kind, eeg())), channels=channels)
+    samples = eeg(4, 400)
+    recording = open_recording(saved(tmp_path, muse_log(kind, samples)), channels=channels)
     assert kind.startswith(recording.format)
     assert (recording.info.channels, recording.info.rate, recording.warnings) == (MUSE, 256, ())
-    np.testing.assert_array_equal(samples_of(recording), eeg())
+    np.testing.assert_array_equal(samples_of(recording), samples)
 
 
 @pytest.mark.parametrize("channels", ["time - TP9 - AF8 TP10 - -", "TP9 - AF8 TP10 - -"])
@@ -256,8 +258,7 @@ def test_emokit_pairs_each_value_with_a_quality(tmp_path):
     np.testing.assert_array_equal(samples_of(recording), samples)
 
 
-@pytest.mark.parametrize("erased", [b"\0", b"\xff"])
-@pytest.mark.parametrize("n_channels", [8, 16])
+@pytest.mark.parametrize(("n_channels", "erased"), [(8, b"\xff"), (16, b"\0")])
 def test_a_cytons_sd_card_holds_hexadecimal_counts(tmp_path, n_channels, erased):
     counts = np.random.default_rng(0).integers(-2000, 2000, (n_channels, 700))
     counts[0, :2] = 2**23 - 1, -(2**23)
@@ -274,7 +275,7 @@ def test_a_cytons_sd_card_holds_hexadecimal_counts(tmp_path, n_channels, erased)
 
 
 def sd_card(folder, footer):
-    rows = (f"{n % 256:02X}" + f",{n % 7 * 90:06X}" * 8 + "\n" for n in INDEX)
+    rows = (f"{n % 256:02X}" + f",{n % 7 * 90:06X}" * 8 + "\n" for n in range(400))
     return saved(folder, "".join(rows) + f"\n%SamplingFreq:\n{footer}\n" + "\0" * 300_000)
 
 

@@ -1,5 +1,6 @@
 """Files as their tools wrote them."""
 
+import functools
 import pickle
 
 import edfio
@@ -24,6 +25,19 @@ def formats(data):
     return data / "formats"
 
 
+@pytest.fixture(scope="module")
+def nameless(data, tmp_path_factory):
+    """Opens a file once, from a copy whose name tells nothing."""
+
+    @functools.cache
+    def opened(name):
+        copy = tmp_path_factory.mktemp("copy") / "nameless"
+        copy.write_bytes((data / "formats" / name).read_bytes())
+        return open_recording(copy)
+
+    return opened
+
+
 @pytest.mark.parametrize(
     ("name", "channels", "n_samples", "rate"),
     [
@@ -43,14 +57,31 @@ def formats(data):
         ("clock-resets.xdf", NUMBERED, 27_815, pytest.approx(93, abs=0.2)),
     ],
 )
-def test_a_file_is_known_by_its_content(formats, tmp_path, name, channels, n_samples, rate):
-    (tmp_path / "nameless").write_bytes((formats / name).read_bytes())
-    pickled = pickle.dumps(open_recording(tmp_path / "nameless"))
+def test_a_file_is_known_by_its_content(nameless, name, channels, n_samples, rate):
+    pickled = pickle.dumps(nameless(name))
     recording = pickle.loads(pickled)
     assert (recording.info.channels, recording.info.rate) == (channels, rate)
     assert samples_of(recording).shape == (len(channels), n_samples)
     assert recording.n_samples == n_samples
     assert len(pickled) < 20_000
+
+
+@pytest.mark.parametrize(
+    ("name", "coupling"),
+    [
+        ("openbci-2016.txt", 0),
+        ("openbci-v5.txt", 0),
+        ("muselsl-marker.csv", 1.5),
+        ("mindmonitor-256hz.zip", 1.5),
+        ("emotivpro-v2.csv", 0.16),
+        ("emotiv-legacy.csv", 0.16),
+        ("brainflow-ganglion.csv", 0.38),
+        ("status-channel.bdf", None),
+        ("clock-resets.xdf", None),
+    ],
+)
+def test_a_file_has_its_devices_coupling(nameless, name, coupling):
+    assert nameless(name).info.coupling == coupling
 
 
 @pytest.mark.parametrize(
@@ -69,26 +100,26 @@ def test_an_unusable_file_is_refused_with_the_cause(formats, name, options, mess
         open_recording(formats / name, **options)
 
 
-def test_three_versions_of_the_openbci_gui_give_the_same_samples(formats):
+def test_three_versions_of_the_openbci_gui_give_the_same_samples(formats, nameless):
     expected = np.loadtxt(
         formats / "openbci-v4.txt", delimiter=",", comments="%", usecols=range(1, 9)
     )
     for version in (4, 5, 6):
-        recording = open_recording(formats / f"openbci-v{version}.txt")
+        recording = nameless(f"openbci-v{version}.txt")
         np.testing.assert_array_equal(samples_of(recording), expected.T)
         assert not gaps_of(recording)
 
 
-def test_railed_channels_are_reported(formats):
-    (warning,) = (w for w in open_recording(formats / "openbci-2016.txt").warnings if "railed" in w)
+def test_railed_channels_are_reported(nameless):
+    (warning,) = (w for w in nameless("openbci-2016.txt").warnings if "railed" in w)
     assert [name for name in CYTON if name in warning] == ["C3", "C4", "P7", "P8", "O2"]
 
 
 @pytest.mark.parametrize(
     "name", ["muselsl-uptime-clock.csv", "mindmonitor-256hz.zip", "emotiv-legacy.csv"]
 )
-def test_bursts_and_wrapping_counters_are_not_gaps(formats, name):
-    assert open_recording(formats / name).warnings == ()
+def test_bursts_and_wrapping_counters_are_not_gaps(nameless, name):
+    assert nameless(name).warnings == ()
 
 
 def test_the_eye_state_table_has_labels_and_its_spikes_are_bad_signal(formats):
@@ -104,8 +135,8 @@ def test_the_eye_state_table_has_labels_and_its_spikes_are_bad_signal(formats):
     assert faults.astype(bool).mean() < 0.3
 
 
-def test_an_xdf_with_a_reset_clock_reports_its_gap_and_its_real_rate(formats):
-    recording = open_recording(formats / "clock-resets.xdf")
+def test_an_xdf_with_a_reset_clock_reports_its_gap_and_its_real_rate(nameless):
+    recording = nameless("clock-resets.xdf")
     ((index, time),) = gaps_of(recording)
     assert time - index / recording.info.rate == pytest.approx(274, abs=1)
     assert "states 100 Hz, but its timestamps show about 93 Hz" in said(recording)

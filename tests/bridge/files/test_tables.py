@@ -65,11 +65,11 @@ def test_a_zip_with_a_macs_extra_files_is_read(tmp_path):
 
 
 def test_a_table_cut_anywhere_in_its_last_row_keeps_the_rows_before(tmp_path):
-    text = table_text(NAMED | {"TP10": SAMPLES[3] - 100})
+    text = table_text({"TP9": SAMPLES[0, :400], "TP10": SAMPLES[3, :400] - 100})
     for cut in range(2, len(text.split()[-1]) + 1):
         recording = open_recording(saved(tmp_path, text[:-cut]), rate=256)
-        assert recording.n_samples == SAMPLES.shape[1] - 1
-        assert "cut off in line 1025" in said(recording)
+        assert recording.n_samples == 399
+        assert "cut off in line 401" in said(recording)
 
 
 @pytest.mark.parametrize("cell", ["", "NaN", "inf", "#DIV/0!", "oops", "1.2.3"])

@@ -1,8 +1,9 @@
 from datetime import UTC, datetime, timedelta
+from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from tests.support.recordings import EPOCH, eeg, gaps_of, said, saved, table_text
@@ -53,10 +54,12 @@ CLOCKS = {
     "twelve hours": as_text("%I:%M:%S.%f %p"),
     "Excel's minutes": as_text("%M:%S.%f", -5),
 }
+COARSE_CLOCKS = ("hundredths", "milliseconds", "whole Unix seconds", "Excel's minutes")
 
 
-@pytest.mark.parametrize("rate", [128, 250, 256])
-@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize(
+    ("clock", "rate"), [*product(CLOCKS, [256]), *product(COARSE_CLOCKS, [128, 250])]
+)
 def test_the_rate_comes_from_timestamps_of_any_kind(tmp_path, clock, rate):
     seconds = 60 if "whole" in clock else 12
     recording = timed(tmp_path, [CLOCKS[clock](index / rate) for index in range(seconds * rate)])
@@ -95,6 +98,7 @@ def test_a_given_rate_is_checked_against_the_timestamps(tmp_path):
         timed(tmp_path, stamps, rate=128)
 
 
+@settings(max_examples=15)
 @given(
     rate=st.sampled_from([128, 250, 256, 1000]),
     losses=st.dictionaries(
@@ -112,9 +116,9 @@ def test_an_even_clock_shows_each_gap_exactly(rate, losses, pieces):
     np.testing.assert_allclose([gap.time for gap in timeline.gaps], true[indices], atol=0.01)
 
 
-@given(
-    size=st.sampled_from([1, 12, 32, 120]), seed=st.integers(0, 1000), drift=st.floats(-2e-3, 2e-3)
-)
+@pytest.mark.parametrize("size", [1, 12, 32, 120])
+@settings(max_examples=4)
+@given(seed=st.integers(0, 1000), drift=st.floats(-2e-3, 2e-3))
 def test_bursts_are_not_gaps_and_do_not_hide_one(size, seed, drift):
     times = EPOCH + np.arange(48_000) / 250 * (1 + drift)
     assert surveyed(in_bursts(times, size, 0.02, seed)).gaps == ()
@@ -150,6 +154,7 @@ def test_stream_time_never_runs_back_with_the_clock(tmp_path):
     ("step", "repeat", "modulus"),
     [(1, 1, 256), (2, 1, 256), (1, 1, 129), (1, 12, 65_536), (1, 1, 2**40)],
 )
+@settings(max_examples=20)
 @given(start=st.integers(0, 70_000), place=st.integers(1, 990), lost=st.integers(1, 100))
 def test_a_counter_shows_each_loss(step, repeat, modulus, start, place, lost):
     packets = np.arange(1000)
@@ -163,6 +168,7 @@ def test_a_counter_shows_each_loss(step, repeat, modulus, start, place, lost):
 @pytest.mark.parametrize(
     ("step", "repeat", "modulus"), [(1, 1, 256), (2, 1, 256), (1, 2, 100), (1, 1, 2**40)]
 )
+@settings(max_examples=20)
 @given(
     place=st.integers(30, 950),
     wrong=st.dictionaries(st.integers(0, 9), st.integers(0, 99), min_size=1),

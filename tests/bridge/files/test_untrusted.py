@@ -8,7 +8,7 @@ import zipfile
 import edfio
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.recordings import eeg, muse_text, saved, table_text, xdf_stream
@@ -56,9 +56,8 @@ SEEDS = {
 PIECES = st.binary(max_size=4) | st.sampled_from(
     [b"\n", b",", b";", b'"', b"-", b"nan", b"1e308", b"99999999", b"\0", b"\x14", b"\xff" * 4]
 )
-EDITS = st.lists(
-    st.tuples(st.floats(0, 1), PIECES, st.sampled_from([None, 0, 9, 10**6])), max_size=4
-)
+EDIT = st.tuples(st.floats(0, 1), PIECES, st.sampled_from([None, 0, 9, 10**6]))
+EDITS = st.lists(EDIT, min_size=1, max_size=4)
 
 
 def mutated(content, edits):
@@ -88,7 +87,6 @@ def assert_consistent_or_refused(path):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("kind", SEEDS)
-@settings(max_examples=100)
 @given(edits=EDITS)
 def test_a_damaged_file_is_read_consistently_or_refused(tmp_path_factory, kind, edits):
     assert_consistent_or_refused(
@@ -131,12 +129,26 @@ def test_what_is_not_a_file_is_refused_without_waiting(tmp_path):
             open_recording(tmp_path / name)
 
 
+# Short files fill these, as tracing makes reading ten times slower.
+SMALL_BUFFERS = {
+    "edf._BATCH_BYTES": 2**13,
+    "recording._PROBE_SECONDS": 5,
+    "tables.cells._BATCH_CHARACTERS": 2**13,
+    "tables.preview._LINES": 50,
+    "timestamps._BATCH": 2**10,
+    "timestamps._LOOKAHEAD": 2**8,
+}
+
+
 @pytest.mark.parametrize(
     "write", [muse_text, lambda samples: edf(samples, 256)], ids=["CSV", "EDF"]
 )
-def test_memory_does_not_grow_with_length(tmp_path, write):
+def test_memory_does_not_grow_with_length(tmp_path, monkeypatch, write):
+    for name, size in SMALL_BUFFERS.items():
+        monkeypatch.setattr(f"wakeband_bridge.files.{name}", size)
+    open_recording(saved(tmp_path, write(eeg())))  # what is imported or compiled once
     peaks = []
-    for seconds in (300, 700):
+    for seconds in (15, 135):
         path = saved(tmp_path, write(eeg(4, 256 * seconds)))
         tracemalloc.start()
         try:
@@ -147,4 +159,4 @@ def test_memory_does_not_grow_with_length(tmp_path, write):
             peaks.append(tracemalloc.get_traced_memory()[1])
         finally:
             tracemalloc.stop()
-    assert peaks[1] < peaks[0] + 500_000
+    assert peaks[1] < peaks[0] + 50_000

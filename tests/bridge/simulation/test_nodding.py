@@ -5,6 +5,7 @@ from scipy.stats import skew
 
 import wakeband
 from tests.support.bundles import small_bundle
+from tests.support.recordings import samples_of
 from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.files import open_recording
@@ -46,9 +47,9 @@ def test_a_muse_sees_blinks_upside_down_behind_the_ears_and_a_pair_is_a_differen
     np.testing.assert_allclose(pair, first - second, atol=1e-9)
 
 
-@pytest.mark.parametrize("headset", HEADSETS.values(), ids=HEADSETS)
-def test_an_emulated_wearer_nods_off_and_passes_the_gate(headset):
-    rate, electrodes = headset.rate, headset.electrodes
+@pytest.mark.parametrize("name", ["muse", "cyton", "daisy", "epoc", "insight"])
+def test_an_emulated_wearer_nods_off_and_passes_the_gate(name):
+    rate, electrodes = HEADSETS[name].rate, HEADSETS[name].electrodes
     samples = EmulatedSignal(electrodes, rate, nodding=True).take(90 * rate)
     spans = np.array([samples[:, start * rate : (start + 18) * rate] for start in (20, 47, 70)])
     before, during, after = band_powers(spans, rate)[2].sum(axis=1)
@@ -87,22 +88,26 @@ def test_a_run_tells_the_wearer_its_bundles_labels():
     assert verdicts("calm", "busy") == verdicts("rest", "load") != verdicts("open", "closed")
 
 
-@pytest.mark.parametrize("state", [0, 1], ids=["open", "closed"])
-@pytest.mark.parametrize(("site", "reference"), [("O1", None), ("T9", "Fpz"), ("AF7", "Fpz")])
-def test_band_powers_are_within_the_range_of_real_people(data, site, reference, state):
-    real = []
-    for path in sorted((data / "eyes").glob(f"*-{('open', 'closed')[state]}.edf"))[:24]:
+def test_band_powers_are_within_the_range_of_real_people(data):
+    wirings = [("O1", None), ("T9", "Fpz"), ("AF7", "Fpz")]
+
+    def real(path):
         recording = open_recording(path)
-        samples = np.hstack([chunk.samples for chunk in recording.chunks()])
-        rows = dict(zip(recording.info.channels, samples, strict=True))
-        trace, rate = rows[site] - rows.get(reference, 0), recording.info.rate
-        if reference:  # a Muse's
-            trace = lfilter(*butter(1, 1.5, "high", fs=rate), trace)
-        real.append(band_powers(trace, rate))
-    people = [band_powers(open_and_closed(seed, [site], reference)[state][0]) for seed in range(9)]
-    low, high = np.percentile(real, [10, 90], axis=0)
-    typical = np.median(people, axis=0)
-    assert ((low < typical) & (typical < high)).all(), (low, typical, high)
+        rows = dict(zip(recording.info.channels, samples_of(recording), strict=True))
+        traces = np.array([rows[site] - rows.get(reference, 0) for site, reference in wirings])
+        rate = recording.info.rate
+        traces[1:] = lfilter(*butter(1, 1.5, "high", fs=rate), traces[1:])  # as a Muse does
+        return band_powers(traces, rate)
+
+    def simulated(seed):
+        pairs = [open_and_closed(seed, [site], reference) for site, reference in wirings]
+        return [band_powers(np.vstack(traces)) for traces in zip(*pairs, strict=True)]
+
+    typical = np.median([simulated(seed) for seed in range(9)], axis=0)
+    for state, powers in zip(("open", "closed"), typical, strict=True):
+        paths = sorted((data / "eyes").glob(f"*-{state}.edf"))[:24]
+        low, high = np.percentile([real(path) for path in paths], [10, 90], axis=0)
+        assert ((low < powers) & (powers < high)).all(), (state, low, powers, high)
 
 
 def acted(*script, seconds=30):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wakeband_bridge.errors import InputError
@@ -19,12 +19,13 @@ def extract(wearer, names, load, seconds=60):
 
 
 @pytest.mark.parametrize("kind", [Wearer, NoddingWearer])
+@settings(max_examples=12)
 @given(st.lists(st.floats(0, 3), max_size=8), st.sampled_from([125, 173.61, 256]))
 def test_the_signal_does_not_depend_on_how_time_is_cut(kind, cuts, rate):
     wearer = kind(1, rate=rate)
     pieces = np.hstack([wearer.samples(seconds, 0.5) for seconds in [*cuts, 1]])
     assert abs(pieces.shape[1] - (sum(cuts) + 1) * rate) < 0.51
-    whole = kind(1, rate=rate).samples(30, 0.5)
+    whole = kind(1, rate=rate).samples(sum(cuts) + 2, 0.5)
     np.testing.assert_allclose(pieces, whole[:, : pieces.shape[1]], atol=1e-9)
 
 

@@ -1,19 +1,26 @@
-"""Saves what BrainFlow's own driver reads from a board. It binds to one bus, once a process.
+"""Saves what BrainFlow's own driver reads from some boards, all at once.
 
-usage: python brainflow_reference.py BOARD OTHER_INFO N_TIMES OUT.npy
+The driver binds to one bus, once a process, so each board gets a fork.
+
+usage: python brainflow_reference.py [BUS BOARD OTHER_INFO N_TIMES OUT.npy]...
 """
 
+import multiprocessing
 import os
+import signal
 import sys
 import time
 
+import brainflow
 import numpy as np
 
 from wakeband_bridge.sources.brainflow.boards import load_brainflow
 
-if __name__ == "__main__":
-    name, other_info, n_times, out = sys.argv[1:]
-    brainflow = load_brainflow()
+
+def save(bus, name, other_info, n_times, out):
+    signal.alarm(200)  # it would outlive a parent that is killed
+    os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = bus
+    load_brainflow()
     parameters = brainflow.BrainFlowInputParams()
     parameters.other_info, parameters.timeout = other_info, 30
     board = brainflow.BoardShim(brainflow.BoardIds[name], parameters)
@@ -28,3 +35,9 @@ if __name__ == "__main__":
         time.sleep(0.05)
     np.save(out, board.get_board_data(int(n_times))[board.get_eeg_channels(board.board_id)])
     os._exit(0)  # releasing a Muse sleeps for four seconds
+
+
+if __name__ == "__main__":
+    for first in range(1, len(sys.argv), 5):
+        arguments = sys.argv[first : first + 5]
+        multiprocessing.get_context("fork").Process(target=save, args=arguments).start()

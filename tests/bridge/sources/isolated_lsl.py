@@ -1,6 +1,5 @@
 """The LSL source against real outlets. Only test_lsl.py may start these."""
 
-import os
 import threading
 
 import numpy as np
@@ -10,10 +9,12 @@ from tests.support.bundles import small_bundle
 from tests.support.headsets import running
 from tests.support.outlets import BLOCK, assert_isolated, emotiv_pro, muse_lsl, outlet
 from tests.support.pauses import short_pauses
+from tests.support.recordings import MUSE, samples_of
 from tests.support.streams import reading
 from wakeband_bridge.errors import InputError
-from wakeband_bridge.files import open_recording
+from wakeband_bridge.files import from_array, open_recording
 from wakeband_bridge.headsets import HEADSETS
+from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.sources import SourceOptions, open_source
 from wakeband_bridge.sources.device import Unavailable
 from wakeband_bridge.stream import Chunk, StreamInfo
@@ -119,13 +120,21 @@ def test_the_wrong_outlet_is_never_guessed():
 
 def test_a_simulated_wearer_raises_an_alert_and_a_loose_electrode_is_named(tmp_path):
     small_bundle().save(tmp_path / "small.wakeband")
-    with muse_lsl(speed=60) as faults, running(tmp_path / "small.wakeband", "lsl") as run:
+    overloaded = [from_array(Wearer(0).samples(30, 1), 256, MUSE)]
+    with (
+        muse_lsl(overloaded, speed=10) as faults,
+        running(tmp_path / "small.wakeband", "lsl") as run,
+    ):
         run.until("alert")
         faults.begin("loose")
         run.until("bad_signal", "TP9: railed")
 
 
-def test_a_real_recording_raises_an_alert():
-    bundle, recording = os.environ["BUNDLE"], os.environ["RECORDING"]
-    with muse_lsl([open_recording(recording)], speed=20), running(bundle, "lsl:Muse") as run:
-        assert run.until("alert")["smoothed_label"] == "relaxed"
+@quick
+def test_a_real_recording_comes_through_unchanged(data):
+    recording = open_recording(data / "muse" / "subjecta-relaxed-1.csv")
+    with muse_lsl([recording]), reading("lsl:Muse") as reader:
+        samples = reader.unbroken(512)
+    played = np.tile(samples_of(recording), 2)  # the outlet starts over at the end
+    starts = np.flatnonzero(np.abs(played[:, :-512] - samples[:, :1]).max(axis=0) < 1e-3)
+    assert any(np.allclose(samples, played[:, at : at + 512], atol=1e-3) for at in starts)

@@ -73,6 +73,11 @@ def spec_of(peripheral):
     return f"{'ganglion' if 'Ganglion' in peripheral.name else 'muse'}:{peripheral.address}"
 
 
+def n_compared(model):
+    """Enough samples for the model's counter to wrap."""
+    return 1100 if model == "athena" else 450
+
+
 class WideNoise:
     """A performance that uses every bit and reaches both rails, as EEG would not. It is short."""
 
@@ -80,11 +85,12 @@ class WideNoise:
         self.rate, self.electrodes = performance_of(model).rate, ELECTRODES
         noise = np.random.default_rng(0).uniform(-1, 1, (4, 40_000))
         widest = {"ganglion-3": 17_000, "ganglion-2": 115}.get(model, 1100)
-        self._rest = noise * widest
+        self._rest, self._n_left = noise * widest, n_compared(model) + 400
 
     def take(self, n_times):
         taken, self._rest = self._rest[:, :n_times], self._rest[:, n_times:]
-        if self._rest.shape[1] < 38_500:
+        self._n_left -= n_times
+        if self._n_left < 0:
             self.rate = 0  # so that a driver that has finished costs no more CPU
         return taken
 
@@ -104,7 +110,7 @@ def test_every_model_reads_as_with_brainflows_own_driver_sample_for_sample(tmp_p
             for accelerometer in (False, True)
         ],
     ]
-    n_times, script = 1100, Path(__file__).with_name("brainflow_reference.py")
+    script = Path(__file__).with_name("brainflow_reference.py")
 
     def bus(model, accelerometer):
         peripheral = headset(model)
@@ -113,17 +119,18 @@ def test_every_model_reads_as_with_brainflows_own_driver_sample_for_sample(tmp_p
 
     def read(model, accelerometer):
         with bus(model, accelerometer) as bluez, connected(spec_of(bluez.headsets[0])) as link:
-            return first_samples(link, n_times + 12)
+            return first_samples(link, n_compared(model) + 12)
 
     with ExitStack() as stack:
-        drivers = []
+        words = [sys.executable, script]
         for index, (model, board, other_info, accelerometer) in enumerate(cases):
-            stack.enter_context(bus(model, accelerometer))
-            words = [script, board, other_info, str(n_times), tmp_path / f"{index}.npy"]
-            drivers.append(stack.enter_context(subprocess.Popen([sys.executable, *words])))
-            stack.callback(drivers[-1].kill)
+            bluez = stack.enter_context(bus(model, accelerometer))
+            out = tmp_path / f"{index}.npy"
+            words += [bluez.address, board, other_info, str(n_compared(model)), out]
+        drivers = stack.enter_context(subprocess.Popen(words))
+        stack.callback(drivers.kill)
         ours = {case: read(*case) for case in {(case[0], case[3]) for case in cases}}
-        assert [driver.wait(120) for driver in drivers] == [0] * len(cases)
+        assert drivers.wait(180) == 0
 
     for index, (model, _, _, accelerometer) in enumerate(cases):
         theirs = np.load(tmp_path / f"{index}.npy")

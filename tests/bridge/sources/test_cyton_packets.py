@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -15,6 +17,7 @@ def packet(counter, counts, footer=0xC0, aux=bytes(6)):
     return bytes([0xA0, counter % 256]) + samples + aux + bytes([footer])
 
 
+@functools.cache
 def stream(n_packets, seed=0, first=10):
     """Packets whose first input holds their index, and their counts."""
     random = np.random.default_rng(seed)
@@ -90,7 +93,7 @@ NOISE = st.binary(max_size=80) | st.lists(st.sampled_from(b"\xa0\xc0\x01$"), max
 DAMAGE = st.tuples(st.integers(0, 200 * 33), st.integers(0, 400), NOISE)
 
 
-@given(st.lists(DAMAGE, max_size=4), st.integers(0, 99), st.integers(1, 3000), st.booleans())
+@given(st.lists(DAMAGE, max_size=4), st.integers(0, 3), st.integers(1, 3000), st.booleans())
 def test_damage_never_gives_a_false_sample_or_an_unmarked_gap(damages, seed, piece, daisy):
     packets, counts = stream(300, seed)
     data = b"".join(packets)

@@ -264,7 +264,7 @@ def test_a_model_that_reads_other_electrodes_is_refused():
 
 
 @pytest.mark.parametrize("fault", ["flex", "refused", "quota", "silence"])
-def test_a_day_of_tries_that_each_cost_a_session_spends_few(fault, monkeypatch):
+def test_six_hours_of_tries_that_each_cost_a_session_spend_few(fault, monkeypatch):
     clock, charges = [0.0], []
     monkeypatch.setattr(emotiv, "now", lambda: clock[0])
     with cortex(*{"quota", "silence"} & {fault}) as emulator:
@@ -275,11 +275,11 @@ def test_a_day_of_tries_that_each_cost_a_session_spends_few(fault, monkeypatch):
             emulator.headset.id = "EPOCFLEX-EMULATED"
         if fault == "refused":
             service._subscribe = lambda _: {"failure": [{"code": -32016}]}
-        while clock[0] < 86_400:
+        while clock[0] < 6 * 3600:
             with suppress(InputError, Unavailable):
                 connect(source, ("Cz",) if fault == "flex" else None).close()
             clock[0] += 10
-    assert 24 <= sum(charges) <= 33
+    assert 12 <= sum(charges) <= 14  # nine in the first 63 minutes, and then one an hour
 
 
 def test_sessions_that_bring_eeg_are_replaced_at_once(monkeypatch):

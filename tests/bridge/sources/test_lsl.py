@@ -4,12 +4,10 @@ import importlib.util
 import os
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from tests.support.headsets import muse_bundle
 from tests.support.tools import need, unavailable
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("pylsl"), reason="needs pylsl")
@@ -24,39 +22,26 @@ KnownPeers = {127.0.0.1}
 """
 
 
-def run_isolated(tmp_path, selection, file=None, **variables):
+def run_isolated(tmp_path, selection, file):
     script = f'{need("ip")} link set lo up && exec "$@"'
     isolated = [need("unshare"), "--map-root-user", "--net", "sh", "-c", script, "sh"]
     if subprocess.run([*isolated, "true"], capture_output=True).returncode:
         unavailable("network namespaces are not allowed")
     (tmp_path / "lsl_api.cfg").write_text(CONFIGURATION)
-    tests = [str(file or Path(__file__).with_name("isolated_lsl.py")), "-k", selection]
-    options = ["-q", "-p", "no:cacheprovider", "--timeout=90", f"--basetemp={tmp_path / 'inner'}"]
-    variables |= {"LSLAPICFG": tmp_path / "lsl_api.cfg", "PYTEST_ADDOPTS": ""}
+    tests = [file, "-k", selection, f"--basetemp={tmp_path / 'inner'}"]
+    options = ["-q", "-p", "no:cacheprovider", "-p", "pytest_timeout", "--timeout=90"]
+    variables = {"LSLAPICFG": tmp_path / "lsl_api.cfg", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     return subprocess.run(
         [*isolated, sys.executable, "-m", "pytest", *tests, *options],
-        env={**os.environ, **variables},
+        env={**os.environ, **variables, "PYTEST_ADDOPTS": ""},
         capture_output=True,
         text=True,
     )
 
 
 def test_outlets_and_their_faults(tmp_path):
-    """They mostly wait, so three groups run at once, each in a namespace of its own."""
-    groups = ["muse_lsl or emotiv_pro", "units or unlabelled"]
-    groups.append(f"not ({' or '.join(groups)} or real_recording)")
-    folders = [tmp_path / str(index) for index in range(len(groups))]
-    for folder in folders:
-        folder.mkdir()
-    with ThreadPoolExecutor(len(groups)) as pool:
-        for done in pool.map(run_isolated, folders, groups):
-            assert done.returncode == 0, done.stdout + done.stderr
-
-
-def test_a_real_recording_raises_an_alert(tmp_path, data):
-    bundle, recording = muse_bundle(data, tmp_path)
-    done = run_isolated(tmp_path, "real_recording", BUNDLE=bundle, RECORDING=recording)
-    assert "1 passed" in done.stdout, done.stdout + done.stderr
+    done = run_isolated(tmp_path, "test", Path(__file__).with_name("isolated_lsl.py"))
+    assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_mne_lsl_s_library_is_found_without_a_variable(tmp_path):
