@@ -4,6 +4,8 @@ import struct
 
 import numpy as np
 
+from wakeband_bridge.files.edf_writer import Saver
+
 MUSE = ("TP9", "AF7", "AF8", "TP10")
 EPOCH = 1_700_000_000.0
 
@@ -29,6 +31,12 @@ def saved(folder, content, name="recording.csv"):
     path = folder / name
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     return path
+
+
+def save_stream(path, *events):
+    with Saver(path, live=False) as saver:
+        for event in events:
+            saver.add(event)
 
 
 def samples_of(recording):
@@ -74,7 +82,8 @@ def xdf_stream(number, kind, rate, times, values, *, labels=(), unit="microvolts
         bodies = [sample.astype("<f4").tobytes() for sample in values.T]
     rows = [struct.pack("<Bd", 8, t - offset) + body for t, body in zip(times, bodies, strict=True)]
     content = chunk(2, header.encode())
-    for time in (times[0], times[0] + 5):
+    # With two measurements of the clock, pyxdf spends a thousand steps on fitting a line.
+    for time in (times[0], times[0] + 5) if offset else times[:1]:
         content += chunk(4, struct.pack("<dd", time - offset, offset))
     for start in range(0, len(rows), 128):
         part = rows[start : start + 128]

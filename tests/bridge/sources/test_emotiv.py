@@ -156,7 +156,7 @@ def test_a_start_without_the_internet_renews_the_saved_token(tmp_path, monkeypat
             connect(source_for(emulator)).close()
     assert emulator.service.sessions_opened == 3
     [saved] = (tmp_path / "cortex").iterdir()
-    assert emulator.service.tokens[saved.read_text()].day == 20
+    assert emulator.service.token_days[saved.read_text()] == 20
     assert (saved.stat().st_mode & 0o777, saved.parent.stat().st_mode & 0o777) == (0o600, 0o700)
 
 
@@ -186,8 +186,7 @@ def test_a_monitor_that_runs_past_the_limit_authorizes_again():
         source, emulator.service.quota = source_for(emulator), 100
         connect(source).close()
         emulator.service.day = 40
-        for token in emulator.service.tokens.values():
-            token.day = 40
+        emulator.service.token_days = dict.fromkeys(emulator.service.tokens, 40)
         connect(source).close()
     assert (emulator.service.sessions_opened, emulator.service.quota) == (2, 98)
 
@@ -228,7 +227,7 @@ def test_a_scan_is_left_to_finish():
         for _ in range(2):
             with pytest.raises(Unavailable, match="sees no headset"):
                 connect(source)
-    assert emulator.service.scans_interrupted == 0
+    assert emulator.service.scans == 1
 
 
 REFUSALS = [("refuse", "Raw EEG.*licence that includes it"), ("quota", "-32019.*no sessions left")]
@@ -265,7 +264,7 @@ def test_a_model_that_reads_other_electrodes_is_refused():
 
 
 @pytest.mark.parametrize("fault", ["flex", "refused", "quota", "silence"])
-def test_a_day_of_tries_that_each_cost_a_session_spends_few(fault, monkeypatch):
+def test_six_hours_of_tries_that_each_cost_a_session_spend_few(fault, monkeypatch):
     clock, charges = [0.0], []
     monkeypatch.setattr(emotiv, "now", lambda: clock[0])
     with cortex(*{"quota", "silence"} & {fault}) as emulator:
@@ -276,11 +275,11 @@ def test_a_day_of_tries_that_each_cost_a_session_spends_few(fault, monkeypatch):
             emulator.headset.id = "EPOCFLEX-EMULATED"
         if fault == "refused":
             service._subscribe = lambda _: {"failure": [{"code": -32016}]}
-        while clock[0] < 86_400:
+        while clock[0] < 6 * 3600:
             with suppress(InputError, Unavailable):
                 connect(source, ("Cz",) if fault == "flex" else None).close()
             clock[0] += 10
-    assert 24 <= sum(charges) <= 33
+    assert 12 <= sum(charges) <= 14  # nine in the first 63 minutes, and then one an hour
 
 
 def test_sessions_that_bring_eeg_are_replaced_at_once(monkeypatch):
