@@ -72,10 +72,10 @@ def build_parser(only: str | None = None) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 when done, 2 when the input is wrong, 1 for anything else."""
     words = _with_channels_joined(sys.argv[1:] if argv is None else argv)
-    arguments = build_parser(words[0] if words else None).parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a label may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        arguments = build_parser(words[0] if words else None).parse_args(words)
         with _logging_to_stderr():
             arguments.handler(arguments)
         sys.stdout.flush()

@@ -1,18 +1,15 @@
 """Whether a guided command uses the speaker: by default, if there is one and the source is live."""
 
 import logging
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from wakeband_bridge.sources import Source
+from wakeband_bridge.sources import Source
+from wakeband_edge.outputs.output import OutputUnavailable
+from wakeband_edge.outputs.speaker import system_player
 
 _log = logging.getLogger(__name__)
 
 
-def wants_sound(choice: bool | None, source: "Source") -> bool:
-    from wakeband_edge.outputs.output import OutputUnavailable
-    from wakeband_edge.outputs.speaker import system_player
-
+def wants_sound(choice: bool | None, source: Source) -> bool:
     if choice is not None or not source.live:
         return bool(choice)
     try:

@@ -5,14 +5,12 @@ from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from pathlib import Path
 from types import UnionType
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from wakeband_edge.cost.table import CostTable
 from wakeband_edge.signal.settings import Bands
+from wakeband_trainer.compute.executor import Executor, open_executor
 from wakeband_trainer.training.recipe import OPTIONS
-
-if TYPE_CHECKING:
-    from wakeband_trainer.compute.executor import Executor
 
 
 def names(text: str) -> list[str]:
@@ -89,9 +87,7 @@ def add_executor_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--no-cache", action="store_true", help="neither read nor keep results")
 
 
-def executor_from(arguments: argparse.Namespace) -> "AbstractContextManager[Executor]":
-    from wakeband_trainer.compute.executor import open_executor
-
+def executor_from(arguments: argparse.Namespace) -> AbstractContextManager[Executor]:
     return open_executor(
         jobs=arguments.jobs, cluster=arguments.cluster, cache=not arguments.no_cache, progress=True
     )

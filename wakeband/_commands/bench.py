@@ -15,6 +15,9 @@ from pathlib import Path
 
 from wakeband_bridge.atomic import check_writable
 from wakeband_bridge.errors import InputError
+from wakeband_edge.bundle.builtin import bundle_path
+from wakeband_edge.bundle.bundle import Bundle
+from wakeband_edge.cost.bench import bench_bundle
 
 _log = logging.getLogger(__name__)
 
@@ -31,10 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_edge.bundle.builtin import bundle_path
-    from wakeband_edge.bundle.bundle import Bundle
-    from wakeband_edge.cost.bench import bench_bundle
-
     bundle = Bundle.load(arguments.bundle)
     destination = arguments.save_costs
     if destination:

@@ -13,6 +13,9 @@ from contextlib import closing
 
 from wakeband._commands._source_flags import add_source_arguments, source_from
 from wakeband_bridge.errors import InputError
+from wakeband_bridge.sources import stream_events
+from wakeband_bridge.stopping import stop_on_signals
+from wakeband_edge.guide import contact
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +25,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_bridge.sources import stream_events
-    from wakeband_bridge.stopping import stop_on_signals
-    from wakeband_edge.guide import contact
-
     seconds = arguments.seconds
     if seconds is not None and not 2 <= seconds < math.inf:
         raise InputError(f"--seconds is {seconds:g}. Give 2 or more, the length of one window.")

@@ -21,15 +21,13 @@ import shutil
 import sys
 from collections import Counter
 from contextlib import ExitStack
-from typing import TYPE_CHECKING
 
 from wakeband._commands._layout import wrapped
 from wakeband._commands.run import add_run_arguments, settings_from
 from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs.terminal import printable
-
-if TYPE_CHECKING:
-    from wakeband_edge.runtime.doctor import Finding
+from wakeband_edge.runtime.doctor import AS_ROOT, Finding, check_setup
+from wakeband_edge.service.install import SECRETS, service_environment
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,9 +35,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_edge.runtime.doctor import AS_ROOT, check_setup
-    from wakeband_edge.service.install import SECRETS, service_environment
-
     results: Counter[str] = Counter()
     settings = settings_from(arguments)
     with ExitStack() as stack:
@@ -64,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
         print("Ready, but see the warnings above." if results["warning"] else "Ready.")
 
 
-def describe(finding: "Finding") -> str:
+def describe(finding: Finding) -> str:
     """Return a row of the table, wrapped on a terminal."""
     result = finding.result if finding.result == "ok" else finding.result.upper()
     start = f"{result:8} {finding.subject.removeprefix('the '):10} "

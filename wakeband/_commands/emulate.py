@@ -35,8 +35,6 @@ examples:
   wakeband emulate epoc --fault hang@20+5
 """
 
-from __future__ import annotations
-
 import argparse
 import dataclasses
 import logging
@@ -46,25 +44,23 @@ import shlex
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from wakeband._commands._source_flags import add_options
+from wakeband_bridge.emulators import Emulator
+from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
+from wakeband_bridge.emulators.signal import EmulatedSignal
 from wakeband_bridge.errors import InputError, check_range
+from wakeband_bridge.files import Recording
 from wakeband_bridge.headsets import GANGLION, HEADSETS
 from wakeband_bridge.prompts import receiving_prompts
+from wakeband_bridge.simulation.nodding import ACTIONS
 from wakeband_bridge.sources import SourceOptions
+from wakeband_bridge.sources.file import open_with_warnings
 from wakeband_bridge.sources.montage import Montage, check_inputs, parse_montage
 from wakeband_bridge.stopping import stop_on_signals
 
-if TYPE_CHECKING:
-    from wakeband_bridge.emulators import Emulator
-    from wakeband_bridge.emulators.faults import FaultSchedule
-    from wakeband_bridge.emulators.signal import EmulatedSignal
-    from wakeband_bridge.files import Recording
-
-    _Started = tuple[Emulator, str, Path]
-    """An emulator, the source that reads it, and the file by which that finds it."""
-
+_Started = tuple[Emulator, str, Path]
+"""An emulator, the source that reads it, and the file by which that finds it."""
 _log = logging.getLogger(__name__)
 
 
@@ -85,8 +81,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_bridge.simulation.nodding import ACTIONS
-
     check_range("--speed", arguments.speed, 0.1, 100)
     if arguments.model and _EMULATORS[arguments.headset] is not _emulate_bluetooth:
         raise InputError(f"--model is for muse and ganglion. Leave it out for {arguments.headset}.")
@@ -174,8 +168,6 @@ _EMULATORS = {
 
 
 def _signal(arguments: argparse.Namespace) -> EmulatedSignal:
-    from wakeband_bridge.emulators.signal import EmulatedSignal
-
     recordings = [_recording(path, arguments) for path in arguments.recordings]
     headset = HEADSETS.get(arguments.headset, GANGLION)
     return EmulatedSignal(
@@ -189,8 +181,6 @@ def _signal(arguments: argparse.Namespace) -> EmulatedSignal:
 
 
 def _recording(path: Path, arguments: argparse.Namespace) -> Recording:
-    from wakeband_bridge.sources.file import open_with_warnings
-
     options = SourceOptions(rate=arguments.rate, unit=arguments.unit)
     if arguments.channels:
         with suppress(InputError):  # a file with names of its own need not match the inputs
@@ -212,7 +202,5 @@ def _montage(arguments: argparse.Namespace) -> Montage:
 def _faults(
     arguments: argparse.Namespace, kinds: tuple[str, ...], signal: EmulatedSignal
 ) -> FaultSchedule:
-    from wakeband_bridge.emulators.faults import FaultSchedule, parse_fault
-
     electrodes = [name for name in signal.electrodes if name]
     return FaultSchedule(parse_fault(text, kinds, electrodes) for text in arguments.fault)

@@ -10,6 +10,9 @@ import json
 from pathlib import Path
 from typing import Any
 
+from wakeband._commands._summaries import scores_summary
+from wakeband._training_api import evaluate
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("bundle", type=Path, metavar="BUNDLE", help="a file or builtin:NAME")
@@ -18,8 +21,5 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband._commands._summaries import scores_summary
-    from wakeband._training_api import evaluate
-
     scores: Any = evaluate(arguments.bundle, arguments.manifest)
     print(json.dumps(scores) if arguments.json else scores_summary(scores))

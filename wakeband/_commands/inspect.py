@@ -11,6 +11,9 @@ import json
 from pathlib import Path
 
 from wakeband._commands._source_flags import add_reading_arguments
+from wakeband._commands._summaries import bundle_summary, recording_summary
+from wakeband._inspection import open_subject, recording_facts
+from wakeband_edge.bundle.bundle import Bundle
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,10 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband._commands._summaries import bundle_summary, recording_summary
-    from wakeband._inspection import open_subject, recording_facts
-    from wakeband_edge.bundle.bundle import Bundle
-
     found = open_subject(
         arguments.path, rate=arguments.rate, channels=arguments.channels, unit=arguments.unit
     )

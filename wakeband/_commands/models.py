@@ -13,6 +13,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from wakeband._commands._layout import definitions
+from wakeband_edge.bundle.builtin import builtin_bundles
+from wakeband_edge.bundle.bundle import Bundle
+from wakeband_trainer.evaluation.presenter import figure
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,8 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_edge.bundle.builtin import builtin_bundles
-
     models = [_facts(name) for name in builtin_bundles()]
     if arguments.json:
         print(json.dumps(models))
@@ -30,8 +31,6 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _facts(name: str) -> dict[str, Any]:
-    from wakeband_edge.bundle.bundle import Bundle
-
     bundle = Bundle.load(name)
     return {
         "name": name,
@@ -47,8 +46,6 @@ def _facts(name: str) -> dict[str, Any]:
 
 
 def _summary(model: Mapping[str, Any]) -> str:
-    from wakeband_trainer.evaluation.presenter import figure
-
     scores, baseline = model["scores"], model["baseline_seconds"]
     rows = [
         ("Detects", model["description"]),

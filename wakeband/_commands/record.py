@@ -18,17 +18,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from wakeband._commands._session_rows import SessionRows
 from wakeband._commands._source_flags import add_source_arguments, source_from
 from wakeband._commands._speaker import wants_sound
 from wakeband_bridge.errors import InputError, check_range
-
-if TYPE_CHECKING:
-    from wakeband._commands._session_rows import SessionRows
-    from wakeband_bridge.sources import Source
-    from wakeband_bridge.stream import StreamEvent
-    from wakeband_edge.guide.session import Session
+from wakeband_bridge.files.edf_writer import Saver
+from wakeband_bridge.sources import Source, stream_events
+from wakeband_bridge.stopping import stop_on_signals
+from wakeband_bridge.stream import StreamEvent
+from wakeband_edge.guide.keys import keyboard_and_button
+from wakeband_edge.guide.panel import clock
+from wakeband_edge.guide.recorder import record
+from wakeband_edge.guide.session import Session, plan_blocks
+from wakeband_edge.outputs.settings import SoundSettings
+from wakeband_edge.outputs.sound import Sound
+from wakeband_trainer.data.manifest import BASELINE_LABEL, name_key
 
 _SHORTEST_BLOCK, _LONGEST_BLOCK = 4, 86_400
 _MOST_ROUNDS = 1000
@@ -73,17 +78,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband._commands._session_rows import SessionRows
-    from wakeband_bridge.files.edf_writer import Saver
-    from wakeband_bridge.sources import stream_events
-    from wakeband_bridge.stopping import stop_on_signals
-    from wakeband_edge.guide.keys import keyboard_and_button
-    from wakeband_edge.guide.panel import clock
-    from wakeband_edge.guide.recorder import record
-    from wakeband_edge.guide.session import Session, plan_blocks
-    from wakeband_edge.outputs.settings import SoundSettings
-    from wakeband_edge.outputs.sound import Sound
-
     _check(arguments)
     labels = _labels(arguments.label or _LABELS[arguments.task])
     back = _hard_level(arguments, labels)
@@ -154,8 +148,6 @@ def _hard_level(arguments: argparse.Namespace, labels: list[tuple[str, str]]) ->
 
 
 def _labels(given: Iterable[str]) -> list[tuple[str, str]]:
-    from wakeband_trainer.data.manifest import BASELINE_LABEL, name_key
-
     labels: dict[str, tuple[str, str]] = {}
     for text in given:
         name, _, prompt = (part.strip() for part in text.partition("="))
@@ -171,15 +163,15 @@ def _labels(given: Iterable[str]) -> list[tuple[str, str]]:
 
 
 def _acted_out(
-    events: Iterable["StreamEvent"], source: "Source", session: "Session"
-) -> Iterator["StreamEvent"]:
+    events: Iterable[StreamEvent], source: Source, session: Session
+) -> Iterator[StreamEvent]:
     """Pass the events on, and tell a simulated wearer the current prompt."""
     for event in events:
         yield event
         source.prompt(session.block.label)
 
 
-def _report(session: "Session", rows: "SessionRows", files: list[Path], last_label: str) -> None:
+def _report(session: Session, rows: SessionRows, files: list[Path], last_label: str) -> None:
     if session.phase != "done":
         _log.info("Stopped in block %d of %d.", session.index + 1, len(session.blocks))
     for name, count in session.n_bad.most_common():
@@ -202,7 +194,7 @@ def _report(session: "Session", rows: "SessionRows", files: list[Path], last_lab
         print(f"Next: {shlex.join(_training_command(rows, last_label))}")
 
 
-def _training_command(rows: "SessionRows", last_label: str) -> list[str]:
+def _training_command(rows: SessionRows, last_label: str) -> list[str]:
     """Suggest what the manual gives. Closed eyes are the alert, whatever was recorded last."""
     words = ["wakeband", "train", str(rows.manifest), "--out", "my.wakeband"]
     if rows.has_label("closed"):

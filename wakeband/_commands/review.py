@@ -14,14 +14,14 @@ import argparse
 import json
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from wakeband._commands._layout import wrapped
 from wakeband_bridge.atomic import check_writable, write_atomically
 from wakeband_bridge.errors import InputError
-
-if TYPE_CHECKING:
-    from wakeband_edge.review.drives import Review
+from wakeband_edge.outputs.log import SERVICE_LOG, log_parts
+from wakeband_edge.review import wording
+from wakeband_edge.review.drives import Review, is_pause, review_log
+from wakeband_edge.review.page import render
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,10 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_edge.outputs.log import SERVICE_LOG, log_parts
-    from wakeband_edge.review.drives import review_log
-    from wakeband_edge.review.page import render
-
     log, report = arguments.log or SERVICE_LOG, arguments.report
     if not arguments.manifest and (arguments.subject or arguments.label or arguments.unmarked):
         raise InputError("--subject, --label and --unmarked need --manifest. Name one.")
@@ -60,10 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(json.dumps(review.to_dict(), indent=2) if arguments.json else _describe(review))
 
 
-def _describe(review: "Review") -> str:
-    from wakeband_edge.review import wording
-    from wakeband_edge.review.drives import is_pause
-
+def _describe(review: Review) -> str:
     paragraphs = []
     for period in review.periods:
         facts = period.to_dict()

@@ -17,14 +17,11 @@ import dataclasses
 import shlex
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from wakeband._commands._source_flags import add_source_arguments
 from wakeband_bridge.sources import SourceOptions, open_source
 from wakeband_bridge.stopping import stop_on_signals
-
-if TYPE_CHECKING:
-    from wakeband_edge.runtime.settings import RunSettings
+from wakeband_edge.runtime.settings import RunSettings, load_settings
 
 BUNDLE_HELP = "a .wakeband file, or builtin:NAME"
 _VIGILANCE_HELP = "time without a blink before you are asked for one (default 30; 0 for never)"
@@ -112,9 +109,7 @@ def add_recording_arguments(group: argparse._ActionsContainer) -> None:
     )
 
 
-def settings_from(arguments: argparse.Namespace) -> "RunSettings":
-    from wakeband_edge.runtime.settings import load_settings
-
+def settings_from(arguments: argparse.Namespace) -> RunSettings:
     return load_settings(arguments.config, given_settings(arguments))
 
 

@@ -19,6 +19,8 @@ from pathlib import Path
 from wakeband._commands._source_flags import add_source_arguments
 from wakeband._commands.doctor import describe
 from wakeband._commands.run import BUNDLE_HELP, PINS, add_recording_arguments, given_settings
+from wakeband_edge.service.install import install, uninstall
+from wakeband_edge.service.pairing import qr_code
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,9 +52,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from wakeband_edge.service.install import install, uninstall
-    from wakeband_edge.service.pairing import qr_code
-
     settings = (arguments.root or Path("/")) / "etc/wakeband"
     if arguments.action == "uninstall":
         uninstall(arguments.root)
