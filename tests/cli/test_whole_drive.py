@@ -71,7 +71,7 @@ class Driver(Output):
     def send(self, notice):
         self.t = notice.decision.t
         self.speaker.player.finish(60)
-        if notice.alarm:  # a slow machine must not make the driver late
+        if notice.decision.alarm:  # a slow machine must not make the driver late
             wait_until(lambda: "ALARM" in self.heard[self._known :])
         else:
             self._known = len(self.heard)

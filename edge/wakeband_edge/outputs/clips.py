@@ -71,6 +71,7 @@ class ClipKeeper(Output):
     name = "the kept EEG"
     takes = "everything"
     batch = 4
+    trouble: str | None = None
 
     def __init__(self, settings: LogSettings) -> None:
         self._folder = clip_folder(settings.path)
@@ -85,12 +86,7 @@ class ClipKeeper(Output):
         self._recent: deque[Chunk] = deque()
         self._open: dict[_ClipFile, float] = {}
         """The stream time at which each unfinished clip ends."""
-        self._trouble: str | None = None
         self._begin_session()
-
-    @property
-    def trouble(self) -> str | None:
-        return self._trouble
 
     def listen(self, event: StreamInfo | Chunk) -> None:
         if isinstance(event, StreamInfo):
@@ -124,9 +120,9 @@ class ClipKeeper(Output):
         except OSError as error:  # trying again would hold up the clips that follow
             self.close()
             trouble = f"{self._folder} cannot be written ({error.strerror})"
-            if trouble != self._trouble:
+            if trouble != self.trouble:
                 _log.warning("%s. Each alert tries again.", trouble)
-            self._trouble = trouble
+            self.trouble = trouble
 
     def close(self) -> None:
         while self._open:
@@ -199,7 +195,7 @@ class ClipKeeper(Output):
         self._open[clip] = t + AFTER
         clip.records.annotate(ALERT_MARK, self._recent[0].time, t)
         clip.add(self._recent)
-        self._trouble = None
+        self.trouble = None
 
     def _save_baseline(self, notice: Notice) -> None:
         if self._session and self._baseline and not self._path("baseline").exists():

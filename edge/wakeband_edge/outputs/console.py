@@ -74,7 +74,7 @@ class Console(Output):
         return bool(notice.events or due or decision.prompt not in (None, self._prompt))
 
     def _paint(self, line: str, notice: Notice) -> str:
-        state = "alert" if notice.urgent else notice.decision.state
+        state = "alert" if notice.decision.urgent else notice.decision.state
         colour = _COLOURS.get(state, _WARNING_COLOUR)
         return f"\x1b[{colour}m{line}\x1b[0m" if self._coloured else line
 
@@ -123,11 +123,11 @@ def describe(notice: Notice) -> str:
     if notice.stopped:
         parts.append("STOPPED      not monitoring")
     elif decision.score is None:
-        state = "standby" if notice.standby else decision.state.replace("_", " ")
+        state = "standby" if decision.standby else decision.state.replace("_", " ")
         if decision.vigilance == "unresponsive":
             state = "unresponsive"
         parts.append(f"{state.upper():<12} {decision.reason}")
-        if notice.standby:
+        if decision.standby:
             parts.append("nothing is being monitored")
         if decision.alert_level:
             parts.append(f"the alert for {label} stands, level {decision.alert_level}")

@@ -66,14 +66,14 @@ def state_cue(notice: Notice) -> Cue:
     rhythm = rhythms.sound_rhythm(notice)
     if rhythm is rhythms.CHECK:
         return Cue(rhythm, CHECK_WORDS, "alarm")
-    if notice.alarm:  # only the first level has a pause that words fit into
+    if notice.decision.alarm:  # only the first level has a pause that words fit into
         spoken = rhythm[-1] == rhythms.ALERTS[1][-1]
         return Cue(rhythm, notice.cause if spoken else "", "alarm")
     return Cue(rhythm, _why_blind(notice) if rhythm else "", "signal")
 
 
 def light_cue(notice: Notice) -> Cue:
-    return Cue(rhythms.light_rhythm(notice), topic="alarm" if notice.urgent else "state")
+    return Cue(rhythms.light_rhythm(notice), topic="alarm" if notice.decision.urgent else "state")
 
 
 def prompt_cue(prompt: Prompt) -> Cue:
@@ -139,15 +139,15 @@ class Announcer:
 
     def _change_of_state(self, notice: Notice) -> Cue | None:
         decision, before, t = notice.decision, self._announced, notice.decision.t
-        if notice.standby:
+        if decision.standby:
             if before == "standby" and t < self._quiet_until:
                 return None
             self._pause = min(2 * self._pause, LONGEST) if before == "standby" else FIRST_REMINDER
             self._announced, self._quiet_until = "standby", t + self._pause
             return Cue(rhythms.STANDBY, f"Nothing is being monitored. {_why_blind(notice)}")
-        if notice.signal_warning or before == "standby" or (notice.blind and before == "blind"):
+        if decision.signal_warning or before == "standby" or (notice.blind and before == "blind"):
             self._announced, self._quiet_until = "blind", t + _STEADY_AFTER
-        elif notice.blind or notice.alarm or decision.prompt or decision.vigilance:
+        elif notice.blind or decision.alarm or decision.prompt or decision.vigilance:
             pass  # a moment of bad signal is not heard, and the others speak for themselves
         elif decision.state == "calibrating":
             if before != "baseline":

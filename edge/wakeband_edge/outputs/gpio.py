@@ -62,7 +62,7 @@ class Gpio(Output):
     def send(self, notice: Notice) -> None:
         for player in self._players:
             player.follow(notice)
-        self._gestures.update(time.monotonic(), alarm=notice.alarm)
+        self._gestures.update(time.monotonic(), alarm=notice.decision.alarm)
 
     def close(self) -> None:
         self._parts.close()

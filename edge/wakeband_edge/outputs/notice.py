@@ -73,22 +73,6 @@ class Notice:
         return self.decision.state in BLIND_STATES
 
     @property
-    def signal_warning(self) -> bool:
-        return self.decision.signal_warning
-
-    @property
-    def standby(self) -> bool:
-        return self.decision.standby
-
-    @property
-    def urgent(self) -> bool:
-        return self.decision.urgent
-
-    @property
-    def alarm(self) -> bool:
-        return self.decision.alarm
-
-    @property
     def alert_label(self) -> str:
         return self.decision.alert_label or self.bundle_info.alert.label
 

@@ -1,7 +1,7 @@
 """The interface of every output."""
 
 from abc import ABC, abstractmethod
-from typing import Literal, Protocol
+from typing import Literal
 
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.stream import Chunk, StreamInfo
@@ -66,21 +66,27 @@ class ReaderClosed(Exception):
     """Raised when an output's reader has gone, so that it will never take another notice."""
 
 
-class Controls(Protocol):
-    """The wearer's controls. Any thread may use them."""
+class Controls:
+    """The wearer's controls, which any thread may use. Without a monitor they do nothing."""
 
     @property
-    def muted(self) -> bool: ...
+    def muted(self) -> bool:
+        return False
 
-    def acknowledge(self) -> None: ...
+    def acknowledge(self) -> None:
+        """Answer the standing alert or check."""
 
-    def set_muted(self, muted: bool) -> None: ...
+    def set_muted(self, muted: bool) -> None:
+        """Silence the alarm for a while, or end that."""
 
     def recalibrate(self) -> bool:
         """Learn the baseline anew. False if the bundle has none."""
+        return False
 
     def mark_false(self) -> bool:
         """Mark the standing or latest alert as false. False if there has been none."""
+        return False
 
     def calibrate(self) -> bool:
         """Ask for the guided test of the alarm, or confirm it. False if it cannot run now."""
+        return False

@@ -53,7 +53,7 @@ class CuePlayer:
             differs = cue.rhythm != self._repeated.rhythm or self._due is None or now > self._due
             self._repeated = cue
             self._due = None if notice.stopped else now + notice.bundle_info.timeout
-            if cue.topic == "alarm" or notice.signal_warning:
+            if cue.topic == "alarm" or notice.decision.signal_warning:
                 self._waiting.pop("state", None)  # "Watching" must not be heard once it is untrue
             if differs and (self._once is None or cue.topic == "alarm"):
                 self._interrupt.set()

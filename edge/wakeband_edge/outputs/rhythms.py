@@ -45,13 +45,14 @@ _ACKNOWLEDGED: Rhythm = (Tone(1.9, 0.1),)
 
 
 def sound_rhythm(notice: Notice) -> Rhythm:
-    if notice.alarm:
-        return _alert(notice) + (_SIGNAL_DURING_ALERT if notice.signal_warning else QUIET)
-    if notice.decision.muted:
+    decision = notice.decision
+    if decision.alarm:
+        return _alert(notice) + (_SIGNAL_DURING_ALERT if decision.signal_warning else QUIET)
+    if decision.muted:
         return QUIET
-    if notice.decision.vigilance == "check":
+    if decision.vigilance == "check":
         return CHECK
-    return _blindness(notice, SIGNAL_TONE) if notice.signal_warning else QUIET
+    return _blindness(notice, SIGNAL_TONE) if decision.signal_warning else QUIET
 
 
 def light_rhythm(notice: Notice) -> Rhythm:
@@ -59,12 +60,12 @@ def light_rhythm(notice: Notice) -> Rhythm:
     decision = notice.decision
     if notice.stopped:
         return QUIET
-    if notice.urgent:
+    if decision.urgent:
         blind = notice.blind and decision.alert_level
         return _alert(notice) + (_SIGNAL_DURING_ALERT if blind else QUIET)
     if decision.vigilance == "check":
         return CHECK
-    if notice.blind or notice.signal_warning:
+    if notice.blind or decision.signal_warning:
         return _blindness(notice, SIGNAL_LIGHT)
     if decision.alert_level:
         return _ACKNOWLEDGED

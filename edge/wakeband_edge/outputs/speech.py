@@ -30,15 +30,12 @@ class Speech:
         self._program = shutil.which("espeak-ng") if wanted else None
         self._worker = ThreadPoolExecutor(1, "speech")
         self._failed = False
-        self._prepared = functools.lru_cache(32)(self._prepare)
+        self.prepare = functools.lru_cache(32)(self._prepare)
+        """Starts to synthesise some words, unless that has been done. It never waits."""
 
     @property
     def available(self) -> bool:
         return self._program is not None
-
-    def prepare(self, words: str) -> Future[Audio]:
-        """Start to synthesise the words, unless that has been done. It never waits."""
-        return self._prepared(words)
 
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
@@ -51,7 +48,7 @@ class Speech:
             try:
                 return _espeak(self._program, words)
             except (OSError, EOFError, ValueError, subprocess.SubprocessError, wave.Error) as error:
-                self._prepared.cache_clear()
+                self.prepare.cache_clear()
                 if not self._failed:
                     _log.warning("espeak-ng failed, so only tones are heard (%s).", error)
                 self._failed = True

@@ -36,7 +36,7 @@ class CalibrationRun(Output):
             self._source.prompt(_ACTS.get(prompt.name, "open"))
             if prompt.name in _OUTCOMES:
                 self._result_seconds = (speaking_time(prompt.text) + 1) * self._spoken
-        if self._result_seconds is None or notice.alarm:
+        if self._result_seconds is None or notice.decision.alarm:
             self._end = math.inf
             return
         self._end = min(self._end, t + self._result_seconds)

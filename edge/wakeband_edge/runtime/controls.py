@@ -2,14 +2,15 @@
 
 from wakeband_edge.guide.calibration import GuidedCalibration
 from wakeband_edge.monitor.decision import Decision
+from wakeband_edge.outputs.output import Controls
 from wakeband_edge.runtime.hot_swap import HotSwap
 
 
-class RunControls:
+class RunControls(Controls):
     """The `Controls` of a run. Any thread may use them, while one calls `follow`."""
 
     def __init__(
-        self, monitors: HotSwap, mute_seconds: float, calibration: GuidedCalibration | None = None
+        self, monitors: HotSwap, mute_seconds: float, calibration: GuidedCalibration | None
     ) -> None:
         self._calibration = calibration or GuidedCalibration()
         self._monitors, self._mute_seconds = monitors, mute_seconds

@@ -14,7 +14,8 @@ from wakeband_edge.alerts import AlertSettings
 from wakeband_edge.guide.contact import GOOD, ContactMeter, Reading, advice_for
 from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.outputs.notice import BundleInfo, EventTracker
-from wakeband_edge.runtime.open_outputs import NoControls, openers
+from wakeband_edge.outputs.output import Controls
+from wakeband_edge.runtime.open_outputs import openers
 from wakeband_edge.runtime.settings import RunSettings
 from wakeband_edge.runtime.store import Store
 from wakeband_edge.signal.quality import UNWORN
@@ -94,7 +95,7 @@ def check_outputs(settings: RunSettings, monitor: Monitor | None) -> Iterator[Fi
     """Open each output and send it a test."""
     alert = monitor.alerts.settings if monitor else AlertSettings("test")
     notice = EventTracker().test(BundleInfo(alert, (), 0.5))
-    for name, opener in openers(settings, NoControls()):
+    for name, opener in openers(settings, Controls()):
         try:
             with ExitStack() as stack:
                 outputs = [stack.enter_context(closing(output)) for output in opener()]

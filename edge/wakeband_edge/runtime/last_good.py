@@ -37,10 +37,11 @@ def read_whole(path: Path) -> str:
 class _SettingsKeeper(Output):
     name = "the settings file"
     takes = "events"
+    trouble: str | None = None
 
     def __init__(self, path: Path, copy: Path, flags: Mapping[str, object]) -> None:
         self._copy = copy
-        self._trouble = self._unsaved = self._kept = None
+        self._unsaved = self._kept = None
         with suppress(InputError):
             load_settings(path, flags, text := read_whole(copy))
             self._kept = text
@@ -50,12 +51,8 @@ class _SettingsKeeper(Output):
         except InputError as error:
             # Without a copy, whatever can still be read is better than no monitor.
             self.settings = load_settings(path, flags, self._kept)
-            self._trouble = f"Using the last good settings. {error}" if self._kept else str(error)
-            _log.warning("%s", self._trouble)
-
-    @property
-    def trouble(self) -> str | None:
-        return self._trouble
+            self.trouble = f"Using the last good settings. {error}" if self._kept else str(error)
+            _log.warning("%s", self.trouble)
 
     def send(self, notice: Notice) -> None:
         if self._unsaved is not None and not notice.stopped:

@@ -62,27 +62,6 @@ def open_outputs(
     return opened
 
 
-class NoControls:
-    """The controls of outputs that are opened without a monitor."""
-
-    muted = False
-
-    def acknowledge(self) -> None:
-        """Do nothing, as no alert stands during a check."""
-
-    def set_muted(self, muted: bool) -> None:
-        """Do nothing, as a test cannot be muted."""
-
-    def recalibrate(self) -> bool:
-        return False
-
-    def calibrate(self) -> bool:
-        return False
-
-    def mark_false(self) -> bool:
-        return False
-
-
 class _UnopenedOutput(Output):
     """Fails in place of an output that could not be opened, and passes notices on once it is."""
 

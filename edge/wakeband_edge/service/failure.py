@@ -7,9 +7,10 @@ from pathlib import Path
 from wakeband_bridge.errors import InputError
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.cues import Cue
+from wakeband_edge.outputs.output import Controls
 from wakeband_edge.outputs.settings import GpioSettings, SoundSettings
 from wakeband_edge.runtime.last_good import settings_or_last_good
-from wakeband_edge.runtime.open_outputs import NoControls, openers
+from wakeband_edge.runtime.open_outputs import openers
 from wakeband_edge.runtime.settings import RunSettings
 
 FAILED = Cue(rhythms.STANDBY, "The monitor has failed. Nothing is being monitored.")
@@ -24,7 +25,7 @@ def announce_failure(path: Path) -> bool:
         buzzer = None if pin is None else GpioSettings(buzzer=pin)
         settings = RunSettings((), "", sound=given.sound, gpio=buzzer)
     heard = not settings.audible
-    for name, opener in openers(settings, NoControls()):
+    for name, opener in openers(settings, Controls()):
         try:
             with closing(opener()[0]) as output:
                 output.announce(FAILED)

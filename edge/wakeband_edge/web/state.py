@@ -70,7 +70,7 @@ class PageState:
             "has_baseline": bundle_info.has_baseline,
             "warnings": warnings(notice),
             "cause": notice.cause,
-            "urgent": notice.urgent,
+            "urgent": notice.decision.urgent,
             "markable": self._markable,
             "places": {name: _position(name) for name in bundle_info.electrodes},
             "cures": {name: advice_for(fault) for name, fault in notice.decision.faults.items()},
@@ -86,5 +86,5 @@ def _is_routine(shown: Notice, notice: Notice) -> bool:
     return (
         0 < now.t - before.t < _ROUTINE_EVERY
         and before.state == now.state == "ok"
-        and not (notice.events or now.faults or now.prompt or notice.signal_warning)
+        and not (notice.events or now.faults or now.prompt or now.signal_warning)
     )

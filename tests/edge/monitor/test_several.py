@@ -151,7 +151,7 @@ def test_bad_signal_names_the_electrodes_of_every_bundle_so_that_standby_can_beg
     tracker, flat = EventTracker(), Chunk(np.zeros((4, 30 * RATE)), 0)
     told = [tracker.notice_for(each, watching()) for each in decide(Monitor(both()), flat)]
     assert told[-1].decision.faults == dict.fromkeys(ELECTRODES, "flat")
-    assert told[-1].standby
+    assert told[-1].decision.standby
 
 
 def test_the_simulated_wearer_closes_their_eyes_when_the_eye_model_comes_second():

@@ -48,7 +48,7 @@ def test_a_break_is_said_once_then_ever_less_often_and_watching_resumes(off):
 
 def test_one_loose_electrode_is_no_break_and_is_named():
     *_, last = notices((60, "no_signal"), (600, "bad_signal", {"faults": {"TP9": "flat"}}))
-    assert not last.standby
+    assert not last.decision.standby
     assert state_cue(last)[:2] == (rhythms.SIGNAL_TONE, "Left ear has no contact.")
 
 
