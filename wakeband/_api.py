@@ -81,7 +81,7 @@ def run(
     """
     options = SourceOptions.among(locals())
     named = [bundle] if isinstance(bundle, Bundle | str | os.PathLike) else bundle
-    loaded = [_as_bundle(each) for each in named]
+    loaded = [each if isinstance(each, Bundle) else Bundle.load(each) for each in named]
     if not (profile is None or isinstance(profile, Profile)):
         profile = Profile.load(profile)
     check_waits(loaded, closed_seconds, vigilance_seconds)
@@ -129,7 +129,3 @@ def _decisions(
             f"{save_profile}: not saved, as the source ended before {seconds:g} s of good signal. "
             "Give a longer one."
         )
-
-
-def _as_bundle(bundle: Bundle | PathLike) -> Bundle:
-    return bundle if isinstance(bundle, Bundle) else Bundle.load(bundle)

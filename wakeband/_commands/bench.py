@@ -8,7 +8,6 @@ examples:
 """
 
 import argparse
-import dataclasses
 import json
 import logging
 from pathlib import Path
@@ -46,20 +45,18 @@ def run(arguments: argparse.Namespace) -> None:
         costs.save(destination)
         _log.info("Saved its costs to %s", destination)
     if arguments.json:
-        print(json.dumps(dataclasses.asdict(bench)))
+        print(json.dumps(bench))
         return
-    saving = bench.all_features_us / bench.features_us
+    selected, step, everything = bench["features_us"], bench["step_us"], bench["all_features_us"]
+    prediction = f"predicted {bench['predicted_features_us']:.1f}"
+    saving = f"{everything / selected:.1f}x as much"
     rows = [
-        (
-            f"Selected features ({bench.n_features})",
-            bench.features_us,
-            f"predicted {bench.predicted_features_us:.1f}",
-        ),
-        ("Model", bench.model_us, ""),
-        ("Whole step", bench.step_us, f"{bench.step_us / 1e6 / bench.hop:.4%} of one core"),
-        (f"All features ({bench.n_all_features})", bench.all_features_us, f"{saving:.1f}x as much"),
+        (f"Selected features ({bench['n_features']})", selected, prediction),
+        ("Model", bench["model_us"], ""),
+        ("Whole step", step, f"{step / 1e6 / bench['hop']:.4%} of one core"),
+        (f"All features ({bench['n_all_features']})", everything, saving),
     ]
-    print(bench.device)
-    print(f"CPU time a {bench.hop:g} s hop, for {bench.n_channels} x {bench.rate:g} Hz:")
+    print(bench["device"])
+    print("CPU time a {hop:g} s hop, for {n_channels} x {rate:g} Hz:".format_map(bench))
     for name, microseconds, remark in rows:
         print(f"  {name:<26}{microseconds:9.1f} us  {remark}".rstrip())

@@ -1,7 +1,7 @@
 """Measure a bundle's CPU time on this device, for `wakeband bench`."""
 
 import dataclasses
-from dataclasses import dataclass
+from typing import Any
 
 from wakeband_bridge.stream import StreamInfo
 from wakeband_edge.bundle.bundle import Bundle
@@ -12,25 +12,11 @@ from wakeband_edge.features.extractor import Extractor
 from wakeband_edge.monitor.monitor import Monitor
 
 
-@dataclass(frozen=True)
-class Bench:
-    """The result that `wakeband bench --json` prints. Times are microseconds of CPU a hop."""
+def bench_bundle(bundle: Bundle) -> tuple[dict[str, Any], CostTable]:
+    """Time the bundle beside every feature of its electrodes, and price this device.
 
-    device: str
-    rate: float
-    hop: float
-    n_channels: int
-    n_features: int
-    features_us: float
-    predicted_features_us: float
-    model_us: float
-    step_us: float
-    n_all_features: int
-    all_features_us: float
-
-
-def bench_bundle(bundle: Bundle) -> tuple[Bench, CostTable]:
-    """Time the bundle beside every feature of its electrodes, and price this device."""
+    The figures are those of `wakeband bench --json`. Times are microseconds of CPU a hop.
+    """
     settings = bundle.signal
     carried = settings.passband[1] <= usable_frequency(TYPICAL_RATE)
     info = StreamInfo(TYPICAL_RATE if carried else 2 * TYPICAL_RATE, bundle.channels)
@@ -43,19 +29,19 @@ def bench_bundle(bundle: Bundle) -> tuple[Bench, CostTable]:
             extraction_trial(everything, settings, info),
         ]
     )
-    bench = Bench(
-        device=costs.device,
-        rate=info.rate,
-        hop=settings.hop,
-        n_channels=len(bundle.channels),
-        n_features=len(bundle.features),
-        features_us=round(features, 2),
-        predicted_features_us=round(costs.predict(bundle.features, settings, info.rate), 2),
-        model_us=round(model, 2),
-        step_us=round(step, 2),
-        n_all_features=len(everything),
-        all_features_us=round(all_features, 2),
-    )
+    bench = {
+        "device": costs.device,
+        "rate": info.rate,
+        "hop": settings.hop,
+        "n_channels": len(bundle.channels),
+        "n_features": len(bundle.features),
+        "features_us": round(features, 2),
+        "predicted_features_us": round(costs.predict(bundle.features, settings, info.rate), 2),
+        "model_us": round(model, 2),
+        "step_us": round(step, 2),
+        "n_all_features": len(everything),
+        "all_features_us": round(all_features, 2),
+    }
     return bench, costs
 
 

@@ -38,7 +38,7 @@ def run_monitor(
     with ExitStack() as stack:
         if source.live:
             stack.enter_context(messages_in_background())
-        watchdog = stack.enter_context(closing(Watchdog()))
+        watchdog = Watchdog()
         # Someone at a terminal can mend a setting at once. A service must go on without it.
         unattended = watchdog.active and source.live
         store = Store(settings, live=source.live, unattended=unattended)
@@ -54,13 +54,13 @@ def run_monitor(
         stack.callback(lambda: dispatcher.close(monitors.bundle_info))
         events = _events(source, monitors, stop, unattended=unattended)
         streams.enter_context(closing(events))
-        stack.callback(watchdog.stopping)
+        stack.callback(watchdog.notify, "STOPPING=1")
         if source.live:
             listen_to_keyboard(controls)
             for output in outputs:
                 output.start()
         listeners = [each for each in outputs if type(each).listen is not Output.listen]
-        watchdog.ready()
+        watchdog.notify("READY=1")
         for event in events:
             watchdog.feed()
             if not isinstance(event, Silence):

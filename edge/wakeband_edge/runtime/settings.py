@@ -17,17 +17,6 @@ from wakeband_edge.bundle.builtin import is_builtin
 from wakeband_edge.outputs import settings as outputs
 from wakeband_edge.validation import checked, keys_of
 
-_OUTPUTS: dict[str, type] = {
-    "log": outputs.LogSettings,
-    "sound": outputs.SoundSettings,
-    "gpio": outputs.GpioSettings,
-    "mqtt": outputs.MqttSettings,
-    "webhook": outputs.WebhookSettings,
-    "command": outputs.CommandSettings,
-    "web": outputs.WebSettings,
-    "lsl": outputs.LslSettings,
-}
-
 Table = dict[str, Any]
 
 
@@ -90,6 +79,10 @@ class RunSettings:
         return bool(self.sound or (self.gpio and self.gpio.buzzer is not None))
 
 
+_KEYS = {name: kind for name, kind in keys_of(RunSettings).items() if name != "source_options"}
+_OUTPUTS: Table = {name: kind for name, kind in _KEYS.items() if dataclasses.is_dataclass(kind)}
+
+
 def load_settings(
     path: Path | None, flags: Mapping[str, object] | None = None, text: str | None = None
 ) -> RunSettings:
@@ -118,9 +111,7 @@ def _parse(text: str, folder: Path) -> Table:
         raise InputError(f"not valid TOML: {error}. {_likely_cure(text)}") from None
     if isinstance(table.get("source"), str):
         table["source"] = {"name": table["source"]}
-    keys = keys_of(RunSettings)
-    del keys["source_options"]
-    keys |= {name: keys_of(kind) for name, kind in _OUTPUTS.items()}
+    keys = _KEYS | {name: keys_of(kind) for name, kind in _OUTPUTS.items()}
     keys |= {"bundle": Path}
     keys |= {"alert": keys_of(AlertSettings), "source": {"name": str, **keys_of(SourceOptions)}}
     if isinstance(table.get("bundle"), list) and "bundles" not in table:

@@ -12,7 +12,8 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from secrets import token_urlsafe
+from typing import Any
 
 from wakeband_bridge.atomic import write_atomically
 from wakeband_bridge.errors import InputError
@@ -24,7 +25,7 @@ from wakeband_edge.monitor.monitor import Monitor
 from wakeband_edge.runtime.builtin_copies import RECORD, original_of, record_of
 from wakeband_edge.runtime.doctor import Finding, check_link, check_outputs, check_pair
 from wakeband_edge.runtime.settings import RunSettings, load_settings
-from wakeband_edge.service.pairing import new_token, page_urls
+from wakeband_edge.service.pairing import page_urls
 from wakeband_edge.service.settings_file import copy_names, with_flags
 from wakeband_edge.web.server import TOKEN_VARIABLE
 
@@ -48,17 +49,11 @@ _CHIRP_SECONDS = 4.0
 _log = logging.getLogger(__name__)
 
 
-class Installation(NamedTuple):
-    findings: list[Finding]
-    """What the checks of this system found."""
-    page_urls: list[str]
-    """Where a phone finds the live page, with its token, if the flags asked for the page."""
-
-
-def install(flags: Mapping[str, Any], root: Path | None) -> Installation:
+def install(flags: Mapping[str, Any], root: Path | None) -> tuple[list[Finding], list[str]]:
     """Install the service, or change it by these flags. Nothing is written unless it could start.
 
-    With a `root`, only write files below it: its system does the rest when it boots.
+    With a `root`, only write files below it: its system does the rest when it boots. Return what
+    the checks of this system found, and the live page's addresses if the flags asked for it.
     """
     if root is None:
         _check_system()
@@ -83,7 +78,7 @@ def install(flags: Mapping[str, Any], root: Path | None) -> Installation:
         check_pair(monitor, source)
         if settings.web and "web.address" in flags:
             if not (settings.web.token_file or os.environ.get(TOKEN_VARIABLE)):
-                os.environ[TOKEN_VARIABLE] = new_token()
+                os.environ[TOKEN_VARIABLE] = token_urlsafe(18)
                 new_secret = f"\n{TOKEN_VARIABLE}={os.environ[TOKEN_VARIABLE]}\n"
             urls = page_urls(settings.web, root)
     if root is None:
@@ -109,7 +104,7 @@ def install(flags: Mapping[str, Any], root: Path | None) -> Installation:
         raise InputError(
             f"{error.filename}: {error.strerror}. Check the folder's rights."
         ) from None
-    return Installation([] if root else _start(path, monitor, source), urls)
+    return ([] if root else _start(path, monitor, source)), urls
 
 
 def _start(path: Path, monitor: Monitor, source: Source) -> list[Finding]:

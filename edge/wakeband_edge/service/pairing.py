@@ -1,7 +1,6 @@
 """Give a phone the live page: make its token, and show its address as a QR code."""
 
 import io
-import secrets
 import socket
 import subprocess
 from pathlib import Path
@@ -13,10 +12,6 @@ from wakeband_edge.outputs.settings import WebSettings
 from wakeband_edge.web.server import split_address, token_for
 
 _LIGHT_ON_DARK, _RESET = "\x1b[97;40m", "\x1b[0m"
-
-
-def new_token() -> str:
-    return secrets.token_urlsafe(18)
 
 
 def page_urls(web: WebSettings, root: Path | None) -> list[str]:
