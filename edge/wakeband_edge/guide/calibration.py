@@ -64,7 +64,7 @@ class GuidedCalibration:
     def __init__(self, *, confirmed: bool = False) -> None:
         self.result: CalibrationResult | None = None
         self._now = Decision(0.0, "no_signal")
-        self._steps = self._session(confirm=False) if confirmed else None
+        self._steps = self._sessions(confirmed=confirmed)
         self._requested, self._cancelled = threading.Event(), threading.Event()
         self._prompt: Prompt | None = None
         self._events: list[str] = []
@@ -94,14 +94,9 @@ class GuidedCalibration:
             self._long_blinks += _long_blinks(decision) - _long_blinks(before)
         if self._tested_at >= 0:
             decision = self._without_long_blinks(decision, decision.t - self._tested_at)
-        if self._steps is None:
-            if not self._requested.is_set():
-                return decision
-            self._steps = self._session(confirm=True)
-        try:
-            next(self._steps)
-        except StopIteration:
-            self._steps = self._prompt = None
+        next(self._steps)
+        if self._prompt is None:
+            return decision
         events, advice = decision.events, (*decision.advice, *self._events)
         self._events.clear()
         if was_testing or self._testing:
@@ -121,6 +116,16 @@ class GuidedCalibration:
         own = max(blinks.long_blinks_so_far - self._long_blinks, 0)
         blinks = dataclasses.replace(blinks, long_blinks_so_far=own)
         return dataclasses.replace(decision, blinks=blinks, advice=advice)
+
+    def _sessions(self, *, confirmed: bool) -> _Steps[None]:
+        if confirmed:
+            yield from self._session(confirm=False)
+        while True:
+            self._prompt = None
+            if self._requested.is_set():
+                yield from self._session(confirm=True)
+            else:
+                yield
 
     def _session(self, *, confirm: bool) -> _Steps[None]:
         self.result, blinks_seen, delays = None, None, list[float | None]()

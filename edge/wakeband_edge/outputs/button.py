@@ -28,23 +28,23 @@ class Button:
         self._lock = threading.Lock()
         self._pressed_at: float | None = None
         self._released_at = self._alarm_at = -math.inf
-        self._taps = 0
-        self._spoilt = False
+        self._taps: int | None = 0
+        """How many the present series has. None once it is no series of deliberate taps."""
 
     def press(self, now: float) -> None:
         self._controls.acknowledge()
         self.update(now, alarm=False)
         with self._lock:
             self._pressed_at = now
-            self._spoilt |= now - self._alarm_at < QUIET_BEFORE_TAPS
+            if now - self._alarm_at < QUIET_BEFORE_TAPS:
+                self._taps = None
 
     def release(self, now: float) -> None:
         with self._lock:
             if self._pressed_at is None:
                 return
             held, self._pressed_at, self._released_at = now - self._pressed_at, None, now
-            self._taps += 1
-            self._spoilt |= held > LONGEST_TAP
+            self._taps = None if self._taps is None or held > LONGEST_TAP else self._taps + 1
         if now - held - self._alarm_at < GRACE:
             return
         if held >= HOLD_TO_RECALIBRATE and self._controls.recalibrate():
@@ -59,8 +59,7 @@ class Button:
                 self._alarm_at = now
             if self._pressed_at is not None or now - self._released_at <= LONGEST_TAP:
                 return
-            taps = 0 if self._spoilt else self._taps
-            self._taps, self._spoilt = 0, False
+            taps, self._taps = self._taps, 0
         if taps == TAPS_TO_MARK:
             self._controls.mark_false()
         elif taps == TAPS_TO_CALIBRATE:

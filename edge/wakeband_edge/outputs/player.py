@@ -5,11 +5,11 @@ import threading
 import time
 from collections.abc import Callable
 
+from wakeband_edge.alerts import LONGEST
 from wakeband_edge.outputs import rhythms
 from wakeband_edge.outputs.cues import Announcer, Cue, light_cue, state_cue
 from wakeband_edge.outputs.notice import Notice
 
-_LONGEST_REST = 30.0
 _NOTHING = Cue(rhythms.QUIET)
 _log = logging.getLogger(__name__)
 
@@ -64,11 +64,8 @@ class CuePlayer:
         """Play this once, and then go on as before."""
         with self._lock:
             if cue.topic == "prompt":
-                self._waiting.pop("prompt", None)
                 self._waiting.pop("state", None)
-                self._waiting = {cue.topic: cue, **self._waiting}
-            else:
-                self._waiting[cue.topic] = cue
+            self._waiting[cue.topic] = cue
             if self._repeated.topic != "alarm" and (self._once is None or cue.topic == "prompt"):
                 self._interrupt.set()
 
@@ -100,13 +97,14 @@ class CuePlayer:
             self._waiting.setdefault(last.topic, last)
         self._interrupt.clear()
         self._lock.notify_all()
-        left = _LONGEST_REST if self._due is None else self._due - time.monotonic()
+        left = LONGEST if self._due is None else self._due - time.monotonic()
         cue = self._repeated if left > 0 else self._overdue
         if cue.topic == "alarm":
             return cue, 0.0
         if self._waiting:
-            cue = self._once = self._waiting.pop(next(iter(self._waiting)))
-        return cue, min(left, _LONGEST_REST)
+            topic = "prompt" if "prompt" in self._waiting else next(iter(self._waiting))
+            cue = self._once = self._waiting.pop(topic)
+        return cue, left
 
     def _attempt(self, cue: Cue, pause: float) -> None:
         end = time.monotonic() + (rhythms.duration(cue.rhythm) or pause)
