@@ -263,6 +263,10 @@ def test_the_unit_may_unblock_bluetooth_and_starts_if_it_cannot(root):
     assert "\nDeviceAllow=/dev/rfkill rw\n" in unit
 
 
+def test_a_stop_leaves_it_to_the_monitor_to_end_its_player(root):
+    assert "\nKillMode=mixed\n" in (root / UNIT).read_text()
+
+
 def test_a_broken_bundle_installs_nothing(tmp_path):
     (tmp_path / "torn.wakeband").write_bytes(b"PK")
     assert install(tmp_path / "root", tmp_path / "torn.wakeband") == 2
