@@ -6,7 +6,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from wakeband_edge.outputs.gpio import watching_button
+from wakeband_edge.outputs.pins import claiming_pins
 
 Keys = Callable[[], str]
 """Gives what was typed since the last call."""
@@ -61,16 +61,16 @@ else:
 @contextlib.contextmanager
 def keyboard_and_button(pin: int | None) -> Iterator[Keys | None]:
     """Add a button on a GPIO pin, each press of which reads as a space."""
-    with keyboard() as keys:
+    with keyboard() as keys, contextlib.ExitStack() as parts:
         if pin is None:
             yield keys
             return
         presses: deque[str] = deque()
+        with claiming_pins(parts) as pins:
+            pins.button(pin, lambda pressed, _: presses.append(" " if pressed else ""))
 
         def both() -> str:
-            return "".join(presses.popleft() for _ in range(len(presses))) + (
-                keys() if keys else ""
-            )
+            spaces = "".join(presses.popleft() for _ in range(len(presses)))
+            return spaces + (keys() if keys else "")
 
-        with watching_button(pin, lambda: presses.append(" ")):
-            yield both
+        yield both

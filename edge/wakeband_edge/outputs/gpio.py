@@ -2,8 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 
 from wakeband_edge.outputs import rhythms
@@ -69,15 +68,6 @@ class Gpio(Output):
 
     def _follow_button(self, pressed: bool, now: float) -> None:
         (self._gestures.press if pressed else self._gestures.release)(now)
-
-
-@contextmanager
-def watching_button(pin: int, on_press: Callable[[], None]) -> Iterator[None]:
-    """Call a function at each press of a button that has no gestures."""
-    with ExitStack() as parts:
-        with claiming_pins(parts) as pins:
-            pins.button(pin, lambda pressed, _: on_press() if pressed else None)
-        yield
 
 
 def _pulse(switch: Switch, cue: Cue, changed: threading.Event) -> None:
