@@ -16,10 +16,18 @@ TOKEN = "0123456789abcdef+/="
 OURS = {"X-Wakeband": "1"}
 
 
-def ask(page, method, route, headers=None):
-    connection = HTTPConnection(urlsplit(page.url).netloc, timeout=60)
-    connection.request(method, route, headers=headers or {})
-    return connection.getresponse()
+@pytest.fixture
+def ask():
+    """Gives a function that makes a request. Its connection stays open until the test ends."""
+    with ExitStack() as stack:
+
+        def ask(page, method, route, headers=None):
+            connection = HTTPConnection(urlsplit(page.url).netloc, timeout=60)
+            stack.callback(connection.close)
+            connection.request(method, route, headers=headers or {})
+            return stack.enter_context(connection.getresponse())
+
+        yield ask
 
 
 @pytest.mark.parametrize(
@@ -35,7 +43,7 @@ def ask(page, method, route, headers=None):
         ("OPTIONS", OURS, 501),
     ],
 )
-def test_only_the_page_itself_can_acknowledge(method, headers, status):
+def test_only_the_page_itself_can_acknowledge(ask, method, headers, status):
     presses = Presses()
     with closing(LivePage(WebSettings("0"), presses)) as page:
         assert ask(page, method, "/acknowledge", headers).status == status
@@ -51,7 +59,7 @@ def test_any_other_address_needs_a_token_before_anything_is_bound(monkeypatch, a
         LivePage(WebSettings(address), Presses())
 
 
-def test_a_token_guards_every_route_and_is_never_logged(tmp_path, monkeypatch, caplog, capfd):
+def test_a_token_guards_every_route_and_is_never_logged(ask, tmp_path, monkeypatch, caplog, capfd):
     caplog.set_level("INFO")
     monkeypatch.setenv("WAKEBAND_WEB_TOKEN", TOKEN)
     (tmp_path / "log").touch()
@@ -64,7 +72,7 @@ def test_a_token_guards_every_route_and_is_never_logged(tmp_path, monkeypatch, c
     assert TOKEN not in caplog.text + capfd.readouterr().err
 
 
-def test_clients_are_bounded_and_idle_ones_cannot_lock_the_wearer_out():
+def test_clients_are_bounded_and_idle_ones_cannot_lock_the_wearer_out(ask):
     with closing(LivePage(WebSettings("0"), Presses())) as page, ExitStack() as stack:
         page.send(notice())
         viewers = [ask(page, "GET", "/stream") for _ in range(MOST_VIEWERS + 1)]
@@ -84,7 +92,7 @@ def test_a_port_in_use_and_a_wrong_address_are_refused():
                 LivePage(WebSettings(address), Presses())
 
 
-def test_past_drives_say_when_there_is_no_log_to_read(tmp_path):
+def test_past_drives_say_when_there_is_no_log_to_read(ask, tmp_path):
     for log, status in [(None, 404), (tmp_path / "gone", 500)]:
         with closing(LivePage(WebSettings("0"), Presses(), log)) as page:
             assert ask(page, "GET", "/drives").status == status
