@@ -32,13 +32,34 @@ def browser():
         yield browser
 
 
-def test_the_page_follows_every_state_and_its_buttons_work(browser, monkeypatch):
+@pytest.fixture(scope="module")
+def tab(browser):
+    """One tab serves every test, as opening one costs the browser more than a test does."""
+    return browser.new_page(viewport={"width": 360, "height": 640}, color_scheme="dark")
+
+
+@pytest.fixture
+def page(tab):
+    """The tab, in which no script may fail or break the security policy."""
+    errors = []
+    listeners = {
+        "pageerror": lambda error: errors.append(error),
+        "console": lambda message: "Security" in message.text and errors.append(message.text),
+    }
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    yield tab
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
+    tab.goto("about:blank")
+    assert not errors
+
+
+def test_the_page_follows_every_state_and_its_buttons_work(page, monkeypatch):
     monkeypatch.setenv("WAKEBAND_WEB_TOKEN", "0123456789abcdef+/=")
-    presses, requests, errors = Presses(), [], []
+    presses, requests = Presses(), []
     server = LivePage(WebSettings("0"), presses)
-    page = browser.new_page(viewport={"width": 360, "height": 640})
     page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", errors.append)
     headline = page.locator("#headline")
     with dispatching(server, bundle_info=watching(HOSTILE)) as publish:
         page.goto(f"{server.url}?token=0123456789abcdef+/=")
@@ -63,13 +84,11 @@ def test_the_page_follows_every_state_and_its_buttons_work(browser, monkeypatch)
     expect(headline).to_have_text("Not monitoring")
     assert page.evaluate("() => window.hacked") is None
     assert all(url.startswith(server.url) for url in requests)
-    assert not errors
-    page.close()
 
 
-def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(browser, monkeypatch):
+def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(page, monkeypatch):
     monkeypatch.setattr(BundleInfo, "timeout", 1.0)
-    server, page = LivePage(WebSettings("0"), Presses()), browser.new_page()
+    server = LivePage(WebSettings("0"), Presses())
     # Waiting on, as a frozen process would, leaves it to the page to give up.
     board = server._context.state
     wait_for = board._changed.wait_for
@@ -82,7 +101,6 @@ def test_the_page_notices_a_monitor_that_hangs_with_its_socket_open(browser, mon
             expect(page.locator("#detail")).to_contain_text("lost the monitor")
             page.reload()
             expect(page.locator("#detail")).to_contain_text("lost the monitor")
-    page.close()
 
 
 class Phone:
@@ -108,16 +126,12 @@ class Phone:
 
 
 @pytest.fixture
-def phone(browser, monkeypatch, tmp_path):
+def phone(page, monkeypatch, tmp_path):
     monkeypatch.setenv("WAKEBAND_WEB_TOKEN", "0123456789abcdef+/=")
-    presses, errors = Presses(), []
-    page = browser.new_page(viewport={"width": 360, "height": 640}, color_scheme="dark")
-    page.on("pageerror", errors.append)
-    page.on("console", lambda message: "Security" in message.text and errors.append(message.text))
-    with closing(LivePage(WebSettings("0"), presses, tmp_path / "log")) as server, closing(page):
+    presses = Presses()
+    with closing(LivePage(WebSettings("0"), presses, tmp_path / "log")) as server:
         page.goto(f"{server.url.replace('127.0.0.1', PLAIN_HOST)}?token=0123456789abcdef+/=")
         yield Phone(page, server, presses)
-    assert not errors
 
 
 def detectors(eyelids, alpha):
@@ -217,14 +231,16 @@ def test_the_vigilance_check_and_its_alarm_are_shown_sounded_and_answered(phone)
 IPHONE = "Mozilla/5.0 (iPhone; CPU iPhone OS 18_5 like Mac OS X) AppleWebKit/605.1.15 Safari/604.1"
 
 
-def test_an_iphone_gets_a_video_with_sound_and_is_asked_for_the_tap_that_this_takes(phone):
+def test_an_iphone_gets_a_video_with_sound_and_is_asked_for_the_tap_that_this_takes(phone, request):
     page, note = phone.page, phone.page.locator("#phone")
     has_sound = """() => { const { paused, muted, srcObject } = element("awake");
         return !paused && !muted && srcObject.getTracks().length === 2 }"""
     expect(note).to_have_text("This phone will not sound the alarm.")
     page.click("#headline")
     assert not page.evaluate(has_sound)  # it would pause an Android's music for nothing
-    page.add_init_script(f"Object.defineProperty(navigator, 'userAgent', {{value: '{IPHONE}'}})")
+    devtools = page.context.new_cdp_session(page)
+    request.addfinalizer(devtools.detach)  # which ends the disguise
+    devtools.send("Emulation.setUserAgentOverride", {"userAgent": IPHONE})
     page.reload()
     for _ in range(2):
         expect(note).to_contain_text("may sleep")
@@ -309,3 +325,4 @@ def test_the_link_to_past_drives_carries_the_token(phone, tmp_path):
     expect(opened.value.locator("li.alert > b")).to_have_text("Eyes closed")
     expect(opened.value.locator(".traces svg").first).to_have_css("height", "44px")
     assert opened.value.evaluate("() => document.documentElement.scrollWidth") == 360
+    opened.value.close()
