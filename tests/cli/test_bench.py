@@ -1,17 +1,12 @@
 import json
-import subprocess
-import sys
 
 import pytest
 
 from tests.support.bundles import small_bundle
+from tests.support.costs import one_round_of_timing
+from wakeband._cli import main
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.cost.table import CostTable
-
-
-def bench(*arguments):
-    command = [sys.executable, "-m", "wakeband", "bench", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True)
 
 
 @pytest.fixture
@@ -20,17 +15,19 @@ def path(tmp_path):
     return tmp_path / "model.wakeband"
 
 
-def test_the_saved_table_gives_the_printed_prediction(path):
+def test_the_saved_table_gives_the_printed_prediction(path, capsys):
     costs = path.with_name("costs.json")
-    result = json.loads(bench(path, "--json", "--save-costs", costs).stdout)
+    with one_round_of_timing():
+        assert main(["bench", str(path), "--json", "--save-costs", str(costs)]) == 0
+    result = json.loads(capsys.readouterr().out)
     bundle = Bundle.load(path)
     predicted = CostTable.load(costs).predict(bundle.features, bundle.signal)
     assert result["predicted_features_us"] == pytest.approx(predicted, abs=0.01)
     assert result["n_features"] == len(bundle.features) < result["n_all_features"]
 
 
-def test_the_costs_never_replace_the_bundle(path):
+def test_the_costs_never_replace_the_bundle(path, capsys):
     before = path.read_bytes()
-    result = bench(path, "--save-costs", path)
-    assert (result.returncode, path.read_bytes()) == (2, before)
-    assert "is the bundle" in result.stderr
+    assert main(["bench", str(path), "--save-costs", str(path)]) == 2
+    assert path.read_bytes() == before
+    assert "is the bundle" in capsys.readouterr().err

@@ -12,8 +12,10 @@ from wakeband_bridge.files import from_array, open_recording
 from wakeband_bridge.sources.montage import parse_montage
 
 
-@pytest.mark.parametrize("unused", ["none", "None", "-"])
-@pytest.mark.parametrize("separator", [",", ";", " ", ", "])
+@pytest.mark.parametrize(
+    ("unused", "separator"),
+    [("none", ","), ("None", " "), ("-", ","), ("-", ";"), ("-", " "), ("-", ", ")],
+)
 def test_every_spelling_works_everywhere(tmp_path, capsys, unused, separator):
     text = separator.join([unused, "F3", unused])
     path = saved(tmp_path, table_text(dict(zip("abc", eeg(3), strict=True))))

@@ -5,11 +5,10 @@ import shlex
 import pytest
 from matplotlib.image import imread
 
-from tests.support.studies import only_as_recorded
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
 
-QUICK = ["--classifier", "logistic", "--jobs", "1"]
+QUICK = ["--classifier", "logistic", "--classifier-settings", "C=0.05", "--jobs", "1"]
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +24,7 @@ def printed(capsys, *words, status=0):
 def test_compare_gives_a_table_a_csv_and_a_plot(manifest, tmp_path, capsys):
     files = ["--csv", tmp_path / "c.csv", "--plot", tmp_path / "c.png"]
     words = ["compare", manifest, "--methods", "mrmr,pca", "--max-channels", 1, "--shuffled"]
-    words += ["--robustness", "off"]
+    words += ["--robustness", "off", "--features", "bands", "--hop", 1]
     output = printed(capsys, *words, *files).out
     lines = {line.split()[0]: line for line in reversed(output.splitlines()) if line}
     mrmr, pca = csv.DictReader((tmp_path / "c.csv").read_text().splitlines())
@@ -44,13 +43,12 @@ def test_compare_gives_a_table_a_csv_and_a_plot(manifest, tmp_path, capsys):
 def test_the_printed_command_trains_what_was_compared(
     manifest, tmp_path, capsys, monkeypatch, method
 ):
-    flags = "--bands slow=4-7.5,fast=13-30 --electrodes AF7,TP9 --passband 1.5-40 --hop 1"
-    flags += " --max-features 3 --seed 3 --classifier-settings C=0.05 --json"
+    flags = "--bands slow=4-7.5,fast=13-30 --electrodes AF7,TP9 --passband 1.5-40 --hop 2"
+    flags += " --max-features 3 --seed 3 --json"
     output = printed(capsys, "compare", manifest, "--methods", method, *flags.split()).out
     (row,) = json.loads(output)["methods"]
     monkeypatch.chdir(tmp_path)
-    with only_as_recorded():
-        assert main([*shlex.split(row["command"])[1:], "--json", "--jobs", "1", "--no-cache"]) == 0
+    assert main([*shlex.split(row["command"])[1:], "--json", "--jobs", "1", "--no-cache"]) == 0
     trained = json.loads(capsys.readouterr().out)
     assert trained["training"]["classifier"] == row["classifier"]
     assert trained["signal"]["bands"] == {"slow": [4, 7.5], "fast": [13, 30]}
@@ -60,6 +58,7 @@ def test_the_printed_command_trains_what_was_compared(
 
 def test_a_failed_method_loses_nothing_but_shows_in_the_status(manifest, tmp_path, capsys):
     words = ["compare", manifest, "--methods", "preset:hag,mrmr", "--electrodes", "AF7"]
+    words += ["--robustness", "off", "--hop", 2]
     files = ["--csv", tmp_path / "c.csv", "--plot", tmp_path / "c.svg"]
     output = printed(capsys, *words, *files, status=2)
     assert "mrmr scores highest" in output.out
@@ -84,7 +83,7 @@ def test_destinations_are_refused_before_any_work(manifest, tmp_path, capsys):
 
 
 def test_rank_prints_what_its_json_holds(manifest, capsys):
-    words = ["rank", manifest, "--best", 3, "--features", "bands", "--hop", 1]
+    words = ["rank", manifest, "--best", 3, "--features", "bands", "--hop", 2]
     ranking = json.loads(printed(capsys, *words, "--json").out)
     output = printed(capsys, *words).out
     electrodes = [row["channel"] for row in ranking["channels"]]

@@ -144,9 +144,9 @@ def test_a_pass_of_the_service_settings_as_root_is_qualified(
 ):
     monkeypatch.setattr(os, "geteuid", lambda: user)
     (tmp_path / SECRETS).touch()
-    status, found = check(MUSE, "--source", "sim", *settings(tmp_path, ""))
+    status, found = check(MUSE, "--source", "sim:5", *settings(tmp_path, ""))
     assert (status, "warning rights" in found) == (0, warned)
-    assert "warning rights" not in check(MUSE, "--source", "sim")[1]
+    assert "warning rights" not in check(MUSE, "--source", "sim:5")[1]
 
 
 def test_each_of_several_bundles_needs_a_good_electrode(check, tmp_path):

@@ -5,6 +5,7 @@ import pytest
 
 import wakeband
 from tests.support.bundles import small_bundle
+from tests.support.costs import one_round_of_timing
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
 from wakeband_edge.bundle import builtin
@@ -31,6 +32,7 @@ def test_models_are_listed_with_their_scores_and_credit(capsys, shipped):
     assert (model["name"], model["scores"]) == ("builtin:load", shipped.scores)
 
 
+@one_round_of_timing()
 def test_a_builtin_name_works_wherever_a_bundle_is_named(tmp_path, capsys, shipped):
     manifest = write_study(tmp_path / "study", people=1, seconds=10, seed=0)
     [recording] = manifest.parent.glob("*overloaded.edf")

@@ -233,7 +233,7 @@ def test_on_a_terminal_sums_are_typed_and_ctrl_c_keeps_the_recording():
 def test_a_saved_stream_replays_to_the_same_decisions(capfd):
     small_bundle().save(Path("model.wakeband"))
     lines = []
-    for words in (["sim:90", "--save-stream", "drive.edf"], ["file:drive.edf"]):
+    for words in (["sim:20", "--save-stream", "drive.edf"], ["file:drive.edf"]):
         assert main(["run", "model.wakeband", "--json", "--source", *words]) == 0
         lines.append([json.loads(line) for line in capfd.readouterr().out.splitlines()])
     assert len(open_recording("drive.edf").info.channels) > 2

@@ -83,6 +83,7 @@ def test_train_accepts_a_manifest_of_kept_alerts_alone(tmp_path, capsys):
         write_run(log, script, keep_eeg=True, compact=True, clock=MORNING + 86400 * day)
     assert review(log, "--manifest", manifest, "--unmarked") == 0
     quickly = ["--jobs=1", "--robustness=off", "--search=beam", "--max-features=1"]
+    quickly += ["--features=bands", "--classifier=logistic", "--hop=2"]
     assert main(["train", str(manifest), "--out", str(tmp_path / "my.wakeband"), *quickly]) == 0
     assert "Alerts are on 'closed'" in capsys.readouterr().err
 

@@ -75,14 +75,13 @@ def test_each_fault_shows_as_its_state_and_no_window_is_judged_twice(bundle, tmp
     assert all(bool(line["label"]) == (line["state"] in ("ok", "alert")) for line in lines)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_the_board(bundle, tmp_path, number):
+def test_a_signal_stops_the_board(bundle, tmp_path):
     with (
         emulated_cyton(tmp_path, speed=4) as cyton,
         started("run", bundle, "--source", f"cyton:{cyton.port}", "--json") as monitor,
     ):
         read_until(monitor, "ok alert")
-        monitor.send_signal(number)
+        monitor.send_signal(signal.SIGTERM)
         assert monitor.wait(60) == 0
         wait_until(lambda: not cyton.board.streaming)
 

@@ -9,6 +9,7 @@ import pytest
 
 import wakeband
 from tests.support.manual import PROJECT, blocks, commands, typed_commands
+from tests.support.studies import only_as_recorded
 from wakeband._cli import build_parser
 from wakeband_bridge.simulation import write_study
 
@@ -20,9 +21,10 @@ def read(name):
     return (PROJECT / name).read_text()
 
 
+@only_as_recorded()
 def test_the_api_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    write_study(tmp_path / "demo", people=4, seconds=20, seed=0)
+    write_study(tmp_path / "demo", people=3, seconds=20, seed=0)
     exec("\n".join(blocks(read("docs/api.md"), "python")), {})
     assert "Alert at" in capsys.readouterr().out
 

@@ -5,11 +5,14 @@ import shlex
 
 import pytest
 
+from tests.support.costs import one_round_of_timing
 from tests.support.manual import PROJECT, typed_commands
+from tests.support.studies import only_as_recorded
 from wakeband._cli import main
 
 _, *PARTS = re.split(r"^## ", (PROJECT / "docs/own-model.md").read_text(), flags=re.M)
 _, TRAINING, RUNNING, REHEARSAL, EYES = map(typed_commands, PARTS)
+QUICK = ["--search=mrmr", "--classifier=logistic", "--classifier-settings=C=1", "--jobs=1"]
 
 
 @pytest.fixture(autouse=True)
@@ -21,12 +24,14 @@ def suggested(capfd):
     return shlex.split(re.findall(r"^Next: wakeband (.*)", capfd.readouterr().out, re.M)[-1])
 
 
+@one_round_of_timing()
+@only_as_recorded()
 def test_the_rehearsal_leads_to_both_alerts_and_a_service(tmp_path, capfd):
     record, train, *runs, record_another, evaluate, bench, install = REHEARSAL
     short = ["--seconds", "20", "--rounds", "2", "--baseline", "20"]
     assert main([*record, *short]) == 0
     assert [suggested(capfd)] == [train] == TRAINING
-    assert main([*train, "--search", "beam", "--jobs", "1"]) == 0
+    assert main([*train, *QUICK]) == 0
     for run, cause in zip(runs, ("overload", r"closed \(eyelids\)"), strict=True):
         assert set(run[: run.index("--source")]) <= set(RUNNING[0][:3])
         capfd.readouterr()

@@ -4,32 +4,47 @@ import ast
 from collections import defaultdict
 from pathlib import Path
 
+import pytest
+
 PROJECT = Path(__file__).parents[2]
 FOLDERS = ("wakeband", "trainer", "edge", "firmware_bridge", "cython_ext")
 
 
-def nodes(*kinds):
+@pytest.fixture(scope="module")
+def statements():
+    """Each class and import of the source, with its file."""
+    found = []
     for folder in FOLDERS:
         for path in sorted((PROJECT / folder).rglob("*")):
             if path.suffix in (".py", ".pyi"):
-                for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                    if isinstance(node, kinds):
-                        yield path.relative_to(PROJECT).as_posix(), node
+                name = path.relative_to(PROJECT).as_posix()
+                found += [(name, each) for each in declarations(ast.parse(path.read_bytes()))]
+    return found
 
 
-def test_no_class_name_is_used_twice():
+def declarations(node):
+    """Walk the statements alone, as expressions are many and can hold no class or import."""
+    if isinstance(node, ast.ClassDef | ast.Import | ast.ImportFrom):
+        yield node
+    for block in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for child in getattr(node, block, ()):
+            yield from declarations(child)
+
+
+def test_no_class_name_is_used_twice(statements):
     homes = defaultdict(list)
-    for path, node in nodes(ast.ClassDef):
-        homes[node.name].append(path)
+    for path, node in statements:
+        if isinstance(node, ast.ClassDef):
+            homes[node.name].append(path)
     assert {"Bundle", "Gate"} <= homes.keys()
     assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
 
 
-def test_nothing_private_is_imported_from_skl2onnx():
+def test_nothing_private_is_imported_from_skl2onnx(statements):
     names = [
         f"{getattr(node, 'module', None) or ''}.{alias.name}".lstrip(".")
-        for _, node in nodes(ast.Import, ast.ImportFrom)
-        for alias in node.names
+        for _, node in statements
+        for alias in getattr(node, "names", ())
     ]
     used = [name for name in names if name.startswith("skl2onnx")]
     assert used

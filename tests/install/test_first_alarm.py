@@ -25,6 +25,7 @@ from tests.support.bluetooth import need_bluetooth
 from tests.support.environments import Environment, dependencies
 from tests.support.manual import PROJECT, blocks, commands
 from wakeband_edge.outputs import rhythms, sound
+from wakeband_edge.review.drives import review_log
 
 FIRST_ALARM, README = (
     (PROJECT / name).read_text() for name in ("docs/first-alarm.md", "README.md")
@@ -32,6 +33,7 @@ FIRST_ALARM, README = (
 [LISTING], *ROUTES, [ANSWERING] = filter(None, map(commands, blocks(FIRST_ALARM, "sh")))
 PATIENCE = 900
 """Seconds after which a command counts as hung."""
+LOG = "var/log/wakeband/decisions.jsonl"
 SPEAKER = '#!/bin/sh\ncat > "$0.$$.wav"\n'
 # On a busy machine an emulator can stall for longer than a driver waits for a real headset.
 PATIENT_DRIVERS = dict.fromkeys(
@@ -70,8 +72,8 @@ def value_of(flag, words):
 class Pi:
     """Runs commands in a folder of its own, which also holds /etc and /var."""
 
-    def __init__(self, programs, root):
-        self.programs, self.root = programs, root
+    def __init__(self, programs, root, *, with_phone=False):
+        self.programs, self.root, self.with_phone = programs, root, with_phone
         self.etc, self.speaker = root / "etc/wakeband", root / "bin/aplay"
         for folder in (self.etc, self.speaker.parent):
             folder.mkdir(parents=True)
@@ -161,9 +163,7 @@ class Pi:
     def service(self, words):
         """Install it, and then start its unit's command as systemd would at a boot."""
         self.output(*words, "--root", self.root)
-        with socket.create_server(("127.0.0.1", 0)) as unused:
-            page = f"--web=127.0.0.1:{unused.getsockname()[1]}"
-        url = self.output(*ANSWERING, page, "--root", self.root).split()[-1]
+        url = self.answering() if self.with_phone else None
         units = self.root / "etc/systemd/system"
         assert (units / "multi-user.target.wants/wakeband.service").is_symlink()
         unit = (units / "wakeband.service").read_text().replace("/etc/wakeband", str(self.etc))
@@ -175,12 +175,18 @@ class Pi:
         python, *command = re.search(r"^ExecStart=(.+)", unit, re.M)[1].split()
         assert Path(python).parent == self.programs
         with self.until_the_alarm(python, *command, **dict(re.findall(r"(\w+)=(\S+)", secrets))):
-            address = urlsplit(url)
-            with closing(HTTPConnection(address.netloc)) as phone:
-                phone.request("POST", f"/acknowledge?{address.query}", headers={"X-Wakeband": "1"})
-                assert phone.getresponse().status == 200
-        review = self.output("review", self.root / "var/log/wakeband/decisions.jsonl")
-        assert "Eyes closed: lasted" in review
+            if url:
+                with closing(HTTPConnection(url.netloc)) as phone:
+                    phone.request("POST", f"/acknowledge?{url.query}", headers={"X-Wakeband": "1"})
+                    assert phone.getresponse().status == 200
+        review = review_log(self.root / LOG).to_dict()
+        assert review["drives"][-1]["alerts"][0]["cause"] == "Eyes closed"
+
+    def answering(self):
+        """Add the button and the page to the service, and return the page's address."""
+        with socket.create_server(("127.0.0.1", 0)) as unused:
+            page = f"--web=127.0.0.1:{unused.getsockname()[1]}"
+        return urlsplit(self.output(*ANSWERING, page, "--root", self.root).split()[-1])
 
     @contextmanager
     def until_the_alarm(self, program, *words, **variables):
@@ -201,15 +207,18 @@ class Pi:
 
 def test_each_headset_goes_from_a_bare_pi_to_the_alarm(installed, tmp_path):
     headsets = ("muse", "cyton", "ganglion", "epoc")
-    assert "builtin:eyes-cyton" in Pi(installed, tmp_path).output(*LISTING)
+    pi = Pi(installed, tmp_path)
+    assert "builtin:eyes-cyton" in pi.output(*LISTING)
 
     def follow(headset, steps):
         assert [words[0] for words in steps] == ["check", "doctor", "service"]
-        Pi(installed, tmp_path / headset).follow(headset, steps)
+        # The page is the same for all, and only an EPOC has secrets that its token must join.
+        Pi(installed, tmp_path / headset, with_phone=headset == "epoc").follow(headset, steps)
 
     with ThreadPoolExecutor(len(headsets)) as pool:  # they spend most of their time waiting
         for route in [pool.submit(follow, *pair) for pair in zip(headsets, ROUTES, strict=True)]:
             route.result()
+    assert "Eyes closed: lasted" in pi.output("review", tmp_path / "muse" / LOG)
 
 
 def test_the_readmes_ready_made_alarm_sounds(installed, tmp_path):

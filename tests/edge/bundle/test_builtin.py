@@ -25,7 +25,7 @@ def test_an_eye_model_fits_its_headset_and_alerts_while_the_simulated_wearer_nod
     assert bundle.eyelids
     assert 0 < bundle.baseline_seconds <= 30
     assert set(bundle.channels) <= set(HEADSETS[headset].electrodes)
-    times = alerting(wakeband.run(bundle, "sim:120"))
+    times = alerting(wakeband.run(bundle, "sim:80"))
     # An EPOC's eyelids need a high probability, and leave many closures to alpha.
     assert OPEN_SECONDS < min(times) <= OPEN_SECONDS + (10 if headset == "epoc" else 3)
     assert max(times) < OPEN_SECONDS + CLOSED_SECONDS + 10

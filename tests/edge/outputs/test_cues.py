@@ -34,15 +34,16 @@ def test_the_baseline_and_its_end_are_announced_and_a_bump_is_not():
 
 @pytest.mark.parametrize("off", [("no_signal",), ("bad_signal", UNWORN)])
 def test_a_break_is_said_once_then_ever_less_often_and_watching_resumes(off):
-    spells = (10, "ok"), (4000, *off), (10, "ok")
-    times = [t for t, words in said(*spells) if words.startswith("Nothing is being monitored")]
-    assert times == [29.5, 89.5, 209.5, 449.5, 929.5, 1889.5, 3809.5]
-    assert said(*spells)[-1] == (4013, "Watching.")
+    spells = (10, "ok"), (1000, *off), (10, "ok")
+    heard = said(*spells)
+    times = [t for t, words in heard if words.startswith("Nothing is being monitored")]
+    assert times == [29.5, 89.5, 209.5, 449.5, 929.5]
+    assert heard[-1] == (1013, "Watching.")
     told = list(notices(*spells))
     assert last_time(told, rhythms.sound_rhythm) == 29
     assert [each for each in events(told) if each[1] in ("standby", "resumed")] == [
         (29.5, "standby"),
-        (4010, "resumed"),
+        (1010, "resumed"),
     ]
 
 

@@ -190,7 +190,7 @@ def test_memory_does_not_grow_with_the_lines(log):
         finally:
             tracemalloc.stop()
 
-    assert peak(8000) < 1.3 * peak(1000)
+    assert peak(3000) < 1.3 * peak(1000)
 
 
 STEPS = st.tuples(

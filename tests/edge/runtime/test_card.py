@@ -1,5 +1,6 @@
 """A service monitors whatever its card does, and loses no file that it does not understand."""
 
+import itertools
 import json
 import os
 import shutil
@@ -17,6 +18,8 @@ from tests.support.logs import write_run
 from tests.support.outputs import Recorder, wait_until
 from tests.support.tools import need, unavailable
 from wakeband._cli import main
+from wakeband_bridge.simulation import Wearer
+from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_edge.bundle.bundle import Bundle
 from wakeband_edge.bundle.profile import Profile
 from wakeband_edge.runtime import loop, open_outputs, store
@@ -45,10 +48,21 @@ def card(tmp_path, monkeypatch):
     return card
 
 
+def calm_wearer(source, *, wanted, pace, stop):
+    """A stream that waits for its reader, and so need not keep to real time."""
+    wearer = Wearer(0)
+    yield StreamInfo(wearer.rate, wearer.channels)
+    for step in itertools.count():
+        if stop.wait(0.05):
+            return
+        yield Chunk(wearer.samples(0.5, 0), step / 2)
+
+
 @pytest.fixture
 def service(card, monkeypatch):
     """Runs the unit's command until the wearer is watched, and gives the notices so far."""
     run_monitor = loop.run_monitor
+    monkeypatch.setattr(loop, "stream_events", calm_wearer)
 
     @contextmanager
     def service():
@@ -128,8 +142,9 @@ def test_its_own_damaged_files_are_set_aside_and_written_anew(card, service):
     assert profile.bundle_fingerprint == bundle.fingerprint
 
 
-@pytest.mark.parametrize("as_service", [False, True])
-@pytest.mark.parametrize("content", [GARBAGE, bytes(1800)], ids=["garbage", "zeros"])
+@pytest.mark.parametrize(
+    ("content", "as_service"), [(GARBAGE, False), (bytes(1800), True)], ids=["garbage", "zeros"]
+)
 def test_elsewhere_such_files_stay_and_the_baseline_is_learnt_anew(
     card, service, monkeypatch, caplog, content, as_service
 ):

@@ -1,6 +1,7 @@
 """The run loop on a scripted live headset, whose stream time passes as fast as it can."""
 
 import dataclasses
+import functools
 import itertools
 import threading
 import time
@@ -10,7 +11,7 @@ import pytest
 
 from tests.support.bundles import small_bundle
 from tests.support.drives import lids_status
-from tests.support.outputs import Recorder, Unread, wait_until
+from tests.support.outputs import Recorder, Unread
 from wakeband_bridge.errors import InputError
 from wakeband_bridge.simulation import Wearer
 from wakeband_bridge.stream import Chunk, StreamInfo
@@ -24,6 +25,11 @@ from wakeband_edge.runtime.settings import RunSettings, load_settings
 ELECTRODES = ("AF7", "AF8", "TP9", "TP10")
 OLD, NEW = ("AF7", "TP9"), ("AF8", "TP10")
 UNMISTAKABLE = 2.0  # a load at which the alert never clears
+
+
+@functools.cache
+def signal_at(load):
+    return Wearer(0, channels=ELECTRODES).samples(100, load)
 
 
 @pytest.fixture
@@ -41,14 +47,13 @@ def run(path, monkeypatch):
 
     def submit_and_wait(*arguments, **options):
         future = submit(*arguments, **options)
-        wait_until(future.done)
+        future.exception(60)
         return future
 
     monkeypatch.setattr(store.ThreadPoolExecutor, "submit", submit_and_wait)
 
     def run(actions, *, load=0.0, powers_down=False, bundle=path, first=(), **settings):
-        tape = Wearer(0, channels=ELECTRODES).samples(100, load)
-        steps = iter(range(200))
+        tape, steps = signal_at(load), iter(range(200))
 
         def stream_events(source, *, wanted, pace, stop):
             names = tuple(wanted) if powers_down and wanted else ELECTRODES

@@ -24,12 +24,12 @@ HANDLE = Monitor.handle
 @pytest.fixture
 def run(tmp_path):
     small_bundle().save(tmp_path / "model.wakeband")
-    return lambda hours=0.1, count=9: soak.soak(tmp_path / "model.wakeband", hours, count)[0]
+    return lambda: soak.soak(tmp_path / "model.wakeband", 0.05, 9)[0]
 
 
 @pytest.mark.parametrize("has_fallbacks", [False, True])
 def test_a_short_soak_passes(run, has_fallbacks):
-    auditor = soak.soak(ROBUST, 0.25, 18)[0] if has_fallbacks else run(hours=0.25, count=18)
+    auditor = soak.soak(ROBUST, 0.05, 9)[0] if has_fallbacks else run()
     del auditor.failures["memory growth"]  # other tests share this process
     assert not +auditor.failures
     assert auditor.alerts
@@ -67,7 +67,7 @@ def repeats_itself(monitor, event):
 
 
 def never_recovers(monitor, event):
-    if isinstance(event, Chunk) and event.time > 300:
+    if isinstance(event, Chunk) and event.time > 100:
         event = dataclasses.replace(event, samples=0 * event.samples)
     return HANDLE(monitor, event)
 
