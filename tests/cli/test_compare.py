@@ -5,10 +5,12 @@ import shlex
 import pytest
 from matplotlib.image import imread
 
+from tests.support.problems import shortened
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
+from wakeband_trainer.searches.registry import SEARCHES
 
-QUICK = ["--classifier", "logistic", "--classifier-settings", "C=0.05", "--jobs", "1"]
+QUICK = ["--classifier", "linear", "--jobs", "1"]
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +26,7 @@ def printed(capsys, *words, status=0):
 def test_compare_gives_a_table_a_csv_and_a_plot(manifest, tmp_path, capsys):
     files = ["--csv", tmp_path / "c.csv", "--plot", tmp_path / "c.png"]
     words = ["compare", manifest, "--methods", "mrmr,pca", "--max-channels", 1, "--shuffled"]
-    words += ["--robustness", "off", "--features", "bands", "--hop", 1]
+    words += ["--robustness", "off", "--features", "bands", "--hop", 2]
     output = printed(capsys, *words, *files).out
     lines = {line.split()[0]: line for line in reversed(output.splitlines()) if line}
     mrmr, pca = csv.DictReader((tmp_path / "c.csv").read_text().splitlines())
@@ -43,8 +45,9 @@ def test_compare_gives_a_table_a_csv_and_a_plot(manifest, tmp_path, capsys):
 def test_the_printed_command_trains_what_was_compared(
     manifest, tmp_path, capsys, monkeypatch, method
 ):
+    monkeypatch.setitem(SEARCHES, "cross-level", shortened("cross-level", crowd=6, steps=3))
     flags = "--bands slow=4-7.5,fast=13-30 --electrodes AF7,TP9 --passband 1.5-40 --hop 2"
-    flags += " --max-features 3 --seed 3 --json"
+    flags += " --max-features 3 --seed 3 --classifier-settings C=0.05 --json"
     output = printed(capsys, "compare", manifest, "--methods", method, *flags.split()).out
     (row,) = json.loads(output)["methods"]
     monkeypatch.chdir(tmp_path)

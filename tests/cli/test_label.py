@@ -10,7 +10,7 @@ from wakeband_trainer.data.manifest import load_manifest
 
 RATE = 128
 READING = ["--rate", str(RATE), "--channels", "F3,F4"]
-QUICK = ["--classifier=logistic", "--classifier-settings=C=1", "--features=bands", "--jobs=1"]
+QUICK = ["--classifier=linear", "--features=bands", "--jobs=1"]
 WARNING = "proves nothing"
 
 

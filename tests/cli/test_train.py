@@ -16,7 +16,7 @@ from tests.support.studies import once
 from wakeband._cli import build_parser, main
 from wakeband_bridge.simulation import write_study
 
-QUICK = ["--search=mrmr", "--classifier=logistic", "--classifier-settings=C=1", "--jobs=1"]
+QUICK = ["--search=mrmr", "--classifier=linear", "--features=bands", "--robustness=off", "--jobs=1"]
 
 
 def train_on_a_simulated_study(folder):

@@ -24,6 +24,7 @@ def read(name):
 @only_as_recorded()
 def test_the_api_examples_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # each worker would import scikit-learn anew
     write_study(tmp_path / "demo", people=3, seconds=20, seed=0)
     exec("\n".join(blocks(read("docs/api.md"), "python")), {})
     assert "Alert at" in capsys.readouterr().out

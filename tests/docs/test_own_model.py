@@ -12,7 +12,7 @@ from wakeband._cli import main
 
 _, *PARTS = re.split(r"^## ", (PROJECT / "docs/own-model.md").read_text(), flags=re.M)
 _, TRAINING, RUNNING, REHEARSAL, EYES = map(typed_commands, PARTS)
-QUICK = ["--search=mrmr", "--classifier=logistic", "--classifier-settings=C=1", "--jobs=1"]
+QUICK = ["--search=mrmr", "--classifier=logistic", "--robustness=off", "--jobs=1"]
 
 
 @pytest.fixture(autouse=True)

@@ -9,9 +9,12 @@ from wakeband_bridge.simulation import write_study
 
 # `make versions` runs it from the wheel at its full size.
 SMALL_DEMO = """
+import functools
+from wakeband import _training_api as api
 from wakeband._cli import main
 from wakeband._commands import demo
 demo._PEOPLE, demo._SECONDS = 3, 20
+api.train = functools.partial(api.train, search="mrmr", features=["bands"], robustness="off")
 raise SystemExit(main())
 """
 

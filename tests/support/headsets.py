@@ -38,7 +38,7 @@ def trained_bundle(folder, headset, **recordings):
     rows = [f"{path},{label},0,58\n" for label, path in recordings.items()]
     manifest.write_text("path,label,start,end\n" + "".join(rows))
     flags = ["--headset", headset, "--search", "mrmr", "--robustness", "off", "--jobs", "1"]
-    flags += ["--features", "bands", "--classifier", "logistic", "--classifier-settings", "C=1"]
+    flags += ["--features", "bands", "--classifier", "logistic"]
     assert main(["train", str(manifest), "--out", str(bundle), *flags]) == 0
     return bundle
 
