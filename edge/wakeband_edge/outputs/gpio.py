@@ -2,8 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from functools import partial
 
 from wakeband_edge.outputs import rhythms
@@ -62,22 +61,13 @@ class Gpio(Output):
     def send(self, notice: Notice) -> None:
         for player in self._players:
             player.follow(notice)
-        self._gestures.update(time.monotonic(), alarm=notice.alarm)
+        self._gestures.update(time.monotonic(), alarm=notice.decision.alarm)
 
     def close(self) -> None:
         self._parts.close()
 
     def _follow_button(self, pressed: bool, now: float) -> None:
         (self._gestures.press if pressed else self._gestures.release)(now)
-
-
-@contextmanager
-def watching_button(pin: int, on_press: Callable[[], None]) -> Iterator[None]:
-    """Call a function at each press of a button that has no gestures."""
-    with ExitStack() as parts:
-        with claiming_pins(parts) as pins:
-            pins.button(pin, lambda pressed, _: on_press() if pressed else None)
-        yield
 
 
 def _pulse(switch: Switch, cue: Cue, changed: threading.Event) -> None:
