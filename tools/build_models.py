@@ -67,11 +67,14 @@ EYES: dict[str, dict[str, Any]] = {
     },
     "insight": _ALPHA | {"headset": "insight", "min_duration": 7, "false_alerts_per_hour": 4},
 }
-ALPHA_WAITS = {"muse": 18.0, "epoc": 10.0}
-"""Seconds that replace the trained `min_duration`, so that both detectors keep one budget.
+ALPHA_ALERTS: dict[str, dict[str, Any]] = {
+    "muse": {"min_duration": 22.0, "raise_above": 0.51, "clear_below": 0.5},
+    "epoc": {"min_duration": 10.0},
+}
+"""What replaces the trained settings, so that both detectors keep one budget.
 
-Each blink starts alpha's wait again, which training does not know. They were chosen on the cap at
-work, in the whole monitor.
+Each blink starts alpha's wait again, which training does not know. They were chosen on the cap, in
+the whole monitor.
 """
 _REAL_WEARERS = {"muse": ["muse-awake"], "epoc": ["epoc-eyes"]}
 SLEEP: dict[str, Any] = {
@@ -119,8 +122,7 @@ def build_alpha(data: Path, headset: str) -> None:
         manifest = write_rows(Path(scratch, f"eyes-{headset}.csv"), alpha_rows(data, headset))
         bundle = wakeband.train(manifest, progress=True, **EYES[headset])
     bundle = _described(bundle, "closed eyes, from the eyelids and from alpha", _EYES_CREDIT)
-    wait = ALPHA_WAITS.get(headset, bundle.alert.min_duration)
-    alert = dataclasses.replace(bundle.alert, min_duration=wait)
+    alert = dataclasses.replace(bundle.alert, **ALPHA_ALERTS.get(headset, {}))
     dataclasses.replace(bundle, alert=alert, eyelids=eyelids).save(path)
 
 

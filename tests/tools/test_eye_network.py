@@ -64,6 +64,13 @@ def test_a_closure_is_labelled_from_its_wait_and_shows_no_open_eyes_until_its_en
     assert at(Answer.DURATION, 8.5) == pytest.approx(0.2 / (0.2 + HALF_DURATION))
 
 
+def test_in_the_other_wiring_only_blinks_are_labelled_once_the_eyes_have_closed():
+    closures = [Closure(10, 16), Closure(20, 20.2)]
+    targets, weights = _label(closures, np.zeros((6, LENGTH)), inverted=True, has_alpha=True)
+    assert np.flatnonzero(targets[Answer.INVERTED]) / 10 == pytest.approx([20.4, 20.5], abs=0.11)
+    assert not weights[[Answer.CLOSED, Answer.OPENED]].any()
+
+
 def test_drives_are_finite_and_follow_their_seed(composer):
     drives = [composer.drive(seed) for seed in range(12)]
     assert all(np.isfinite(part).all() for drive in drives for part in drive)

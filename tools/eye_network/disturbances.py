@@ -51,12 +51,8 @@ def artefacts(dice: Dice, closures: list[Closure], *, dry: bool) -> Rows:
         wander = _noise(dice, 5, butterworth(2, dice.rng.choice([0.03, 0.06, 0.12, 0.25]), "low"))
         rows += dice.scale(20, 500) * (wander[:4] + dice.between(0, 1.5) * wander[4])
         rows += dice.rng.normal(0, 12, (4, 1)) * _TIMES
-    if dice.chance(0.3):
-        for at in dice.times(dice.scale(2, 20)):
-            seconds = dice.scale(0.02, 2)
-            span = slice(int(at * RATE), int((at + 6 * seconds) * RATE))
-            pop = dice.scale(50, 2000) * np.exp((_TIMES[span.start] - _TIMES[span]) / seconds)
-            rows[dice.rng.integers(4), span] += dice.rng.choice([-1, 1]) * pop
+    if dice.chance(0.45):
+        rows += _pops(dice, closures)
     if dice.chance(0.4):
         rows += _muscle(dice)
     if dice.chance(0.35):
@@ -74,6 +70,37 @@ def artefacts(dice: Dice, closures: list[Closure], *, dry: bool) -> Rows:
         beats[at[at < LENGTH].astype(int)] = dice.scale(15, 150)
         rows += _spread(dice) * np.convolve(beats, [-0.2, 0.5, 1, 0.3, -0.5, -0.2], "same")
     return rows
+
+
+def _pops(dice: Dice, closures: list[Closure]) -> Rows:
+    """Steps at one electrode. Many come behind closed lids, with an opening's size and sign."""
+    levels = [Level() for _ in range(4)]
+    pops = [(at, dice.rng.integers(4), 0.5) for at in dice.times(dice.scale(1, 15))]
+    for at in dice.times(dice.scale(3, 30)):
+        if any(each.start + 1 < at < each.end - 1 for each in closures):
+            pops.append((at, dice.rng.integers(2), 0.8))
+    for at, row, downward in pops:
+        size = dice.mixed((0.75, 100, 700), (0.25, 50, 2000)) * (-1 if dice.chance(downward) else 1)
+        rise = dice.scale(0.01, 0.06)
+        levels[row].step(at, rise, size)
+        levels[row].relax(at + rise, dice.scale(0.03, 8), -size)
+    return np.array([each.samples() for each in levels])
+
+
+def rubbing(dice: Dice, rows: Rows) -> NDArray[np.bool_]:
+    """Add the bursts of noise of dry electrodes that move. Return where the gate refuses them."""
+    envelope, refused = np.zeros((4, LENGTH)), np.zeros((4, LENGTH), np.bool_)
+    for at in dice.times(dice.scale(2, 14)):
+        span = _near(at, seconds := dice.scale(0.2, 8))
+        sizes = dice.scale(25, 700) * dice.rng.uniform(0.1, 1, 4) * (dice.rng.random(4) < 0.8)
+        envelope[:, span] += sizes[:, None] * np.hanning(len(_TIMES[span])) ** 0.5
+        for row in np.flatnonzero(sizes * dice.between(-0.5, 1) > 60):
+            refused[row, _near(at + 1 + dice.between(0, seconds), dice.scale(1, 2.5))] = True
+    noise = _noise(dice, 5, butterworth(1, dice.rng.choice([1, 2, 5, 12]), "low"))
+    noise = signal.sosfilt(butterworth(1, 0.7, "high"), noise)
+    unevenness = np.exp(0.5 * _noise(dice, 4, butterworth(1, 1, "low")))
+    rows += envelope * unevenness * (noise[:4] + dice.between(0, 1.5) * noise[4])
+    return refused
 
 
 def _muscle(dice: Dice) -> Rows:

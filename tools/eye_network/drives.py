@@ -21,6 +21,7 @@ from tools.eye_network.wearers import (
     pulses,
     shelf,
 )
+from wakeband_edge.eyelids.blinks import LONG_BLINK
 from wakeband_edge.eyelids.features import BLINK_MICROVOLTS, FRAME_RATE, RATE, Frames, frames_of
 from wakeband_edge.eyelids.model import HALF_DURATION, WAITS, Answer
 
@@ -84,6 +85,9 @@ class Composer:
         sway = 0 * noise
         if dice.chance(0.28 if wearer.headset == "muse" else 0.12):
             noise += (sway := high_pass(disturbances.sway(dice)))
+        lost = disturbances.missing(dice, moves.closures)
+        if dice.chance(0.3 if wearer.headset == "muse" else 0.1):
+            lost |= disturbances.rubbing(dice, noise)
         contact = disturbances.bad_contact(dice, noise)
         tilt = dice.rng.normal(0, 0.07 if dice.chance(0.7) else 0.25)
         behind = dice.between(-0.03, 0.2)
@@ -93,12 +97,14 @@ class Composer:
         eyes = sides * vertical + closing * np.array([[0.5], [-0.5], [0], [0]]) * horizontal
         rows = noise + contact * eyes
         rows *= disturbances.gain_changes(dice) * (0.8 if wearer.from_cap else 1)
-        lost = disturbances.missing(dice, moves.closures)
         if dice.chance(0.06):
             rows = disturbances.through_radio(dice, rows)
         rows[lost] = np.nan
 
-        inverted = not dozes and stated < 1 and dice.chance(0.25)
+        if dozes:  # the wiring must show also after an opening has passed for a closing
+            inverted = wearer.headset == "cyton" and dice.chance(0.25)
+        else:
+            inverted = stated < 1 and dice.chance(0.25)
         if wearer.headset == "muse" or dice.chance(0.06):
             rows[2:] = rows[:2]
         elif wearer.headset == "insight":
@@ -111,6 +117,9 @@ class Composer:
         clarity = _clarity(pulses(hiding[:2], stated), sides[:2], unread, stated, high_pass)
         targets[Answer.BLIND] = clarity < _LOST_PULSE
         weights[Answer.BLIND] = 0.3 * ((clarity < _LOST_PULSE) | (clarity > _CLEAR_PULSE))
+        # Openings that noise hides would teach it to guess, and a guess ends a sleeper's alarm.
+        weights[Answer.OPENED, targets[Answer.OPENED] * targets[Answer.BLIND] > 0] *= 0.5
+        targets[Answer.OPENED, clarity < _LOST_PULSE / 2] = 0
         return frames_of(rows, stated, -1 if inverted else 1), targets.T, weights.T
 
     def _eeg(
@@ -128,11 +137,13 @@ class Composer:
         closed = quiet
         if has_alpha:
             closed = _varied(dice, _draw(dice, wearer.closed), turns=False)
-        elif not wearer.closed and self._donors and dice.chance(0.4):
+        elif wearer.closed and dice.chance(0.6):  # the real twitches of closed lids, without alpha
+            twitching = _varied(dice, _draw(dice, wearer.closed), turns=False)
+            closed = quiet + signal.sosfiltfilt(butterworth(3, 5, "low"), twitching - quiet)
+        elif not wearer.closed and self._donors and dice.chance(0.5):
             donor = _draw(dice, self._donors[dice.rng.integers(len(self._donors))].closed)
-            closed = quiet + dice.scale(0.3, 1) * signal.sosfilt(
-                butterworth(2, (7, 13), "band"), donor
-            )
+            band = butterworth(2, (7 if dice.chance(0.6) else 1.5, 13), "band")
+            closed = quiet + dice.scale(0.3, 1) * signal.sosfilt(band, donor)
         still, rhythm = Level(), Level()
         for each in closures:
             if each.end - each.start > 0.3:
@@ -149,8 +160,10 @@ class Composer:
             alpha *= 1 - disturbances.spells(dice, 6, 3, 40, 1)
         if dice.chance(0.1):  # and alpha with open eyes
             alpha = np.maximum(alpha, dice.between(0.2, 1) * disturbances.spells(dice, 25, 0.5, 4))
-        if closed is not quiet:
+        if has_alpha:
             quiet = np.sqrt(1 - alpha) * quiet + np.sqrt(alpha) * closed
+        else:  # the two have a part in common
+            quiet = (1 - alpha) * quiet + alpha * closed
         opened[:4] = np.sqrt(1 - quietness) * opened[:4] + np.sqrt(quietness) * quiet
         faded = ndimage.maximum_filter1d(quietness, RATE // 2) > 0.1
         opened[DOUBT_ROW] = np.maximum(opened[DOUBT_ROW], faded * opened[BLINK_ROW])
@@ -235,10 +248,11 @@ def _label(
     closures = sorted(closures + real, key=lambda each: each.end)
     doubts = np.flatnonzero(np.diff(eeg[DOUBT_ROW] > 0, prepend=False))[::2] / RATE
     closed, blink, opened = weights[: len(WAITS)], weights[Answer.BLINK], weights[Answer.OPENED]
-    closed[:], blink[:], opened[:] = [[0.4], [0.4], [1.5]], 1.5, 0.3
+    closed[:], blink[:], opened[:] = [[0.4], [0.4], [1.5]], 1.5, 0.5
     for at in doubts:
         blink[_frames(at - 0.1, at + 0.8)] = opened[_frames(at, at + 3.2)] = 0
         closed[0, _frames(at, at + 0.8)] = 0
+    first = next((each for each in closures if each.end - each.start > WAITS[-1]), None)
     for each in closures:
         start, end, seconds = each.start, each.end, each.end - each.start
         if seconds > WAITS[0] - 0.15:
@@ -251,11 +265,13 @@ def _label(
                 # An alarm is raised in a closure's first seconds, and then holds by itself.
                 closed[row, _frames(due + 1.5, end)] *= 0.5
                 closed[row, _frames(due + 10, end)] *= 0.5
+                if each is first and each.seen:  # or it would wait for a second one to be sure
+                    closed[row, _frames(due, min(due + 1.5, end))] *= 2.5
                 # A closure that nothing shows is the vigilance check's, and not the network's.
                 closed[row, _frames(due, end)] *= each.seen or 0.5 * has_alpha
             targets[Answer.OPENED, _frames(start, end)] = 0
             opened[_frames(start - 0.1, start + 3)] *= 0 if not each.seen else 1
-            opened[_frames(start + (0.5 if each.seen else 3), end)] = 1.5
+            opened[_frames(start + (0.5 if each.seen else 3), end)] = 3
         opened[_frames(start - 0.1, min(start + 0.5, end))] = 0
         opened[_frames(end - 0.1, end + 3.2)] = 0
         targets[Answer.OPENED, _frames(end + 0.4, end + 2.5)] = 1
@@ -270,8 +286,12 @@ def _label(
         weights[Answer.DURATION, around] = 1.5
     weights[Answer.INVERTED] = 0.7
     if inverted:
-        targets[Answer.INVERTED], weights[Answer.INVERTED] = targets[Answer.BLINK], 0.7 * blink
+        brief = targets[Answer.DURATION] < LONG_BLINK / (LONG_BLINK + HALF_DURATION)
+        targets[Answer.INVERTED], weights[Answer.INVERTED] = targets[Answer.BLINK] * brief, blink
         targets[: Answer.INVERTED] = weights[Answer.DURATION] = 0
         # With the wrong sign, a look down is a closing.
         weights[: Answer.INVERTED] *= 0.5
+        if any(each.end - each.start > WAITS[1] for each in closures):  # and so is an opening
+            weights[: Answer.BLINK] = 0
+            weights[Answer.BLINK] = 2 * targets[Answer.INVERTED]
     return targets, weights

@@ -149,7 +149,8 @@ class Movements:
         rapid = dice.chance(0.25)  # someone who fights sleep, or follows a cue
         pause = dice.mixed((0.6, 0.3, 1.2), (0.4, 1.2, 6)) if rapid else dice.scale(4, 40)
         usual, spread = dice.scale(2.6, 8), dice.scale(1.03, 1.8)
-        at = -5.0 if dice.chance(0.3 if rapid else 0.05) else dice.between(2, 40)
+        first = dice.between(2, 40 if rapid or dice.chance(0.5) else 120)
+        at = -5.0 if dice.chance(0.3 if rapid else 0.05) else first
         closing_speed = dice.mixed((0.72, 0.09, 0.4), (0.28, 0.35, 0.7))
         while at < SECONDS - 3:
             if at < 0:
@@ -159,7 +160,7 @@ class Movements:
                 seconds = dice.scale(0.5, 1.6) if dice.chance(0.2 * (spread - 1)) else seconds
             else:
                 seconds = dice.mixed(
-                    (0.22, 0.35, 1.7), (0.5, 2.4, 10), (0.22, 10, 45), (0.06, 45, 180)
+                    (0.22, 0.35, 1.7), (0.46, 2.4, 10), (0.23, 10, 45), (0.09, 45, 180)
                 )
             closing = closing_speed * dice.scale(0.7, 1.45)
             if seconds > 4 and not rapid and dice.chance(0.2):

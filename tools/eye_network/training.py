@@ -13,8 +13,8 @@ from wakeband_edge.eyelids.model import EyelidModel
 THRESHOLDS = {"muse": 0.85, "cyton": 0.5, "epoc": 0.5, "insight": 0.7}
 """Chosen on the people kept aside. No real Insight was at hand, so its threshold lies between."""
 # Each round draws new drives, and goes on from the last one's weights at this learning rate.
-_ROUNDS = 8e-3, 5e-3, 4e-3, 2.5e-3
-_DRIVES, _STEPS = 5000, 10_000
+_ROUNDS = 8e-3, 5e-3, 4e-3, 3e-3, 1.8e-3
+_DRIVES, _STEPS = 10_000, 16_000
 
 
 def compose(composer: Composer, count: int, seed: int) -> network.Examples:

@@ -21,7 +21,6 @@ def delay(found, start):
 @pytest.mark.parametrize("name", ["muse", "cyton", "epoc", "insight"])
 def test_a_simulated_closure_right_after_a_blink_alerts_until_the_eyes_open(name):
     bundle, headset = wakeband.Bundle.load(f"builtin:eyes-{name}"), HEADSETS[name]
-    interrupted = 0
     for seed in range(6):
         wearer = NoddingWearer(
             seed, channels=bundle.channels, reference=headset.reference, coupling=headset.coupling
@@ -30,11 +29,8 @@ def test_a_simulated_closure_right_after_a_blink_alerts_until_the_eyes_open(name
             wearer.act(action, at)
         samples = wearer.samples(36, 0)
         found = alerts(wakeband.run(bundle, samples, rate=256, channels=bundle.channels))
-        (first, _), (_, last) = found[0], found[-1]
+        [(first, last)] = found
         assert (22.5 <= first <= 24, 30 <= last <= 32) == (True, True), (seed, first, last)
-        interrupted += len(found) > 1
-    # On a Muse the network sometimes takes noise for an opening, as docs/eyelids.md says.
-    assert interrupted <= (name == "muse")
 
 
 @pytest.mark.parametrize(

@@ -153,17 +153,8 @@ def test_no_sleeper_is_let_go(drive):
             check_a_plain_closure_sounds_at_once(drive, start, during)
 
 
-FOOLED = pytest.mark.xfail(reason="the network takes a large pop on a Muse for an opening")
-
-
-@pytest.mark.parametrize(
-    ("headset", "mishap"),
-    [
-        *((headset, "jolt") for headset in ("muse", "cyton", "epoc", "insight")),
-        *((headset, "pop") for headset in ("cyton", "epoc", "insight")),
-        pytest.param("muse", "pop", marks=FOOLED),
-    ],
-)
+@pytest.mark.parametrize("mishap", ["jolt", "pop"])
+@pytest.mark.parametrize("headset", ["muse", "cyton", "epoc", "insight"])
 def test_a_jolt_or_a_pop_at_one_electrode_is_no_opening_and_a_real_one_is(headset, mishap):
     plan = [(30, "closed"), (6, mishap), (12, mishap), (20, "open")]
     told = [(d.t, event) for d in decide(Drive(headset, 2, False, plan)) for event in d.events]
