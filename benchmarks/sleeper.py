@@ -45,7 +45,7 @@ def joined(parts, rate):
 
 
 def share(bundle, info, parts, state, seconds, lost=None):
-    """The share of the last `seconds` that is spent in a state. `lost` is a span of samples."""
+    """The share of the last `seconds` in a state, or in "alarm". `lost` is a span of samples."""
     samples, monitor = joined(parts, info.rate), Monitor(bundle)
     chunks = [Chunk(samples, 0.0)]
     if lost:
@@ -53,7 +53,9 @@ def share(bundle, info, parts, state, seconds, lost=None):
         chunks = [Chunk(before, 0.0), Chunk(after, lost[1] / info.rate, "samples lost")]
     start = samples.shape[1] / info.rate - seconds
     decisions = (each for event in (info, *chunks) for each in monitor.handle(event))
-    return np.mean([each.state == state for each in decisions if each.t > start])
+    return np.mean(
+        [d.alarm if state == "alarm" else d.state == state for d in decisions if d.t > start]
+    )
 
 
 def halves(trial):
@@ -105,23 +107,28 @@ def lids(bundle, trial):
     info, rate, (opened, closed) = trial.info, round(trial.info.rate), halves(trial)
     blink = blink_of(opened, info, bundle.eyelids)[:, None]
     leak = 2 * np.pi * bundle.eyelids.coupling / rate
+    # Their blinks have passed the high-pass already. On real Muses, a closing is no smaller.
+    brisk = eyes.level_of(eyes.closing(0), np.arange(rate) / rate)[0]
+    blink /= min((brisk - eyes.low_passed(brisk, leak)).max(), 1)
     # Some people's lids still move in the first seconds of their closed eyes.
     plain = 6 * [without_alpha(centred(closed[:, 3 * rate :]), rate)]
 
-    def ok_share(before, duration=0.15, jolt=np.inf, gap=None):
+    def closed_share(before, state="ok", duration=0.15, jolt=np.inf, gap=None):
         samples = faded([before, *plain], rate)[:, : before.shape[1] + _LONG_CLOSURE * rate]
         times = (np.arange(samples.shape[1]) - before.shape[1]) / rate
         level = eyes.level_of(eyes.closing(0, duration), times)[0]
         samples += blink * (level - eyes.low_passed(level, leak))
+        samples += np.nanmedian(opened, axis=1, keepdims=True)  # back between the file's rails
         phase = np.clip((times - jolt) / 0.4, 0, 1)
         samples += 400 * np.sin(4 * np.pi * phase) * np.sin(np.pi * phase) ** 2
         lost = gap and times.searchsorted([gap, gap + 0.125]).tolist()
-        return share(bundle, info, [samples], "ok", times[-1], lost)
+        return share(bundle, info, [samples], state, times[-1], lost)
 
-    yield "ok, in four minutes", ok_share(opened)
-    yield "ok, with a jolt after 6 s", ok_share(opened, jolt=6)
-    yield "ok, with a gap after 1 s", ok_share(opened, gap=1)
-    yield "ok, drooping 6 s after the start", ok_share(opened[:, : 6 * rate], duration=3)
+    yield "sounding, in four minutes", closed_share(opened, "alarm")  # blindness is no `ok` either
+    yield "ok, in four minutes", closed_share(opened)
+    yield "ok, with a jolt after 6 s", closed_share(opened, jolt=6)
+    yield "ok, with a gap after 1 s", closed_share(opened, gap=1)
+    yield "ok, drooping 6 s after the start", closed_share(opened[:, : 6 * rate], duration=3)
 
 
 def alpha(bundle, trial):
