@@ -1,11 +1,11 @@
 """Feature tables with known answers, and searches that are small enough for tests."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
 from wakeband_trainer.searches.problem import Problem
-from wakeband_trainer.searches.registry import SEARCHES
+from wakeband_trainer.searches.registry import SEARCHES, find_search
 
 BANDS = ("delta", "theta", "alpha", "beta", "gamma")
 SELECTING = [name for name in SEARCHES if name != "none"]
@@ -23,12 +23,13 @@ def planted(features, *, n_channels=8, n_labels=2, n_windows=480, shift=1.5, see
     return Problem(values.astype(np.float32), labels, groups, names, channels, **extra)
 
 
-def shortened(name, crowd, steps):
-    """The search with fewer candidates and steps."""
+def shortened(name, crowd, steps, preset=None):
+    """The search with fewer candidates and steps, if it has any."""
     sizes = {"population": crowd, "particles": crowd, "generations": steps, "steps": steps}
     sizes["tuning_particles"] = 1
-    search = SEARCHES[name]
-    return replace(search, **{f.name: sizes[f.name] for f in fields(search) if f.name in sizes})
+    search = find_search(name, preset)
+    own = {field: size for field, size in sizes.items() if hasattr(search, field)}
+    return replace(search, **own) if own else search
 
 
 def run(search, problem, seed=0):

@@ -79,7 +79,7 @@ def test_the_damped_loss_is_that_of_scikit_learns_ridge_on_a_subset_and_its_elec
     own = error + 3 * (6 * error / len(targets) + 0.005 * sample.chance)
     triples = map(list, combinations(range(8), 3))
     errors = [objective(np.arange(40).reshape(8, 5)[each].ravel(), 1) for each in triples]
-    ridge.short_list(6)
+    ridge.short_list()
     expected = own + errors[0] - min(errors)
     assert ridge.loss(SUBSET) == pytest.approx(expected, rel=1e-4)
     assert damped(n_labels)[0].loss(SUBSET) == pytest.approx(own, 1e-4)
@@ -94,7 +94,9 @@ def test_logistic_regression_is_scikit_learns():
 
 def test_the_svm_is_scikit_learns():
     sample = sample_of(2)
-    rates = validators.RadialSvm(sample, 999, np.random.default_rng(0)).validate(SUBSET, 2, 0.3)
+    rates = validators.RadialSvm(sample, 999, np.random.default_rng(0)).validate(
+        SUBSET, {"C": 2, "gamma": 0.3}
+    )
     assert balanced_error(rates) == error_of(sample, by(SVC(C=2, gamma=0.3), 411))
 
 
@@ -145,7 +147,7 @@ def test_the_presets_minimise_their_papers_losses():
     pso = run(replace(find_search("mrmr-pso", "hag"), particles=8, steps=2), problem)
     rng = np.random.default_rng(0)
     svm = validators.RadialSvm(Sample(problem, rng, folds=4), 400, rng)
-    rates = svm.validate(pso.features, 0.3, 0.25 / len(pso.features))
+    rates = svm.validate(pso.features, {"C": 0.3, "gamma": 0.25 / len(pso.features)})
     assert pso.history[-1] == pytest.approx(f_measure_loss(rates))
     assert find_search("ga", "hag") is find_search("ga")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,18 +17,6 @@ DEFAULT_C = 0.3
 DEFAULT_SPREAD = 0.25
 """The default gamma, times the number of features."""
 _RIDGE = 1e-7
-_Float = TypeVar("_Float", np.float32, np.float64)
-
-
-def radial_kernel(
-    points: NDArray[_Float], vectors: NDArray[_Float], gamma: float
-) -> NDArray[_Float]:
-    """Compute the kernel in one product and one pass, where scikit-learn's makes six."""
-    left = np.c_[points, (points**2).sum(axis=1), np.ones_like(points[:, :1])]
-    right = np.c_[2 * vectors, -np.ones_like(vectors[:, :1]), -(vectors**2).sum(axis=1)]
-    kernel: NDArray[_Float] = left @ (gamma * right).T
-    np.exp(kernel, out=kernel)
-    return kernel
 
 
 @dataclass(frozen=True)
@@ -39,7 +27,12 @@ class Radial:
     gamma: float
 
     def __call__(self, values: Doubles) -> Doubles:
-        return radial_kernel(values.astype(self.vectors.dtype), self.vectors, self.gamma)
+        """Compute it in one product and one pass, where scikit-learn's makes six."""
+        points, vectors = values.astype(self.vectors.dtype), self.vectors
+        left = np.c_[points, (points**2).sum(axis=1), np.ones_like(points[:, :1])]
+        right = np.c_[2 * vectors, -np.ones_like(vectors[:, :1]), -(vectors**2).sum(axis=1)]
+        kernel: Doubles = left @ (self.gamma * right).T
+        return np.exp(kernel, out=kernel)
 
     def export(self, node: Graph, values: str) -> str:
         lengths = node("ReduceSumSquare", values, axes=[1])
@@ -73,7 +66,7 @@ def polynomial_svm(
     return _fit(kernel, examples, settings, rng)
 
 
-def solve_duals(gram: Doubles, examples: Examples, penalty: float) -> tuple[Doubles, Doubles]:
+def _solve_duals(gram: Doubles, examples: Examples, penalty: float) -> tuple[Doubles, Doubles]:
     """Fit each label against the rest. Return the dual coefficients and the intercepts."""
     n_labels = int(examples.labels.max()) + 1
     targets = [1] if n_labels == 2 else range(n_labels)
@@ -99,7 +92,7 @@ def _fit(
 ) -> Machine:
     values, rough = examples.values, examples.values.astype(np.float32)
     gram = replace(kernel, vectors=rough)(values).astype(np.float64)  # libsvm rounds it anyway
-    duals, intercepts = solve_duals(gram, examples, settings.get("C", DEFAULT_C))
+    duals, intercepts = _solve_duals(gram, examples, settings.get("C", DEFAULT_C))
     pull = np.abs(duals).sum(axis=1)
     support = np.flatnonzero(pull)
     if len(support) <= MAX_VECTORS or not examples.for_export:

@@ -18,7 +18,7 @@ from wakeband_trainer.searches.sample import Sample
 
 Electrodes = tuple[int, ...]
 
-BEAM_WIDTH = 6
+_BEAM_WIDTH = 6
 """How many sets of electrodes of each size are grown further."""
 _SUBSET_PENALTY = 0.3
 _ELECTRODES_PENALTY = 1.0
@@ -96,19 +96,19 @@ class DampedRidge:
         merit = gain / novelty * self._sample.coverages[candidates]
         return candidates[np.argsort(-merit, kind="stable")]
 
-    def short_list(self, width: int) -> list[Indices]:
+    def short_list(self) -> list[Indices]:
         """Return the features of the best sets of electrodes, from the largest and best set down.
 
-        These are `width` sets at the limit, and the best of each smaller size. Where the limit
+        These are the whole beam at the limit, and the best of each smaller size. Where the limit
         leaves no choice, the list holds only the whole pool.
         """
         n_electrodes = np.count_nonzero(self._readers.any(axis=1))
         if n_electrodes <= (self._problem.limits.max_channels or np.inf):
             return [self.pool]
-        *smaller, largest = self.electrode_sets(width)
+        *smaller, largest = self.electrode_sets()
         return largest + [sets[0] for sets in reversed(smaller)]
 
-    def electrode_sets(self, width: int) -> list[list[Indices]]:
+    def electrode_sets(self) -> list[list[Indices]]:
         """Grow sets of electrodes by beam search. Return each size's best, as their features."""
         limit, reads = self._problem.limits.max_channels, self._readers.T
         if limit is None or not self._widths.any():
@@ -128,7 +128,7 @@ class DampedRidge:
         for size in range(1, limit + 1):
             for wider in (tuple(sorted({*each, *more})) for each in kept for more in additions):
                 waiting[len(wider)].add(wider)
-            count = width if size < _WIDE_BEAM_UP_TO else 1
+            count = _BEAM_WIDTH if size < _WIDE_BEAM_UP_TO else 1
             kept = sorted(sorted(waiting.pop(size, ())), key=loss)[:count]
             if kept:
                 self._best_of_size[size] = self._electrode_loss(kept[0])
@@ -155,7 +155,7 @@ class DampedRidge:
 def best_electrodes(problem: Problem, rng: np.random.Generator) -> Indices:
     """Return the first set of electrodes on the short list."""
     ridge = DampedRidge(problem, Sample(problem, rng, most=3000), Limiter(problem))
-    return np.flatnonzero(problem.channels[ridge.short_list(BEAM_WIDTH)[0]].any(axis=0))
+    return np.flatnonzero(problem.channels[ridge.short_list()[0]].any(axis=0))
 
 
 def _smallest_additions(reads: Flags) -> list[Electrodes]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from wakeband_trainer.arrays import Indices
 from wakeband_trainer.searches import genetic
-from wakeband_trainer.searches.damped import BEAM_WIDTH, DampedRidge
+from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog, balanced_error
 from wakeband_trainer.searches.limits import NOTHING, Limiter
 from wakeband_trainer.searches.problem import Problem, Progress, Selection
@@ -32,8 +32,6 @@ class HybridGa:
     """The mean number of bits that mutation flips in a child."""
     local_search: float = 0.3
     """The share of children that the hybrid operator refines."""
-    electrode_sets: int = BEAM_WIDTH
-    """How many sets of electrodes the first generation is drawn from."""
     size: int = 100
     """The most features to keep where there is no limit on them."""
     paper_loss: bool = False
@@ -47,7 +45,7 @@ class HybridGa:
             pools = [ridge.pool]
         else:
             fitness = Fitness(problem, sample, ridge.loss)
-            pools = ridge.short_list(self.electrode_sets)
+            pools = ridge.short_list()
         refine = _LocalSearch(fitness, ridge, limiter)
         enough = max(_MIN_POPULATION, len(ridge.pool) // _FEATURES_PER_CHROMOSOME)
         population = min(self.population, enough)

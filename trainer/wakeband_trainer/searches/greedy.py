@@ -1,51 +1,44 @@
 """The searches that add one feature at a time (beam, mRMR, mutual information), and `none`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from wakeband_bridge.errors import InputError
 from wakeband_trainer.arrays import Doubles, Flags, Indices
-from wakeband_trainer.searches.damped import BEAM_WIDTH, DampedRidge
+from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog
 from wakeband_trainer.searches.limits import NOTHING, Limiter
 from wakeband_trainer.searches.problem import Problem, Progress, Selection
 from wakeband_trainer.searches.sample import Sample
 
 Addable = Callable[[Indices], Flags]
+_SIZE = 12
+"""The most features to keep where there is no limit on them."""
 _TRIED = 8
 """How many of the most useful features `beam` scores in full, for their gaps and electrodes."""
 _LEAST_REDUNDANCY = 0.2
 """Without a floor, noise wins the quotient by being correlated with nothing."""
 
 
-@dataclass(frozen=True)
-class Beam:
+def beam(problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
     """Add features greedily on the best set of electrodes of each size, and keep the best."""
-
-    width: int = BEAM_WIDTH
-    """How many sets of electrodes of each size are grown further."""
-    size: int = 12
-    """How many features to keep at most where there is no limit on them."""
-
-    def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
-        ridge = DampedRidge(problem, sample, limiter)
-        fitness = Fitness(problem, sample, ridge.subset_loss)
-        log = SearchLog(fitness, 2 * limiter.max_features, progress)
-        for offered, *_ in ridge.electrode_sets(self.width):
-            subset, loss = NOTHING, np.inf
-            while len(free := offered[limiter.addable(subset)[offered]]):
-                if not problem.cost_weight:
-                    free = ridge.most_useful(subset, free)[:_TRIED]
-                grown = [np.sort(np.append(subset, feature)) for feature in free]
-                losses = [fitness(each) for each in grown]
-                if len(subset) and min(losses) >= loss:
-                    break
-                subset, loss = grown[int(np.argmin(losses))], min(losses)
-                log.step(subset, loss)
-        return log.selection()
+    limiter, sample = Limiter(problem, _SIZE), Sample(problem, rng)
+    ridge = DampedRidge(problem, sample, limiter)
+    fitness = Fitness(problem, sample, ridge.subset_loss)
+    log = SearchLog(fitness, 2 * limiter.max_features, progress)
+    for offered, *_ in ridge.electrode_sets():
+        subset, loss = NOTHING, np.inf
+        while len(free := offered[limiter.addable(subset)[offered]]):
+            if not problem.cost_weight:
+                free = ridge.most_useful(subset, free)[:_TRIED]
+            grown = [np.sort(np.append(subset, feature)) for feature in free]
+            losses = [fitness(each) for each in grown]
+            if len(subset) and min(losses) >= loss:
+                break
+            subset, loss = grown[int(np.argmin(losses))], min(losses)
+            log.step(subset, loss)
+    return log.selection()
 
 
 def rank_by_mrmr(problem: Problem, sample: Sample, addable: Addable, size: int) -> Indices:
@@ -82,47 +75,32 @@ def _selection(chosen: Indices, merit: Doubles) -> Selection:
     return Selection(np.sort(chosen), tuple(left.tolist()), evaluations=len(merit))
 
 
-@dataclass(frozen=True)
-class Mrmr:
-    """Minimum redundancy, maximum relevance."""
-
-    size: int = 12
-    """How many features to keep where there is no limit on them."""
-
-    def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
-        chosen = rank_by_mrmr(problem, sample, _useful(limiter, sample), limiter.max_features)
-        progress(1.0)
-        return _selection(chosen, sample.relevance)
+def mrmr(problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
+    """Choose by minimum redundancy and maximum relevance."""
+    limiter, sample = Limiter(problem, _SIZE), Sample(problem, rng)
+    chosen = rank_by_mrmr(problem, sample, _useful(limiter, sample), limiter.max_features)
+    progress(1.0)
+    return _selection(chosen, sample.relevance)
 
 
-@dataclass(frozen=True)
-class MutualInformation:
-    """The features that each say most about the label."""
-
-    size: int = 12
-    """How many features to keep where there is no limit on them."""
-
-    def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        limiter, sample = Limiter(problem, self.size), Sample(problem, rng)
-        merit = sample.mutual_information(np.arange(len(sample.values))) * sample.coverages
-        chosen, addable = NOTHING, _useful(limiter, sample)
-        while (free := addable(chosen)).any():
-            chosen = np.append(chosen, net_merit(problem, merit, free, chosen).argmax())
-        progress(1.0)
-        return _selection(chosen, merit)
+def mutual_information(problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
+    """Choose the features that each say most about the label."""
+    limiter, sample = Limiter(problem, _SIZE), Sample(problem, rng)
+    merit = sample.mutual_information(np.arange(len(sample.values))) * sample.coverages
+    chosen, addable = NOTHING, _useful(limiter, sample)
+    while (free := addable(chosen)).any():
+        chosen = np.append(chosen, net_merit(problem, merit, free, chosen).argmax())
+    progress(1.0)
+    return _selection(chosen, merit)
 
 
-@dataclass(frozen=True)
-class KeepAll:
-    """The search `none`, which refuses limits that all features together would break."""
-
-    def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        everything = np.arange(problem.values.shape[1])
-        if len(Limiter(problem).take(everything)) < len(everything):
-            raise InputError(
-                f"The search 'none' keeps all {len(everything)} features, which is over the limit "
-                "on channels, features or cost. Drop the limit, or choose another search."
-            )
-        progress(1.0)
-        return Selection(everything)
+def keep_all(problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
+    """Keep every feature, and refuse limits that they would break together."""
+    everything = np.arange(problem.values.shape[1])
+    if len(Limiter(problem).take(everything)) < len(everything):
+        raise InputError(
+            f"The search 'none' keeps all {len(everything)} features, which is over the limit "
+            "on channels, features or cost. Drop the limit, or choose another search."
+        )
+    progress(1.0)
+    return Selection(everything)

@@ -20,6 +20,8 @@ from wakeband_trainer.searches.validators import parzen_error
 
 _WAVELET = re.compile(r"([ad]\d+)_(.+)")
 _BAND = re.compile(rf"(.+)_({'|'.join(['rel', *PAIR_RECIPES])})")
+_SIZE = 64
+"""The most features to keep where there is no limit on them."""
 _ELIMINATION_INTERVAL = 4
 """The statistic that is doing worst drops out once in this many generations."""
 
@@ -53,8 +55,8 @@ def places(problem: Problem) -> list[Place]:
 class _Levels:
     """The fitness, and the features grouped by statistic and level."""
 
-    def __init__(self, problem: Problem, size: int, rng: np.random.Generator) -> None:
-        self.limiter, sample = Limiter(problem, size), Sample(problem, rng, most=1200)
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self.limiter, sample = Limiter(problem, _SIZE), Sample(problem, rng, most=1200)
         self.fitness = Fitness(problem, sample, partial(parzen_error, sample))
         self.places = places(problem)
         pool = sample.pool(self.limiter.allowed)
@@ -80,20 +82,14 @@ class _Levels:
         return self.limiter.take(chosen.values())
 
 
-@dataclass(frozen=True)
-class MonoLevel:
-    """Tries each level of each statistic, the same on all channels."""
-
-    size: int = 64
-    """The most features to keep where there is no limit on them."""
-
-    def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        levels = _Levels(problem, self.size, rng)
-        log = SearchLog(levels.fitness, len(levels.statistics), progress)
-        for statistic in levels.statistics:
-            (best,) = genetic.survivors(levels.single_levels(statistic), levels.fitness, 1)
-            log.step(best, levels.fitness(best))
-        return log.selection()
+def mono_level(problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
+    """Try each level of each statistic, the same on all channels."""
+    levels = _Levels(problem, rng)
+    log = SearchLog(levels.fitness, len(levels.statistics), progress)
+    for statistic in levels.statistics:
+        (best,) = genetic.survivors(levels.single_levels(statistic), levels.fitness, 1)
+        log.step(best, levels.fitness(best))
+    return log.selection()
 
 
 @dataclass(frozen=True)
@@ -105,11 +101,9 @@ class CrossLevel:
     tournament: int = 2
     flips: float = 2.0
     """The mean number of channels that mutation changes in a child."""
-    size: int = 64
-    """The most features to keep where there is no limit on them."""
 
     def __call__(self, problem: Problem, rng: np.random.Generator, progress: Progress) -> Selection:
-        levels = _Levels(problem, self.size, rng)
+        levels = _Levels(problem, rng)
         fitness = levels.fitness
         populations = {
             statistic: levels.single_levels(statistic) for statistic in levels.statistics

@@ -31,8 +31,6 @@ class Limiter:
                 raise InputError(
                     f"The limit on {name} is {limit}, but must be a whole number, at least 1."
                 )
-        if problem.costs is None and (limits.max_cost is not None or problem.cost_weight):
-            raise InputError("A search can only limit or minimise cost if it is given costs.")
         self.max_features = min(limits.max_features or size or n_features, n_features)
         self._max_channels = limits.max_channels or n_channels
         self._reads = problem.channels

@@ -8,7 +8,7 @@ import numpy as np
 
 from wakeband_trainer.arrays import Doubles, Flags, Indices
 from wakeband_trainer.classifiers.svm import DEFAULT_C, DEFAULT_SPREAD
-from wakeband_trainer.searches.damped import BEAM_WIDTH, DampedRidge
+from wakeband_trainer.searches.damped import DampedRidge
 from wakeband_trainer.searches.fitness import Fitness, SearchLog, f_measure_loss
 from wakeband_trainer.searches.greedy import rank_by_mrmr
 from wakeband_trainer.searches.limits import Limiter
@@ -38,8 +38,6 @@ class MrmrPso:
     pull: float = 2.0
     """c1 and c2."""
     short_list: int = 100
-    electrode_sets: int = BEAM_WIDTH
-    """How many sets of electrodes the short list is drawn from."""
     size: int = 100
     """The most features to keep where there is no limit on them."""
     paper_loss: bool = False
@@ -54,7 +52,7 @@ class MrmrPso:
             judge = Fitness(problem, sample, partial(_svm_loss, svm))
         else:
             damped = DampedRidge(problem, sample, limiter)
-            pools = damped.short_list(self.electrode_sets)
+            pools = damped.short_list()
             screen = judge = Fitness(problem, sample, damped.loss)
         listed, fitting = self._short_list(problem, sample, limiter, pools)
         inertia = 0.4 + 0.5 * float(sample.mutual_information(listed).mean())
@@ -128,7 +126,7 @@ class MrmrPso:
 
 
 def _svm_loss(svm: RadialSvm, subset: Indices, penalty: int = 0, gamma: int = 0) -> float:
-    return f_measure_loss(svm.validate(subset, *_settings(subset, penalty, gamma).values()))
+    return f_measure_loss(svm.validate(subset, _settings(subset, penalty, gamma)))
 
 
 def _settings(subset: Indices, penalty: int, gamma: int) -> dict[str, float]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,7 +67,4 @@ class Selection:
     """How many distinct candidates were scored."""
 
 
-class Search(Protocol):
-    def __call__(
-        self, problem: Problem, rng: np.random.Generator, progress: Progress
-    ) -> Selection: ...
+Search = Callable[[Problem, np.random.Generator, Progress], Selection]

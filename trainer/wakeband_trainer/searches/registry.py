@@ -2,23 +2,23 @@
 
 from wakeband_trainer.searches.ga import HybridGa
 from wakeband_trainer.searches.galoris import Galoris
-from wakeband_trainer.searches.greedy import Beam, KeepAll, Mrmr, MutualInformation
-from wakeband_trainer.searches.levels import CrossLevel, MonoLevel
+from wakeband_trainer.searches.greedy import beam, keep_all, mrmr, mutual_information
+from wakeband_trainer.searches.levels import CrossLevel, mono_level
 from wakeband_trainer.searches.mrmr_pso import MrmrPso
 from wakeband_trainer.searches.problem import Search
 from wakeband_trainer.searches.pso import IndexPso
 
 SEARCHES: dict[str, Search] = {
-    "beam": Beam(),
+    "beam": beam,
     "ga": HybridGa(),
     "mrmr-pso": MrmrPso(),
     "galoris": Galoris(),
     "pso": IndexPso(),
     "cross-level": CrossLevel(),
-    "mono-level": MonoLevel(),
-    "mrmr": Mrmr(),
-    "mutual-information": MutualInformation(),
-    "none": KeepAll(),
+    "mono-level": mono_level,
+    "mrmr": mrmr,
+    "mutual-information": mutual_information,
+    "none": keep_all,
 }
 
 _IN_PRESETS: dict[tuple[str | None, str], Search] = {

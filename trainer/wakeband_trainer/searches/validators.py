@@ -1,5 +1,6 @@
 """Quick classifiers that score a subset of features on held-out folds."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +12,7 @@ from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.classifiers.machine import MAX_ROWS, Examples
 from wakeband_trainer.classifiers.neighbours import DEFAULT_WIDTH
 from wakeband_trainer.classifiers.sampling import balanced_rows
-from wakeband_trainer.classifiers.svm import radial_kernel, solve_duals
+from wakeband_trainer.classifiers.svm import rbf_svm
 from wakeband_trainer.searches.fitness import balanced_error, confusion
 from wakeband_trainer.searches.sample import Sample
 
@@ -148,29 +149,24 @@ class RadialSvm:
     """An RBF SVM on a few windows outside each fold, weighted so that C suits the final fit."""
 
     def __init__(self, sample: Sample, most: int, rng: np.random.Generator) -> None:
-        self._sample = sample
+        self._sample, self._rng = sample, rng
         outside = [np.flatnonzero(sample.folds != fold) for fold in range(sample.n_folds)]
         self._training = [
             rows[balanced_rows(sample.labels[rows], most, rng)] if len(rows) else rows
             for rows in outside
         ]
 
-    def validate(self, subset: Indices, penalty: float, gamma: float) -> Doubles:
+    def validate(self, subset: Indices, settings: Mapping[str, float]) -> Doubles:
         """Return confusion rates on held-out folds."""
         sample = self._sample
-        points, complete = sample.values[subset].T, sample.complete(subset)
+        points, complete = sample.values[subset].T.astype(np.float64), sample.complete(subset)
         predicted = np.zeros(len(points), dtype=np.intp)
+        strength = min(complete.sum(), MAX_ROWS)
         for held, drawn in zip(sample.fold_rows, self._training, strict=True):
             rows = drawn[complete[drawn]]
             present, labels = np.unique(sample.labels[rows], return_inverse=True)
-            if len(present) < 2:
-                continue
-            vectors = points[rows]
-            examples = Examples(vectors.astype(np.float64), labels, min(complete.sum(), MAX_ROWS))
-            gram = radial_kernel(vectors, vectors, gamma).astype(np.float64)
-            duals, intercepts = solve_duals(gram, examples, penalty)
-            scores = (
-                radial_kernel(points[held], vectors, gamma) @ duals.astype(np.float32) + intercepts
-            )
-            predicted[held] = present[scores.argmax(axis=1)]
+            if len(present) > 1:
+                examples = Examples(points[rows], labels, strength, for_export=False)
+                scores = rbf_svm(examples, settings, self._rng).scores(points[held])
+                predicted[held] = present[scores.argmax(axis=1)]
         return confusion(sample, subset, predicted)

@@ -11,8 +11,8 @@ from wakeband_edge.monitor.calibration import Rows
 from wakeband_edge.signal.quality import ARTEFACTS
 from wakeband_trainer.arrays import Doubles, Flags
 from wakeband_trainer.classifiers.sampling import balanced_weights
+from wakeband_trainer.searches.greedy import beam
 from wakeband_trainer.searches.problem import Selection
-from wakeband_trainer.searches.registry import find_search
 from wakeband_trainer.training.artefact_limits import needed_limits
 from wakeband_trainer.training.models import FittedModel, TrainingSet
 
@@ -155,7 +155,7 @@ def _fallback(
     rng = np.random.default_rng(training.recipe.seed)
     try:
         # The pool is small, so the quickest search finds what any other would.
-        chosen = find_search("beam")(training.problem(pool, avoided), rng, lambda share: None)
+        chosen = beam(training.problem(pool, avoided), rng, lambda share: None)
         model = training.fit(Selection(pool[chosen.features]), without)
     except InputError:  # too little good signal, or nothing within the limit on cost
         return None

@@ -12,7 +12,7 @@ from wakeband_trainer.classifiers.sampling import balanced_rows
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.evaluation.folds import inner_folds, natural_unit
 from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_matrix
-from wakeband_trainer.searches.registry import find_search
+from wakeband_trainer.searches.greedy import beam
 from wakeband_trainer.training.models import TrainingSet
 from wakeband_trainer.training.recipe import Recipe
 
@@ -48,7 +48,7 @@ def _inner_accuracy(table: FeatureTable, recipe: Recipe, rows: Indices, extra: I
         problem = TrainingSet(clean, recipe, np.union1d(fold.train, extra)).problem()
         with contextlib.suppress(InputError):  # too little good signal; the other folds decide
             rng = np.random.default_rng(recipe.seed)
-            columns = find_search("beam")(problem, rng, lambda share: None).features
+            columns = beam(problem, rng, lambda share: None).features
             values = problem.values[:, columns]
             model = fit_classifier("linear", values, problem.labels, problem.groups)
             answers = model.predict_proba(table.inputs(fold.test, columns))
