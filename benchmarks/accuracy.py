@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -105,7 +106,7 @@ def peers_of(study, executor):
     plan = study.table.key, Path(__file__).read_bytes()
     plan += library_versions("pyriemann", "mne-features")
     jobs = {key_of(plan, index): index for index in np.unique(windows.recording).tolist()}
-    found = dict(executor.compute("Peers' features", peer_features, study, jobs))
+    found = dict(executor.compute("Peers' features", partial(peer_features, study), jobs))
     covariances, values = (
         np.concatenate([found[key][name] for key in jobs]) for name in ("covariances", "values")
     )

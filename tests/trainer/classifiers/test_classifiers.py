@@ -14,7 +14,7 @@ from wakeband_edge.inference import Model
 from wakeband_trainer.classifiers.classifier import fit_calibration
 from wakeband_trainer.classifiers.export import ParityError, check_parity, export_onnx
 from wakeband_trainer.classifiers.machine import MAX_VECTORS, Examples, Machine
-from wakeband_trainer.classifiers.registry import CLASSIFIERS, fit_classifier
+from wakeband_trainer.classifiers.registry import CLASSIFIERS, check_classifier, fit_classifier
 from wakeband_trainer.classifiers.sampling import balanced_rows, grouped_folds
 from wakeband_trainer.classifiers.svm import rbf_svm
 
@@ -124,7 +124,8 @@ def test_tuning_finds_a_kernel_that_the_default_lacks_and_keeps_what_was_given()
     labels = (np.abs(np.abs(values[:, 0]) - 1) < 0.4).astype(np.intp)
     plain = fit_classifier("rbf-svm", values, labels, groups, settings={"C": 1})
     tuned = fit_classifier("rbf-svm", values, labels, groups, settings={"C": 1, "tune": 1})
-    assert tuned.settings == {"C": 1, "gamma": 1, "tune": 1}
+    given = fit_classifier("rbf-svm", values, labels, groups, settings={"C": 1, "gamma": 1})
+    np.testing.assert_array_equal(tuned.predict_proba(values), given.predict_proba(values))
     right = [
         np.mean(each.predict_proba(values).argmax(axis=1) == labels) for each in (plain, tuned)
     ]
@@ -143,7 +144,7 @@ def test_pca_keeps_a_share_of_the_variance():
 )
 def test_wrong_settings_are_named(settings):
     with pytest.raises(InputError, match=next(iter(settings))):
-        fit_classifier("rbf-svm", *blobs(40), settings=settings)
+        check_classifier("rbf-svm", settings)
 
 
 @given(st.lists(st.integers(1, 40), min_size=2, max_size=4), st.integers(4, 100))

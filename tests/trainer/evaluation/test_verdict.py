@@ -47,8 +47,8 @@ def test_any_weakness_withholds_trust_and_names_what_to_record(changes, grade, w
 
 
 def test_it_says_whom_the_score_holds_for():
-    assert "each new to the model" in findings(SOUND, unseen_people=True)[0]
-    assert "nothing about a new wearer" in findings(SOUND, unseen_people=False)[0]
+    assert "each new to the model" in findings(SOUND)[0]
+    assert "nothing about a new wearer" in findings(SOUND | {"protocol": "sessions"})[0]
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_it_says_whom_the_score_holds_for():
 )
 def test_all_features_differ_clearly_only_if_the_intervals_part(interval, words):
     everything = SOUND["all_features"] | {"balanced_accuracy_interval": interval}
-    assert words in findings(SOUND | {"all_features": everything}, unseen_people=True)[1]
+    assert words in findings(SOUND | {"all_features": everything})[1]
 
 
 @pytest.mark.parametrize("name", ["bundle-v1/plain.wakeband", "bundle-v2/robust.wakeband"])

@@ -58,8 +58,6 @@ class Classifier:
     """Shape (n_features, n_components)."""
     machine: Machine
     """Its scores are log probabilities, up to a constant."""
-    settings: dict[str, float]
-    """The hyperparameters that were given or tuned."""
     held_out: "Mapping[int, Classifier]" = field(default_factory=dict)
     """For each inner fold, the classifier that was fitted without it, calibrated alike."""
 

@@ -105,7 +105,6 @@ def fit_classifier(
     fold -1 is learnt from in every fold, and never scored.
     """
     chosen = dict(settings or {})
-    check_classifier(name, chosen)
     kind, rng = _KINDS[name], np.random.default_rng(seed)
     table = np.asarray(values, dtype=np.float32)
     rows = np.flatnonzero(np.isfinite(table).all(axis=1))
@@ -131,7 +130,7 @@ def fit_classifier(
 
     def finished(machine: Machine) -> Classifier:
         machine = _widen(calibrate(machine), present, n_labels or int(labels.max()) + 1)
-        return Classifier(scaling, projection, machine, chosen)
+        return Classifier(scaling, projection, machine)
 
     held_out = {fold: finished(each) for fold, each in machines.items()}
     return replace(finished(machine), held_out=held_out)

@@ -63,6 +63,7 @@ def code_version(*packages: str) -> str:
     return digest.hexdigest()
 
 
+@functools.cache
 def library_versions(*names: str) -> tuple[str, ...]:
     return tuple(map(importlib.metadata.version, names))
 

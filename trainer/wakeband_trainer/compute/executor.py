@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,13 +19,13 @@ from wakeband_trainer.searches.problem import Progress
 
 _BAR = "{desc:<28} {percentage:3.0f}%|{bar:26}| {elapsed} elapsed, {remaining} left"
 _SECONDS_BETWEEN_LOGGED_UPDATES = 15.0
-
-Task = Callable[[Progress], Arrays]
-
 _POLL_SECONDS = 0.25
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
 _PACKAGES = ("wakeband_bridge", "wakeband_edge", "wakeband_trainer")
+
+Task = Callable[[Progress], Arrays]
+_Job = TypeVar("_Job")
 
 
 @dataclass(frozen=True)
@@ -39,23 +39,15 @@ class Executor:
     """A Dask client, which takes the place of the workers."""
 
     def compute(
-        self,
-        title: str,
-        function: Callable[..., Arrays],
-        shared: object,
-        jobs: Mapping[str, object],
+        self, title: str, function: Callable[[_Job, Progress], Arrays], jobs: Mapping[str, _Job]
     ) -> dict[str, Arrays]:
-        """Return each job's result under its cache key, in order. Each is cached as it finishes.
-
-        `function` gets `shared`, or each item if that is a tuple, and then a job and a `Progress`.
-        """
-        leading = shared if isinstance(shared, tuple) else (shared,)
+        """Return each job's result under its cache key, in order. Each is cached as it finishes."""
         results = {key: stored for key in jobs if (stored := self.cache.get(key)) is not None}
         if not (missing := [key for key in jobs if key not in results]):
             return results
         if results:
             title += f" ({len(results)} of {len(jobs)} cached)"
-        tasks = [functools.partial(function, *leading, jobs[key]) for key in missing]
+        tasks = [functools.partial(function, jobs[key]) for key in missing]
         with self._reporting(title, len(tasks)) as report:
             finished: Iterator[tuple[int, Arrays]]
             if self.client is None and (self.workers == 1 or len(tasks) == 1):

@@ -5,7 +5,7 @@ import itertools
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,12 +100,6 @@ class FeatureTable:
         main, extras = np.hsplit(values, [layout.levels.start])
         return np.hstack([main, self.levels[rows[:, None], levels], extras])
 
-    def with_rows_of(self, other: "FeatureTable", rows: Indices) -> "FeatureTable":
-        """Return a copy in which `rows` come from another table of the same shape."""
-        values, levels = self.values.copy(), self.levels.copy()
-        values[rows], levels[rows] = other.values[rows], other.levels[rows]
-        return dataclasses.replace(self, values=values, levels=levels)
-
 
 @dataclass(frozen=True)
 class Extraction:
@@ -142,7 +136,7 @@ def build_table(
     plan = key_of(code, extraction)
     keys = {index: key_of(plan, entry.digest, _extents(entry)) for index, entry in entries.items()}
     jobs = {keys[index]: entry for index, entry in entries.items()}
-    parts = executor.compute("Features", extract, extraction, jobs)
+    parts = executor.compute("Features", partial(extract, extraction), jobs)
     if like:
         windows, baseline_seconds = like.windows, like.baseline_seconds
     else:

@@ -44,7 +44,6 @@ class Split:
     folds: tuple[Fold, ...]
     units: Indices
     """For each window, the independent unit that intervals are taken over."""
-    unseen_people: bool = False
 
 
 def make_split(windows: Windows, protocol: str, seed: int) -> Split:
@@ -58,14 +57,13 @@ def make_split(windows: Windows, protocol: str, seed: int) -> Split:
     if protocol == "per-person":
         return _per_person(windows, rng)
     unit = natural_unit(windows, rows) if protocol == "auto" else _UNITS[protocol]
-    groups = _groups(windows, rows, unit)
-    if lonely := _labels_in_one_group(windows, rows, groups):
+    if lonely := _labels_in_one(windows, rows, unit):
         raise InputError(
             f"Cannot hold out {unit}: label {lonely[0]!r} does not occur in two of them. "
             "Record more of it" + ("." if protocol == "auto" else ", or use --protocol auto.")
         )
     n_folds = len(rows) if protocol == "leave-one-person-out" else N_FOLDS
-    folds = _folds(windows, rows, groups, unit, n_folds, rng)
+    folds = _folds(windows, rows, unit, n_folds, rng)
     _check_trainable(windows, folds)
     whose = "" if windows.subject is None else f" of subject {windows.people[windows.subject]!r}"
     return Split(
@@ -73,7 +71,6 @@ def make_split(windows: Windows, protocol: str, seed: int) -> Split:
         description=f"{len(folds)} folds{whose} that hold out {_HELD_OUT[unit]}",
         folds=folds,
         units=independent_units(windows),
-        unseen_people=unit == "people",
     )
 
 
@@ -94,10 +91,9 @@ def inner_folds(windows: Windows, rows: Indices, n_folds: int, seed: int) -> tup
     if windows.subject is not None:
         rows = rows[windows.person[rows] == windows.subject]
     unit = natural_unit(windows, rows)
-    groups = _groups(windows, rows, unit)
     # The gaps around several blocks at once would leave little between them.
     n_folds = _N_BLOCKS if unit == "blocks" else n_folds
-    folds = _folds(windows, rows, groups, unit, n_folds, np.random.default_rng(seed))
+    folds = _folds(windows, rows, unit, n_folds, np.random.default_rng(seed))
     return tuple(fold for fold in folds if not _untrained_labels(windows, fold))
 
 
@@ -116,9 +112,9 @@ def independent_units(windows: Windows) -> Indices:
 
 def natural_unit(windows: Windows, rows: Indices) -> Unit:
     """Return the largest unit that can be held out and still leave every label to train on."""
-    if not _labels_in_one_group(windows, rows, windows.person[rows]):
+    if not _labels_in_one(windows, rows, "people"):
         return "people"
-    return "blocks" if _labels_in_one_group(windows, rows, windows.session[rows]) else "sessions"
+    return "blocks" if _labels_in_one(windows, rows, "sessions") else "sessions"
 
 
 def _untrained_labels(windows: Windows, fold: Fold) -> list[str]:
@@ -148,8 +144,8 @@ def _groups(windows: Windows, rows: Indices, unit: Unit) -> Indices:
     return blocks
 
 
-def _labels_in_one_group(windows: Windows, rows: Indices, groups: Indices) -> list[str]:
-    labels = windows.label[rows]
+def _labels_in_one(windows: Windows, rows: Indices, unit: Unit) -> list[str]:
+    labels, groups = windows.label[rows], _groups(windows, rows, unit)
     return [
         name
         for index, name in enumerate(windows.labels)
@@ -158,14 +154,9 @@ def _labels_in_one_group(windows: Windows, rows: Indices, groups: Indices) -> li
 
 
 def _folds(
-    windows: Windows,
-    rows: Indices,
-    groups: Indices,
-    unit: Unit,
-    n_folds: int,
-    rng: np.random.Generator,
+    windows: Windows, rows: Indices, unit: Unit, n_folds: int, rng: np.random.Generator
 ) -> tuple[Fold, ...]:
-    labels = windows.label[rows]
+    labels, groups = windows.label[rows], _groups(windows, rows, unit)
     # Groups with the same labels are dealt out in turn, which stratifies the folds.
     order = sorted(
         rng.permutation(np.unique(groups)).tolist(),
@@ -208,13 +199,12 @@ def _per_person(windows: Windows, rng: np.random.Generator) -> Split:
     for person, name in enumerate(windows.people):
         rows = windows.labelled_of(person)
         unit = natural_unit(windows, rows)
-        groups = _groups(windows, rows, unit)
-        if lonely := _labels_in_one_group(windows, rows, groups):
+        if lonely := _labels_in_one(windows, rows, unit):
             raise InputError(
                 f"Cannot score per person: subject {name!r} has too little of label "
                 f"{lonely[0]!r}. Leave that subject out, or use --protocol auto."
             )
-        folds += _folds(windows, rows, groups, unit, N_FOLDS, rng)
+        folds += _folds(windows, rows, unit, N_FOLDS, rng)
         used.add(_HELD_OUT[unit])
     _check_trainable(windows, folds)
     description = f"a model for each person, in folds that hold out {' or '.join(sorted(used))}"

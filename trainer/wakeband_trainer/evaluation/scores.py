@@ -39,11 +39,7 @@ def balanced_accuracy(confusion: Doubles) -> float:
     """Average the share of each label's windows that were right, over the labels that occur."""
     totals = confusion.sum(axis=1)
     present = totals > 0
-    return (
-        float(np.mean(confusion.diagonal()[present] / totals[present]))
-        if any(present)
-        else math.nan
-    )
+    return ratio((confusion.diagonal()[present] / totals[present]).sum(), present.sum())
 
 
 def headline_scores(windows: Windows, streams: Streams, units: Indices) -> HeadlineScores:
@@ -115,11 +111,8 @@ def _dropped(windows: Windows, counts: Doubles) -> dict[str, int]:
 def _label_scores(
     confusion: Doubles, in_fallback: Doubles, index: int, offered: float
 ) -> LabelScores:
-    hits, actual, called = (
-        confusion[index, index],
-        confusion[index].sum(),
-        confusion[:, index].sum(),
-    )
+    hits = confusion[index, index]
+    actual, called = confusion[index].sum(), confusion[:, index].sum()
     others = confusion.sum() - actual
     return {
         "sensitivity": ratio(hits, actual),

@@ -67,9 +67,9 @@ def conclude(scores: Scores, *, has_baseline: bool) -> Conclusion:
     )
 
 
-def findings(scores: Scores, *, unseen_people: bool) -> list[str]:
+def findings(scores: Scores) -> list[str]:
     """Say for whom the accuracy holds, and how it compares with that of all features."""
-    return list(filter(None, [_accuracy(scores, unseen_people), _against_everything(scores)]))
+    return list(filter(None, [_accuracy(scores), _against_everything(scores)]))
 
 
 def _more_to_learn_from(scores: Scores, has_baseline: bool) -> str:
@@ -96,7 +96,7 @@ def _doubt(scores: Scores) -> tuple[str, str] | None:
     return None
 
 
-def _accuracy(scores: Scores, unseen_people: bool) -> str:
+def _accuracy(scores: Scores) -> str:
     if scores["balanced_accuracy"] is None:
         return "No held-out window could be classified, so there is no score."
     interval = " to ".join(bounds(scores, "balanced_accuracy", ".0%"))
@@ -106,7 +106,7 @@ def _accuracy(scores: Scores, unseen_people: bool) -> str:
         f"where guessing gets {scores['chance']:.0%}."
     )
     people = "one person" if len(scores["people"]) == 1 else f"{len(scores['people']):,} people"
-    if unseen_people:
+    if scores["protocol"] in ("people", "leave-one-person-out"):
         return f"On {people}, each new to the model that was tested on them, {result}"
     return (
         f"On held-out signal of the {people} it learnt from, {result} "

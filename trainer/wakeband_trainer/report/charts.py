@@ -91,10 +91,10 @@ def _front_chart(
         axes.axhline(chance, color=_FAINT, linewidth=1, linestyle="--", label="chance")
         for kind, mark in _MARKS.items():
             for place, model in zip(places, models, strict=True):
-                if model.kind == kind and model.score is not None:
-                    bounds = model.interval or ()
+                if model.kind == kind and (score := model.scores["balanced_accuracy"]) is not None:
+                    bounds = model.scores["balanced_accuracy_interval"] or ()
                     axes.plot([place] * len(bounds), bounds, color=mark["color"], linewidth=1)
-                    axes.plot(place, model.score, linestyle="", label=kind, **mark)
+                    axes.plot(place, score, linestyle="", label=kind, **mark)
         axes.set(xscale="log", xlabel=measure, ylabel="Balanced accuracy")
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.minorticks_off()

@@ -39,7 +39,7 @@ def render_report(training: Training, points: Sequence[Point]) -> str:
         n_folds=len(training.split.folds),
         n_scored_recordings=len(set(windows.recording[windows.labelled].tolist())),
         conclusion=verdict.conclude(scores, has_baseline=bool(bundle.baseline_seconds)),
-        findings=verdict.findings(scores, unseen_people=training.split.unseen_people),
+        findings=verdict.findings(scores),
         head=head_map(table.electrodes, bundle.channels),
         places=tables.features_by_place(bundle),
         broadband=tables.broadband_electrodes(bundle),

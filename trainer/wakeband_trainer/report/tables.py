@@ -23,9 +23,7 @@ class ComparedModel:
     electrodes: int
     features: int
     cost: float
-    score: float | None
-    interval: Sequence[float] | None
-    coverage: float
+    scores: Json
 
 
 def compared_models(exported: Bundle, points: Sequence[Point]) -> list[ComparedModel]:
@@ -35,24 +33,11 @@ def compared_models(exported: Bundle, points: Sequence[Point]) -> list[ComparedM
         bundle = point.bundle
         kind: Kind = "on the front" if point.on_front else "off the front"
         kind = "exported model" if bundle is exported else kind
-        size = {"channels": len(bundle.channels), "features": len(bundle.features)}
-        figures = {**bundle.scores, **size, "cost": bundle.training["cost"]}
-        models.append(_model(point.name, kind, point.on_front, figures))
-    return [*models, _model("All features", "all features", False, exported.scores["all_features"])]
-
-
-def _model(name: str, kind: Kind, on_front: bool, figures: Json) -> ComparedModel:
-    return ComparedModel(
-        name,
-        kind,
-        on_front,
-        electrodes=figures["channels"],
-        features=figures["features"],
-        cost=figures["cost"],
-        score=figures["balanced_accuracy"],
-        interval=figures["balanced_accuracy_interval"],
-        coverage=figures["coverage"],
-    )
+        size = len(bundle.channels), len(bundle.features), bundle.training["cost"]
+        models.append(ComparedModel(point.name, kind, point.on_front, *size, dict(bundle.scores)))
+    every = exported.scores["all_features"]
+    size = every["channels"], every["features"], every["cost"]
+    return [*models, ComparedModel("All features", "all features", False, *size, every)]
 
 
 @dataclass(frozen=True)

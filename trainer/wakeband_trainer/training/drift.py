@@ -21,22 +21,19 @@ _FEW_SESSIONS = 8
 """With this many training sessions the margins grow by a quarter, and with fewer by more."""
 
 
-def learn_drift(table: FeatureTable, rows: Indices, layout: InputLayout) -> Drift | None:
+def learn_drift(table: FeatureTable, rows: Indices, layout: InputLayout) -> Drift:
     """Fit a linear discriminant of the labels that ignores what changes over hours.
 
     No short study shows such changes, so they are estimated from two things: how windows and
     baselines differ from session to session, and a change of gain on each electrode.
     """
-    if not table.baseline_seconds:
-        return None
     windows = table.windows
     columns = np.array([table.names.index(name) for name in layout.features])
     values, labels = table.inputs(rows, columns).astype(np.float64), windows.label[rows]
     means = np.array([_mean(values[labels == label]) for label in range(len(windows.labels))])
     directions = means[1:] - means[0]
-    baselines = table.baselines[np.ix_(np.unique(windows.session[rows]), columns)].astype(
-        np.float64
-    )
+    sessions = np.unique(windows.session[rows])
+    baselines = table.baselines[np.ix_(sessions, columns)].astype(np.float64)
     spread = _covariance(values - means[labels]) + _covariance(baselines - _mean(baselines))
     spread = (1 - _SHRINKAGE) * spread + _SHRINKAGE * np.diag(spread.diagonal() + 1e-6)
     places = [layout.names.index(name) for name in layout.features]
@@ -53,16 +50,14 @@ def learn_baseline_range(
     table: FeatureTable,
     rows: Indices,
     layout: InputLayout,
-    drift: Drift | None,
+    drift: Drift,
     target: int,
-    calm: tuple[FeatureTable, Indices] | None = None,
-) -> BaselineRange | None:
+    calm: tuple[FeatureTable, Indices] | None,
+) -> BaselineRange:
     """Widen the range of the training baselines by how sessions, windows and gains vary.
 
     The baselines of `calm`, the recordings that only set thresholds, count too.
     """
-    if drift is None:
-        return None
     baselines = [
         source.in_layout(source.windows.baseline_of(session), layout)
         for source, own in ([(table, rows), calm] if calm else [(table, rows)])

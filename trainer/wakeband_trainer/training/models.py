@@ -145,10 +145,9 @@ class TrainingSet:
     def held_out(self, classifier: Classifier, rows: Indices, values: Rows) -> Doubles:
         """Classify each row with the classifier that was fitted without its inner fold."""
         answers = np.full((len(rows), len(self.table.windows.labels)), np.nan)
-        for index in range(len(self.folds) if len(self.folds) > 1 else 0):
-            if index in classifier.held_out:
-                own = self._fold_of[rows] == index
-                answers[own] = classifier.held_out[index].predict_proba(values[own])
+        for index, fitted in classifier.held_out.items() if len(self.folds) > 1 else ():
+            own = self._fold_of[rows] == index
+            answers[own] = fitted.predict_proba(values[own])
         return answers
 
     def answers(self, model: FittedModel, which: Flags, *, mixed: bool) -> Doubles:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -110,7 +111,7 @@ def play_folds(
     common = key_of(_code(), study.table.key, conditions, study.headset, playback.fold, *files)
     parts = {key_of(common, places): places for places in playback.parts()}
     title = "Road test" if road_test else "Monitoring"
-    played = executor.compute(title, _play_part, (playback, files, scores), parts)
+    played = executor.compute(title, partial(_play_part, playback, files, scores), parts)
     streams = playback.streams(bundles, [(parts[key], played[key]) for key in parts])
     return CrossValidation(study, split, results, streams)
 
@@ -145,7 +146,7 @@ def run_folds(
     calm = study.calm and study.calm.table.key
     common = key_of(_code(), work.__name__, study.table.key, calm, study.alert, recipe)
     jobs = {key_of(common, fold.train, fold.test): fold for fold in folds}
-    return list(executor.compute(title, work, (study, recipe), jobs).values())
+    return list(executor.compute(title, partial(work, study, recipe), jobs).values())
 
 
 @on_one_thread

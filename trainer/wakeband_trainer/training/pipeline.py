@@ -70,13 +70,14 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
     main = training.fit(selection)
     models = with_fallbacks(training, main, study.target) if recipe.robustness == "on" else [main]
     progress(0.8)
-    layout = InputLayout(models, study.table.signal)
-    drift = learn_drift(study.table, rows, layout)
+    layout, calm = InputLayout(models, study.table.signal), study.calm_for(rows)
+    drift = baseline_range = None
+    if study.table.baseline_seconds:
+        drift = learn_drift(study.table, rows, layout)
+        baseline_range = learn_baseline_range(study.table, rows, layout, drift, study.target, calm)
 
-    calm = study.calm_for(rows)
     streams = validation_streams(study, training, models, layout, drift, calm)
     budget = Budget(recipe.false_alerts_per_hour, recipe.time_in_false_alert)
     choose = choose_timing if recipe.shortest_delay else choose_thresholds
     thresholds = choose(streams, study.alert, budget, weights_of(models))
-    baseline_range = learn_baseline_range(study.table, rows, layout, drift, study.target, calm)
     return Fit(study, models, layout, drift, baseline_range, thresholds, search_seconds)

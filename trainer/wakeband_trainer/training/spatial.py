@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from wakeband_edge.signal.settings import SpatialFilter
 from wakeband_trainer.arrays import Doubles, Indices
 from wakeband_trainer.data.manifest import Entry, Manifest
-from wakeband_trainer.data.table import FeatureTable
+from wakeband_trainer.data.table import FeatureTable, read_electrodes
 
 _FRONT_TO_BACK = ("Fp", "AF", "F")
 _SECONDS_FITTED = 600.0
@@ -88,17 +88,15 @@ def _windows_of(
     entry: Entry, electrodes: tuple[str, ...], ends: Doubles, length: float
 ) -> Iterator[Doubles]:
     """Yield the band-passed windows that end at `ends`, at about the fitting rate."""
-    recording = entry.recording
-    rate = recording.info.rate
-    rows = [recording.info.channels.index(name) for name in electrodes]
+    rate = entry.rate
     parts: list[list[Doubles]] = [[] for _ in ends]
-    for chunk in recording.chunks():
+    for chunk in read_electrodes(entry, electrodes)[1]:
         times = chunk.time + np.arange(chunk.samples.shape[1]) / rate
         if chunk.time > ends[-1]:
             break
         for index in np.flatnonzero((ends > times[0]) & (ends - length <= times[-1])):
             first, last = np.searchsorted(times, [ends[index] - length, ends[index]])
-            parts[index].append(chunk.samples[rows, first:last])
+            parts[index].append(chunk.samples[:, first:last])
     band = butter(2, (_BAND[0], min(_BAND[1], 0.4 * rate)), "bandpass", fs=rate, output="sos")
     for samples in (np.hstack(part) for part in parts if part):
         if np.isfinite(samples).all():

@@ -132,11 +132,10 @@ def _names_in(windows: Windows, sessions: Indices) -> set[tuple[str, ...]]:
 def _mix_baselines(table: FeatureTable) -> FeatureTable:
     """Undisturb the baseline in every second session's copies, so that training sees both cases."""
     windows = table.windows
-    rows = np.flatnonzero((windows.label == BASELINE) & (windows.session % 2 == 0))
-    if not len(rows):
-        return table
-    copies = {name: copy.with_rows_of(table, rows) for name, copy in table.disturbed.items()}
-    return dataclasses.replace(table, disturbed=copies)
+    rows = (windows.label == BASELINE) & (windows.session % 2 == 0)
+    for copy in table.disturbed.values():
+        copy.values[rows], copy.levels[rows] = table.values[rows], table.levels[rows]
+    return table
 
 
 def _as_calm(manifest: Manifest, alert_label: str, baseline_seconds: float) -> Manifest:
