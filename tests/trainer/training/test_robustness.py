@@ -10,7 +10,7 @@ import pytest
 
 import wakeband
 from tests.support.drives import ELECTRODES, RATE, replaced, tape
-from tests.support.studies import once, planted_signal
+from tests.support.studies import once, only_as_recorded, planted_signal
 from wakeband import Bundle, InputError, Manifest
 from wakeband._cli import main
 from wakeband_bridge.simulation import write_study
@@ -26,7 +26,7 @@ from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 from wakeband_trainer.training.thresholds import ValidationStream
 
-QUICK = {"classifier": "logistic", "search": "beam", "features": ["bands"], "max_features": 3}
+QUICK = {"classifier": "pnn", "search": "beam", "features": ["bands"], "max_features": 3}
 SPANS = [("baseline", 0, 10), ("calm", 10, 40), ("overloaded", 40, 70)]
 
 
@@ -72,7 +72,7 @@ def train_on_two_electrodes(folder):
     """The bundle and the output of `wakeband train`, for two of a Muse's four electrodes."""
     manifest = write_study(folder, people=3, seconds=20, seed=0)
     path = manifest.with_name("model.wakeband")
-    flags = "--classifier logistic --search beam --features bands --max-channels 2 --jobs 1"
+    flags = "--classifier pnn --search beam --features bands --max-channels 2 --jobs 1"
     with contextlib.redirect_stdout(io.StringIO()) as output:
         assert main(["train", str(manifest), "--out", str(path), *flags.split()]) == 0
     return Bundle.load(path), output.getvalue()
@@ -113,8 +113,7 @@ def test_a_fallback_that_is_no_better_than_chance_is_left_out():
         for person in range(3)
         for label, tone in [("rest", 0), ("load", 8)]
     ]
-    options = {**QUICK, "search": "none", "max_features": 10}
-    bundle = wakeband.train(Manifest.from_recordings(rows), jobs=1, cache=False, **options)
+    bundle = fitted_bundle(*prepared(rows, search="none", max_features=10))
     assert ("O1",) in [each.without for each in bundle.fallbacks]
     assert not any("C4" in each.without for each in bundle.fallbacks)
     samples = rows[0]["recording"] * [[0], [1]]
@@ -124,9 +123,10 @@ def test_a_fallback_that_is_no_better_than_chance_is_left_out():
 
 def tensed(rise, spoils):
     """Fit to a study whose muscle copy raises the muscle level at C4 alone."""
-    study, recipe = prepared(study_rows(), search="none", max_features=15)
+    study, recipe = prepared(study_rows(), classifier="logistic", search="none", max_features=15)
     table, level = study.table, len(ELECTRODES) + ELECTRODES.index("C4")
     copy, labels = table.disturbed["muscle"], table.windows.label
+    table.levels[:] = 0  # so that no recorded window is over a limit by chance
     copy.values[:], copy.levels[:] = table.values, table.levels
     copy.levels[labels >= 0, level] += rise
     fast = [name.endswith(("beta", "gamma")) for name in table.names]
@@ -138,6 +138,13 @@ def test_a_limit_is_tight_only_at_an_electrode_where_it_keeps_harm_away():
     limits = fitted_bundle(*tensed(rise=1, spoils=3)).models[0].limits
     muscle = {name: own[1] for name, own in limits.items()}
     assert muscle.pop("C4") < 1 < min(muscle.values())
+
+
+def test_a_tight_limit_makes_no_room_for_the_artefacts_of_the_alerts_state():
+    study, recipe = tensed(rise=1, spoils=3)
+    table = study.table
+    table.levels[table.windows.label == 1, len(ELECTRODES) + ELECTRODES.index("C4")] += 2
+    assert fitted_bundle(study, recipe).models[0].limits["C4"][1] < 1
 
 
 @pytest.mark.parametrize(("label", "leans"), [(1, True), (0, False)], ids=["overloaded", "calm"])
@@ -232,7 +239,8 @@ def test_the_shortest_delay_alerts_sooner_on_a_new_person_and_not_falsely(plain)
     assert quick.alert.smoothing < plain.alert.smoothing
     assert quick.alert.min_duration <= plain.alert.min_duration
     new = Manifest.from_recordings(rows_of(tape((40, 0), (30, 1.3)), "new"))
-    before, after = (wakeband.evaluate(each, new)["alerts"] for each in (plain, quick))
+    with only_as_recorded():
+        before, after = (wakeband.evaluate(each, new)["alerts"] for each in (plain, quick))
     assert after["median_delay"] < before["median_delay"]
     assert after["false_alerts"] == 0
 

@@ -198,11 +198,8 @@ def _score_channels(study: Study, recipe: Recipe, fold: Fold, progress: Progress
 
 def anova_and_auc(table: FeatureTable, recipe: Recipe, rows: Indices) -> tuple[Doubles, Doubles]:
     """Compute each feature's ANOVA F and AUC on non-overlapping rows. NaN if a label lacks it."""
-    problem = TrainingSet(
-        dataclasses.replace(table, disturbed={}),
-        recipe,
-        table.windows.thinned(rows, table.windows.length),
-    ).problem()
+    apart = table.windows.thinned(rows, table.windows.length)
+    problem = TrainingSet(table, recipe, apart).problem()
     sample = Sample(problem, np.random.default_rng(recipe.seed), most=len(problem.labels))
     f_statistics = np.where(sample.coverages > 0, sample.f_statistics, np.nan)
     return f_statistics, areas_under_curve(problem.values, problem.labels)

@@ -6,14 +6,14 @@ import numpy as np
 
 from wakeband_edge.features import parse_feature
 from wakeband_edge.monitor.calibration import Rows
-from wakeband_trainer.arrays import Doubles, Flags, Indices
+from wakeband_trainer.arrays import Doubles, Flags
 from wakeband_trainer.data.table import FeatureTable
 
 _EYES_BELOW, _MUSCLE_ABOVE = 8.0, 13.0
 """Hertz. Blinks and glances have little power above the first, and muscle below the second."""
 _CLEAN_QUANTILE = 0.98
 _LEAST_HEADROOM = np.array([[0.7], [0.3]])
-"""How far a limit lies over a label's median level of eye and of muscle activity, as logarithms."""
+"""How far a limit lies over the median calm level of eye and of muscle activity, as logarithms."""
 _EYE_HEADROOM_WITHOUT_BASELINE = 0.3
 """A new wearer's slow activity may exceed the training wearers' with no eye movement at all."""
 _WIDE_HEADROOM = 1.2
@@ -21,25 +21,21 @@ _LEAST_SAVING = 0.0005
 """Of the Brier score. New wearers exceed a limit far more often than those it was taken from."""
 
 
-def tight_and_wide_limits(
-    recorded: Rows, mixed: Rows, labels: Indices, *, relative: bool
-) -> Doubles:
+def tight_and_wide_limits(calm: Rows, mixed: Rows, *, relative: bool) -> Doubles:
     """Return the limits for an artefact that moves a model, and for one that does not.
+
+    The tight ones come from calm windows alone. A limit that made room for the artefacts of the
+    alert's state would pass a calm wearer's too, and only a high threshold could offset those.
 
     Parameters
     ----------
-    recorded, mixed
-        Shape (n_windows, 2, n_electrodes): levels as recorded, and with disturbances mixed in.
+    calm, mixed
+        Shape (n_windows, 2, n_electrodes): the recorded levels without the alert's label, and
+        those of all windows with disturbances mixed in.
     relative
         Whether the levels are relative to each wearer's baseline.
     """
-
-    def highest(share: float) -> Doubles:
-        """Return the largest quantile of any label, so that no label is taken for artefact."""
-        by_label = [_quantile(recorded[labels == label], share) for label in np.unique(labels)]
-        return np.asarray(np.max(by_label, axis=0))
-
-    tight = np.maximum(highest(_CLEAN_QUANTILE), highest(0.5) + _LEAST_HEADROOM)
+    tight = np.maximum(_quantile(calm, _CLEAN_QUANTILE), _quantile(calm, 0.5) + _LEAST_HEADROOM)
     wide = np.maximum(_quantile(mixed, 0.999), tight + _WIDE_HEADROOM)
     tight[0] += 0 if relative else _EYE_HEADROOM_WITHOUT_BASELINE
     return np.array([tight, wide])

@@ -1,7 +1,6 @@
 """Score classifiers of given features, without a search and without a bundle."""
 
 import contextlib
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -51,7 +50,7 @@ def answers_without_search(
 
     Shape (n_sets, n_test_rows, n_labels). All NaN for a set with too little good signal.
     """
-    training = TrainingSet(dataclasses.replace(table, disturbed={}), recipe, fold.train)
+    training = TrainingSet(table, recipe, fold.train)
     answers = np.full((len(columns), len(fold.test), len(table.windows.labels)), np.nan)
     for index, own in enumerate(columns):
         if len(own):

@@ -46,10 +46,13 @@ class TrainingSet:
 
     The main model learns from the recorded ones, and its limits keep artefacts away from it.
     Fallbacks learn from the mixture. There a window stays disturbed only while it is within the
-    model's limits, since the edge gives the model no others.
+    model's limits, since the edge gives the model no others. Without `target`, the index of the
+    alert's label, nothing is disturbed and there are no limits.
     """
 
-    def __init__(self, table: FeatureTable, recipe: Recipe, rows: Indices) -> None:
+    def __init__(
+        self, table: FeatureTable, recipe: Recipe, rows: Indices, target: int | None = None
+    ) -> None:
         windows, rng = table.windows, np.random.default_rng(recipe.seed)
         self.table, self.recipe = table, recipe
         self.folds: Sequence[Fold] = inner_folds(windows, rows, _INNER_FOLDS, recipe.seed)
@@ -65,21 +68,19 @@ class TrainingSet:
         self._groups = inner_groups(windows, rows)
         self._clean, self.recorded_levels = table.inputs(rows), table.relative_levels(rows)
         self._mixed, self.mixed_levels = self._clean.copy(), self.recorded_levels.copy()
-        source = rng.integers(2 * len(table.disturbed) or 1, size=len(rows))
-        self.is_disturbed = source < len(table.disturbed)
-        for index, copy in enumerate(table.disturbed.values()):
+        copies = [] if target is None else [*table.disturbed.values()]
+        source = rng.integers(2 * len(copies) or 1, size=len(rows))
+        self.is_disturbed = source < len(copies)
+        for index, copy in enumerate(copies):
             own = source == index
             self._mixed[own] = copy.inputs(rows[own])
             self.mixed_levels[own] = copy.relative_levels(rows[own])
         self.moved_by = moved_by_artefacts(table)
         self._tight = self.wide_limits = np.full(self.mixed_levels.shape[1:], np.inf)
-        if table.disturbed:
-            levels, relative = (
-                (self.recorded_levels, self.mixed_levels),
-                bool(table.baseline_seconds),
-            )
+        if copies:
+            calm = self.recorded_levels[self.labels != target]
             self._tight, self.wide_limits = tight_and_wide_limits(
-                *levels, self.labels, relative=relative
+                calm, self.mixed_levels, relative=bool(table.baseline_seconds)
             )
 
     def problem(self, columns: Indices | None = None, avoided: Collection[str] = ()) -> Problem:

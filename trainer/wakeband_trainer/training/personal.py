@@ -1,7 +1,6 @@
 """Choose whether a personal model also learns from the other people of a manifest."""
 
 import contextlib
-import dataclasses
 
 import numpy as np
 
@@ -42,10 +41,10 @@ def _inner_accuracy(table: FeatureTable, recipe: Recipe, rows: Indices, extra: I
 
     Each fold has its own search. Features chosen on all of `rows` would favour the subject alone.
     """
-    windows, clean = table.windows, dataclasses.replace(table, disturbed={})
+    windows = table.windows
     confusion = np.zeros((len(windows.labels),) * 2)
     for fold in inner_folds(windows, rows, _INNER_FOLDS, recipe.seed):
-        problem = TrainingSet(clean, recipe, np.union1d(fold.train, extra)).problem()
+        problem = TrainingSet(table, recipe, np.union1d(fold.train, extra)).problem()
         with contextlib.suppress(InputError):  # too little good signal; the other folds decide
             rng = np.random.default_rng(recipe.seed)
             columns = beam(problem, rng, lambda share: None).features

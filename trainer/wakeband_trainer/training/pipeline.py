@@ -62,7 +62,7 @@ def fit(study: Study, recipe: Recipe, rows: Indices, progress: Progress) -> Fit:
     started = time.process_time()
     if chooses_electrodes_first(study, recipe):
         study = with_residuals(study, recipe, choose_electrodes(study.table, recipe, rows))
-    training = TrainingSet(study.table, recipe, rows)
+    training = TrainingSet(study.table, recipe, rows, study.target)
     search, rng = find_search(recipe.search, recipe.preset), np.random.default_rng(recipe.seed)
     selection = search(training.problem(), rng, lambda share: progress(_SHARE_OF_SEARCH * share))
     search_seconds = time.process_time() - started

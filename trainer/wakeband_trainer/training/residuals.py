@@ -30,8 +30,7 @@ def chooses_electrodes_first(study: Study, recipe: Recipe) -> bool:
 def choose_electrodes(table: FeatureTable, recipe: Recipe, rows: Indices) -> list[str]:
     """Choose the electrodes whose residuals are offered, from the training `rows` alone."""
     size = min(recipe.max_channels or MOST_IN_RESIDUAL, MOST_IN_RESIDUAL)
-    clean = dataclasses.replace(table, disturbed={})
-    problem = TrainingSet(clean, dataclasses.replace(recipe, max_channels=size), rows).problem()
+    problem = TrainingSet(table, dataclasses.replace(recipe, max_channels=size), rows).problem()
     chosen = best_electrodes(problem, np.random.default_rng(recipe.seed))
     return [table.electrodes[index] for index in chosen]
 
