@@ -178,12 +178,13 @@ def manifest_of(data):
     return dataclasses.replace(manifest, entries=entries, labels=labels)
 
 
-def score_set(data, searches, n_splits, executor):
+def score_set(data, searches, n_splits, executor, *, with_peers):
     """Return each method's figures on one set, as an array with a row for each split."""
     default = make_recipe(hop=HOP, alert_on=data.alert_on)
     robust = prepare_study(manifest_of(data), default, executor)
     study = dataclasses.replace(robust, table=dataclasses.replace(robust.table, disturbed={}))
-    windows, peers, figures = study.table.windows, peers_of(study, executor), {}
+    windows, figures = study.table.windows, {}
+    peers = peers_of(study, executor) if with_peers else {}
     for seed in range(n_splits):
         split = make_split(windows, data.protocol, seed)
         recipe = dataclasses.replace(default, seed=seed)
@@ -216,13 +217,20 @@ def main():
         default=["ga", "mrmr-pso", "beam"],
         help="those to run without fallbacks, beside the default",
     )
+    parser.add_argument("--no-peers", action="store_true", help="score only our own methods")
     options = parser.parse_args()
     if unknown := set(options.sets) - set(SETS):
         parser.error(f"unknown set {min(unknown)}; choose from {' '.join(SETS)}")
     columns = "a window", "smoothed", "coverage", "caught", "in false", "false/h"
     with open_executor(jobs=1) as executor:
         for name in options.sets or SETS:
-            figures = score_set(SETS[name], options.searches, options.splits, executor)
+            figures = score_set(
+                SETS[name],
+                options.searches,
+                options.splits,
+                executor,
+                with_peers=not options.no_peers,
+            )
             print(f"{name:<30}", *(f"{each:>8}" for each in columns), " range a window")
             for method, rows in figures.items():
                 means = (f"{each:8.3f}" for each in rows.mean(axis=0))
