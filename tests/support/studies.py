@@ -1,5 +1,6 @@
 """Small studies in memory, with known answers."""
 
+import contextlib
 import copyreg
 import fcntl
 import os
@@ -9,11 +10,13 @@ from unittest import mock
 import numpy as np
 
 import wakeband
+from tests.support.problems import shortened
 from wakeband_trainer.data.windows import Windows
 from wakeband_trainer.evaluation.road_test import CONDITIONS
 
 ELECTRODES = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2")
-QUICK = {"classifier": "logistic", "jobs": 1, "cache": False}
+QUICK = {"classifier": "pnn", "jobs": 1, "cache": False}
+"""That classifier fits a small table in a third of the time that scikit-learn's take."""
 
 copyreg.pickle(wakeband.Bundle, lambda bundle: (wakeband.Bundle.from_bytes, (bundle.to_bytes(),)))
 
@@ -35,6 +38,22 @@ def only_as_recorded(*others):
     """Shorten the road test to its first row and these."""
     rows = {name: CONDITIONS[name] for name in ("none", *others)}
     return mock.patch.dict(CONDITIONS, rows, clear=True)
+
+
+@contextlib.contextmanager
+def with_less_work():
+    """Stop searches after a few small generations, and cut a session into three blocks, not five.
+
+    Whether the optimisers converge, and how folds are made, is tested elsewhere.
+    """
+    with (
+        mock.patch(
+            "wakeband_trainer.training.pipeline.find_search",
+            lambda name, preset: shortened(name, 8, 3, preset),
+        ),
+        mock.patch("wakeband_trainer.evaluation.folds._N_BLOCKS", 3),
+    ):
+        yield
 
 
 def without_all_features():

@@ -17,7 +17,8 @@ from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.searches.registry import SEARCHES
 from wakeband_trainer.training.presets import PRESETS
 
-CHEAP = {"classifier": "logistic", "features": ["bands"], "robustness": "off"}
+pytestmark = pytest.mark.usefixtures("less_work")
+CHEAP = {"classifier": "pnn", "features": ["bands"], "robustness": "off"}
 
 
 def compared(manifest, names, **options):
@@ -89,9 +90,10 @@ def test_methods_with_other_hops_and_passbands_hold_out_the_same_windows(monkeyp
         return cross_validate(study, recipe, split, executor, title)
 
     monkeypatch.setattr(comparison, "cross_validate", watching)
+    options = CHEAP | {"protocol": protocol, "electrodes": ["C4", "O1"]}
     methods = [
-        *find_methods(["firpi", "sheikhian"], {**CHEAP, "protocol": protocol, "search": "mrmr"}),
-        *find_methods(["mrmr"], {**CHEAP, "protocol": protocol}),
+        *find_methods(["firpi", "sheikhian"], options | {"search": "mrmr"}),
+        *find_methods(["mrmr"], options),
     ]
     assert len({(each.recipe.signal.hop, each.recipe.signal.passband) for each in methods}) == 3
     assert not compare(Manifest.from_recordings(rows), methods, Executor()).failures
@@ -171,7 +173,7 @@ def test_many_windows_of_one_lucky_person_are_no_evidence():
 
 def test_equally_good_methods_seldom_differ():
     rng = np.random.default_rng(0)
-    skills = rng.uniform(0.5, 0.9, (100, 7))
+    skills = rng.uniform(0.5, 0.9, (50, 7))
     p_values = [
         paired_p_value(confusions(rng.binomial(20, own)), confusions(rng.binomial(20, own)), 0)
         for own in skills

@@ -11,7 +11,9 @@ from wakeband_trainer.data.manifest import Manifest
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
-CHEAP = {"classifier": "linear", "features": "bands", "electrodes": ("F3", "C4", "O1"), "hop": 1}
+pytestmark = pytest.mark.usefixtures("less_work")
+CHEAP = {"classifier": "pnn", "features": "bands", "electrodes": ("F3", "C4", "O1"), "hop": 1}
+CHEAP |= {"robustness": "off"}
 
 
 def ranked(rows, n_best=None, **options):
@@ -50,7 +52,7 @@ def test_a_mislabelled_recording_is_flagged_and_no_other(one_person):
     rows[3]["label"] = "rest"
     if one_person:  # the protocol is then blocks, which alone would train on every recording
         rows = [{**row, "subject": "ann"} for row in rows]
-    ranking = ranked(rows, search="mrmr", robustness="off")
+    ranking = ranked(rows, search="mrmr")
     (found,) = ranking["recordings"]["doubtful"]
     assert found["path"] == str(Manifest.from_recordings(rows).entries[3].path)
     assert (found["label"], found["looks_like"]) == ("rest", "load")
@@ -77,7 +79,7 @@ def test_a_dead_electrode_comes_last_without_a_score(step, search):
     rows = planted_rows(people=2)
     for row in rows[::step]:
         row["recording"][ELECTRODES.index("F3")] = 0
-    ranking = ranked(rows, 3, search=search)
+    ranking = ranked(rows, 3, search=search, robustness="on" if search == "ga" else "off")
     last = ranking["channels"][-1]
     assert (last["channel"], last["balanced_accuracy"], last["anova_f"]) == ("F3", None, None)
     assert ranking["people"]["p0"]["best_channels"] == ["C4", "O1"]

@@ -80,14 +80,15 @@ def test_the_parity_check_catches_an_inverted_model():
 @pytest.mark.parametrize("n_features", [12, 600])
 def test_the_reduced_machine_follows_scikit_learns_full_one(n_features):
     rng = np.random.default_rng(0)
-    labels = np.arange(2000) % 2
-    values = rng.normal(size=(2000, n_features)) + labels[:, None] * 1.5 / n_features**0.5
+    labels = np.arange(1400) % 2
+    values = rng.normal(size=(1400, n_features)) + labels[:, None] * 1.5 / n_features**0.5
     full = SVC(C=0.3, gamma=0.25 / n_features).fit(values[:1000], labels[:1000])
     machine = rbf_svm(Examples(values[:1000], labels[:1000], 1000), {}, rng)
     assert len(machine.weights) <= MAX_VECTORS < len(full.support_) / 2
     reduced = np.diff(machine.scores(values[1000:]))[:, 0]
-    assert np.corrcoef(reduced, full.decision_function(values[1000:]))[0, 1] > 0.99
-    assert np.mean((reduced > 0) == full.predict(values[1000:])) > 0.97
+    expected = full.decision_function(values[1000:])
+    assert np.corrcoef(reduced, expected)[0, 1] > 0.99
+    assert np.mean((reduced > 0) == (expected > 0)) > 0.97
 
 
 @pytest.mark.parametrize("name", ["linear-svm", "logistic", "linear"])

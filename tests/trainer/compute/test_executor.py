@@ -2,8 +2,10 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from distributed import Client
 
@@ -12,15 +14,16 @@ from tests.support.broker import free_port
 from tests.support.outputs import wait_until
 from tests.support.studies import planted_manifest
 from wakeband_trainer.compute.cache import Cache
+from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.training import nested
 
 pytestmark = pytest.mark.usefixtures("no_road_test")
-OPTIONS = {"search": "ga", "features": "bands", "max_features": 4}
+OPTIONS = {"search": "ga", "features": "bands", "max_channels": 2, "max_features": 4}
 
 
 @pytest.fixture(scope="module")
 def manifest():
-    return planted_manifest(tone=3, people=3)
+    return planted_manifest(tone=3, people=3, seconds=12)
 
 
 @pytest.fixture(scope="module")
@@ -30,9 +33,19 @@ def expected(manifest, tmp_path_factory):
     return path.read_bytes()
 
 
-def test_two_processes_give_the_same_bytes_as_one(manifest, expected, tmp_path):
-    wakeband.train(manifest, tmp_path / "model.wakeband", jobs=2, cache=False, **OPTIONS)
-    assert (tmp_path / "model.wakeband").read_bytes() == expected
+def test_other_processes_give_and_cache_each_jobs_result_in_order(tmp_path):
+    """That a whole training gives the same bytes in other processes is tested on a cluster."""
+
+    def work(job, progress):
+        progress(0.5)
+        time.sleep(0.3 if job == 0 else 0)  # so that the first job does not finish first
+        return {"job": np.array(job), "process": np.array(os.getpid())}
+
+    jobs, cache = {f"key{job}": job for job in range(4)}, Cache(tmp_path)
+    results = Executor(2, cache, progress=True).compute("Jobs", work, jobs)
+    assert [(key, own["job"]) for key, own in results.items()] == list(jobs.items())
+    assert os.getpid() not in [own["process"] for own in results.values()]
+    assert [cache.get(key)["job"] for key in jobs] == list(jobs.values())
 
 
 def test_an_interrupted_run_resumes_from_its_finished_folds(
@@ -60,7 +73,7 @@ def test_the_cache_follows_content_and_survives_damage(tmp_path, monkeypatch):
 
     def score(tone):
         manifest = planted_manifest(people=2, tone=tone)
-        quick = {"classifier": "logistic", "search": "mrmr", "features": "bands"}
+        quick = {"classifier": "pnn", "search": "mrmr", "features": "bands"}
         return wakeband.train(manifest, jobs=1, max_features=2, robustness="off", **quick).scores[
             "balanced_accuracy"
         ]
@@ -74,7 +87,7 @@ def test_the_cache_follows_content_and_survives_damage(tmp_path, monkeypatch):
 
 def test_a_renamed_label_is_not_taken_from_the_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("WAKEBAND_CACHE", str(tmp_path))
-    quick = {"classifier": "logistic", "search": "mrmr", "features": "bands", "robustness": "off"}
+    quick = {"classifier": "pnn", "search": "mrmr", "features": "bands", "robustness": "off"}
     for labels in (("rest", "load"), ("calm", "load")):
         manifest = planted_manifest(people=2, labels=labels)
         assert wakeband.train(manifest, jobs=1, **quick).labels == labels

@@ -163,10 +163,10 @@ def test_an_own_copy_is_used_as_it_is(mirror, tmp_path):
     assert sorted(path.name for path in (tmp_path / "source").iterdir()) == NAMES
 
 
-@pytest.mark.parametrize("name", ["manifest.csv", "manifest-baseline.csv"])
-def test_the_real_recordings_give_the_reference_manifests(mirror, data, tmp_path, name):
+def test_the_real_recordings_give_the_reference_manifests(mirror, data, tmp_path):
     assert fetch(mirror, "--out", str(tmp_path), folder=data / "eegmat") == 0
-    assert spans(load_manifest(tmp_path / name)) == spans(load_manifest(data / "eegmat" / name))
+    for name in ("manifest.csv", "manifest-baseline.csv"):
+        assert spans(load_manifest(tmp_path / name)) == spans(load_manifest(data / "eegmat" / name))
 
 
 def test_eegmmidb_takes_only_runs_one_and_two_of_the_people_asked_for(mirror, tmp_path, capsys):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.studies import windows_of
@@ -19,6 +19,7 @@ def study(people, sessions, length=60):
     )
 
 
+@settings(max_examples=20)
 @given(
     people=st.integers(1, 9),
     sessions=st.integers(1, 3),

@@ -30,7 +30,6 @@ from wakeband_bridge.headsets import HEADSETS
 from wakeband_bridge.sources import SourceOptions, open_source, stream_events
 from wakeband_bridge.stream import Chunk, StreamInfo
 from wakeband_trainer.data.disturbances import DISTURBANCES, ROAD_TEST, TRAINING, disturber
-from wakeband_trainer.data.manifest import load_manifest
 from wakeband_trainer.data.table import read_electrodes
 from wakeband_trainer.evaluation import cautions, evaluate
 from wakeband_trainer.evaluation.road_test import CONDITIONS, road_test_conditions
@@ -111,7 +110,10 @@ DRIVES = {
 def test_evaluate_and_run_agree_on_a_real_wearer(data, tmp_path, compared, drive, with_eyelids):
     bundle = wakeband.Bundle.load("builtin:eyes-cyton")
     bundle = bundle if with_eyelids else dataclasses.replace(bundle, eyelids=None)
-    person = load_manifest(data / "eyes/manifest.csv").entries[:2]
+    files = [
+        {"recording": data / f"eyes/S001-{name}.edf", "label": name} for name in ("open", "closed")
+    ]
+    person = Manifest.from_recordings([each | {"subject": "S001"} for each in files]).entries
     states = {
         entry.spans[-1].label: np.hstack(
             [chunk.samples for chunk in read_electrodes(entry, bundle.channels)[1]]

@@ -15,7 +15,7 @@ from wakeband_trainer.training.train import train
 
 def train_with_front(folder):
     """On a simulated study in which every name is awkward."""
-    manifest = write_study(folder, people=3, seconds=30, seed=0)
+    manifest = write_study(folder, people=3, seconds=20, seed=0)
     with manifest.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     with manifest.open("w", encoding="utf-8", newline="") as file:
@@ -24,9 +24,10 @@ def train_with_front(folder):
         for index, row in enumerate(rows):
             (manifest.parent / row["path"]).rename(manifest.parent / file_name(index))
             writer.writerow([file_name(index), PEOPLE[index // 2], LABELS[index % 2]])
-    recipe = make_recipe(search="mrmr", classifier="logistic", max_channels=2, max_features=4)
+    recipe = make_recipe(search="mrmr", classifier="pnn", hop=1, max_channels=2, max_features=4)
     study = prepare_study(load_manifest(manifest), recipe, Executor())
-    training = train(study, recipe, Executor(), shuffled=True)
+    with only_as_recorded("electrode_off"):
+        training = train(study, recipe, Executor(), shuffled=True)
     with only_as_recorded():
         return training, trace_front(training, Executor())
 

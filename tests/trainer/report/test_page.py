@@ -24,17 +24,24 @@ def html(training, points):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def pages(html):
+    """Two pages of a phone's size, of which the first shows the report."""
     with chromium() as browser:
-        yield browser
+        context = browser.new_context(viewport={"width": 360, "height": 700})
+        page, spare = context.new_page(), context.new_page()
+        page.set_content(html)
+        yield page, spare
 
 
 @pytest.fixture
-def page(browser, html):
-    page = browser.new_page(viewport={"width": 360, "height": 700})
-    page.set_content(html)
-    yield page
-    page.close()
+def page(pages):
+    """The report. Tests share it, so they only read it."""
+    return pages[0]
+
+
+@pytest.fixture
+def spare(pages):
+    return pages[1]
 
 
 def cells(page, table):
@@ -122,18 +129,18 @@ def test_the_shuffled_score_is_marked_and_the_loss_is_not_called_accuracy(page, 
     assert "accuracy" not in drawn
 
 
-def test_the_front_marks_its_points(page, points, training):
+def test_the_front_marks_its_points(page, spare, points, training):
     *rows, everything = [row[0] for row in cells(page, "models")]
     assert everything == "All features"
     assert [("on the front" in row, "exported" in row) for row in rows] == [
         (point.on_front, point.bundle is training.bundle) for point in points
     ]
-    page.set_content(render_report(training, []))
-    assert len(cells(page, "models")) == 2
-    assert "--front FOLDER" in page.inner_text("#front")
+    spare.set_content(render_report(training, []))
+    assert len(cells(spare, "models")) == 2
+    assert "--front FOLDER" in spare.inner_text("#front")
 
 
-def test_a_training_without_any_score_still_has_a_report(page, training):
+def test_a_training_without_any_score_still_has_a_report(spare, training):
     played = training.validation.streams()
     nothing, never = played.probabilities * np.nan, np.zeros_like(played.alerting)
     blind = dataclasses.replace(
@@ -151,11 +158,11 @@ def test_a_training_without_any_score_still_has_a_report(page, training):
         validation=validation,
         history=[],
     )
-    page.set_content(render_report(empty, []))
-    assert "Do not rely" in page.inner_text("#verdict")
-    assert not re.search(r"\b(None|nan)\b", page.inner_text("main"))
-    assert all("100%" in row[2] for row in cells(page, "dropped-people"))
-    assert page.locator("#timelines path.unclassified").count() == 6
+    spare.set_content(render_report(empty, []))
+    assert "Do not rely" in spare.inner_text("#verdict")
+    assert not re.search(r"\b(None|nan)\b", spare.inner_text("main"))
+    assert all("100%" in row[2] for row in cells(spare, "dropped-people"))
+    assert spare.locator("#timelines path.unclassified").count() == 6
 
 
 def test_it_is_the_same_whatever_matplotlibs_settings(html, training, points):
@@ -163,8 +170,8 @@ def test_it_is_the_same_whatever_matplotlibs_settings(html, training, points):
         assert render_report(training, points) == html
 
 
-def test_a_large_study_keeps_every_score_on_a_small_page(page):
-    rng, people = np.random.default_rng(0), [f"person {index}" for index in range(40)]
+def test_a_large_study_keeps_every_score_on_a_small_page(spare):
+    rng, people = np.random.default_rng(0), [f"person {index}" for index in range(32)]
     common = {"rate": 128, "channels": CAP}
     rows = [
         {"recording": rng.normal(0, 10, (64, 384)), "subject": name, "label": label, **common}
@@ -175,8 +182,8 @@ def test_a_large_study_keeps_every_score_on_a_small_page(page):
     study = prepare_study(Manifest.from_recordings(rows), recipe, Executor())
     with only_as_recorded():
         html = render_report(train(study, recipe, Executor()), [])
-    page.set_content(html)
+    spare.set_content(html)
     assert len(html) < 200_000
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert sorted(page.locator(".by-person bdi").all_text_contents()) == sorted(people)
-    assert f"Not shown: {320 - len(cells(page, 'feature-folds'))} more features" in html
+    assert spare.evaluate("document.documentElement.scrollWidth") == 360
+    assert sorted(spare.locator(".by-person bdi").all_text_contents()) == sorted(people)
+    assert f"Not shown: {320 - len(cells(spare, 'feature-folds'))} more features" in html

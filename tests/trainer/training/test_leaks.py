@@ -13,6 +13,7 @@ from wakeband_trainer.training.nested import cross_validate
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
+pytestmark = pytest.mark.usefixtures("less_work")
 RATE = 128
 FRONT, BACK = slice(4), slice(4, None)
 
@@ -28,12 +29,12 @@ def person(name, seed, electrodes, gain, labels=("rest", "load")):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"blinks": "remove", "classifier": "logistic", "classifier_settings": {"tune": 1}}],
+    [{}, {"blinks": "remove", "classifier": "pnn", "classifier_settings": {"tune": 1}}],
     ids=["default", "blink removal and tuning"],
 )
 def test_scrambling_the_held_out_person_leaves_the_folds_bundle_unchanged(options):
     """The load shows faintly at the back, so a glimpse of the scrambled front would win."""
-    recipe = make_recipe(alert_on="load", **options)
+    recipe = make_recipe(alert_on="load", hop=1, **options)
     others = [*person("p0", 0, BACK, 1.08), *person("p1", 1, BACK, 1.08)]
 
     def last_fold(held_out):

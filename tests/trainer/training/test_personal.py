@@ -12,7 +12,7 @@ from wakeband_trainer.training import nested
 from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.study import prepare_study
 
-pytestmark = pytest.mark.usefixtures("no_road_test")
+pytestmark = pytest.mark.usefixtures("no_road_test", "less_work")
 SMALL = {"features": "bands", "robustness": "off", "max_channels": 1, "max_features": 2}
 
 
@@ -61,7 +61,7 @@ def test_a_subject_alone_in_the_manifest_is_scored_on_blocks():
 
 
 def test_a_held_out_session_shapes_nothing_in_its_fold():
-    recipe = make_recipe(**SMALL, classifier="logistic", subject="Ana")
+    recipe = make_recipe(**SMALL, classifier="pnn", subject="Ana")
 
     def fitted(second_session):
         rows = planted_rows() + ana((0, 4))[:2] + second_session[2:]

@@ -12,6 +12,8 @@ from wakeband_trainer.training.presets import make_recipe
 from wakeband_trainer.training.residuals import extract_residuals, with_residuals
 from wakeband_trainer.training.study import prepare_study
 
+pytestmark = pytest.mark.usefixtures("no_road_test")
+
 
 @pytest.fixture(scope="module")
 def manifest():
@@ -27,14 +29,14 @@ def manifest():
 
 
 def test_residuals_are_chosen_where_shared_noise_masks_a_change(manifest):
-    bundle = wakeband.train(manifest, **QUICK, robustness="off", max_features=3)
+    bundle = wakeband.train(manifest, **QUICK, search="beam", robustness="off", max_features=3)
     assert set(bundle.channels) == {"C3", "C4"}
     assert all(name.endswith("_residual") for name in bundle.features)
     assert bundle.scores["balanced_accuracy"] > 0.95
 
 
 def test_the_residuals_of_other_folds_change_nothing(manifest):
-    recipe = make_recipe(classifier="logistic", search="beam")
+    recipe = make_recipe(classifier="pnn", search="beam")
     study = prepare_study(manifest, recipe, Executor())
     fold = make_split(study.table.windows, "auto", 0).folds[0]
     groups = [ELECTRODES[:4], ELECTRODES[2:6], ELECTRODES[4:]]

@@ -36,7 +36,9 @@ def test_the_bundle_carries_both_maps_and_reads_every_electrode():
     for row in rows:
         row["recording"] += np.outer(SPREAD, blinks(rng, 60 * 128))
     manifest = wakeband.Manifest.from_recordings(rows)
-    bundle = wakeband.train(manifest, reference="average", blinks="remove", **QUICK)
+    bundle = wakeband.train(
+        manifest, reference="average", blinks="remove", search="mrmr", features="bands", **QUICK
+    )
     matrix = np.array(bundle.signal.spatial.matrix)
     assert bundle.channels == ELECTRODES
     assert np.abs(matrix.sum(axis=0)).max() < 1e-9

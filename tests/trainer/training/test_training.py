@@ -11,6 +11,7 @@ from tests.support.studies import (
     planted_manifest,
     planted_rows,
     planted_signal,
+    without_all_features,
 )
 from wakeband import InputError, Manifest
 from wakeband_bridge.stream import Chunk
@@ -20,7 +21,7 @@ from wakeband_trainer.classifiers.registry import CLASSIFIERS
 from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.data.table import Extraction, build_table
 
-pytestmark = pytest.mark.usefixtures("no_road_test")
+pytestmark = pytest.mark.usefixtures("no_road_test", "less_work")
 PLAIN = {**QUICK, "robustness": "off"}
 QUICKEST = {**PLAIN, "search": "mrmr"}
 
@@ -57,7 +58,7 @@ def test_the_bundle_serves_a_new_person_whose_other_electrodes_are_dead(bundle):
 
 def test_labels_unrelated_to_the_signal_score_at_chance_unless_folds_leak():
     noise = planted_manifest(people=12, tone=0, seed=1)
-    scores = wakeband.train(noise, **PLAIN, shuffled=True).scores
+    scores = wakeband.train(noise, **PLAIN | {"classifier": "logistic"}, shuffled=True).scores
     low, high = scores["balanced_accuracy_interval"]
     assert low < 0.5 < high
     assert any("not clearly above chance" in warning for warning in scores["warnings"])
@@ -66,16 +67,11 @@ def test_labels_unrelated_to_the_signal_score_at_chance_unless_folds_leak():
 
 @pytest.mark.parametrize("classifier", CLASSIFIERS)
 def test_every_classifier_exports_a_bundle_that_tells_three_labels_apart(classifier, tmp_path):
-    three = planted_manifest(people=2, seconds=15, labels=("low", "some", "high"))
+    three = planted_manifest(people=3, seconds=15, labels=("low", "some", "high"))
     path = tmp_path / "model.wakeband"
-    wakeband.train(
-        three,
-        path,
-        features="bands",
-        search="mrmr",
-        max_features=3,
-        **{**QUICK, "classifier": classifier},
-    )
+    options = {"electrodes": ["C4"], "features": "bands", "search": "mrmr", "max_features": 3}
+    with without_all_features():
+        wakeband.train(three, path, **options, **{**QUICK, "classifier": classifier})
     for tone, label in [(0, "low"), (16, "high")]:
         found = verdicts(path, planted_signal(np.random.default_rng(9), 10, tone=tone))
         assert found.count(label) > 0.7 * len(found)
@@ -95,19 +91,22 @@ def test_a_headset_confines_electrodes_and_frequencies():
 
 
 def test_a_cap_on_cost_holds():
-    weak = planted_manifest(tone=2)
+    weak = planted_manifest(people=2, tone=2)
     free = wakeband.train(weak, **PLAIN).training["cost"]
     assert wakeband.train(weak, max_cost=0.7 * free, **PLAIN).training["cost"] <= 0.7 * free
 
 
 def test_the_front_writes_a_bundle_for_each_point(tmp_path):
-    limits = {"max_channels": 2, "max_features": 12}
-    bundle = wakeband.train(planted_manifest(tone=5), front=tmp_path, **limits, **PLAIN)
+    manifest, limits = (
+        planted_manifest(people=3, seconds=12, tone=5),
+        {"max_channels": 2, "max_features": 12},
+    )
+    bundle = wakeband.train(manifest, front=tmp_path, **limits, **PLAIN)
     points = {path.stem: wakeband.Bundle.load(path) for path in tmp_path.iterdir()}
     assert points[f"2ch-{len(bundle.features)}f"].fingerprint == bundle.fingerprint
     assert points["1ch-3f"].channels == ("C4",)
     assert points["1ch-3f"].training["cost"] < bundle.training["cost"]
-    again = wakeband.train(planted_manifest(tone=5), max_channels=1, max_features=3, **PLAIN)
+    again = wakeband.train(manifest, max_channels=1, max_features=3, **PLAIN)
     assert again.to_dict() == points["1ch-3f"].to_dict()
 
 
@@ -121,8 +120,8 @@ def test_a_baseline_removes_what_differs_between_people():
         rows.append([{**own, "label": name, "start": a, "end": b} for name, a, b in spans])
     plain = Manifest.from_recordings([row for own in rows for row in own[1:]])
     calibrated = Manifest.from_recordings([row for own in rows for row in own])
-    assert wakeband.train(plain, **QUICKEST).scores["balanced_accuracy"] < 0.8
-    bundle = wakeband.train(calibrated, search="mrmr", **QUICK)
+    assert wakeband.train(plain, features="bands", **QUICKEST).scores["balanced_accuracy"] < 0.8
+    bundle = wakeband.train(calibrated, features="bands", search="mrmr", max_channels=2, **QUICK)
     assert bundle.baseline_seconds == 10
     assert bundle.scores["balanced_accuracy"] > 0.97
     assert bundle.scores["windows"] == 4 * 2 * 37
@@ -182,9 +181,9 @@ def test_the_folds_of_an_accurate_model_replace_a_bad_baseline_as_its_monitor_do
         for row, tone in zip(rows[::2], [3.5, *[0] * 7], strict=True)
     ]
     options = {"electrodes": ["C4"], "features": "bands", "max_features": 2}
-    scores = wakeband.train(
-        Manifest.from_recordings(baselines + rows), **QUICKEST, **options
-    ).scores
+    options |= QUICKEST | {"classifier": "logistic"}
+    with without_all_features():
+        scores = wakeband.train(Manifest.from_recordings(baselines + rows), **options).scores
     assert scores["people"]["p0"]["balanced_accuracy"] > 0.9  # and 0.74 if it is kept
 
 
@@ -195,7 +194,7 @@ def test_evaluate_knows_its_own_training_data_and_labels(bundle, manifest):
 
 
 def test_artefacts_that_differ_by_label_are_reported():
-    rows = planted_rows(tone=0)
+    rows = planted_rows(people=3, tone=0)
     for row in rows[1::2]:
         row["recording"] *= 4
         row["recording"][:, :800] = 0
