@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import softmax
-from sklearn.metrics.pairwise import euclidean_distances
 
 from wakeband_trainer.arrays import Doubles
 from wakeband_trainer.classifiers.machine import MAX_VECTORS, Examples, Graph, Machine
@@ -14,6 +13,11 @@ from wakeband_trainer.classifiers.sampling import balanced_weights, prototypes
 DEFAULT_WIDTH = 0.3
 """The default sigma, over the square root of the number of features."""
 _TIE = 1e-6
+
+
+def _nearness(values: Doubles, vectors: Doubles) -> Doubles:
+    """Return minus the squared distances, up to a constant for each row, as the exports do."""
+    return np.asarray(2 * values @ vectors.T - (vectors**2).sum(axis=1))
 
 
 @dataclass(frozen=True)
@@ -27,9 +31,9 @@ class Nearest:
     count: int
 
     def __call__(self, values: Doubles) -> Doubles:
-        distances = euclidean_distances(values, self.vectors, squared=True)
-        edge = np.partition(distances, self.count, axis=1)[:, [self.count]]
-        votes = np.maximum(edge - distances, 0)
+        nearness = _nearness(values, self.vectors)
+        edge = np.partition(nearness, -self.count - 1, axis=1)[:, [-self.count - 1]]
+        votes = np.maximum(nearness - edge, 0)
         return np.asarray(votes / (votes.sum(axis=1, keepdims=True) + _TIE))
 
     def export(self, node: Graph, values: str) -> str:
@@ -49,8 +53,8 @@ class Parzen:
     sigma: float
 
     def __call__(self, values: Doubles) -> Doubles:
-        distances = euclidean_distances(values, self.vectors, squared=True)
-        return np.asarray(softmax(np.log(self.masses) - distances / (2 * self.sigma**2), axis=1))
+        nearness = _nearness(values, self.vectors)
+        return np.asarray(softmax(np.log(self.masses) + nearness / (2 * self.sigma**2), axis=1))
 
     def export(self, node: Graph, values: str) -> str:
         offsets = np.log(self.masses) - (self.vectors**2).sum(axis=1) / (2 * self.sigma**2)
