@@ -18,7 +18,7 @@ from wakeband_trainer.compute.executor import Executor
 from wakeband_trainer.training import nested
 
 pytestmark = pytest.mark.usefixtures("no_road_test")
-OPTIONS = {"search": "ga", "features": "bands", "max_channels": 2, "max_features": 4}
+OPTIONS = {"search": "ga", "features": "bands", "max_channels": 1, "max_features": 3}
 
 
 @pytest.fixture(scope="module")

@@ -24,7 +24,9 @@ def train_with_front(folder):
         for index, row in enumerate(rows):
             (manifest.parent / row["path"]).rename(manifest.parent / file_name(index))
             writer.writerow([file_name(index), PEOPLE[index // 2], LABELS[index % 2]])
-    recipe = make_recipe(search="mrmr", classifier="pnn", hop=1, max_channels=2, max_features=4)
+    recipe = make_recipe(
+        search="mrmr", classifier="pnn", features="bands", hop=1, max_channels=2, max_features=4
+    )
     study = prepare_study(load_manifest(manifest), recipe, Executor())
     with only_as_recorded("electrode_off"):
         training = train(study, recipe, Executor(), shuffled=True)

@@ -72,7 +72,7 @@ def train_on_two_electrodes(folder):
     """The bundle and the output of `wakeband train`, for two of a Muse's four electrodes."""
     manifest = write_study(folder, people=3, seconds=20, seed=0)
     path = manifest.with_name("model.wakeband")
-    flags = "--classifier pnn --search beam --features bands --max-channels 2 --jobs 1"
+    flags = "--classifier pnn --search beam --features bands --max-channels 2 --hop 1 --jobs 1"
     with contextlib.redirect_stdout(io.StringIO()) as output:
         assert main(["train", str(manifest), "--out", str(path), *flags.split()]) == 0
     return Bundle.load(path), output.getvalue()

@@ -58,7 +58,8 @@ def test_the_bundle_serves_a_new_person_whose_other_electrodes_are_dead(bundle):
 
 def test_labels_unrelated_to_the_signal_score_at_chance_unless_folds_leak():
     noise = planted_manifest(people=12, tone=0, seed=1)
-    scores = wakeband.train(noise, **PLAIN | {"classifier": "logistic"}, shuffled=True).scores
+    with without_all_features():
+        scores = wakeband.train(noise, **PLAIN | {"classifier": "logistic"}, shuffled=True).scores
     low, high = scores["balanced_accuracy_interval"]
     assert low < 0.5 < high
     assert any("not clearly above chance" in warning for warning in scores["warnings"])
@@ -121,7 +122,7 @@ def test_a_baseline_removes_what_differs_between_people():
     plain = Manifest.from_recordings([row for own in rows for row in own[1:]])
     calibrated = Manifest.from_recordings([row for own in rows for row in own])
     assert wakeband.train(plain, features="bands", **QUICKEST).scores["balanced_accuracy"] < 0.8
-    bundle = wakeband.train(calibrated, features="bands", search="mrmr", max_channels=2, **QUICK)
+    bundle = wakeband.train(calibrated, features="bands", search="mrmr", max_channels=1, **QUICK)
     assert bundle.baseline_seconds == 10
     assert bundle.scores["balanced_accuracy"] > 0.97
     assert bundle.scores["windows"] == 4 * 2 * 37
