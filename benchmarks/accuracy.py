@@ -7,6 +7,7 @@ import argparse
 import dataclasses
 import os
 import sys
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -105,7 +106,7 @@ def peers_of(study, executor):
     plan = study.table.key, Path(__file__).read_bytes()
     plan += library_versions("pyriemann", "mne-features")
     jobs = {key_of(plan, index): index for index in np.unique(windows.recording).tolist()}
-    found = dict(executor.compute("Peers' features", peer_features, study, jobs))
+    found = dict(executor.compute("Peers' features", partial(peer_features, study), jobs))
     covariances, values = (
         np.concatenate([found[key][name] for key in jobs]) for name in ("covariances", "values")
     )
@@ -177,12 +178,13 @@ def manifest_of(data):
     return dataclasses.replace(manifest, entries=entries, labels=labels)
 
 
-def score_set(data, searches, n_splits, executor):
+def score_set(data, searches, n_splits, executor, *, with_peers):
     """Return each method's figures on one set, as an array with a row for each split."""
     default = make_recipe(hop=HOP, alert_on=data.alert_on)
     robust = prepare_study(manifest_of(data), default, executor)
     study = dataclasses.replace(robust, table=dataclasses.replace(robust.table, disturbed={}))
-    windows, peers, figures = study.table.windows, peers_of(study, executor), {}
+    windows, figures = study.table.windows, {}
+    peers = peers_of(study, executor) if with_peers else {}
     for seed in range(n_splits):
         split = make_split(windows, data.protocol, seed)
         recipe = dataclasses.replace(default, seed=seed)
@@ -215,13 +217,20 @@ def main():
         default=["ga", "mrmr-pso", "beam"],
         help="those to run without fallbacks, beside the default",
     )
+    parser.add_argument("--no-peers", action="store_true", help="score only our own methods")
     options = parser.parse_args()
     if unknown := set(options.sets) - set(SETS):
         parser.error(f"unknown set {min(unknown)}; choose from {' '.join(SETS)}")
     columns = "a window", "smoothed", "coverage", "caught", "in false", "false/h"
     with open_executor(jobs=1) as executor:
         for name in options.sets or SETS:
-            figures = score_set(SETS[name], options.searches, options.splits, executor)
+            figures = score_set(
+                SETS[name],
+                options.searches,
+                options.splits,
+                executor,
+                with_peers=not options.no_peers,
+            )
             print(f"{name:<30}", *(f"{each:>8}" for each in columns), " range a window")
             for method, rows in figures.items():
                 means = (f"{each:8.3f}" for each in rows.mean(axis=0))

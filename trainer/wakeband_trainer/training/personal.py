@@ -1,7 +1,6 @@
 """Choose whether a personal model also learns from the other people of a manifest."""
 
 import contextlib
-import dataclasses
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from wakeband_trainer.classifiers.sampling import balanced_rows
 from wakeband_trainer.data.table import FeatureTable
 from wakeband_trainer.evaluation.folds import inner_folds, natural_unit
 from wakeband_trainer.evaluation.scores import balanced_accuracy, confusion_matrix
-from wakeband_trainer.searches.registry import find_search
+from wakeband_trainer.searches.greedy import beam
 from wakeband_trainer.training.models import TrainingSet
 from wakeband_trainer.training.recipe import Recipe
 
@@ -42,13 +41,13 @@ def _inner_accuracy(table: FeatureTable, recipe: Recipe, rows: Indices, extra: I
 
     Each fold has its own search. Features chosen on all of `rows` would favour the subject alone.
     """
-    windows, clean = table.windows, dataclasses.replace(table, disturbed={})
+    windows = table.windows
     confusion = np.zeros((len(windows.labels),) * 2)
     for fold in inner_folds(windows, rows, _INNER_FOLDS, recipe.seed):
-        problem = TrainingSet(clean, recipe, np.union1d(fold.train, extra)).problem()
+        problem = TrainingSet(table, recipe, np.union1d(fold.train, extra)).problem()
         with contextlib.suppress(InputError):  # too little good signal; the other folds decide
             rng = np.random.default_rng(recipe.seed)
-            columns = find_search("beam")(problem, rng, lambda share: None).features
+            columns = beam(problem, rng, lambda share: None).features
             values = problem.values[:, columns]
             model = fit_classifier("linear", values, problem.labels, problem.groups)
             answers = model.predict_proba(table.inputs(fold.test, columns))
