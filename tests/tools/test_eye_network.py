@@ -65,9 +65,9 @@ def test_a_closure_is_labelled_from_its_wait_and_shows_no_open_eyes_until_its_en
 
 
 def test_in_the_other_wiring_only_blinks_are_labelled_once_the_eyes_have_closed():
-    closures = [Closure(10, 16), Closure(20, 20.2)]
+    closures = [Closure(10, 16), Closure(20, 20.25)]
     targets, weights = _label(closures, np.zeros((6, LENGTH)), inverted=True, has_alpha=True)
-    assert np.flatnonzero(targets[Answer.INVERTED]) / 10 == pytest.approx([20.4, 20.5], abs=0.11)
+    assert np.flatnonzero(targets[Answer.INVERTED]) / 10 == pytest.approx([20.4, 20.5])
     assert not weights[[Answer.CLOSED, Answer.OPENED]].any()
 
 
