@@ -11,7 +11,7 @@ from wakeband_edge.eyelids.model import HALF_DURATION, WAITS, Answer, EyelidMode
 from wakeband_edge.eyelids.reader import FrameReader
 from wakeband_edge.signal.quality import Fault
 
-_LIKELY, _SURE = 0.5, 0.8
+_LIKELY, _SURE = 0.5, 0.65
 _SHUT, _BLIND = Answer.SHUT.value, Answer.BLIND.value
 _STANDARD_SIGN = -1
 """A Cyton's standard wiring puts the electrodes on the inverting inputs."""
