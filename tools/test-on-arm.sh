@@ -8,6 +8,8 @@ arm=$(realpath "$1")
 shift
 
 # Emulation is ten times slower, so plain Python, such as the monitor's logic, is left to x86.
+# So are the real recordings.
+unset WAKEBAND_DATA
 export PYTHONPATH="$arm/test-libraries" PYTHONDONTWRITEBYTECODE=
 exec "$arm/env/bin/python" -m pytest -n auto --dist worksteal -p no:cacheprovider \
     tests/kernels tests/edge/bundle/test_stored_versions.py tests/bridge/sources/test_*_packets.py \
