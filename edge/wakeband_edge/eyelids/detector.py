@@ -12,7 +12,6 @@ from wakeband_edge.eyelids.reader import FrameReader
 from wakeband_edge.signal.quality import Fault
 
 _LIKELY, _SURE = 0.5, 0.65
-_SHUT, _BLIND = Answer.SHUT.value, Answer.BLIND.value
 _STANDARD_SIGN = -1
 """A Cyton's standard wiring puts the electrodes on the inverting inputs."""
 _BLINKS_TO_TURN, _MOST_BLINKS_TO_TURN = 2, 6
@@ -92,7 +91,7 @@ class EyelidDetector:
             blind = "; ".join(f"{name}: {faults[name]}" for name in model.electrodes)
         elif latest is None:
             blind = "waiting for signal"
-        elif latest[_BLIND] > _LIKELY:
+        elif latest[Answer.BLIND] > _LIKELY:
             blind = "too noisy to show the eyelids"
         looks_closed, closed, score = False, False, None
         if latest and not no_lids:
@@ -102,7 +101,7 @@ class EyelidDetector:
                 score = 1.0
             elif not blind:
                 progress = self._shut_frames / FRAME_RATE / model.closed_seconds
-                score = min(progress, 0.99) * latest[_SHUT]
+                score = min(progress, 0.99) * latest[Answer.SHUT]
         if self._blinks_to_turn <= 0 and not model.sign:
             self._start_with(-self._sign)
         return EyelidStatus(

@@ -28,8 +28,7 @@ def test_a_simulated_closure_right_after_a_blink_alerts_until_the_eyes_open(name
         for action, at in (("blink", 20), ("closed", 20.6), ("open", 30)):
             wearer.act(action, at)
         samples = wearer.samples(36, 0)
-        found = alerts(wakeband.run(bundle, samples, rate=256, channels=bundle.channels))
-        [(first, last)] = found
+        [(first, last)] = alerts(wakeband.run(bundle, samples, rate=256, channels=bundle.channels))
         assert (22.5 <= first <= 24, 30 <= last <= 32) == (True, True), (seed, first, last)
 
 
